@@ -1,0 +1,306 @@
+"""The facade: one scoring scheme, and everything that can be computed with it."""
+
+import sys
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.alignment import Alignment, Alignments
+from gpualign.alphabets import alphabet_named
+from gpualign.backends.protocol import Integers
+from gpualign.engine.comparison import Comparison
+from gpualign.engine.devices import parse_device
+from gpualign.engine.jobs import Resources, Run
+from gpualign.engine.measures import SLACK, Measure
+from gpualign.engine.runner import Progress
+from gpualign.engine.sinks import Pairs
+from gpualign.errors import InputError, require_choice, require_count
+from gpualign.matrices import SubstitutionMatrix, load
+from gpualign.scheme import PRESETS, Settings, match_matrix, require_number
+from gpualign.sequences import SequenceInput, Sequences, as_sequences, as_single
+
+if TYPE_CHECKING:
+    from gpualign.cluster.store import StoredMatrix
+    from gpualign.pairwise.general_gaps import GapCost
+    from gpualign.pairwise.search import Hits
+
+
+class Aligner:
+    """Exact pairwise alignment under one scoring scheme.
+
+    A gap of length k costs `gap_open + (k - 1) * gap_extend`, as in EMBOSS, parasail and
+    Biopython; BLAST's 11/1 is 12/1 here. What is left out follows the alphabet: BLOSUM62 with
+    11/1 for protein, NUC.4.4 with 16/4 for nucleic acids.
+
+    Args:
+        matrix: A name, a path or a `SubstitutionMatrix`.
+        match, mismatch: Signed scores, instead of a matrix.
+        gap_open, gap_extend: Positive penalties, with `gap_open >= gap_extend`.
+        mode: "global", "local", "semiglobal" (all end gaps free) or "glocal" (the whole query,
+            the target's ends free).
+        alphabet: "auto", "protein" or "nucleic".
+        device: "auto", "cuda", "cuda:1", "cuda:0,1", "cpu" or "numpy".
+        threads: CPU threads; by default, all the cores that this process may use.
+        client: A `dask.distributed.Client`, whose workers then do the computing.
+
+    Batch methods take `progress`, which is called with the matrix cells done and their total.
+    """
+
+    def __init__(
+        self,
+        matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
+        *,
+        match: float | None = None,
+        mismatch: float | None = None,
+        gap_open: float | None = None,
+        gap_extend: float | None = None,
+        mode: str = "global",
+        alphabet: str = "auto",
+        device: str = "auto",
+        threads: int | None = None,
+        client: Any = None,
+    ) -> None:
+        table = None if matrix is None else load(matrix)
+        implied = table.alphabet if table else None
+        if match is not None or mismatch is not None:
+            if table:
+                raise InputError("give either a matrix, or match and mismatch, but not both")
+            table = match_matrix(match, mismatch)
+        parse_device(device)
+        if threads is not None:
+            require_count("threads", threads)
+        self._settings = Settings(
+            table, implied, gap_open, gap_extend, mode, alphabet_named(alphabet)
+        )
+        self._resources = Resources(device, threads, client)
+
+    @classmethod
+    def preset(cls, name: str, **options: Any) -> "Aligner":
+        """The settings of "needle", "water", "blastp" or "clustalw"; `options` override them."""
+        require_choice("preset", name, PRESETS)
+        aligner = cls(**{"mode": PRESETS[name].mode, **options})
+        aligner._settings = replace(aligner._settings, preset=PRESETS[name])
+        return aligner
+
+    def _run(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None",
+        progress: Progress | None = None,
+    ) -> Run:
+        first, second = as_sequences(queries), None if targets is None else as_sequences(targets)
+        scheme = self._settings.settle([first] if second is None else [first, second])
+        return Run(Comparison.encode(scheme, first, second), self._resources, progress)
+
+    def scores(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        condensed: bool = False,
+        progress: Progress | None = None,
+    ) -> NDArray[Any]:
+        """Every query's score against every target, or against every query if there are none.
+
+        The result is int64 for an integer scheme and float64 otherwise. `condensed` gives only
+        the upper triangle, as SciPy's `pdist` does.
+        """
+        return self._run(queries, targets, progress).matrix(Measure("scores"), condensed)
+
+    def identities(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        condensed: bool = False,
+        progress: Progress | None = None,
+    ) -> NDArray[np.int64]:
+        """For each pair, the most identical columns in any optimal alignment; shaped as `scores`."""
+        return self._run(queries, targets, progress).matrix(Measure("identities"), condensed)
+
+    def distances(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        denominator: str = "shortest",
+        correction: str | None = None,
+        condensed: bool = False,
+        progress: Progress | None = None,
+    ) -> NDArray[np.float64]:
+        """`1 - identities / denominator` for each pair; shaped as `scores`.
+
+        `denominator` is the "shortest", "longest" or "mean" length, all the "alignment" columns,
+        or the "aligned" ones without a gap. `correction` is "kimura", "jukes-cantor" or "poisson"
+        (substitutions per site, at most 10), or "pam" or "pam-ml" (PAMs, at most 1000).
+        """
+        measure = Measure("distances", denominator, correction)
+        return self._run(queries, targets, progress).matrix(measure, condensed)
+
+    def sparse_scores(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        min_score: float,
+        progress: Progress | None = None,
+    ) -> Pairs:
+        """The pairs that reach `min_score`, found without holding the matrix."""
+        require_number("min_score", min_score)
+        return self._run(queries, targets, progress).sparse(Measure("scores"), min_score, np.inf)
+
+    def sparse_distances(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        max_distance: float | None = None,
+        min_identity: float | None = None,
+        denominator: str = "shortest",
+        correction: str | None = None,
+        progress: Progress | None = None,
+    ) -> Pairs:
+        """The distances of pairs within `max_distance` and of at least `min_identity` percent."""
+        for name, value in (("max_distance", max_distance), ("min_identity", min_identity)):
+            if value is not None:
+                require_number(name, value)
+        if min_identity is not None and not 0 <= min_identity <= 100:
+            raise InputError(f"min_identity is a percentage from 0 to 100, not {min_identity:g}")
+        measure = Measure("distances", denominator, correction, min_identity)
+        most = sys.float_info.max if max_distance is None else max_distance + SLACK
+        return self._run(queries, targets, progress).sparse(measure, -np.inf, most)
+
+    def device_matrix(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        values: str = "scores",
+        denominator: str = "shortest",
+        progress: Progress | None = None,
+    ) -> Any:
+        """The matrix of "scores", "identities" or "distances" as a CuPy array, left on one GPU."""
+        from gpualign.engine.on_device import matrix_on_device
+
+        return matrix_on_device(self._run(queries, targets, progress), Measure(values, denominator))
+
+    def store(
+        self,
+        path: str | PathLike[str],
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        values: str = "distances",
+        denominator: str = "shortest",
+        correction: str | None = None,
+        if_exists: str = "fail",
+        progress: Progress | None = None,
+    ) -> "StoredMatrix":
+        """Stream a matrix of any size to a Zarr store, and open it.
+
+        `values` is "distances", "scores", "identities" or "percent-identities". `if_exists` is
+        "fail", "resume" (compute what is missing), "grow" (the input is the store's sequences and
+        then new ones; compute the new pairs) or "overwrite".
+        """
+        from gpualign.cluster.filling import fill_store
+
+        measure = Measure(values, denominator, correction)
+        return fill_store(path, self._run(queries, targets, progress), measure, if_exists)
+
+    def score_pairs(
+        self, queries: SequenceInput, targets: SequenceInput, *, progress: Progress | None = None
+    ) -> NDArray[Any]:
+        """The score of `queries[i]` against `targets[i]`, for each i."""
+        run = self._run(queries, targets, progress)
+        return run.pair_scores(*_one_to_one(run.comparison))
+
+    def align_pairs(
+        self,
+        queries: SequenceInput,
+        targets: SequenceInput,
+        *,
+        ties: str = "high",
+        progress: Progress | None = None,
+    ) -> Alignments:
+        """The alignment of `queries[i]` with `targets[i]`, for each i; see `align`."""
+        run = self._run(queries, targets, progress)
+        return run.alignments(*_one_to_one(run.comparison), ties)
+
+    def align(
+        self, query: SequenceInput, target: SequenceInput, *, ties: str = "high"
+    ) -> Alignment:
+        """The optimal alignment that has the most identical columns. Any length fits in memory.
+
+        With the query down the rows, `ties="high"` takes the uppermost of the paths that still
+        tie (gaps in the query early, gaps in the target late), and "low" the lowest.
+        """
+        return self.align_pairs(*_single_pair(query, target), ties=ties)[0]
+
+    def local_alignments(
+        self, query: SequenceInput, target: SequenceInput, count: int
+    ) -> list[Alignment]:
+        """The best `count` local alignments that share no pair of residues (Waterman-Eggert).
+
+        They are local whatever the mode, and are computed on the CPU.
+        """
+        from gpualign.pairwise.suboptimal import local_alignments
+
+        require_count("count", count)
+        return local_alignments(self._run(*_single_pair(query, target)).comparison, count)
+
+    def align_general(
+        self, query: SequenceInput, target: SequenceInput, gap_cost: "GapCost"
+    ) -> Alignment:
+        """Align globally or locally, on the CPU, with any cost for a gap of length k.
+
+        `gap_cost` is a function of k, or "logarithmic" for `gap_open + gap_extend * ln k`.
+        """
+        from gpualign.pairwise.general_gaps import align_general
+
+        return align_general(self._run(*_single_pair(query, target)).comparison, gap_cost)
+
+    def search(
+        self,
+        queries: SequenceInput,
+        targets: SequenceInput,
+        top: int | None = 10,
+        *,
+        min_score: float | None = None,
+        max_evalue: float | None = None,
+        both_strands: bool = False,
+        progress: Progress | None = None,
+    ) -> "Hits":
+        """Each query's `top` best targets that pass the thresholds; with `top=None`, all of them.
+
+        Only the hits are aligned. Bit scores and E-values need the mode "local".
+        """
+        from gpualign.pairwise.search import Cutoffs, search
+
+        cutoffs = Cutoffs(top, min_score, max_evalue)
+        return search(self._run(queries, targets, progress), cutoffs, both_strands)
+
+    def __repr__(self) -> str:
+        settings = self._settings
+        shown = {
+            "matrix": settings.matrix and settings.matrix.name,
+            "gap_open": settings.gap_open,
+            "gap_extend": settings.gap_extend,
+            "preset": next((name for name in PRESETS if PRESETS[name] is settings.preset), None),
+            "mode": settings.mode,
+            "device": self._resources.device,
+        }
+        return f"<Aligner {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)}>"
+
+
+def _single_pair(query: SequenceInput, target: SequenceInput) -> tuple[Sequences, Sequences]:
+    return as_single(query, "query"), as_single(target, "target")
+
+
+def _one_to_one(comparison: Comparison) -> tuple[Integers, Integers]:
+    queries, targets = comparison.shape
+    if queries != targets:
+        raise InputError(f"pairs need as many targets as queries, not {targets} for {queries}")
+    return np.arange(queries), np.arange(targets)

@@ -1,0 +1,1 @@
+"""Three implementations of one protocol. They know integer codes, not files or names."""

@@ -1,0 +1,205 @@
+"""Many targets at once, one in each SIMD lane, with queries streamed past them.
+
+A block of columns stays in registers while all the rows of a query pass by; the `edge` array
+carries each row's state on to the next block. Targets shorter than the longest are padded with a
+letter that scores 0, so an alignment that runs into the padding keeps its score.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpualign.backends.cpu import vectors as v
+from gpualign.backends.cpu.vectors import Vector
+from gpualign.backends.protocol import Codes, Integers
+from gpualign.compiling import compiled, helper
+
+# Two registers a column, and a few for the row's state and the constants.
+BLOCK = 8 if v.REGISTERS == 32 else 4
+
+
+class Stream(NamedTuple):
+    """The queries to sweep, and how many blocks of columns each one needs."""
+
+    codes: Codes
+    starts: Integers
+    lengths: Integers
+    blocks: Integers
+    cancelled: Codes
+
+
+@compiled
+def build_profile(
+    table: Any, codes: Codes, starts: Integers, lengths: Integers, profile: Any
+) -> None:
+    """Lay scores out as [block][query letter][column][lane]."""
+    lanes, letters = v.lanes_of(profile), table.shape[0]
+    for column in range(len(profile) // (lanes * letters)):
+        block_start = (column // BLOCK * letters * BLOCK + column % BLOCK) * lanes
+        for lane in range(lanes):
+            code = letters
+            if lane < len(lengths) and column < lengths[lane]:
+                code = codes[starts[lane] + column]
+            for letter in range(letters):
+                profile[block_start + letter * BLOCK * lanes + lane] = table[letter, code]
+
+
+@helper
+def _difference_cell(
+    score: Vector,
+    right: Vector,
+    rise: Vector,
+    down: Vector,
+    run: Vector,
+    opening: Vector,
+    bias: Any,
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The tilted recurrence on differences (Suzuki and Kasahara 2018).
+
+    All is relative to the diagonal neighbour: `rise` is the left neighbour, `run` the one above,
+    and `right` and `down` are the gaps that arrive from them.
+    """
+    best = v.larger(v.larger(score, down), right)
+    opened = v.minus(best, opening)
+    if bias is not None:
+        best = v.minus(best, v.splat(best, bias))
+    return (
+        v.minus(v.larger(right, opened), run),
+        v.minus(best, run),
+        v.minus(v.larger(down, opened), rise),
+        v.minus(best, rise),
+    )
+
+
+@compiled
+def sweep_differences(
+    profile: Any,
+    letters: int,
+    stream: Stream,
+    edge: Any,
+    costs: Any,
+    bias: Any,
+    spans: Any,
+    out: Any,
+) -> None:
+    """Global, semiglobal and glocal values, as out[query][lane].
+
+    `spans` holds the first and last column at which each lane's alignment may end in the last
+    row. `bias`, unless None, is added to all that is compared, to use the lanes' full range.
+    """
+    gap_open, gap_extend, free_query, free_target = costs
+    surcharge = gap_open - gap_extend
+    opening = v.splat(edge, surcharge)
+    gap_offset = v.splat(edge, surcharge if bias is None else surcharge - bias)
+    first_end, last_end = v.load_across(spans, 0, edge), v.load_across(spans, 1, edge)
+    wide_open = v.splat(first_end, gap_open)
+    runs, downs = v.registers(edge, BLOCK), v.registers(edge, BLOCK)
+    codes = stream.codes
+
+    for query in range(len(stream.starts)):
+        start, rows = stream.starts[query], stream.lengths[query]
+        for row in range(rows):
+            rise = v.splat(edge, gap_extend if free_query else -surcharge * (row == 0))
+            v.store(edge, 2 * row, rise)
+            v.store(edge, 2 * row + 1, v.minus(rise, gap_offset))
+        total = v.splat(first_end, 0 if free_query else -surcharge - rows * gap_extend)
+        result = total
+
+        for block in range(stream.blocks[query]):
+            if v.is_set(stream.cancelled):
+                return
+            for c in range(BLOCK):
+                run = v.splat(edge, gap_extend if free_target else -surcharge * (block + c == 0))
+                v.store(runs, c, run)
+                v.store(downs, c, v.minus(run, gap_offset))
+            block_start = block * letters * BLOCK
+            for row in range(rows):
+                scores = block_start + codes[start + row] * BLOCK
+                rise, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
+                for c in range(BLOCK):
+                    right, rise, down, run = _difference_cell(
+                        v.load(profile, scores + c),
+                        right, rise, v.load(downs, c), v.load(runs, c), opening, bias,
+                    )  # fmt: skip
+                    v.store(downs, c, down)
+                    v.store(runs, c, run)
+                v.store(edge, 2 * row, rise)
+                v.store(edge, 2 * row + 1, right)
+
+            # A difference may wrap, but with the surcharge added it is right as an unsigned number.
+            for c in range(BLOCK):
+                step = v.widened(v.plus(v.load(runs, c), opening), total)
+                total = v.plus(total, v.minus(step, wide_open))
+                column = v.splat(total, block * BLOCK + c + 1)
+                kept = v.choose(v.above(column, first_end), v.larger(result, total), total)
+                result = v.choose(v.above(column, last_end), result, kept)
+
+        if free_query:
+            for row in range(rows - 1, -1, -1):
+                step = v.widened(v.plus(v.load(edge, 2 * row), opening), total)
+                total = v.minus(total, v.minus(step, wide_open))
+                result = v.larger(result, total)
+        v.store(out, query, result)
+
+
+@compiled
+def sweep_local(
+    profile: Any, letters: int, stream: Stream, edge: Any, costs: Any, out: Any
+) -> None:
+    """Local values, as out[query][lane]. A value above `limit` may have overflowed.
+
+    Once `give_up` lanes are past the limit the query is dropped, and all its lanes marked so.
+    """
+    gap_open, gap_extend, limit, give_up = costs
+    opening, extending = v.splat(edge, gap_open), v.splat(edge, gap_extend)
+    zero = v.splat(edge, 0)
+    bests, downs = v.registers(edge, BLOCK), v.registers(edge, BLOCK)
+    codes = stream.codes
+
+    for query in range(len(stream.starts)):
+        start, rows = stream.starts[query], stream.lengths[query]
+        for slot in range(2 * rows):
+            v.store(edge, slot, zero)
+        result = zero
+        for block in range(stream.blocks[query]):
+            if v.is_set(stream.cancelled):
+                return
+            for c in range(BLOCK):
+                v.store(bests, c, zero)
+                v.store(downs, c, zero)
+            block_start, corner = block * letters * BLOCK, zero
+            for row in range(rows):
+                scores = block_start + codes[start + row] * BLOCK
+                diagonal, best = corner, zero
+                corner, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
+                for c in range(BLOCK):
+                    # Gaps never fall below 0, which gives every cell its floor for free.
+                    matched, down = v.plus(diagonal, v.load(profile, scores + c)), v.load(downs, c)
+                    best = v.larger(v.larger(matched, down), right)
+                    opened = v.minus_or_zero(best, opening)
+                    right = v.larger(v.minus(right, extending), opened)
+                    v.store(downs, c, v.larger(v.minus(down, extending), opened))
+                    result, diagonal = v.larger(result, best), v.load(bests, c)
+                    v.store(bests, c, best)
+                v.store(edge, 2 * row, best)
+                v.store(edge, 2 * row + 1, right)
+            if v.count_true(v.above(result, v.splat(edge, limit))) >= give_up:
+                result = v.splat(edge, limit + 1)
+                break
+        v.store(out, query, result)
+
+
+@compiled
+def deliver(found: Any, pack: int, queries: Integers, values: Integers) -> None:
+    """Turn found[query][lane] into values[lane][query], keeping only the count if packed."""
+    inverse = 1.0 / pack
+    for tile_start in range(0, len(queries), 64):
+        for lane in range(len(values)):
+            for query in range(tile_start, min(tile_start + 64, len(queries))):
+                value = np.int64(found[query, lane])
+                if pack > 1 and found.itemsize < 8:
+                    # Far cheaper than dividing, and exact for 32 bits thanks to the half.
+                    value -= np.int64(np.floor((value + 0.5) * inverse)) * pack
+                elif pack > 1:
+                    value %= pack
+                values[lane, queries[query]] = value

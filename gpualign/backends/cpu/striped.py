@@ -1,0 +1,245 @@
+"""One pair at a time, for pairs that share no sequence with their neighbours.
+
+The target is cut into one stretch for each lane (Farrar's striped layout): column j, counted from
+0, is lane `j // width` of vector `j % width`. A row takes two passes. The first leaves out gaps
+from the left; a running maximum across the lanes then tells each stretch what gap enters it, and
+the second pass adds those. The work does not depend on the data.
+
+`floor` is 0 for local alignment and None otherwise, so that Numba compiles the two apart.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpualign.backends.cpu import vectors as v
+from gpualign.backends.cpu.vectors import Vector
+from gpualign.backends.protocol import (
+    BOTH,
+    FINISHED,
+    QUERY_ONLY,
+    TARGET_ONLY,
+    Codes,
+    Integers,
+)
+from gpualign.compiling import compiled, helper
+
+_NO_END = -(2**62)
+
+
+class Costs(NamedTuple):
+    """Packed penalties, and the tilt that was added to the table."""
+
+    gap_open: int
+    gap_extend: int
+    tilt: int
+    free_query: bool
+    free_target: bool
+
+
+class Workspace(NamedTuple):
+    """`best` and `down` hold one row; `ramp` is one vector."""
+
+    profile: Any
+    best: Any
+    down: Any
+    ramp: Any
+    cancelled: Codes
+
+
+@helper
+def _width(columns: int, like: Any) -> int:
+    return (columns + v.lanes_of(like) - 1) // v.lanes_of(like)
+
+
+@helper
+def _border(position: int, free: bool, costs: Costs) -> int:
+    if free or position == 0:
+        return position * costs.tilt
+    return costs.gap_extend - costs.gap_open
+
+
+@helper
+def _extended(gap: Vector, extending: Vector, floor: Any) -> Vector:
+    return gap if floor is None else v.minus(gap, extending)
+
+
+@compiled
+def prepare(table: Any, target: Codes, costs: Costs, work: Workspace) -> None:
+    """Build the target's profile, as [query letter][vector][lane], and the top row."""
+    profile, best, down = work.profile, work.best, work.down
+    lanes, width, letters = v.lanes_of(best), _width(len(target), best), table.shape[0]
+    for lane in range(lanes):
+        for vector in range(width):
+            column = lane * width + vector
+            best[vector * lanes + lane] = target[column] if column < len(target) else letters
+    for letter in range(letters):
+        scores, row = table[letter], profile[letter * width * lanes :]
+        for slot in range(width * lanes):
+            row[slot] = scores[np.uint8(best[slot])]
+    for lane in range(lanes):
+        work.ramp[lane] = lane * width * (costs.gap_extend - costs.tilt)
+        for vector in range(width):
+            top = _border(lane * width + vector + 1, costs.free_target, costs)
+            best[vector * lanes + lane] = top
+            down[vector * lanes + lane] = top - costs.gap_open + costs.tilt
+
+
+@helper
+def _first_column_of(value: int, row: Any, width: int) -> int:
+    found = width * v.lanes_of(row)
+    for vector in range(width):
+        hits, lane = v.as_bits(v.equal(v.load(row, vector), v.splat(row, value))), 0
+        if hits:
+            while not hits >> lane & 1:
+                lane += 1
+            found = min(found, lane * width + vector)
+    return found + 1
+
+
+@compiled
+def fill(
+    query: Codes, columns: int, band: Any, costs: Costs, floor: Any, work: Workspace, planes: Any
+) -> tuple[int, int, int]:
+    """Fill rows `band[0] + 1` to `band[1]`, and give the best end among them.
+
+    `planes`, unless None, takes four words for each vector, with one bit a lane: the two bits of
+    the cell's source, then whether its gaps extend downwards and rightwards.
+    """
+    first, last = band
+    profile, bests, downs = work.profile, work.best, work.down
+    lanes, width = v.lanes_of(bests), _width(columns, bests)
+    opening = v.splat(bests, costs.gap_open - costs.tilt)
+    extending, zero = v.splat(bests, costs.gap_extend), v.splat(bests, 0)
+    ramp = v.load(work.ramp, 0)
+    last_slot = (columns - 1) % width * lanes + (columns - 1) // width
+
+    end_value, end_row, end_column = _NO_END, 0, 0
+    if first == 0 and floor is not None:
+        end_value = 0
+    elif first == 0 and costs.free_query:
+        end_value, end_column = bests[last_slot] - columns * costs.tilt, columns
+
+    for row in range(first + 1, last + 1):
+        if v.is_set(work.cancelled):
+            break
+        scores = query[row - 1] * width
+        corner = v.splat(bests, _border(row - 1, costs.free_query, costs))
+        diagonal = v.shifted_in(v.load(bests, width - 1), corner)
+        from_border = v.minus(v.splat(bests, _border(row, costs.free_query, costs)), opening)
+        leaving, highest = from_border, zero
+        for vector in range(width):
+            best = v.larger(
+                v.plus(diagonal, v.load(profile, scores + vector)), v.load(downs, vector)
+            )
+            if floor is not None:
+                best = v.larger(best, zero)
+                highest = v.larger(highest, best)
+            diagonal = v.load(bests, vector)
+            v.store(bests, vector, best)
+            leaving = v.larger(_extended(leaving, extending, floor), v.minus(best, opening))
+
+        right = v.shifted_in(leaving, from_border)
+        if floor is None:
+            right = v.running_largest(right)
+        else:
+            right = v.minus(v.running_largest(v.plus(right, ramp)), ramp)
+
+        for vector in range(width):
+            without_right, down = v.load(bests, vector), v.load(downs, vector)
+            best = v.larger(without_right, right)
+            opened = v.minus(best, opening)
+            down_on, right_on = (
+                _extended(down, extending, floor),
+                _extended(right, extending, floor),
+            )
+            if planes is not None:
+                from_above, from_diagonal = v.equal(best, down), v.equal(best, without_right)
+                starts = 0 if floor is None else v.as_bits(v.equal(best, zero))
+                word = np.uint64(4 * ((row - first - 1) * width + vector))
+                # Above implies diagonal here, so "above alone" is free to mean a start.
+                planes[word] = v.as_bits(from_above) | starts
+                planes[word + np.uint64(1)] = v.as_bits(from_diagonal) & ~starts
+                planes[word + np.uint64(2)] = v.as_bits(v.at_least(down_on, opened))
+                planes[word + np.uint64(3)] = v.as_bits(v.above(right_on, opened))
+            v.store(bests, vector, best)
+            v.store(downs, vector, v.larger(down_on, opened))
+            right = v.larger(right_on, v.minus(without_right, opening))
+
+        if floor is not None:
+            if v.as_bits(v.above(highest, v.splat(bests, max(end_value, -1)))):
+                end_value, end_row = v.largest_lane(highest), row
+                end_column = _first_column_of(end_value, bests, width)
+        elif costs.free_query and row < len(query):
+            value = bests[last_slot] - (row + columns) * costs.tilt
+            if value > end_value:
+                end_value, end_row, end_column = value, row, columns
+
+    if floor is None and last == len(query):
+        for column in range(0 if costs.free_target else columns, columns + 1):
+            value = _border(last, costs.free_query, costs)
+            if column:
+                value = bests[(column - 1) % width * lanes + (column - 1) // width]
+            value -= (last + column) * costs.tilt
+            if value > end_value:
+                end_value, end_row, end_column = value, last, column
+    return end_value, end_row, end_column
+
+
+@compiled
+def walk(
+    planes: Any, width: int, first: int, cursor: Any, costs: Costs, slot: Codes
+) -> tuple[int, int, int, int]:
+    """Write moves backwards from the end of `slot`; give the new cursor and their number."""
+    row, column, move = cursor
+    lane, vector, count = (column - 1) // width, (column - 1) % width, 0
+    while row > first and column > 0:
+        word = 4 * ((row - first - 1) * width + vector)
+        if move == BOTH or not planes[word + 1 + move] >> lane & 1:
+            from_above, from_diagonal = planes[word] >> lane & 1, planes[word + 1] >> lane & 1
+            if from_above and not from_diagonal:
+                return row, column, FINISHED, count
+            move = QUERY_ONLY if from_above else BOTH if from_diagonal else TARGET_ONLY
+        count += 1
+        slot[len(slot) - count] = move
+        row -= move != TARGET_ONLY
+        if move != QUERY_ONLY:
+            column -= 1
+            lane, vector = (lane, vector - 1) if vector else (lane - 1, width - 1)
+    if row > 0 and column > 0:
+        return row, column, move, count
+    while row > 0 and not costs.free_query:
+        row, count = row - 1, count + 1
+        slot[len(slot) - count] = QUERY_ONLY
+    while column > 0 and not costs.free_target:
+        column, count = column - 1, count + 1
+        slot[len(slot) - count] = TARGET_ONLY
+    return row, column, FINISHED, count
+
+
+@compiled
+def align_each(
+    table: Any,
+    codes: Codes,
+    pairs: Integers,
+    costs: Costs,
+    floor: Any,
+    work: Workspace,
+    planes: Any,
+    slots: Codes,
+    ends: Integers,
+) -> None:
+    """A row of `pairs` is: query start, rows, target start, columns, the end of its slot."""
+    top = np.int64(0)
+    for pair in range(len(pairs)):
+        query = codes[pairs[pair, 0] : pairs[pair, 0] + pairs[pair, 1]]
+        target = codes[pairs[pair, 2] : pairs[pair, 2] + pairs[pair, 3]]
+        prepare(table, target, costs, work)
+        value, row, column = fill(query, len(target), (top, len(query)), costs, floor, work, planes)
+        if v.is_set(work.cancelled):
+            return
+        ends[pair, 0], ends[pair, 1], ends[pair, 2] = value, row, column
+        if planes is not None:
+            width, cursor = _width(len(target), work.best), (row, column, np.int64(BOTH))
+            row, column, _, count = walk(planes, width, top, cursor, costs, slots[: pairs[pair, 4]])
+            ends[pair, 3], ends[pair, 4], ends[pair, 5] = row, column, count

@@ -1,0 +1,54 @@
+"""The errors and warnings that callers can catch."""
+
+import warnings
+from collections.abc import Collection
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """The sequences, files or settings cannot be used; the message names the cause."""
+
+
+class DeviceError(RuntimeError):
+    """A device is missing, failed, or gave a wrong answer in its self-check."""
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but something in it was dropped, renamed or looks unintended."""
+
+
+class DeviceWarning(UserWarning):
+    """A GPU is present but unusable, so `device="auto"` carried on with the CPU."""
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn at the line of the first caller outside this package."""
+    import inspect
+
+    package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def require_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
+
+
+def require_count(what: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
+            f'in gpualign\'s folder, run pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,2 @@
+from gpualign.matrices.catalogue import load
+from gpualign.matrices.matrix import SubstitutionMatrix

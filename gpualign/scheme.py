@@ -1,0 +1,161 @@
+"""The scoring scheme: what the user asked for, checked, and settled against the input."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.alphabets import NUCLEIC, PROTEIN, choose_alphabet, require_nucleotides
+from gpualign.errors import InputError, require_choice, warn
+from gpualign.matrices import SubstitutionMatrix, load
+from gpualign.matrices.information import background_expectation
+from gpualign.matrices.matrix import common_scale
+from gpualign.sequences import RESIDUES, Sequences
+
+MODES = ("global", "local", "semiglobal", "glocal")
+
+
+@dataclass(frozen=True)
+class Defaults:
+    matrix: str
+    gap_open: float
+    gap_extend: float
+
+
+@dataclass(frozen=True)
+class Preset:
+    mode: str
+    protein: Defaults
+    nucleic: Defaults | None
+
+
+STANDARD = Preset("global", Defaults("BLOSUM62", 11, 1), Defaults("NUC.4.4", 16, 4))
+_EMBOSS = Defaults("BLOSUM62", 10, 0.5), Defaults("NUC.4.4", 10, 0.5)
+PRESETS = {
+    "needle": Preset("semiglobal", *_EMBOSS),
+    "water": Preset("local", *_EMBOSS),
+    "blastp": Preset("local", Defaults("BLOSUM62", 12, 1), None),
+    "clustalw": Preset("local", Defaults("GONNET1992", 24, 0.1), Defaults("IUB", 21.66, 6.66)),
+}
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Everything that decides a score."""
+
+    matrix: SubstitutionMatrix
+    gap_open: float
+    gap_extend: float
+    mode: str
+    alphabet: str
+
+    @cached_property
+    def scale(self) -> int:
+        """Scores are computed in whole multiples of 1 / scale."""
+        return common_scale([*self.matrix.values.flat, self.gap_open, self.gap_extend])
+
+    @property
+    def symmetric(self) -> bool:
+        return self.mode != "glocal" and np.array_equal(self.matrix.values, self.matrix.values.T)
+
+    def same_letter(self, text: str) -> str:
+        """Spell the text so that identical residues are equal characters."""
+        return text.replace("U", "T") if self.alphabet == NUCLEIC else text
+
+    @cached_property
+    def by_byte(self) -> NDArray[np.float64]:
+        """Scores indexed by the letters' ASCII values."""
+        table = np.zeros((128, 128))
+        index = list(RESIDUES)
+        table[np.ix_(index, index)] = self.matrix._table(self.same_letter(RESIDUES.decode()))
+        return table
+
+    def unscaled(self, scores: NDArray[np.int64]) -> NDArray[np.int64] | NDArray[np.float64]:
+        return scores if self.scale == 1 else scores / self.scale
+
+    def __str__(self) -> str:
+        gaps = f"{self.gap_open:g}/{self.gap_extend:g}"
+        return f"{self.alphabet}, {self.mode}, {self.matrix.name}, gaps {gaps}"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A scheme whose blanks are filled once the alphabet is known."""
+
+    matrix: SubstitutionMatrix | None
+    matrix_alphabet: str | None
+    gap_open: float | None
+    gap_extend: float | None
+    mode: str
+    alphabet: str
+    preset: Preset = STANDARD
+
+    def __post_init__(self) -> None:
+        require_choice("mode", self.mode, MODES)
+        check_gaps(self.gap_open, self.gap_extend)
+        if (
+            self.matrix
+            and self.matrix_alphabet
+            and self.alphabet not in ("auto", self.matrix_alphabet)
+        ):
+            raise InputError(
+                f"{self.matrix.name} is a {self.matrix_alphabet} matrix, "
+                f"but the alphabet is set to {self.alphabet}"
+            )
+
+    def settle(self, inputs: list[Sequences]) -> Scheme:
+        protein_only = self.preset.nucleic is None and self.matrix is None
+        implied = PROTEIN if protein_only else self.matrix_alphabet
+        alphabet = choose_alphabet(self.alphabet, implied, inputs)
+        if alphabet == NUCLEIC:
+            if protein_only:
+                raise InputError("this preset is for protein, but the alphabet is set to nucleic")
+            for sequences in inputs:
+                require_nucleotides(sequences)
+        defaults = (alphabet == NUCLEIC and self.preset.nucleic) or self.preset.protein
+        gap_open = defaults.gap_open if self.gap_open is None else self.gap_open
+        gap_extend = defaults.gap_extend if self.gap_extend is None else self.gap_extend
+        check_gaps(gap_open, gap_extend)
+        matrix = self.matrix or load(defaults.matrix)
+        if self.mode == "local" and self.matrix and background_expectation(matrix, alphabet) >= 0:
+            warn(
+                f"the expected score of {matrix.name} is not negative, so local alignments "
+                "of unrelated sequences will run their whole length"
+            )
+        return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet)
+
+
+def require_number(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+
+
+def check_gaps(gap_open: float | None, gap_extend: float | None) -> None:
+    for name, value in (("gap_open", gap_open), ("gap_extend", gap_extend)):
+        if value is not None:
+            require_number(name, value)
+            if value < 0:
+                raise InputError(f"penalties are positive here: set {name} to {-value:g}")
+    if gap_open is not None and gap_extend is not None and gap_open < gap_extend:
+        raise InputError(
+            f"gap_open ({gap_open:g}) is below gap_extend ({gap_extend:g}). A gap of length k "
+            f"costs gap_open + (k - 1) * gap_extend: if you mean BLAST's convention, set gap_open "
+            f"to {gap_open + gap_extend:g}; for a linear cost, set both to the same value"
+        )
+
+
+def match_matrix(match: float | None, mismatch: float | None) -> SubstitutionMatrix:
+    if match is None or mismatch is None:
+        raise InputError("give both match and mismatch, for example match=1, mismatch=-1")
+    require_number("match", match)
+    require_number("mismatch", mismatch)
+    if mismatch >= match:
+        raise InputError(
+            f"mismatch ({mismatch:g}) must score below match ({match:g}); both are signed "
+            "scores, for example match=1, mismatch=-1"
+        )
+    values = np.where(np.eye(len(RESIDUES), dtype=bool), match, mismatch)
+    return SubstitutionMatrix(RESIDUES.decode(), values, f"match {match:g} mismatch {mismatch:g}")

@@ -1,0 +1,76 @@
+// The number types that the recurrence runs on. ARITHMETIC names the one to compile.
+//
+// A Word holds WAYS independent alignments. `cell` and `step` make a Word from integers: the first
+// for a score that is compared, the second for something added to one.
+#pragma once
+
+template <typename Integer>
+struct Plain {
+    using Word = Integer;
+    using Exact = Integer;
+    static constexpr int WAYS = 1;
+
+    static __device__ Word cell(Exact value) { return value; }
+    static __device__ Word step(Exact first, Exact) { return first; }
+    static __device__ Exact read(Word word, int) { return word; }
+    static __device__ Word add(Word a, Word step) { return a + step; }
+    static __device__ Word larger(Word a, Word b) { return a > b ? a : b; }
+    static __device__ Word add_larger(Word a, Word step, Word b) { return larger(a + step, b); }
+    static __device__ Word largest(Word a, Word b, Word c) { return larger(larger(a, b), c); }
+};
+
+using Int64 = Plain<long long>;
+
+// The DPX intrinsics are one instruction from sm_90. Before it they are the plain two.
+struct Int32 : Plain<int> {
+    static __device__ Word add_larger(Word a, Word step, Word b) { return __viaddmax_s32(a, step, b); }
+    static __device__ Word largest(Word a, Word b, Word c) { return __vimax3_s32(a, b, c); }
+};
+
+struct Short2 {
+    using Word = unsigned;
+    using Exact = int;
+    static constexpr int WAYS = 2;
+
+    static __device__ Word step(int first, int second) { return (first & 0xffff) | Word(second) << 16; }
+    static __device__ Word cell(int value) { return step(value, value); }
+    static __device__ int read(Word word, int way) { return short(word >> 16 * way); }
+    static __device__ Word add(Word a, Word step) { return __vadd2(a, step); }
+    static __device__ Word larger(Word a, Word b) { return __vmaxs2(a, b); }
+    static __device__ Word add_larger(Word a, Word step, Word b) { return __viaddmax_s16x2(a, step, b); }
+    static __device__ Word largest(Word a, Word b, Word c) { return __vimax3_s16x2(a, b, c); }
+};
+
+#ifdef USES_HALF2
+#include <cuda_fp16.h>
+
+// sm_80 to sm_89 have a paired maximum only for half floats. Positive floats order as their bit
+// patterns do, so it serves as an integer maximum between 0x0400 (the least normal number) and
+// 0x7bff (the largest). Both halves stay in that range, so one 32-bit addition serves both with no
+// carry left over. That is exact from -2048 to 28671, where float addition would stop at 2048.
+struct Half2 {
+    using Word = unsigned;
+    using Exact = int;
+    static constexpr int WAYS = 2;
+    static constexpr int ZERO = 0x0400 + 2048;
+
+    static __device__ Word step(int first, int second) { return Word(first) + (Word(second) << 16); }
+    static __device__ Word cell(int value) { return step(value + ZERO, value + ZERO); }
+    static __device__ int read(Word word, int way) { return int(word >> 16 * way & 0xffff) - ZERO; }
+    static __device__ Word add(Word a, Word step) { return a + step; }
+    static __device__ Word larger(Word a, Word b) {
+        __half2 x, y;
+        memcpy(&x, &a, sizeof a);
+        memcpy(&y, &b, sizeof b);
+        const __half2 result = __hmax2(x, y);
+        memcpy(&a, &result, sizeof a);
+        return a;
+    }
+    static __device__ Word add_larger(Word a, Word step, Word b) { return larger(a + step, b); }
+    static __device__ Word largest(Word a, Word b, Word c) { return larger(larger(a, b), c); }
+};
+#endif
+
+using Math = ARITHMETIC;
+using Word = Math::Word;
+using Exact = Math::Exact;

@@ -1,0 +1,193 @@
+// Listed pairs of any length, with direction bits and traceback if TRACE.
+//
+// A matrix is cut into strips of columns and chunks of rows, and a lane group fills one such patch.
+// Launch number `wave` takes the patches with strip + chunk == wave. So one long pair spreads over
+// many warps, no launch runs long, and no block ever waits for another.
+#include "wavefront.cuh"
+
+constexpr int THREADS = 64;
+constexpr long long NO_END = -(1ll << 62);
+enum Move { BOTH, QUERY_ONLY, TARGET_ONLY, FINISHED };
+enum Direction { FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE, EXTENDS_DOWN = 4, EXTENDS_RIGHT = 8 };
+
+// The last four are the pair's offsets into the arrays of those names.
+struct Pair {
+    long long query, rows, target, columns, edges, lanes, directions, moves_end;
+};
+
+// Only rows first_row + 1 to last_row are filled.
+struct Band {
+    int pairs, first_row, last_row, chunk_rows, wave, first_strip;
+
+    __device__ int rows_of(const Pair& pair) const {
+        return int(pair.rows < last_row ? pair.rows : last_row) - first_row;
+    }
+};
+
+struct End {
+    long long value;
+    int row, column;
+
+    // Among equals, the least row and then the least column.
+    __device__ void improve(const End& other) {
+        const bool earlier = other.row < row || (other.row == row && other.column < column);
+        if (other.value > value || (other.value == value && earlier)) *this = other;
+    }
+};
+
+// What a lane leaves for the patch below it.
+struct LaneState {
+    End end;
+    Columns own;
+};
+
+struct Outcome {
+    long long value, end_row, end_column, start_row, start_column, moves, last_move;
+};
+
+extern __shared__ Word shared_memory[];
+
+// A word has four bits for each of a lane's columns. Words lie by step, so a group's writes join up.
+__device__ inline long long direction_word(const Pair& pair, int band_rows, int strip, int row, int lane) {
+    return pair.directions + ((long long)strip * (band_rows + GROUP) + row + lane) * GROUP + lane;
+}
+
+struct PairVisitor {
+    int target[COLUMNS];
+    int stride, rows_before, columns_before, watched_column;
+    long long tilt;
+    End end;
+    unsigned long long bits, *directions;
+
+    __device__ void look_up(unsigned letter, Word (&scores)[COLUMNS]) {
+        bits = 0;
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) scores[c] = shared_memory[letter * stride + target[c]];
+    }
+    __device__ void see_cell(int c, const Gaps& gaps, Word best, Word without_right, Word down, Word right) {
+        if (!TRACE) return;
+        const Word opened = best + gaps.opening, extending = LOCAL ? gaps.extending : 0;
+        unsigned found = best == down ? FROM_ABOVE : best == without_right ? FROM_DIAGONAL : FROM_LEFT;
+        if (LOCAL && best == 0) found = STARTS_HERE;
+        if (down + extending >= opened) found |= EXTENDS_DOWN;
+        if (right + extending > opened) found |= EXTENDS_RIGHT;
+        bits |= (unsigned long long)found << 4 * c;
+    }
+    __device__ void see_row(int row, const Columns& own) {
+        if (TRACE) directions[(long long)row * GROUP] = bits;
+        if (!LOCAL && unsigned(watched_column) >= unsigned(COLUMNS)) return;
+        Word best = own.best[0];
+        int at = 0;
+#pragma unroll
+        for (int c = 1; c < COLUMNS; ++c)
+            if (LOCAL ? own.best[c] > best : c == watched_column) best = own.best[c], at = c;
+        const int i = rows_before + row + 1, j = columns_before + at + 1;
+        const long long value = best - ((long long)i + j) * tilt;
+        if (value > end.value) end = {value, i, j};
+    }
+};
+
+extern "C" __global__ void __launch_bounds__(THREADS)
+fill_pairs(Scheme scheme, Band band, const long long* __restrict__ table,
+           const unsigned char* __restrict__ codes, const Pair* __restrict__ pairs, Edge* edges,
+           LaneState* lanes, unsigned long long* directions) {
+    const int stride = scheme.letters + 1, lane = threadIdx.x % GROUP;
+    for (int entry = threadIdx.x; entry < scheme.letters * stride; entry += THREADS)
+        shared_memory[entry] = Word(table[entry]);
+    __syncthreads();
+
+    const long long patch = (long long)blockIdx.x * (THREADS / GROUP) + threadIdx.x / GROUP;
+    const Pair pair = pairs[patch % band.pairs];
+    const int strip = band.first_strip + int(patch / band.pairs), band_rows = band.rows_of(pair);
+    const long long skipped = (long long)(band.wave - strip) * band.chunk_rows;
+    const bool busy = skipped >= 0 && skipped < band_rows && (long long)strip * STRIP < pair.columns;
+
+    Rows rows = {};
+    Columns own = {};
+    PairVisitor visitor = {};
+    LaneState* const state = lanes + pair.lanes + strip * GROUP + lane;
+    if (busy) {
+        const int first = band.first_row + int(skipped), left = band_rows - int(skipped);
+        const int columns_before = strip * STRIP + lane * COLUMNS;
+        rows = {codes + pair.query + first, edges + pair.edges + skipped, first,
+                left < band.chunk_rows ? left : band.chunk_rows,
+                strip > 0, (strip + 1ll) * STRIP < pair.columns};
+        if (first == 0) start_at_top(own, scheme, columns_before);
+        else own = state->own;
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) {
+            const int column = columns_before + c;
+            visitor.target[c] = column < pair.columns ? codes[pair.target + column] : scheme.letters;
+        }
+        visitor.stride = stride;
+        visitor.rows_before = first;
+        visitor.columns_before = columns_before;
+        visitor.watched_column = scheme.free_query ? int(pair.columns) - 1 - columns_before : -1;
+        visitor.tilt = scheme.tilt;
+        visitor.end = skipped ? state->end : End{NO_END, 0, 0};
+        visitor.directions = directions + direction_word(pair, band_rows, strip, int(skipped), lane);
+    }
+    sweep(own, rows, scheme, visitor);
+    if (busy) state->end = visitor.end, state->own = own;
+}
+
+// One thread a pair: the best end among the band's rows and the borders.
+extern "C" __global__ void find_ends(Scheme scheme, Band band, const Pair* pairs,
+                                     const LaneState* lanes, Outcome* outcomes) {
+    const int index = blockIdx.x * blockDim.x + threadIdx.x;
+    if (index >= band.pairs) return;
+    const Pair pair = pairs[index];
+    const int rows = int(pair.rows), columns = int(pair.columns);
+    lanes += pair.lanes;
+
+    End end = {NO_END, 0, 0};
+    if (band.first_row == 0 && scheme.free_query) {
+        const int column = LOCAL ? 0 : columns;
+        end = {scheme.border(column, scheme.free_target) - column * scheme.tilt, 0, column};
+    }
+    for (int lane = 0; lane * COLUMNS < columns; ++lane) end.improve(lanes[lane].end);
+    if (!LOCAL && rows <= band.last_row)
+        for (int column = scheme.free_target ? 0 : columns; column <= columns; ++column) {
+            const Exact value = column ? lanes[(column - 1) / COLUMNS].own.best[(column - 1) % COLUMNS]
+                                       : scheme.border(rows, scheme.free_query);
+            end.improve({value - ((long long)rows + column) * scheme.tilt, rows, column});
+        }
+    outcomes[index] = {end.value, end.row, end.column, 0, 0, 0, BOTH};
+}
+
+// One thread a pair: walk back from the outcome's end, writing the moves backwards.
+extern "C" __global__ void walk_back(Scheme scheme, Band band, const Pair* pairs,
+                                     const unsigned long long* directions, Outcome* outcomes,
+                                     unsigned char* moves) {
+    const int index = blockIdx.x * blockDim.x + threadIdx.x;
+    if (index >= band.pairs) return;
+    const Pair pair = pairs[index];
+    Outcome& outcome = outcomes[index];
+    int row = int(outcome.end_row), column = int(outcome.end_column), move = int(outcome.last_move);
+    long long slot = pair.moves_end;
+
+    while (row > band.first_row && column > 0) {
+        const int j = column - 1;
+        const long long word = direction_word(pair, band.rows_of(pair), j / STRIP,
+                                              row - 1 - band.first_row, j / COLUMNS % GROUP);
+        const int bits = int(directions[word] >> 4 * (j % COLUMNS)), source = bits & 3;
+        if (move == BOTH || !(bits & (move == QUERY_ONLY ? EXTENDS_DOWN : EXTENDS_RIGHT)))
+            move = source == FROM_ABOVE      ? QUERY_ONLY
+                   : source == FROM_DIAGONAL ? BOTH
+                   : source == FROM_LEFT     ? TARGET_ONLY
+                                             : FINISHED;
+        if (move == FINISHED) break;
+        moves[--slot] = move;
+        row -= move != TARGET_ONLY;
+        column -= move != QUERY_ONLY;
+    }
+    if (row == 0 || column == 0) {
+        move = FINISHED;
+        for (; row > 0 && !scheme.free_query; --row) moves[--slot] = QUERY_ONLY;
+        for (; column > 0 && !scheme.free_target; --column) moves[--slot] = TARGET_ONLY;
+    }
+    outcome.start_row = row;
+    outcome.start_column = column;
+    outcome.moves = pair.moves_end - slot;
+    outcome.last_move = move;
+}

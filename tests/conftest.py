@@ -1,0 +1,50 @@
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+import gpualign
+from gpualign.engine.devices import visible_gpus
+from tests.emulator import emulate
+from tests.support import GLOBINS, PROTEINS, program
+
+# One architecture for each kind of arithmetic, and the real thing where there is one.
+DEVICES = ["numpy", "cpu", "sm_75", "sm_80", "sm_90", *(["gpu"] if visible_gpus() else [])]
+
+
+@contextmanager
+def opened(name):
+    if name.startswith("sm_"):
+        program("g++")
+        with emulate(int(name[3:])):
+            yield "cuda"
+    else:
+        yield "cuda" if name == "gpu" else name
+
+
+@pytest.fixture(params=DEVICES)
+def device(request):
+    with opened(request.param) as name:
+        yield name
+
+
+@pytest.fixture(params=[name for name in DEVICES if name not in ("sm_75", "sm_90")])
+def backend(request):
+    """Each back end once, for what does not depend on the GPU's arithmetic."""
+    with opened(request.param) as name:
+        yield name
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2026)
+
+
+@pytest.fixture(scope="session")
+def globins():
+    return gpualign.read_sequences(GLOBINS)
+
+
+@pytest.fixture(scope="session")
+def proteins():
+    return gpualign.read_sequences(PROTEINS)
