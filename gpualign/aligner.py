@@ -1,7 +1,7 @@
 """The facade: one scoring scheme, and everything that can be computed with it."""
 
-import sys
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +14,12 @@ from gpualign.backends.protocol import Integers
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.devices import parse_device
 from gpualign.engine.jobs import Resources, Run
-from gpualign.engine.measures import SLACK, Measure
+from gpualign.engine.measures import Measure, Threshold
 from gpualign.engine.runner import Progress
 from gpualign.engine.sinks import Pairs
 from gpualign.errors import InputError, require_choice, require_count
 from gpualign.matrices import SubstitutionMatrix, load
-from gpualign.scheme import PRESETS, Settings, match_matrix, require_number
+from gpualign.scheme import PRESETS, Scheme, Settings, match_matrix
 from gpualign.sequences import SequenceInput, Sequences, as_sequences, as_single
 
 if TYPE_CHECKING:
@@ -83,6 +83,12 @@ class Aligner:
         require_choice("preset", name, PRESETS)
         aligner = cls(**{"mode": PRESETS[name].mode, **options})
         aligner._settings = replace(aligner._settings, preset=PRESETS[name])
+        return aligner
+
+    @classmethod
+    def _for_scheme(cls, scheme: Scheme) -> "Aligner":
+        aligner, gaps = cls(), (scheme.gap_open, scheme.gap_extend)
+        aligner._settings = Settings(scheme.matrix, None, *gaps, scheme.mode, scheme.alphabet)
         return aligner
 
     def _run(
@@ -149,8 +155,7 @@ class Aligner:
         progress: Progress | None = None,
     ) -> Pairs:
         """The pairs that reach `min_score`, found without holding the matrix."""
-        require_number("min_score", min_score)
-        return self._run(queries, targets, progress).sparse(Measure("scores"), min_score, np.inf)
+        return self._run(queries, targets, progress).sparse(Measure("scores"), Threshold(min_score))
 
     def sparse_distances(
         self,
@@ -164,14 +169,9 @@ class Aligner:
         progress: Progress | None = None,
     ) -> Pairs:
         """The distances of pairs within `max_distance` and of at least `min_identity` percent."""
-        for name, value in (("max_distance", max_distance), ("min_identity", min_identity)):
-            if value is not None:
-                require_number(name, value)
-        if min_identity is not None and not 0 <= min_identity <= 100:
-            raise InputError(f"min_identity is a percentage from 0 to 100, not {min_identity:g}")
-        measure = Measure("distances", denominator, correction, min_identity)
-        most = sys.float_info.max if max_distance is None else max_distance + SLACK
-        return self._run(queries, targets, progress).sparse(measure, -np.inf, most)
+        measure = Measure("distances", denominator, correction)
+        threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
+        return self._run(queries, targets, progress).sparse(measure, threshold)
 
     def device_matrix(
         self,
@@ -202,13 +202,14 @@ class Aligner:
         """Stream a matrix of any size to a Zarr store, and open it.
 
         `values` is "distances", "scores", "identities" or "percent-identities". `if_exists` is
-        "fail", "resume" (compute what is missing), "grow" (the input is the store's sequences and
-        then new ones; compute the new pairs) or "overwrite".
+        "fail", "resume" (compute what is missing), "grow" (add the sequences that the store lacks,
+        and compute only their pairs) or "overwrite".
         """
         from gpualign.cluster.filling import fill_store
 
         measure = Measure(values, denominator, correction)
-        return fill_store(path, self._run(queries, targets, progress), measure, if_exists)
+        first, second = as_sequences(queries), None if targets is None else as_sequences(targets)
+        return fill_store(path, first, second, partial(self._run, progress=progress), measure, if_exists)
 
     def score_pairs(
         self, queries: SequenceInput, targets: SequenceInput, *, progress: Progress | None = None

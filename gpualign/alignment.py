@@ -194,7 +194,7 @@ class Alignments(Sequence[Alignment]):
         paths: Paths,
     ) -> None:
         self._scheme, self._queries, self._targets, self._paths = scheme, queries, targets, paths
-        self.query_indices, self.target_indices = pairs
+        self.query_indices, self.target_indices = self._pairs = pairs
         self.scores, self.identities = scheme.unscaled(paths.scores), paths.identities
         self.lengths = np.diff(paths.offsets)
         self.query_starts, self.query_ends, self.target_starts, self.target_ends = paths.ranges.T
@@ -215,7 +215,7 @@ class Alignments(Sequence[Alignment]):
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
         k, paths = range(len(self))[index], self._paths
-        query, target = int(self.query_indices[k]), int(self.target_indices[k])
+        query, target = (int(indices[k]) for indices in self._pairs)
         query_start, query_end, target_start, target_end = paths.ranges[k].tolist()
         return Alignment(
             self._queries.names[query], self._targets.names[target], self.scores[k].item(),

@@ -73,6 +73,10 @@ class Scheme:
         table[np.ix_(index, index)] = self.matrix._table(self.same_letter(RESIDUES.decode()))
         return table
 
+    def table(self, letters: str) -> NDArray[np.float64]:
+        index = list(letters.encode())
+        return self.by_byte[np.ix_(index, index)]
+
     def unscaled(self, scores: NDArray[np.int64]) -> NDArray[np.int64] | NDArray[np.float64]:
         return scores if self.scale == 1 else scores / self.scale
 

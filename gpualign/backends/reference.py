@@ -136,7 +136,7 @@ class _Batch:
         return directions, self.fill(first, last, above, directions)[1]
 
 
-def _walk(scoring: Scoring, directions: Codes, first: int, cursor: Cursor) -> tuple[Codes, Cursor]:
+def walk(scoring: Scoring, directions: Codes, first: int, cursor: Cursor) -> tuple[Codes, Cursor]:
     """Follow the directions back from the cursor, to row `first` or the alignment's start."""
     i, j, move = cursor
     moves = []
@@ -168,7 +168,7 @@ class _Bands:
 
     def walk(self, first: int, above: _Frontier | None, cursor: Cursor) -> tuple[Codes, Cursor]:
         directions, _ = self.batch.directions(first, cursor.row, above)
-        return _walk(self.batch.scoring, directions[0], first, cursor)
+        return walk(self.batch.scoring, directions[0], first, cursor)
 
 
 def _batches(job: Job, queries: Integers, targets: Integers) -> Iterator[tuple[Integers, _Batch]]:
@@ -187,7 +187,7 @@ def _trace_whole(job: Job, queries: Integers, targets: Integers) -> Paths:
     for where, batch in _batches(job, queries, targets):
         directions, ends = batch.directions(0, int(batch.rows.max()), None)
         walks = [
-            _walk(job.scoring, bits, 0, Cursor(row, column, BOTH))
+            walk(job.scoring, bits, 0, Cursor(row, column, BOTH))
             for bits, (_, row, column) in zip(directions, ends.tolist(), strict=True)
         ]
         starts = np.array([[start.row, start.column, len(moves)] for moves, start in walks])

@@ -37,8 +37,7 @@ class Comparison:
         lengths = np.concatenate([side.lengths for side in inputs])
         pool = Pool(np.frombuffer(codes, np.uint8), np.cumsum(lengths) - lengths, lengths)
 
-        index = list(letters.encode())
-        table = np.rint(scheme.by_byte[np.ix_(index, index)] * scheme.scale)
+        table = np.rint(scheme.table(letters) * scheme.scale)
         gap_open, gap_extend = (
             round(gap * scheme.scale) for gap in (scheme.gap_open, scheme.gap_extend)
         )

@@ -1,7 +1,7 @@
 """Whole jobs: plan a comparison, run it, and collect the result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from gpualign.corrections import saturation
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.compute import pair_paths, pair_values
 from gpualign.engine.devices import open_backend
-from gpualign.engine.measures import Measure, TileWork
+from gpualign.engine.measures import Measure, Threshold, TileWork
 from gpualign.engine.runner import LocalRunner, Meter, Progress, Runner, Work
 from gpualign.engine.sinks import CondensedSink, MatrixSink, Pairs, PairSink, SelectingWork
 from gpualign.engine.tiles import Plan, batches
@@ -111,9 +111,10 @@ class Run:
         warn_of_saturation(pairs.values, measure)
         return pairs._replace(targets=pairs.targets - comparison.target_offset)
 
-    def sparse(self, measure: Measure, least: float, most: float) -> Pairs:
+    def sparse(self, measure: Measure, threshold: Threshold) -> Pairs:
         """As `select`, in input order, and with the earlier sequence first where order is free."""
-        pairs = self.select(measure, least, most)
+        measure = replace(measure, min_identity=threshold.min_identity)
+        pairs = self.select(measure, *threshold.bounds(measure))
         if self.comparison.triangular:
             pairs = Pairs(np.minimum(*pairs[:2]), np.maximum(*pairs[:2]), pairs.values)
         return pairs._take(np.lexsort((pairs.targets, pairs.queries)))

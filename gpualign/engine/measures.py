@@ -1,5 +1,6 @@
 """What to report for each pair of a tile: its score, identity count or distance."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +24,7 @@ from gpualign.engine.compute import pair_paths, tile_values
 from gpualign.engine.tiles import PlannedTile
 from gpualign.errors import InputError, require_choice, warn
 from gpualign.matrices.evolution import evolution_model, likeliest_pams, pair_counts
-from gpualign.scheme import Scheme
+from gpualign.scheme import Scheme, require_number
 
 VALUES = ("scores", "identities", "distances", "percent-identities")
 DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")
@@ -66,6 +67,46 @@ class Measure:
     def dtype(self, scheme: Scheme) -> type:
         whole = self.values == "identities" or (self.values == "scores" and scheme.scale == 1)
         return np.int64 if whole else np.float64
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Which pairs to keep. `min_identity` is a percentage."""
+
+    min_score: float | None = None
+    min_identity: float | None = None
+    max_distance: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                require_number(name, value)
+        if not 0 <= (self.min_identity or 0) <= 100:
+            raise InputError(f"min_identity is a percentage from 0 to 100, not {self.min_identity:g}")
+        if 0 < (self.min_identity or 0) < 1:
+            warn(f"min_identity is a percentage, so {self.min_identity:g} keeps nearly every pair")
+
+    @property
+    def is_set(self) -> bool:
+        return any(value is not None for value in vars(self).values())
+
+    def bounds(self, measure: Measure) -> tuple[float, float]:
+        """The least and the largest value to keep."""
+        by_identity = self.min_identity is not None
+        if self.min_score is not None and measure.values != "scores":
+            raise InputError(f"a least score does not apply to {measure.values}")
+        if not measure.is_ratio:
+            if by_identity or self.max_distance is not None:
+                raise InputError(f"a threshold on identity or distance does not apply to {measure.values}")
+            return -np.inf if self.min_score is None else self.min_score, np.inf
+        farthest = sys.float_info.max if self.max_distance is None else self.max_distance
+        if by_identity and not measure.correction:
+            farthest = min(farthest, 1 - (self.min_identity or 0) / 100)
+        elif by_identity and measure.min_identity is None:
+            raise InputError("these distances are already corrected; threshold them by distance")
+        if measure.values == "percent-identities":
+            return 100 * (1 - min(farthest, 1)) - SLACK, np.inf
+        return -np.inf, farthest + SLACK
 
 
 def _in_fixed_order(pool: Pool, queries: Integers, targets: Integers) -> tuple[Integers, Integers]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from gpualign.backends.protocol import Backend, Job, TileSize
 from gpualign.engine.tiles import Plan
@@ -74,6 +74,17 @@ class LocalRunner:
         threads.shutdown()
 
 
+class Summary(NamedTuple):
+    scheme: str
+    device: str
+    cells: int
+    seconds: float
+
+    def __str__(self) -> str:
+        speed = f"{self.cells:.3g} cells in {self.seconds:.2f} s, {self.cells / self.seconds / 1e9:.3g} GCUPS"
+        return f"{self.scheme}; device {self.device}; {speed}"
+
+
 class Meter:
     """Reports cells done to the caller, and logs one summary at the end."""
 
@@ -99,8 +110,5 @@ class Meter:
         if self.done < self.cells:
             self.add(self.cells)
         seconds = time.perf_counter() - self.started
-        _log.info(
-            "%s; device %s; %.3g cells in %.2f s, %.3g GCUPS",
-            self.scheme, self.runner.label, self.cells, seconds, self.cells / seconds / 1e9,
-            extra={"summary": True},
-        )  # fmt: skip
+        summary = Summary(str(self.scheme), self.runner.label, self.cells, seconds)
+        _log.info("%s", summary, extra={"summary": summary})

@@ -17,7 +17,7 @@ from gpualign.backends.cuda.variants import Variant
 from gpualign.backends.protocol import Integers, Job, Paths, Tile
 
 
-def _proven(channel: Channel, variant: Variant) -> Variant:
+def proven(channel: Channel, variant: Variant) -> Variant:
     channel.gpu.require_proven(variant, partial(agrees_with_reference, channel, variant))
     return variant
 
@@ -44,7 +44,7 @@ def _in_batches(
         job.stop_if_cancelled()
         where = waiting.pop()
         pairs = job, queries[where], targets[where]
-        variant = _proven(channel, pair_variant(*pairs, trace))
+        variant = proven(channel, pair_variant(*pairs, trace))
         size = PairBatch(*pairs, variant).bytes_needed
         run = PairBatch.paths if trace else PairBatch.values
         result = _attempt(
@@ -66,7 +66,7 @@ def _pair_values(channel: Channel, job: Job, queries: Integers, targets: Integer
 
 def _launch(channel: Channel, job: Job, part: Tile, launch: Launch) -> Any:
     if launch.variant is not None:
-        size = bytes_needed(job, part, _proven(channel, launch.variant))
+        size = bytes_needed(job, part, proven(channel, launch.variant))
         run = partial(launch_tile, channel, job, part, launch.variant)
         return _attempt(channel, size, bool(launch.halves()), run)
     values, (lanes, streamed) = (
@@ -134,7 +134,7 @@ class CudaBackend:
 
             def bands_of(job: Job, query: int, target: int) -> DeviceBands:
                 for trace in (False, True):
-                    _proven(
+                    proven(
                         channel, pair_variant(job, np.array([query]), np.array([target]), trace)
                     )
                 return DeviceBands(channel, job, query, target)

@@ -1,0 +1,53 @@
+"""The `gpualign` command. It holds no algorithm."""
+
+from typing import Annotated
+
+import typer
+
+from gpualign import __version__
+from gpualign.cli import align, doctor, matrix, tables, trees
+from gpualign.cli.session import command
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"gpualign {__version__}")
+        raise typer.Exit
+
+
+def _new_app(description: str) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+app = _new_app("Exact alignment of very many protein or DNA sequence pairs, on a GPU or the CPU.")
+
+
+@app.callback()
+def _main_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """`--version` acts through its callback."""
+
+
+for _function in (
+    tables.distances, tables.scores, align.align, align.search, trees.tree, trees.msa,
+    tables.convert, doctor.doctor,
+):  # fmt: skip
+    app.command()(command(_function))
+
+_matrix_app = _new_app("List, show, build and compare substitution matrices.")
+for _name, _function in matrix.COMMANDS.items():
+    _matrix_app.command(_name)(command(_function))
+app.add_typer(_matrix_app, name="matrix")
+
+
+def main() -> None:
+    app(prog_name="gpualign")

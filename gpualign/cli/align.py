@@ -1,0 +1,173 @@
+"""The commands that give alignments."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain, combinations, islice, product, tee
+from math import comb
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from gpualign.aligner import Aligner
+from gpualign.alignment import Alignment
+from gpualign.cli.options import format_option, input_file, output_option
+from gpualign.cli.outputs import PICTURES, Formats, Output
+from gpualign.cli.session import Aligning, Session
+from gpualign.cli.tables import read_inputs
+from gpualign.engine.comparison import Comparison
+from gpualign.errors import InputError, require_choice, warn
+from gpualign.io.alignment_files import ALIGNMENT_FORMATS, AlignmentWriter, blast_table
+from gpualign.io.output import whole_file
+from gpualign.io.tables import text_cell
+from gpualign.pairwise.pair_hmm import PairHMM
+from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.sequences import Sequences
+
+_EXTENSIONS = {f".{name}": name for name in ALIGNMENT_FORMATS} | {".fa": "fasta", ".afa": "fasta"}
+_EXTENSIONS |= {".needle": "pair", ".water": "pair", ".aln": "pair"}
+_ALIGNMENTS = Formats(ALIGNMENT_FORMATS, _EXTENSIONS | PICTURES)
+_TABLE = Formats(("tsv",), dict.fromkeys((".tsv", ".tab", ".m8", ".blast", ".b6"), "tsv"))
+_HMM_JOBS = ("viterbi", "accuracy", "forward", "posterior")
+_PAIRS_AT_ONCE = 20_000
+_LEAST_POSTERIOR = 0.01
+
+Pair = tuple[int, int]
+
+
+def _pairs(comparison: Comparison, paired: bool) -> tuple[Iterator[Pair], int]:
+    queries, targets = comparison.shape
+    if comparison.all_vs_all:
+        if paired or queries < 2:
+            raise InputError("--paired needs a second file" if paired else "one sequence has nothing to align with; give TARGETS")
+        return combinations(range(queries), 2), comb(queries, 2)
+    if not paired:
+        return product(range(queries), range(targets)), queries * targets
+    if queries != targets:
+        raise InputError(f"--paired needs as many targets as queries, not {targets} for {queries}")
+    return ((k, k) for k in range(queries)), queries
+
+
+def _counted(session: Session, pairs: Iterator[Pair], total: int, size: int) -> Iterator[list[Pair]]:
+    done = 0
+    while batch := list(islice(pairs, size)):
+        session.progress(done, total)
+        yield batch
+        done += len(batch)
+    session.progress(total, total)
+
+
+def _hmm_table(hmm: PairHMM, job: str, pairs: Iterable[tuple[Sequences, Sequences]]) -> Iterator[str]:
+    yield "query\ttarget\t" + ("bits\n" if job == "forward" else "query_position\ttarget_position\tprobability\n")
+    for query, target in pairs:
+        names = "\t".join(text_cell(side.names[0], "\t") for side in (query, target))
+        if job == "forward":
+            yield f"{names}\t{hmm.forward(query, target):.4f}\n"
+            continue
+        posterior = hmm.posterior(query, target)
+        for i, j in np.argwhere(posterior >= _LEAST_POSTERIOR):
+            yield f"{names}\t{i + 1}\t{j + 1}\t{posterior[i, j]:.4f}\n"
+
+
+def _write(outputs: list[Output], alignments: Iterable[Alignment], targets: Sequences) -> None:
+    """Write all the outputs in step, so that no more than a batch of alignments is held."""
+    from gpualign.plots.diagrams import MOST_PATHS, draw_paths
+
+    drawn: list[Alignment] = []
+    with ExitStack() as stack:
+        files = [stack.enter_context(whole_file(output.path)) for output in outputs]
+        writers = [
+            None if format_ in PICTURE_FORMATS else AlignmentWriter(file, format_, targets)
+            for file, (_, format_) in zip(files, outputs, strict=True)
+        ]
+        count = 0
+        for count, alignment in enumerate(alignments, 1):
+            drawn += [alignment] * (count <= MOST_PATHS and None in writers)
+            for writer in filter(None, writers):
+                writer.write(alignment)
+        for writer, file, output in zip(writers, files, outputs, strict=True):
+            if writer:
+                writer.finish()
+            else:
+                draw_paths(file, output.format, drawn)
+                if count > MOST_PATHS:
+                    warn(f"{output.path} shows only the first {MOST_PATHS} of {count:,} alignments")
+
+
+def _method(description: str, metavar: str | None = None) -> Any:
+    return Option(help=description, metavar=metavar, rich_help_panel="Other methods (on the CPU)")
+
+
+def align(
+    session: Aligning,
+    queries: Annotated[str, input_file("Alone, all its pairs are aligned.", "QUERIES")],
+    targets: Annotated[str | None, input_file("Each query is aligned with each of these.", "TARGETS")] = None,
+    output: Annotated[list[str] | None, output_option(".pair .fasta .tsv .paf .sam .png .svg .pdf")] = None,
+    format_: Annotated[str | None, format_option(ALIGNMENT_FORMATS)] = None,
+    paired: Annotated[bool, Option("--paired", help="Align the two files record by record.")] = False,
+    ties: Annotated[str, Option(help="high or low: which extreme among equal paths.", metavar="ROAD")] = "high",
+    alternatives: Annotated[int | None, _method("The best N local alignments that do not intersect.", "N")] = None,
+    gap_cost: Annotated[str | None, _method("logarithmic: gap-open + gap-extend * ln(length).", "NAME")] = None,
+    hmm: Annotated[str | None, _method("The pair HMM: viterbi, accuracy, forward or posterior.", "JOB")] = None,
+    delta: Annotated[float, _method("The HMM's chance of opening a gap.")] = 0.02,
+    epsilon: Annotated[float, _method("The HMM's chance of extending one.")] = 0.7,
+    tau: Annotated[float, _method("The HMM's chance of ending.")] = 0.003,
+) -> None:
+    """Pairwise alignments, for reading or as a table. The default mode is global."""
+    if sum(method is not None for method in (alternatives, gap_cost, hmm)) > 1:
+        raise InputError("--alternatives, --gap-cost and --hmm exclude each other")
+    if hmm is not None:
+        require_choice("HMM job", hmm, _HMM_JOBS)
+    as_table = hmm in ("forward", "posterior")
+    outputs = (_TABLE if as_table else _ALIGNMENTS).outputs(output, format_, (queries, targets))
+    run = session.aligner(mode="global" if alternatives is None else "local")._run(*read_inputs(queries, targets))
+    comparison, scheme = run.comparison, run.comparison.scheme
+    pairs, total = _pairs(comparison, paired)
+    singles = (
+        (comparison.queries[i : i + 1], comparison.targets[j : j + 1])
+        for ((i, j),) in _counted(session, pairs, total, 1)
+    )
+    # The whole input chose the scheme; a single pair must not choose another.
+    fixed = Aligner._for_scheme(scheme)
+
+    alignments: Iterable[Alignment]
+    if hmm is not None:
+        model = PairHMM(scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
+        if as_table:
+            for one, table in zip(outputs, tee(_hmm_table(model, hmm, singles), len(outputs)), strict=True):
+                one.write(table)
+            return
+        decode = model.viterbi if hmm == "viterbi" else model.max_expected_accuracy
+        alignments = (decode(*pair) for pair in singles)
+    elif gap_cost is not None:
+        alignments = (fixed.align_general(*pair, gap_cost) for pair in singles)
+    elif alternatives is not None:
+        alignments = chain.from_iterable(fixed.local_alignments(*pair, alternatives) for pair in singles)
+    else:
+        batches = _counted(session, pairs, total, _PAIRS_AT_ONCE)
+        alignments = chain.from_iterable(run.alignments(*np.array(batch).T, ties=ties) for batch in batches)
+    _write(outputs, alignments, comparison.targets)
+
+
+def search(
+    session: Aligning,
+    queries: Annotated[str, input_file("What to search with.", "QUERIES")],
+    targets: Annotated[str, input_file("What to search in.", "TARGETS")],
+    output: Annotated[list[str] | None, output_option(".tsv .m8")] = None,
+    format_: Annotated[str | None, format_option(_TABLE.names)] = None,
+    top: Annotated[int | None, Option(help="Hits for each query. Default: 10, or all that pass a threshold.")] = None,
+    min_score: Annotated[float | None, Option(help="Keep hits with at least this raw score.")] = None,
+    max_evalue: Annotated[float | None, Option(help="Keep hits with at most this E-value.")] = None,
+    both_strands: Annotated[bool, Option("--both-strands", help="Also search with the reverse complement.")] = False,
+) -> None:
+    """The best targets of each query, in BLAST's 12 tabular columns. The default mode is local."""
+    outputs = _TABLE.outputs(output, format_, (queries, targets))
+    aligner, (first, second) = session.aligner(mode="local"), read_inputs(queries, targets)
+    if top is None and min_score is None and max_evalue is None:
+        top = 10
+    hits = aligner.search(
+        first, first if second is None else second, top,
+        min_score=min_score, max_evalue=max_evalue, both_strands=both_strands, progress=session.progress,
+    )  # fmt: skip
+    for one in outputs:
+        one.write(blast_table(hits))

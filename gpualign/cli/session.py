@@ -1,0 +1,175 @@
+"""What surrounds every command: notes, the progress bar, errors and the exit status."""
+
+import errno
+import inspect
+import logging
+import os
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import wraps
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from gpualign.aligner import Aligner
+from gpualign.cli.options import SCHEME_PARAMETERS, Resources, SchemeOptions
+from gpualign.engine.runner import Summary
+from gpualign.errors import DeviceError, InputError, import_extra
+
+
+def say(text: str) -> None:
+    """A note on standard error. Control codes in users' text are spelled out, not obeyed."""
+    visible = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    print(f"gpualign: {visible}", file=sys.stderr, flush=True)
+
+
+class Session(logging.Handler):
+    """One run of a command. It is also the handler of the library's log."""
+
+    def __init__(self, stack: ExitStack, scheme: dict[str, Any], resources: Resources) -> None:
+        super().__init__(logging.INFO)
+        self.stack, self.scheme, self.resources = stack, scheme, resources
+        self.summaries: list[Summary] = []
+        self._warned: set[str] = set()
+        self._bar: Any = None
+
+    def aligner(self, **defaults: Any) -> Aligner:
+        options = {**self.scheme, **self.where_to_compute()}
+        if preset := options.pop("preset", None):
+            return Aligner.preset(preset, **options)
+        return Aligner(**defaults | options)
+
+    def where_to_compute(self) -> dict[str, Any]:
+        options = {"device": self.resources.device, "threads": self.resources.threads}
+        if address := self.resources.scheduler:
+            try:
+                client = import_extra("distributed", "cluster").Client(address, timeout=15)
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+            options["client"] = self.stack.enter_context(client)
+        return options
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if summary := getattr(record, "summary", None):
+            self.summaries.append(summary)
+        elif not self.resources.quiet:
+            say(record.getMessage())
+
+    def show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
+        if str(message) not in self._warned:
+            self._warned.add(str(message))
+            say(f"warning: {message}")
+
+    def progress(self, done: int, total: int) -> None:
+        if self._bar is None and done < total and sys.stderr.isatty() and not self.resources.quiet:
+            from rich import console, progress
+
+            columns = (
+                progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn(),
+                "ETA", progress.TimeRemainingColumn(),
+            )  # fmt: skip
+            terminal = console.Console(file=sys.stderr)
+            self._bar = progress.Progress(*columns, console=terminal, transient=True, redirect_stdout=False)
+            self._bar.start()
+            self._bar.add_task("", total=total)
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total)
+            if done >= total:
+                self.end_progress()
+
+    def end_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+    def closing_line(self) -> None:
+        if self.summaries and not self.resources.quiet:
+            largest = max(self.summaries, key=lambda summary: summary.cells)
+            cells, seconds = (sum(getattr(one, field) for one in self.summaries) for field in ("cells", "seconds"))
+            say(str(largest._replace(cells=cells, seconds=seconds)))
+
+
+class _Terminated(BaseException):
+    """SIGTERM, turned into an exception so that partial files are removed."""
+
+
+def _terminate(*ignored: Any) -> NoReturn:
+    raise _Terminated
+
+
+def _leave_now(status: int) -> NoReturn:
+    """A thread may be compiling, and an ordinary exit would wait for it."""
+    sys.stderr.flush()
+    os._exit(status)
+
+
+@contextmanager
+def _reporting_errors() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, _Terminated) as stop:
+        say("interrupted")
+        _leave_now(128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))
+    except BrokenPipeError:
+        _leave_now(0)
+    except (InputError, DeviceError) as error:
+        say(f"error: {error}")
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from error
+    except MemoryError as error:
+        say(f"error: out of memory. {error}")
+        raise typer.Exit(1) from error
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        cause = f"the disk is full ({error.strerror})" if full else error.strerror or error
+        say(f"error: cannot write {error.filename}: {cause}" if error.filename else f"error: {cause}")
+        if error.filename == "standard output":
+            _leave_now(1)  # an ordinary exit would try to flush it again
+        raise typer.Exit(1) from error
+
+
+@contextmanager
+def _session(scheme: dict[str, Any], resources: Resources) -> Iterator[Session]:
+    log = logging.getLogger("gpualign")
+    with _reporting_errors(), ExitStack() as stack:
+        session = Session(stack, scheme, resources)
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("always", category=UserWarning)
+        warnings.showwarning = session.show_warning
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.INFO)
+        log.addHandler(session)
+        stack.callback(log.removeHandler, session)
+        stack.callback(session.end_progress)
+        yield session
+        session.closing_line()
+
+
+# The type of a command's first parameter says which shared options the command takes.
+Plain = Annotated[Session, ()]
+Computing = Annotated[Session, (Resources,)]
+Aligning = Annotated[Session, (SchemeOptions, Resources)]
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command its shared options and its session."""
+    first, *own = inspect.signature(function).parameters.values()
+    groups = first.annotation.__metadata__[0]
+    shared = [parameter for group in groups for parameter in inspect.signature(group).parameters.values()]
+
+    @wraps(function)
+    def run(**options: Any) -> None:
+        given = {parameter.name: options.pop(parameter.name) for parameter in shared}
+        scheme = {name: value for name in SCHEME_PARAMETERS if (value := given.pop(name, None)) is not None}
+        with _session(scheme, Resources(**given)) as session:
+            function(session, **options)
+
+    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+    return run

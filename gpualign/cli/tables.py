@@ -1,0 +1,204 @@
+"""The commands that give a value for every pair."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from gpualign.cli.options import Correction, Denominator, format_option, input_file, output_option
+from gpualign.cli.outputs import PICTURES, Formats, Output
+from gpualign.cli.session import Aligning, Plain, Session, say
+from gpualign.cluster.store import StoredMatrix, open_store
+from gpualign.engine.comparison import Comparison
+from gpualign.engine.measures import Measure, Threshold
+from gpualign.errors import InputError
+from gpualign.io.distance_files import name_map_path
+from gpualign.io.numbers import decimals_for
+from gpualign.io.output import STANDARD_OUTPUT, whole_file
+from gpualign.io.results import (
+    LONG_FORMATS,
+    MATRIX_FORMATS,
+    PHYLIP_FORMATS,
+    Labels,
+    PairWriter,
+    name_map,
+    write_long,
+    write_matrix,
+)
+from gpualign.io.sequence_files import read_sequences
+from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.sequences import Sequences
+
+_TEXT = {".tsv": "tsv", ".tab": "tsv", ".csv": "csv", ".npy": "npy"}
+_TEXT |= dict.fromkeys((".phy", ".phylip", ".dist"), "phylip")
+FILES = Formats(MATRIX_FORMATS, _TEXT | PICTURES)
+_FILES_OR_STORE = Formats(MATRIX_FORMATS, {**FILES.extensions, ".zarr": "zarr"})
+_KINDS = {"scores": "score", "identities": "identities", "distances": "distance", "percent-identities": "identity"}
+
+
+def _store_flag(name: str, description: str) -> Any:
+    return Option(name, help=description, rich_help_panel="Zarr stores")
+
+
+def _threshold(description: str) -> Any:
+    return Option(help=description, rich_help_panel="Thresholds (write the long form: a pair a line)")
+
+
+Queries = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
+Targets = Annotated[str | None, input_file("Compare FILE with these, not with itself.", "TARGETS")]
+Outputs = Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .zarr .png .svg .pdf")]
+Format = Annotated[str | None, format_option(MATRIX_FORMATS)]
+Resume = Annotated[bool, _store_flag("--resume", "Compute only what the store lacks.")]
+Grow = Annotated[bool, _store_flag("--grow", "Add new sequences to the store.")]
+Overwrite = Annotated[bool, _store_flag("--overwrite", "Replace the store.")]
+MinScore = Annotated[float | None, _threshold("Keep pairs with at least this score.")]
+MinIdentity = Annotated[float | None, _threshold("Keep pairs at least this many percent identical.")]
+MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
+
+
+def read_inputs(queries: str, targets: str | None) -> tuple[Sequences, Sequences | None]:
+    if queries == targets == "-":
+        raise InputError("standard input can be only one of the two inputs")
+    return read_sequences(queries), None if targets is None else read_sequences(targets)
+
+
+def _labels(names: tuple[list[str], list[str]], values: str, scale: int, all_vs_all: bool, symmetric: bool) -> Labels:
+    decimals = {"scores": decimals_for(scale), "identities": 0, "distances": 6, "percent-identities": 4}
+    return Labels(*names, _KINDS[values], decimals[values], all_vs_all, symmetric)
+
+
+def labels_of(comparison: Comparison, values: str) -> Labels:
+    names = comparison.queries.names, comparison.targets.names
+    return _labels(names, values, comparison.scheme.scale, comparison.all_vs_all, comparison.triangular)
+
+
+def _require_fitting(outputs: list[Output], labels: Labels) -> None:
+    for output in outputs:
+        if output.format in PHYLIP_FORMATS and not labels.all_vs_all:
+            raise InputError("PHYLIP holds one set of sequences against itself; use TSV or CSV")
+        if output.format == "phylip-lower" and not labels.symmetric:
+            raise InputError("this result is not symmetric, so a lower triangle would lose half of it")
+
+
+def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
+    for path, format_ in outputs:
+        with whole_file(path) as file:
+            if format_ in PICTURE_FORMATS:
+                from gpualign.plots.heat_map import draw_heat_map
+
+                draw_heat_map(file, format_, values, labels)
+            else:
+                write_matrix(file, values, labels, format_)
+        if format_ == "phylip-strict" and path != STANDARD_OUTPUT:
+            Output(str(name_map_path(path)), "tsv").write([name_map(labels.rows)])
+        elif format_ == "phylip-strict":
+            for line in name_map(labels.rows).splitlines():
+                say("name map: " + line.replace("\t", " is ", 1))
+
+
+def _as_long(outputs: list[Output]) -> list[Output]:
+    forms = {"tsv": "long", "csv": "long-csv"} | {name: name for name in LONG_FORMATS}
+    if unfit := [output for output in outputs if output.format not in forms]:
+        raise InputError(f"a threshold gives a list of pairs, which {unfit[0].format} cannot hold; use .tsv or .csv")
+    return [output._replace(format=forms[output.format]) for output in outputs]
+
+
+def _export(store: StoredMatrix, outputs: list[Output], threshold: Threshold) -> None:
+    about = store.description
+    names = store.query_names, store.target_names
+    labels = _labels(names, about["values"], about["scale"], about["all_vs_all"], about["symmetric"])
+    _require_fitting(outputs, labels)
+    if not threshold.is_set:
+        write_outputs(outputs, store.values, labels)
+        return
+    bounds = threshold.bounds(Measure(about["values"], correction=about["correction"]))
+    for path, format_ in _as_long(outputs):
+        with whole_file(path) as file:
+            write_long(file, store.values, labels, format_, bounds)
+
+
+def _if_exists(**flags: bool) -> str:
+    chosen = [name for name, given in flags.items() if given]
+    if len(chosen) > 1:
+        raise InputError(f"--{chosen[0]} and --{chosen[1]} exclude each other")
+    return chosen[0] if chosen else "fail"
+
+
+def _compute(
+    session: Session,
+    inputs: tuple[str, str | None],
+    outputs: list[Output],
+    measure: Measure,
+    threshold: Threshold,
+    if_exists: str,
+) -> None:
+    outputs = _as_long(outputs) if threshold.is_set else outputs
+    stores = [output for output in outputs if output.format == "zarr"]
+    if len(stores) > 1 or (if_exists != "fail" and not stores):
+        raise InputError("--resume, --grow and --overwrite act on one store: give -o result.zarr once")
+    aligner, sequences = session.aligner(), read_inputs(*inputs)
+    run = aligner._run(*sequences, session.progress)
+    labels = labels_of(run.comparison, measure.values)
+    _require_fitting(outputs, labels)
+    if stores:
+        options = {"values": measure.values, "denominator": measure.denominator, "if_exists": if_exists}
+        store = aligner.store(stores[0].path, *sequences, correction=measure.correction, progress=session.progress, **options)
+        _export(store, [output for output in outputs if output not in stores], threshold)
+    elif threshold.is_set:
+        pairs = run.sparse(measure, threshold)
+        for path, format_ in outputs:
+            with whole_file(path) as file:
+                PairWriter(file, labels, format_, len(pairs.values)).write(pairs)
+    else:
+        write_outputs(outputs, run.matrix(measure), labels)
+
+
+def distances(
+    session: Aligning,
+    file: Queries,
+    targets: Targets = None,
+    output: Outputs = None,
+    format_: Format = None,
+    identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
+    denominator: Denominator = "shortest",
+    correction: Correction = None,
+    min_identity: MinIdentity = None,
+    max_distance: MaxDistance = None,
+    resume: Resume = False,
+    grow: Grow = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """The distance of every pair: 1 - identities / the shorter length."""
+    outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
+    measure = Measure("percent-identities" if identity else "distances", denominator, correction)
+    threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
+    _compute(session, (file, targets), outputs, measure, threshold, _if_exists(resume=resume, grow=grow, overwrite=overwrite))
+
+
+def scores(
+    session: Aligning,
+    file: Queries,
+    targets: Targets = None,
+    output: Outputs = None,
+    format_: Format = None,
+    min_score: MinScore = None,
+    resume: Resume = False,
+    grow: Grow = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """The alignment score of every pair."""
+    outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
+    if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
+    _compute(session, (file, targets), outputs, Measure("scores"), Threshold(min_score=min_score), if_exists)
+
+
+def convert(
+    session: Plain,
+    store: Annotated[str, Argument(help="A finished .zarr store.", metavar="STORE")],
+    output: Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .png .svg .pdf")] = None,
+    format_: Format = None,
+    min_score: MinScore = None,
+    min_identity: MinIdentity = None,
+    max_distance: MaxDistance = None,
+) -> None:
+    """Write a Zarr store in another format, without loading it whole."""
+    _export(open_store(store), FILES.outputs(output, format_, ()), Threshold(min_score, min_identity, max_distance))

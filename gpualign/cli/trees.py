@@ -1,0 +1,100 @@
+"""The commands that give trees and multiple alignments."""
+
+from typing import Annotated
+
+from typer import Option
+
+from gpualign.cli.options import Correction, Denominator, format_option, input_file, output_option
+from gpualign.cli.outputs import PICTURES, Formats, Output
+from gpualign.cli.session import Aligning, Computing, say
+from gpualign.cli.tables import FILES, write_outputs
+from gpualign.errors import InputError, require_choice
+from gpualign.io.distance_files import read_distances_or_sequences
+from gpualign.io.output import whole_file
+from gpualign.io.results import Labels
+from gpualign.io.sequence_files import read_sequences
+from gpualign.io.source import read_lines
+from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
+from gpualign.msa.progressive import multiple_align
+from gpualign.sequences import Sequences
+from gpualign.trees.building import neighbor_joining, upgma
+from gpualign.trees.tree import Tree
+
+_NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".dnd", ".nw", ".ph"), "newick")
+_TREES = Formats(("newick",), _NEWICK | PICTURES)
+_ALIGNMENTS = Formats(MSA_FORMATS, MSA_EXTENSIONS | PICTURES)
+_METHODS = {"nj": neighbor_joining, "upgma": upgma}
+
+
+def _write_tree(outputs: list[Output], tree: Tree) -> None:
+    for output in outputs:
+        if output.format == "newick":
+            output.write([tree.newick(), "\n"])
+            continue
+        from gpualign.plots.diagrams import draw_tree
+
+        with whole_file(output.path) as file:
+            draw_tree(file, output.format, tree)
+
+
+def tree(
+    session: Aligning,
+    file: Annotated[str, input_file("Sequences, a distance matrix, or a Zarr store.", "FILE")],
+    output: Annotated[list[str] | None, output_option(".nwk .png .svg .pdf")] = None,
+    format_: Annotated[str | None, format_option(_TREES.names)] = None,
+    method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
+    midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
+    denominator: Denominator = "shortest",
+    correction: Correction = None,
+) -> None:
+    """A Newick tree, from sequences or from a distance matrix."""
+    require_choice("method", method, _METHODS)
+    outputs, found = _TREES.outputs(output, format_, [file]), read_distances_or_sequences(file)
+    if isinstance(found, Sequences):
+        options = {"denominator": denominator, "correction": correction, "progress": session.progress}
+        values = session.aligner().distances(found, condensed=True, **options)  # type: ignore[arg-type]
+    elif session.scheme or correction or denominator != "shortest":
+        raise InputError(f"{file} already holds distances, so scoring and distance options do not apply")
+    else:
+        values = found.values
+    built = _METHODS[method](values, found.names)
+    _write_tree(outputs, built.midpoint_rooted() if midpoint else built)
+
+
+def msa(
+    session: Computing,
+    file: Annotated[str, input_file("Sequences, in any common format.", "FILE")],
+    output: Annotated[list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")] = None,
+    format_: Annotated[str | None, format_option(MSA_FORMATS)] = None,
+    alphabet: Annotated[str, Option(help="auto, protein or nucleic.", metavar="NAME")] = "auto",
+    matrix: Annotated[str | None, Option(help="One matrix throughout. Default: chosen by divergence.", metavar="NAME")] = None,
+    guide_tree: Annotated[str | None, Option(help="Align along this Newick tree.", metavar="FILE")] = None,
+    refine: Annotated[int, Option(help="Rounds of realigning the halves of the tree.", metavar="N")] = 1,
+    save_tree: Annotated[str | None, Option(help="Write the guide tree here.", metavar="FILE")] = None,
+    save_distances: Annotated[str | None, Option(help="Write the distances here.", metavar="FILE")] = None,
+) -> None:
+    """A multiple alignment, in Clustal format by default."""
+    inputs = file, guide_tree
+    outputs = _ALIGNMENTS.outputs(output, format_, inputs)
+    trees = _TREES.outputs([save_tree], None, inputs) if save_tree else []
+    tables = FILES.outputs([save_distances], None, inputs) if save_distances else []
+    if guide_tree and save_distances:
+        raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
+    guide = Tree.from_newick("\n".join(read_lines(guide_tree)[1])) if guide_tree else None
+    alignment = multiple_align(
+        read_sequences(file), matrix=matrix, alphabet=alphabet, guide_tree=guide, refine=refine,
+        progress=session.progress, **session.where_to_compute(),
+    )  # fmt: skip
+    for one in outputs:
+        if one.format in MSA_FORMATS:
+            one.write([alignment.format(one.format)])
+            continue
+        from gpualign.plots.diagrams import draw_alignment
+
+        with whole_file(one.path) as picture:
+            draw_alignment(picture, one.format, alignment)
+    if alignment.tree is not None:
+        _write_tree(trees, alignment.tree)
+    write_outputs(tables, alignment.distances, Labels(alignment.names, alignment.names, "distance", 6, True, True))
+    if not session.resources.quiet:
+        say(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

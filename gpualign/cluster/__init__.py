@@ -1,0 +1,1 @@
+"""Results larger than memory, and work spread over a Dask cluster."""

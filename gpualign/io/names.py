@@ -1,0 +1,29 @@
+"""Names for formats that cannot quote them."""
+
+import re
+
+from gpualign.io.records import numbered_apart
+
+
+def as_word(name: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", "_", name) or "_"
+
+
+def as_words(names: list[str]) -> list[str]:
+    """Blanks become underscores, and the names stay distinct."""
+    return numbered_apart([as_word(name) for name in names])
+
+
+def strict_phylip_names(names: list[str]) -> list[str]:
+    """Distinct names of at most ten ASCII characters, none of which PHYLIP forbids."""
+    cut = [re.sub(r"[^!-~]|[()\[\]:;,']", "_", name)[:10] or "_" for name in names]
+    taken, seen, short, serial = set(cut), set(), [], 0
+    for name in cut:
+        if name in seen:
+            while name in taken:
+                serial += 1
+                name = f"{name[: 9 - len(str(serial))]}_{serial}"
+        taken.add(name)
+        seen.add(name)
+        short.append(name)
+    return short

@@ -1,0 +1,147 @@
+"""Collect the records that any format yields: clean the residues and settle the names."""
+
+import re
+import string
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from gpualign.errors import InputError, warn
+from gpualign.io.source import decoded
+from gpualign.sequences import BLANKS, GAPS, RESIDUES, TO_UPPER, Sequences
+
+MOST_RECORDS = 10_000_000
+MOST_RECORD_BYTES = 1 << 28
+MOST_HEADER_BYTES = 1 << 20
+
+_LETTERS, _DIGITS = string.ascii_uppercase.encode(), string.digits.encode()
+_COMMENT = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
+# Blanks of every width, invisible marks from web pages, and the end-of-file mark of DOS.
+_INVISIBLE = re.compile("[\u00a0\u00ad\u2000-\u200d\u2028\u2029\u202f\u2060\u3000\ufeff\x1a]")
+_ODD = re.compile(r"[^A-Za-z*\-.~0-9 \t\v\f]|(?<=[A-Za-z])[0-9]+(?=[A-Za-z])")
+_DIGITS_AMONG_LETTERS = re.compile(rb"[0-9](?<=[A-Za-z][0-9])[0-9]*[A-Za-z]")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    return ", ".join(repr(name[:60]) for name in names[:3]) + more
+
+
+def numbered_apart(names: list[str]) -> list[str]:
+    """Give repeated names the endings _1, _2 and so on."""
+    counts, taken, last = Counter(names), set(names), Counter[str]()
+    distinct = []
+    for name in names:
+        unique = name
+        while counts[name] > 1 and unique in taken:
+            last[name] += 1
+            unique = f"{name}_{last[name]}"
+        taken.add(unique)
+        distinct.append(unique)
+    return distinct
+
+
+class Records:
+    """With `keep_gaps`, gaps stay in as "-"; such a result is for reading alignments only."""
+
+    def __init__(self, label: str, keep_gaps: bool = False) -> None:
+        self.label, self.keep_gaps = label, keep_gaps
+        self.whole_names = False
+        self.dropped: dict[str, None] = {}
+        self._letters, self._offsets = bytearray(), array("q", [0])
+        self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
+
+    def error(self, line: int, problem: str, header: bytes | None = None) -> InputError:
+        name = "" if header is None else (decoded(header).split() or ["unnamed"])[0][:60]
+        record = "" if header is None else f"record {name!r}, "
+        return InputError(f"{self.label}: {record}line {line}: {problem}")
+
+    def _reject(self, header: bytes, lines: list[str], numbers: Iterable[int]) -> None:
+        for line, number in zip(lines, numbers, strict=False):
+            if odd := _ODD.search(line):
+                character = odd[0][0]
+                hint = "; a header must start on a line of its own" if character == ">" else ""
+                problem = f"the character {character!r} at column {odd.start() + 1} is not a residue"
+                raise self.error(number, problem + hint, header)
+
+    def _cleaned(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bytes:
+        letters = body.translate(TO_UPPER, BLANKS)
+        odd = letters.translate(None, RESIDUES)
+        if odd.translate(None, GAPS + _DIGITS) or (odd.strip(GAPS) and _DIGITS_AMONG_LETTERS.search(body)):
+            lines = [_INVISIBLE.sub(" ", decoded(line)) for line in _COMMENT.sub(b"", body).split(b"\n")]
+            self._reject(header, lines, numbers)
+            letters = "".join(lines).encode().translate(TO_UPPER, BLANKS)
+            odd = letters.translate(None, RESIDUES)
+        if odd.strip(GAPS):
+            self.dropped["position numbers"] = None
+        if self.keep_gaps:
+            return letters.translate(bytes.maketrans(GAPS, b"-" * len(GAPS)), _DIGITS)
+        if odd.strip(_DIGITS):
+            self.dropped["alignment gaps"] = None
+        letters = letters.translate(None, GAPS + _DIGITS)
+        if letters.endswith(b"*"):
+            self.dropped["final '*' stop signs"] = None
+        return letters.rstrip(b"*")
+
+    def _append(self, headers: list[bytes], sequences: list[bytes], joined: bytes) -> None:
+        if max(map(len, headers)) > MOST_HEADER_BYTES:
+            raise InputError(f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes")
+        self._offsets.extend(accumulate(map(len, sequences), initial=self._offsets.pop()))
+        self._letters += joined
+        self._headers.append(b"\n".join(headers))
+
+    def add(self, header: bytes, body: bytes, numbers: Iterable[int]) -> None:
+        """`numbers` gives the line number of each line of `body`."""
+        letters = self._cleaned(header, body, numbers)
+        self._append([header.replace(b"\n", b" ")], [letters], letters)
+
+    def add_fasta(self, text: bytes, line: int) -> None:
+        """`text` is whole records, the first without its ">", and starts on this line."""
+        parts = [record.partition(b"\n") for record in text.split(b"\n>")]
+        sequences = [body.translate(TO_UPPER, BLANKS) for _, _, body in parts]
+        joined = b"".join(sequences)
+        if joined.translate(None, _LETTERS):
+            for k, (header, line_end, body) in enumerate(parts):
+                lines = body.count(b"\n") + len(line_end)
+                if not sequences[k].isalpha():
+                    sequences[k] = self._cleaned(header, body, range(line + 1, line + lines + 1))
+                line += lines + 1
+            joined = b"".join(sequences)
+        self._append([header for header, _, _ in parts], sequences, joined)
+
+    def _header_texts(self) -> Iterator[str]:
+        for batch in self._headers:
+            if batch.isascii():
+                yield from batch.decode().split("\n")
+            else:
+                yield from (decoded(header).replace("\ufeff", "") for header in batch.split(b"\n"))
+
+    def _names(self) -> list[str]:
+        names = [
+            (header.strip() if self.whole_names else (header.split(None, 1) or [""])[0]) or f"seq{k}"
+            for k, header in enumerate(self._header_texts(), 1)
+        ]
+        hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))  # lighter than a set
+        if (hashes[1:] != hashes[:-1]).all():
+            return names
+        counts = Counter(names)
+        names = [
+            (counts[name] > 1 and header.strip()) or name
+            for name, header in zip(names, self._header_texts(), strict=True)
+        ]
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            warn(f"{self.label}: repeated names were numbered: {listed(repeated)}")
+        return numbered_apart(names)
+
+    def finish(self) -> Sequences:
+        if not self._headers:
+            raise InputError(f"{self.label} holds no sequences")
+        sequences = Sequences._from_letters(self._names(), self._letters, np.array(self._offsets, np.int64))
+        if self.dropped:
+            warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
+        if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:
+            warn(f"{self.label}: kept {len(empty)} empty record{'s' * (len(empty) > 1)}: {listed(empty)}")
+        return sequences

@@ -1,0 +1,212 @@
+"""From a path, file or pipe to text, however it was compressed or encoded."""
+
+import codecs
+import io
+import os
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from gpualign.errors import InputError
+
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+CHUNK_BYTES = 1 << 22
+MOST_TEXT_BYTES = 2 << 30
+BYTE_ORDER_MARK = codecs.BOM_UTF8
+NPY_MAGIC = b"\x93NUMPY"
+
+_COMPRESSIONS = {b"\x1f\x8b": "gz", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst"}
+_COMPRESSIONS |= {b"BZh%d" % level: "bz2" for level in range(1, 10)}
+_COMPRESSIONS[b"\x50\x2a\x4d\x18"] = "zst"  # pzstd starts with a skippable frame
+_NOT_TEXT = {
+    b"PK\x03\x04": "a Word, Excel or zip file; save or unpack it as plain text",
+    b"\xd0\xcf\x11\xe0": "a Word or Excel file; save it as plain text",
+    b"{\\rtf": "a rich text (RTF) document, as from Word or TextEdit; save it as plain text",
+    b"%PDF": "a PDF document; copy its contents into a plain text file",
+    b"BAM\x01": "a binary BAM file; convert it with `samtools fasta`",
+    NPY_MAGIC: "a binary NumPy array, not text",
+}
+
+
+class _Replayed(io.RawIOBase):
+    """A stream with the bytes already taken from it put back in front. Pipes cannot seek."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self.head, self.rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.head.read(len(buffer)) or self.rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _read_fully(stream: Any) -> bytes:
+    parts, size = [], 0
+    while size < CHUNK_BYTES and (part := stream.read(CHUNK_BYTES - size)):
+        parts.append(part.encode("utf-8", "surrogateescape") if isinstance(part, str) else part)
+        size += len(part)
+    return b"".join(parts)
+
+
+def _open(source: Source, stack: ExitStack) -> tuple[str, Any]:
+    if isinstance(source, str) and source == "-":
+        return "standard input", sys.stdin.buffer
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read"):
+            raise InputError(f"expected a path or an open file, not {type(source).__name__}")
+        name = getattr(source, "name", None)
+        return name if isinstance(name, str) else "the open file", source
+    label = os.fspath(source)
+    if "\n" in label:
+        raise InputError("that is text, not a path; wrap it in io.StringIO")
+    try:
+        return label, stack.enter_context(Path(label).open("rb"))  # noqa: SIM115
+    except IsADirectoryError as error:
+        raise InputError(f"{label} is a folder, not a file") from error
+    except FileNotFoundError as error:
+        raise InputError(f"{label}: no such file") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"{label} cannot be read: {getattr(error, 'strerror', error)}") from error
+
+
+def _explained(label: str, stream: Any, compression: str | None) -> Iterator[bytes]:
+    try:
+        while chunk := _read_fully(stream):
+            yield chunk
+    except UnicodeDecodeError as error:
+        raise InputError(f"{label} is not {error.encoding} text; open it in binary mode") from error
+    except EOFError as error:
+        raise InputError(f"{label} is truncated: the {compression} archive ends early") from error
+    except Exception as error:
+        # Each decompressor has its own error class, with no common base.
+        if compression and not isinstance(error, MemoryError):
+            raise InputError(f"{label} is a truncated or damaged {compression} archive: {error}") from error
+        if isinstance(error, OSError | zlib.error):
+            raise InputError(f"{label} cannot be read: {error}") from error
+        raise
+
+
+class _ChunkReader:
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self.chunks, self.current = chunks, io.BytesIO()
+
+    def read(self, size: int) -> bytes:
+        if not (data := self.current.read(size)):
+            self.current = io.BytesIO(next(self.chunks, b""))
+            data = self.current.read(size)
+        return data
+
+
+def _unpacked(label: str, chunks: Iterator[bytes], stack: ExitStack) -> tuple[bytes, Iterator[bytes]]:
+    """The first chunk and the rest, after up to two layers of compression."""
+    head = next(chunks, b"")
+    for _ in range(2):
+        kind = next((kind for magic, kind in _COMPRESSIONS.items() if head.startswith(magic)), None)
+        if kind is None:
+            break
+        from xopen import xopen
+
+        packed = io.BufferedReader(_Replayed(head, _ChunkReader(chunks)))
+        chunks = _explained(label, stack.enter_context(xopen(packed, "rb", format=kind, threads=0)), kind)
+        head = next(chunks, b"")
+    return head, chunks
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by where the zero bytes fall."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[:400:2], head[1:400:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > 0.7 * len(high) and low.count(0) <= 0.05 * len(low):
+            return encoding
+    return None
+
+
+def _as_utf8(label: str, chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(chunks, encoding):
+            yield text.encode()
+    except UnicodeError as error:
+        raise InputError(f"{label} starts as {encoding} text but is binary or cut short") from error
+
+
+def _with_plain_line_ends(label: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in chunks:
+        if b"\0" in chunk:
+            raise InputError(f"{label} is a binary file, not text")
+        if after_return:
+            chunk = chunk.removeprefix(b"\n")
+        after_return = chunk.endswith(b"\r")
+        yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+
+
+@dataclass
+class Opened:
+    """A source after decompression: its first chunk, and an iterator over the others."""
+
+    label: str
+    head: bytes
+    rest: Iterator[bytes]
+
+    def text(self) -> "Opened":
+        """The same as ASCII-compatible text with "\\n" line ends."""
+        for magic, kind in _NOT_TEXT.items():
+            if self.head.startswith(magic):
+                raise InputError(f"{self.label} is {kind}")
+        if self.head[257:262] == b"ustar" and b"\0" in self.head[:257]:
+            raise InputError(f"{self.label} is a tar archive; unpack it first")
+        chunks: Iterator[bytes] = chain([self.head], self.rest)
+        if encoding := _wide_encoding(self.head):
+            chunks = _as_utf8(self.label, chunks, encoding)
+        chunks = _with_plain_line_ends(self.label, chunks)
+        return Opened(self.label, next(chunks, b"").replace(BYTE_ORDER_MARK, b"", 1), chunks)
+
+    def chunks(self, most_bytes: int = MOST_TEXT_BYTES) -> Iterator[bytes]:
+        size = 0
+        for chunk in chain([self.head], self.rest):
+            if (size := size + len(chunk)) > most_bytes:
+                raise InputError(f"{self.label} is past the limit of {most_bytes >> 20:,} MiB, unpacked")
+            yield chunk
+
+    def lines(self, most_bytes: int) -> list[str]:
+        data = b"".join(self.chunks(most_bytes)).replace(BYTE_ORDER_MARK, b"").rstrip(b"\x1a")
+        if not data.strip():
+            raise InputError(f"{self.label} is empty")
+        return [decoded(line) for line in data.split(b"\n")]
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[Opened]:
+    with ExitStack() as stack:
+        label, stream = _open(source, stack)
+        yield Opened(label, *_unpacked(label, _explained(label, stream, None), stack))
+
+
+def read_lines(source: Source, most_bytes: int = 1 << 28) -> tuple[str, list[str]]:
+    with opened(source) as content:
+        return content.label, content.text().lines(most_bytes)
+
+
+def decoded(text: bytes) -> str:
+    """UTF-8 where it is that; otherwise Windows-1252, of which Latin-1's letters are a part."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        pass
+    try:
+        return text.decode("cp1252")
+    except UnicodeDecodeError:
+        return text.decode("latin-1")

@@ -1,0 +1,66 @@
+"""Delimited text, as spreadsheets save it and as we write it."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from gpualign.errors import InputError
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def find_delimiter(lines: Sequence[str]) -> str | None:
+    """The separator that most lines hold. A comma comes last, since it may be a decimal mark."""
+    sample = [re.sub(r'"[^"]*"', "x", line) for line in lines[:200] if line.strip() and line[0] != "#"]
+    if sample and (declared := re.fullmatch(r"sep=(.)\s*", sample[0])):
+        return declared[1]
+    inner = {"\t": r"\S.*\t|^\t+\S+\t", ";": r"^[^;]+;|;.*;", ",": r",", "|": r"\|"}
+    counts = {mark: sum(bool(re.search(pattern, line[:100_000])) for line in sample) for mark, pattern in inner.items()}
+    most = max(counts.values())
+    return next((mark for mark, found in counts.items() if found > 0.7 * most and 2 * found >= len(sample)), None)
+
+
+def cells_of(lines: Sequence[str], delimiter: str, label: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with the index of its first line."""
+    index = 0
+    while index < len(lines):
+        first, row = index, lines[index]
+        if '"' not in row:
+            cells, index = row.split(delimiter), index + 1
+        else:
+            following = (lines[k] + "\n" for k in range(index, len(lines)))
+            reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True)
+            limit = csv.field_size_limit(1 << 30)
+            try:
+                cells, index = next(reader), index + reader.line_num
+            except csv.Error as error:
+                raise InputError(f"{label}: line {first + 1}: {error}") from error
+            finally:
+                csv.field_size_limit(limit)
+        cells = [cell.strip() for cell in cells]
+        if any(cells) and not row.startswith("sep="):
+            yield first, cells
+
+
+def number_in(cell: str) -> float | None:
+    """A finite number, with a decimal point or comma and any kind of minus sign."""
+    try:
+        value = float(cell.replace(",", ".").replace("\u2212", "-").replace("\u2013", "-").lstrip("'"))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) and "_" not in cell else None
+
+
+def text_cell(text: str, delimiter: str) -> str:
+    """Quote where needed. In CSV, an apostrophe stops spreadsheets from running a formula."""
+    if delimiter == "," and _FORMULA.match(text):
+        text = "'" + text
+    if re.search(f'["\n\r\t{delimiter}]', text) or (delimiter == "," and ";" in text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def cell_text(cell: str, delimiter: str) -> str:
+    """Undo the apostrophe of `text_cell`."""
+    return cell[1:] if delimiter != "\t" and cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,0 +1,187 @@
+"""BLOSUM matrices from ungapped blocks (Henikoff and Henikoff 1992)."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
+from gpualign.errors import InputError, require_count, warn
+from gpualign.machine import require_memory
+from gpualign.matrices.evolution import Floats
+from gpualign.matrices.log_odds import log_odds_matrix, units_per_nat
+from gpualign.matrices.matrix import SubstitutionMatrix, rounded
+
+Letters = NDArray[np.uint8]
+
+
+def letter_grid(rows: Any, what: str, gaps: bool = False) -> Letters:
+    """Equal-length rows, or an alignment that has them, as upper-case ASCII values."""
+    rows = getattr(rows, "rows", rows)
+    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
+        raise InputError(f"{what} must be a list of equal-length strings, not {type(rows).__name__}")
+    texts = [row.decode("latin-1") if isinstance(row, bytes) else str(getattr(row, "seq", row)) for row in rows]
+    if not texts:
+        raise InputError(f"{what} has no rows")
+    for number, text in enumerate(texts, 1):
+        if len(text) != len(texts[0]):
+            raise InputError(f"{what} is ragged: row {number} has length {len(text)}, and row 1 has length {len(texts[0])}")
+    joined = "".join(texts)
+    if odd := re.search(r"[^A-Za-z*.\-]" if gaps else r"[^A-Za-z*]", joined):
+        kind = "a gap; cut it into ungapped blocks first" if odd[0] in "-." else "not a residue"
+        raise InputError(f"{what}, row {odd.start() // len(texts[0]) + 1}: {odd[0]!r} is {kind}")
+    letters = joined.upper().replace(".", "-").encode()
+    return np.frombuffer(letters, np.uint8).reshape(len(texts), len(texts[0]))
+
+
+def letters_of(grids: Sequence[Letters]) -> str:
+    """The letters to count. In real proteins or nucleic acids, ambiguity codes are left out."""
+    totals = sum((np.bincount(grid.ravel(), minlength=128) for grid in grids), np.zeros(128, int))
+    seen = {chr(code) for code in np.flatnonzero(totals)} - {"-"}
+    if seen <= set(BASES_OF_CODE) and set(BASES) <= {"T" if one == "U" else one for one in seen}:
+        return BASES if "T" in seen else "ACGU"
+    if seen <= set(AMINO_ACIDS) or len(seen & set(AMINO_ACIDS)) > 10:
+        return AMINO_ACIDS
+    return "".join(sorted(seen))
+
+
+def cut_blocks(alignment: Any, min_width: int = 5) -> list[list[str]]:
+    """The stretches of a multiple alignment, `min_width` columns or more, in which no row has a gap."""
+    require_count("min_width", min_width)
+    grid = letter_grid(alignment, "the alignment", gaps=True)
+    edges = np.flatnonzero(np.diff((grid != ord("-")).all(axis=0), prepend=False, append=False))
+    stretches = [(start, stop) for start, stop in edges.reshape(-1, 2) if stop - start >= min_width]
+    return [[row.tobytes().decode() for row in grid[:, start:stop]] for start, stop in stretches]
+
+
+@dataclass(frozen=True, eq=False)
+class BlosumCounts:
+    """The steps from blocks to scores. Tables are symmetric: `[a, b]` is the unordered pair.
+
+    `letter_shares` are the letters' shares with each cluster weighing as one sequence. They differ
+    from `marginals`, which the scores use, when blocks have different numbers of clusters.
+    """
+
+    letters: str
+    counts: Floats
+    letter_shares: Floats
+
+    @property
+    def shares(self) -> Floats:
+        """Each unordered pair's share of all pairs."""
+        return self.counts / np.triu(self.counts).sum()
+
+    @property
+    def _joint(self) -> Floats:
+        return (self.shares + np.diag(self.shares.diagonal())) / 2
+
+    @property
+    def marginals(self) -> Floats:
+        """Each letter's share of the residues in pairs."""
+        return self._joint.sum(axis=1)
+
+    @property
+    def scores(self) -> Floats:
+        """Unrounded half bits; NaN for a pair never seen."""
+        seen = np.where(self.counts > 0, self._joint, np.nan)
+        return 2 * np.log2(seen / np.outer(self.marginals, self.marginals))
+
+    @property
+    def unseen(self) -> list[str]:
+        """The pairs that have no score."""
+        return [self.letters[a] + self.letters[b] for a, b in np.argwhere(np.triu(self.counts == 0))]
+
+    def matrix(self, name: str = "BLOSUM", units: str | float = 2) -> SubstitutionMatrix:
+        """The rounded table, in `units` scores per bit. It warns of any pair never seen."""
+        per_nat, joint = units_per_nat(units), self._joint
+        if unseen := self.unseen:
+            floor = min(0, rounded(np.nanmin(self.scores) * per_nat / units_per_nat(2))) - 1
+            chance = np.outer(self.marginals, self.marginals)
+            joint = np.where(joint > 0, joint, chance * np.exp(floor / per_nat))
+            warn(
+                f"{len(unseen)} pairs were never seen and have no score ({' '.join(unseen[:12])}"
+                f"{' ...' * (len(unseen) > 12)}); the table gives them {floor:g}, below every other. "
+                "Use the pseudocount, or more blocks"
+            )
+        return log_odds_matrix(self.letters, joint, self.marginals, per_nat, 0, name)
+
+
+def _require_percentage(what: str, value: Any) -> None:
+    if isinstance(value, str | bool) or not 0 <= value <= 100:
+        raise InputError(f"{what} is a percentage from 0 to 100, not {value!r}")
+    if 0 < value < 1:
+        raise InputError(f"{what} is a percentage: for {value:g} type {100 * value:g}")
+
+
+def _pair_weights(grid: Letters, identity: float | None, interval: tuple[float, float] | None) -> tuple[Floats, Floats]:
+    """The weight of each pair of rows, and of each row."""
+    from scipy.sparse.csgraph import connected_components
+
+    rows, width = grid.shape
+    require_memory(24 * rows * rows, f"a block of {rows:,} rows", "use a sample of its rows")
+    spelled = (grid[:, :, None] == np.unique(grid)).reshape(rows, -1).astype(np.float32)
+    percent = 100 * (spelled @ spelled.T).astype(float) / width
+    clusters = np.arange(rows)
+    if identity is not None:
+        clusters = connected_components(percent >= identity - 1e-9, directed=False)[1]
+    weights = 1 / np.bincount(clusters)[clusters]
+    counted = clusters[:, None] != clusters
+    if interval is not None:
+        counted &= (percent >= interval[0] - 1e-9) & (percent <= interval[1] + 1e-9)
+    return np.outer(weights, weights) * counted, weights
+
+
+def blosum_counts(
+    blocks: Iterable[Any],
+    identity: float | None = 62,
+    *,
+    pseudocount: float = 0,
+    interval: tuple[float, float] | None = None,
+) -> BlosumCounts:
+    """The counts, shares and unrounded scores behind `blosum`, which takes the same arguments."""
+    for what, value in [("identity", identity), *(("the interval", end) for end in interval or ())]:
+        if value is not None:
+            _require_percentage(what, value)
+    if interval is not None and (len(interval) != 2 or interval[0] > interval[1]):
+        raise InputError(f"the interval must be (least, most) percent identity, not {interval}")
+    if not pseudocount >= 0:
+        raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")
+    grids = [letter_grid(block, f"block {number}") for number, block in enumerate(blocks, 1)]
+    letters = letters_of(grids)
+    codes, size = np.frombuffer(letters.encode(), np.uint8), len(letters)
+    ordered, totals = np.zeros((size, size)), np.zeros(size)
+    for grid in grids:
+        if grid.size:
+            pairs, weights = _pair_weights(grid, identity, interval)
+            spelled = (grid[:, :, None] == codes).reshape(len(grid), -1).astype(float)
+            ordered += spelled.reshape(-1, size).T @ (pairs @ spelled).reshape(-1, size)
+            totals += (weights @ spelled).reshape(-1, size).sum(axis=0)
+    if not ordered.any():
+        raise InputError(
+            "no pair of residues was counted: the blocks need two rows that fall in different "
+            "clusters (raise the identity, or set it to None) and within any interval"
+        )
+    counts = (ordered + ordered.T) / 2 - np.diag(ordered.diagonal()) / 2 + pseudocount
+    kept = np.flatnonzero(counts.any(axis=1))
+    return BlosumCounts("".join(letters[k] for k in kept), counts[np.ix_(kept, kept)], totals[kept] / totals.sum())
+
+
+def blosum(
+    blocks: Iterable[Any],
+    identity: float | None = 62,
+    *,
+    pseudocount: float = 0,
+    interval: tuple[float, float] | None = None,
+    units: str | float = 2,
+) -> SubstitutionMatrix:
+    """Build a BLOSUM matrix from blocks, each a list of equal-length strings without gaps.
+
+    Rows at or above `identity` percent are clustered; None turns that off. `pseudocount` (1 or
+    True, usually) is added to each pair. `interval=(least, most)` counts only the pairs of rows
+    within that percent identity. `units` is scores per bit.
+    """
+    counts = blosum_counts(blocks, identity, pseudocount=pseudocount, interval=interval)
+    return counts.matrix("own BLOSUM" + ("" if identity is None else f"{identity:g}"), units)

@@ -1,0 +1,49 @@
+"""Which matrix finds the most true relatives."""
+
+from collections.abc import Hashable, Iterable
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpualign.errors import InputError
+from gpualign.matrices.catalogue import load
+from gpualign.matrices.matrix import SubstitutionMatrix
+from gpualign.sequences import SequenceInput, as_sequences
+
+
+class Ranking(NamedTuple):
+    """Over all queries, `found` of the `possible` relatives outscored every unrelated sequence."""
+
+    matrix: str
+    found: int
+    possible: int
+
+
+def rank_relatives(
+    sequences: SequenceInput,
+    families: Iterable[Hashable],
+    matrices: Iterable[str | PathLike[str] | SubstitutionMatrix],
+    **options: Any,
+) -> list[Ranking]:
+    """Search with each sequence in turn, under each matrix; `families` labels the sequences.
+
+    `options` go to `Aligner`, whose mode here defaults to "local". Gap penalties are in each
+    matrix's own units.
+    """
+    from gpualign.aligner import Aligner  # which itself needs this package
+
+    sequences, numbers = as_sequences(sequences), dict[Hashable, int]()
+    labels = np.array([numbers.setdefault(family, len(numbers)) for family in families])
+    if len(labels) != len(sequences):
+        raise InputError(f"{len(labels)} family labels were given for {len(sequences)} sequences")
+    if len(numbers) < 2:
+        raise InputError("ranking needs at least two families, so that some sequences are unrelated")
+    unrelated = labels[:, None] != labels
+    related = ~unrelated & ~np.eye(len(labels), dtype=bool)
+    rankings = []
+    for matrix in map(load, [matrices] if isinstance(matrices, str) else matrices):
+        scores = Aligner(matrix, **{"mode": "local", **options}).scores(sequences)
+        best_unrelated = np.where(unrelated, scores, -np.inf).max(axis=1, keepdims=True)
+        rankings.append(Ranking(matrix.name, int((related & (scores > best_unrelated)).sum()), int(related.sum())))
+    return rankings

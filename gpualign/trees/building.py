@@ -1,0 +1,90 @@
+"""Trees from a matrix of distances."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.errors import InputError
+from gpualign.machine import require_memory
+from gpualign.trees.tree import Tree
+
+_CHECKED_AT_ONCE = 256
+_CELLS_PER_CALL = 1 << 28
+
+
+def _checked(distances: ArrayLike, names: Iterable[str] | None) -> tuple[NDArray[np.float64], list[str]]:
+    """A square copy of the distances that may be overwritten, and the names."""
+    try:
+        given = np.asarray(distances, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"distances must be a square table of numbers: {error}") from error
+    count = len(given) if given.ndim == 2 else round((1 + (1 + 8 * given.size) ** 0.5) / 2)
+    if given.shape not in ((count, count), (count * (count - 1) // 2,)) or not count:
+        raise InputError(f"distances must be a square or condensed matrix, not of shape {given.shape}")
+    labels = [f"seq{k + 1}" for k in range(count)] if names is None else [str(name) for name in names]
+    if len(labels) != count:
+        raise InputError(f"{len(labels)} names were given for {count} rows of distances")
+    require_memory(8 * count * count, f"a tree of {count:,} leaves", "use fewer sequences")
+    if given.ndim == 1:
+        from scipy.spatial.distance import squareform
+
+        square = squareform(given)
+    else:
+        square = np.array(given, order="C")
+
+    for top in range(0, count, _CHECKED_AT_ONCE):
+        rows = slice(top, top + _CHECKED_AT_ONCE)
+        band, mirror = square[rows, top:], square[top:, rows].T
+        for problem, wrong in (
+            ("is negative or not a finite number", ~((band >= 0) & (band < np.inf))),
+            ("differs from the distance the other way round", ~(np.abs(band - mirror) <= 1e-6 * (1 + band))),
+        ):
+            if wrong.any():
+                one, other = (labels[top + k] for k in np.argwhere(wrong)[0])
+                raise InputError(f"the distance from {one!r} to {other!r} {problem}")
+    if (own := square.diagonal()).max() > 1e-6:
+        raise InputError(
+            f"the distance of {labels[own.argmax()]!r} to itself is {own.max():g}, not 0; "
+            "a tree needs distances, not scores or identities"
+        )
+    return square, labels
+
+
+def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
+    """The neighbour-joining tree of a square or condensed matrix. It is unrooted: its top has three branches.
+
+    A branch that comes out negative is set to 0, and its sibling shortened to match.
+    """
+    square, labels = _checked(distances, names)
+    count = len(square)
+    if count < 3:
+        return Tree(labels, [-1], [0]) if count == 1 else Tree(labels, [2, 2, -1], [square[0, 1] / 2] * 2 + [0])
+    from gpualign.trees.joining import Joining, join_down_to
+
+    sums, parents, lengths = square.sum(axis=1), np.full(2 * count - 2, -1), np.zeros(2 * count - 2)
+    state = Joining(square, sums, sums / (count - 2), np.full(count, -np.inf), np.arange(count), parents, lengths)
+    step = max(1, _CELLS_PER_CALL // count // 256)  # short calls let Ctrl-C in
+    for size in range(count, 3, -step):
+        join_down_to(state, size, max(3, size - step))
+    last = square[:3, :3]
+    parents[state.nodes[:3]] = len(parents) - 1
+    lengths[state.nodes[:3]] = (last.sum(axis=1) - last.sum() / 4).clip(0)
+    return Tree(labels, parents, lengths)
+
+
+def upgma(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
+    """The rooted UPGMA tree: clusters are as far apart as their members are on average."""
+    from scipy.cluster.hierarchy import linkage
+    from scipy.spatial.distance import squareform
+
+    square, labels = _checked(distances, names)
+    count = len(square)
+    parents, heights = np.full(2 * count - 1, -1), np.zeros(2 * count - 1)
+    if count > 1:
+        condensed = squareform(square, checks=False)
+        del square
+        merges = linkage(condensed, "average")
+        parents[merges[:, :2].astype(int)] = np.arange(count, 2 * count - 1)[:, None]
+        heights[count:] = merges[:, 2] / 2
+    return Tree(labels, parents, (heights[parents] - heights).clip(0))

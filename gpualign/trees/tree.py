@@ -1,0 +1,120 @@
+"""A tree held in arrays, so that nothing recurses and any depth works."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.errors import InputError
+from gpualign.trees.newick import format_newick, parse_newick
+
+
+class Tree:
+    """Nodes `0` to `len(names) - 1` are the leaves, and the last is the root.
+
+    Every node comes before its parent. `parents[node]` is -1 at the root, and `lengths[node]` is
+    the length of the branch above the node.
+    """
+
+    def __init__(self, names: Iterable[str], parents: ArrayLike, lengths: ArrayLike) -> None:
+        self.names = [str(name) for name in names]
+        self.parents: NDArray[np.int64] = np.array(parents, np.int64)
+        self.lengths: NDArray[np.float64] = np.array(lengths, float)
+        nodes, leaves = len(self.parents), len(self.names)
+        upward = (self.parents[:-1] > np.arange(nodes - 1)).all() and self.parents[-1:].tolist() == [-1]
+        inner = np.array_equal(np.unique(self.parents[:-1]), np.arange(leaves, nodes))
+        if not (leaves and nodes >= leaves and upward and inner and self.lengths.shape == (nodes,)):
+            raise InputError("a tree lists its leaves first, every node before its parent, and the root last")
+
+    @classmethod
+    def from_newick(cls, text: str) -> "Tree":
+        """Parse one tree. Labels of inner nodes and comments are dropped; a missing length is 1."""
+        return cls(*parse_newick(text))
+
+    def newick(self) -> str:
+        """The tree in Newick format, with any name that needs it quoted."""
+        return format_newick(self.names, self._children, self.lengths.tolist())
+
+    @cached_property
+    def _children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in self.parents]
+        for node, parent in enumerate(self.parents[:-1].tolist()):
+            children[parent].append(node)
+        return children
+
+    @cached_property
+    def _leaf_order(self) -> list[int]:
+        """The leaves from left to right."""
+        order, waiting = [], [len(self.parents) - 1]
+        while waiting:
+            node = waiting.pop()
+            waiting += self._children[node][::-1]
+            order += [node] * (node < len(self.names))
+        return order
+
+    def _sums_from_root(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        sums, parents = [*values.tolist()[:-1], 0.0], self.parents.tolist()
+        for node in range(len(sums) - 2, -1, -1):
+            sums[node] += sums[parents[node]]
+        return np.array(sums)
+
+    def weights(self) -> NDArray[np.float64]:
+        """CLUSTAL W's sequence weights, in the order of `names`; root the tree first.
+
+        A leaf's weight is the sum of the branches above it, each shared among the leaves below it.
+        """
+        below = [1] * len(self.names) + [0] * (len(self.parents) - len(self.names))
+        for node, parent in enumerate(self.parents[:-1].tolist()):
+            below[parent] += below[node]
+        return self._sums_from_root(self.lengths / below)[: len(self.names)]
+
+    def _path_to_root(self, node: int) -> list[int]:
+        path, parents = [node], self.parents.tolist()
+        while parents[path[-1]] >= 0:
+            path.append(parents[path[-1]])
+        return path
+
+    def midpoint_rooted(self) -> "Tree":
+        """The same tree, rooted halfway along its longest path between two leaves."""
+        leaves = len(self.names)
+        if leaves < 2:
+            return self
+        depths = self._sums_from_root(self.lengths)
+        deepest = int(depths[:leaves].argmax())
+        path = self._path_to_root(deepest)
+        on_path = np.zeros(len(depths), bool)
+        on_path[path] = True
+        shared = self._sums_from_root(self.lengths * on_path)
+        apart = depths[deepest] + depths[:leaves] - 2 * shared[:leaves]
+        # The middle lies on the deepest leaf's own way to the root.
+        middle = depths[deepest] - apart.max() / 2
+        step = next((k for k in range(len(path) - 1) if depths[path[k + 1]] <= middle), len(path) - 2)
+        return self._rooted_above(path[step:], max(0.0, depths[path[step]] - middle))
+
+    def _rooted_above(self, path: list[int], height: float) -> "Tree":
+        """Put the root `height` above `path[0]`, turning round the branches from there up."""
+        parents, lengths = [*self.parents.tolist(), -1], [*self.lengths.tolist(), 0.0]
+        root = len(self.parents)
+        for below, above in zip(path[1:], path[2:], strict=False):
+            parents[above], lengths[above] = below, self.lengths[below]
+        parents[path[0]], lengths[path[0]] = root, height
+        parents[path[1]], lengths[path[1]] = root, max(0.0, self.lengths[path[0]] - height)
+
+        children: list[list[int]] = [[] for _ in parents]
+        for node, parent in enumerate(parents[:-1]):
+            children[parent].append(node)
+        order = [root]
+        for node in order:
+            for child in children[node]:
+                while len(children[child]) == 1:  # the old root, if it had only two branches
+                    lengths[children[child][0]] += lengths[child]
+                    child = children[child][0]
+                parents[child] = node
+                order.append(child)
+        kept = [*range(len(self.names)), *(node for node in reversed(order) if children[node])]
+        number = {node: k for k, node in enumerate(kept)} | {-1: -1}
+        return Tree(self.names, [number[parents[node]] for node in kept], [lengths[node] for node in kept])
+
+    def __repr__(self) -> str:
+        return f"<Tree: {len(self.names)} leaves>"
