@@ -8,5 +8,43 @@ __version__ = "0.1.0"
 from gpualign import matrices
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
+from gpualign.cluster.store import StoredMatrix, open_store
+from gpualign.engine.sinks import Pairs
 from gpualign.errors import DeviceError, DeviceWarning, InputError, InputWarning
+from gpualign.io.distance_files import read_distances
+from gpualign.io.sequence_files import read_sequences
+from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
+from gpualign.msa.progressive import multiple_align
+from gpualign.msa.rounds import blosum_from_families
+from gpualign.pairwise.pair_hmm import PairHMM
+from gpualign.pairwise.search import Hits
 from gpualign.sequences import Sequences
+from gpualign.trees.building import neighbor_joining, upgma
+from gpualign.trees.tree import Tree
+
+__all__ = [
+    "Aligner",
+    "Alignment",
+    "Alignments",
+    "DeviceError",
+    "DeviceWarning",
+    "Hits",
+    "InputError",
+    "InputWarning",
+    "MultipleAlignment",
+    "PairHMM",
+    "Pairs",
+    "Sequences",
+    "StoredMatrix",
+    "Tree",
+    "blosum_from_families",
+    "matrices",
+    "multiple_align",
+    "neighbor_joining",
+    "open_store",
+    "read_alignment",
+    "read_distances",
+    "read_sequences",
+    "sum_of_pairs",
+    "upgma",
+]

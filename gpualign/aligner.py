@@ -209,7 +209,9 @@ class Aligner:
 
         measure = Measure(values, denominator, correction)
         first, second = as_sequences(queries), None if targets is None else as_sequences(targets)
-        return fill_store(path, first, second, partial(self._run, progress=progress), measure, if_exists)
+        return fill_store(
+            path, first, second, partial(self._run, progress=progress), measure, if_exists
+        )
 
     def score_pairs(
         self, queries: SequenceInput, targets: SequenceInput, *, progress: Progress | None = None

@@ -22,12 +22,17 @@ def _proteins(lengths: np.ndarray, seed: int = 0) -> list[str]:
     rng, letters = np.random.default_rng(seed), np.array(list(AMINO_ACIDS))
     ancestor = rng.choice(letters, lengths.max() + 20)
     stretches = (ancestor[rng.integers(20) :][:length] for length in lengths)
-    return ["".join(np.where(rng.random(len(own)) < 1 / 3, rng.choice(letters, len(own)), own)) for own in stretches]
+    return [
+        "".join(np.where(rng.random(len(own)) < 1 / 3, rng.choice(letters, len(own)), own))
+        for own in stretches
+    ]
 
 
 def versions() -> Iterator[str]:
     yield f"gpualign {__version__}, Python {platform.python_version()}, {platform.platform()}"
-    yield ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "llvmlite", "biopython"))
+    yield ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "llvmlite", "biopython")
+    )
     yield f"{usable_cores()} usable cores, {format_bytes(usable_memory())} of memory free"
 
 
@@ -61,10 +66,20 @@ def check_conformance(device: str) -> str:
     for mode in MODES:
         tested, reference = (Aligner(mode=mode, device=name) for name in (device, "numpy"))
         for method in ("scores", "identities", "score_pairs", "align_pairs"):
-            inputs = [sequences, sequences[::-1]] if "pairs" in method else [sequences, sequences[-12::4]]
+            inputs = (
+                [sequences, sequences[::-1]]
+                if "pairs" in method
+                else [sequences, sequences[-12::4]]
+            )
             found, expected = (getattr(aligner, method)(*inputs) for aligner in (tested, reference))
-            if not (list(found) == list(expected) if method == "align_pairs" else np.array_equal(found, expected)):
-                raise DeviceError(f"{device} and the NumPy reference disagree on {method} in {mode} mode")
+            if not (
+                list(found) == list(expected)
+                if method == "align_pairs"
+                else np.array_equal(found, expected)
+            ):
+                raise DeviceError(
+                    f"{device} and the NumPy reference disagree on {method} in {mode} mode"
+                )
     return "scores, identities and alignments equal the NumPy reference's in all four modes"
 
 
@@ -78,5 +93,7 @@ def measure_speed(device: str) -> str:
             started = time.perf_counter()
             run(sequences, condensed=True)
             seconds = time.perf_counter() - started
-        figures.append(f"{method} {count * (count - 1) / 2 * 350**2 / seconds / 1e9:.3g} GCUPS ({count} proteins)")
+        figures.append(
+            f"{method} {count * (count - 1) / 2 * 350**2 / seconds / 1e9:.3g} GCUPS ({count} proteins)"
+        )
     return "measured, global, 350 residues: " + ", ".join(figures)

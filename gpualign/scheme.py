@@ -38,7 +38,7 @@ PRESETS = {
     "needle": Preset("semiglobal", *_EMBOSS),
     "water": Preset("local", *_EMBOSS),
     "blastp": Preset("local", Defaults("BLOSUM62", 12, 1), None),
-    "clustalw": Preset("local", Defaults("GONNET1992", 24, 0.1), Defaults("IUB", 21.66, 6.66)),
+    "clustalw": Preset("local", Defaults("GONNET1992", 24, 0.1), Defaults("IUB", 36.66, 6.66)),
 }
 
 

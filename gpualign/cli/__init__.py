@@ -31,7 +31,8 @@ app = _new_app("Exact alignment of very many protein or DNA sequence pairs, on a
 @app.callback()
 def _main_options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
 ) -> None:
     """`--version` acts through its callback."""

@@ -39,7 +39,11 @@ def _pairs(comparison: Comparison, paired: bool) -> tuple[Iterator[Pair], int]:
     queries, targets = comparison.shape
     if comparison.all_vs_all:
         if paired or queries < 2:
-            raise InputError("--paired needs a second file" if paired else "one sequence has nothing to align with; give TARGETS")
+            raise InputError(
+                "--paired needs a second file"
+                if paired
+                else "one sequence has nothing to align with; give TARGETS"
+            )
         return combinations(range(queries), 2), comb(queries, 2)
     if not paired:
         return product(range(queries), range(targets)), queries * targets
@@ -48,7 +52,9 @@ def _pairs(comparison: Comparison, paired: bool) -> tuple[Iterator[Pair], int]:
     return ((k, k) for k in range(queries)), queries
 
 
-def _counted(session: Session, pairs: Iterator[Pair], total: int, size: int) -> Iterator[list[Pair]]:
+def _counted(
+    session: Session, pairs: Iterator[Pair], total: int, size: int
+) -> Iterator[list[Pair]]:
     done = 0
     while batch := list(islice(pairs, size)):
         session.progress(done, total)
@@ -57,8 +63,12 @@ def _counted(session: Session, pairs: Iterator[Pair], total: int, size: int) -> 
     session.progress(total, total)
 
 
-def _hmm_table(hmm: PairHMM, job: str, pairs: Iterable[tuple[Sequences, Sequences]]) -> Iterator[str]:
-    yield "query\ttarget\t" + ("bits\n" if job == "forward" else "query_position\ttarget_position\tprobability\n")
+def _hmm_table(
+    hmm: PairHMM, job: str, pairs: Iterable[tuple[Sequences, Sequences]]
+) -> Iterator[str]:
+    yield "query\ttarget\t" + (
+        "bits\n" if job == "forward" else "query_position\ttarget_position\tprobability\n"
+    )
     for query, target in pairs:
         names = "\t".join(text_cell(side.names[0], "\t") for side in (query, target))
         if job == "forward":
@@ -101,14 +111,28 @@ def _method(description: str, metavar: str | None = None) -> Any:
 def align(
     session: Aligning,
     queries: Annotated[str, input_file("Alone, all its pairs are aligned.", "QUERIES")],
-    targets: Annotated[str | None, input_file("Each query is aligned with each of these.", "TARGETS")] = None,
-    output: Annotated[list[str] | None, output_option(".pair .fasta .tsv .paf .sam .png .svg .pdf")] = None,
+    targets: Annotated[
+        str | None, input_file("Each query is aligned with each of these.", "TARGETS")
+    ] = None,
+    output: Annotated[
+        list[str] | None, output_option(".pair .fasta .tsv .paf .sam .png .svg .pdf")
+    ] = None,
     format_: Annotated[str | None, format_option(ALIGNMENT_FORMATS)] = None,
-    paired: Annotated[bool, Option("--paired", help="Align the two files record by record.")] = False,
-    ties: Annotated[str, Option(help="high or low: which extreme among equal paths.", metavar="ROAD")] = "high",
-    alternatives: Annotated[int | None, _method("The best N local alignments that do not intersect.", "N")] = None,
-    gap_cost: Annotated[str | None, _method("logarithmic: gap-open + gap-extend * ln(length).", "NAME")] = None,
-    hmm: Annotated[str | None, _method("The pair HMM: viterbi, accuracy, forward or posterior.", "JOB")] = None,
+    paired: Annotated[
+        bool, Option("--paired", help="Align the two files record by record.")
+    ] = False,
+    ties: Annotated[
+        str, Option(help="high or low: which extreme among equal paths.", metavar="ROAD")
+    ] = "high",
+    alternatives: Annotated[
+        int | None, _method("The best N local alignments that do not intersect.", "N")
+    ] = None,
+    gap_cost: Annotated[
+        str | None, _method("logarithmic: gap-open + gap-extend * ln(length).", "NAME")
+    ] = None,
+    hmm: Annotated[
+        str | None, _method("The pair HMM: viterbi, accuracy, forward or posterior.", "JOB")
+    ] = None,
     delta: Annotated[float, _method("The HMM's chance of opening a gap.")] = 0.02,
     epsilon: Annotated[float, _method("The HMM's chance of extending one.")] = 0.7,
     tau: Annotated[float, _method("The HMM's chance of ending.")] = 0.003,
@@ -120,7 +144,9 @@ def align(
         require_choice("HMM job", hmm, _HMM_JOBS)
     as_table = hmm in ("forward", "posterior")
     outputs = (_TABLE if as_table else _ALIGNMENTS).outputs(output, format_, (queries, targets))
-    run = session.aligner(mode="global" if alternatives is None else "local")._run(*read_inputs(queries, targets))
+    run = session.aligner(mode="global" if alternatives is None else "local")._run(
+        *read_inputs(queries, targets)
+    )
     comparison, scheme = run.comparison, run.comparison.scheme
     pairs, total = _pairs(comparison, paired)
     singles = (
@@ -134,7 +160,9 @@ def align(
     if hmm is not None:
         model = PairHMM(scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
         if as_table:
-            for one, table in zip(outputs, tee(_hmm_table(model, hmm, singles), len(outputs)), strict=True):
+            for one, table in zip(
+                outputs, tee(_hmm_table(model, hmm, singles), len(outputs)), strict=True
+            ):
                 one.write(table)
             return
         decode = model.viterbi if hmm == "viterbi" else model.max_expected_accuracy
@@ -142,10 +170,14 @@ def align(
     elif gap_cost is not None:
         alignments = (fixed.align_general(*pair, gap_cost) for pair in singles)
     elif alternatives is not None:
-        alignments = chain.from_iterable(fixed.local_alignments(*pair, alternatives) for pair in singles)
+        alignments = chain.from_iterable(
+            fixed.local_alignments(*pair, alternatives) for pair in singles
+        )
     else:
         batches = _counted(session, pairs, total, _PAIRS_AT_ONCE)
-        alignments = chain.from_iterable(run.alignments(*np.array(batch).T, ties=ties) for batch in batches)
+        alignments = chain.from_iterable(
+            run.alignments(*np.array(batch).T, ties=ties) for batch in batches
+        )
     _write(outputs, alignments, comparison.targets)
 
 
@@ -155,10 +187,16 @@ def search(
     targets: Annotated[str, input_file("What to search in.", "TARGETS")],
     output: Annotated[list[str] | None, output_option(".tsv .m8")] = None,
     format_: Annotated[str | None, format_option(_TABLE.names)] = None,
-    top: Annotated[int | None, Option(help="Hits for each query. Default: 10, or all that pass a threshold.")] = None,
-    min_score: Annotated[float | None, Option(help="Keep hits with at least this raw score.")] = None,
+    top: Annotated[
+        int | None, Option(help="Hits for each query. Default: 10, or all that pass a threshold.")
+    ] = None,
+    min_score: Annotated[
+        float | None, Option(help="Keep hits with at least this raw score.")
+    ] = None,
     max_evalue: Annotated[float | None, Option(help="Keep hits with at most this E-value.")] = None,
-    both_strands: Annotated[bool, Option("--both-strands", help="Also search with the reverse complement.")] = False,
+    both_strands: Annotated[
+        bool, Option("--both-strands", help="Also search with the reverse complement.")
+    ] = False,
 ) -> None:
     """The best targets of each query, in BLAST's 12 tabular columns. The default mode is local."""
     outputs = _TABLE.outputs(output, format_, (queries, targets))

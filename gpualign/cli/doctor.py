@@ -13,7 +13,11 @@ from gpualign.errors import DeviceError
 
 def _passes(device: str, first: Callable[[], str]) -> bool:
     try:
-        for step in (first, partial(diagnosis.check_conformance, device), partial(diagnosis.measure_speed, device)):
+        for step in (
+            first,
+            partial(diagnosis.check_conformance, device),
+            partial(diagnosis.measure_speed, device),
+        ):
             typer.echo(f"{device}: {step()}")
     except DeviceError as error:
         typer.echo(f"{device}: FAILED: {error}")
@@ -34,7 +38,10 @@ def doctor(session: Plain) -> None:
     except DeviceError as error:
         gpus = 0
         typer.echo(f"cuda: not available: {error}")
-    results += [_passes(f"cuda:{number}", partial(diagnosis.prove_kernels, number)) for number in range(gpus)]
+    results += [
+        _passes(f"cuda:{number}", partial(diagnosis.prove_kernels, number))
+        for number in range(gpus)
+    ]
     session.summaries.clear()
     if not all(results):
         raise typer.Exit(1)

@@ -21,8 +21,13 @@ from gpualign.matrices.evolution import evolution_model
 from gpualign.msa.rounds import blosum_from_families
 from gpualign.plots.heat_map import by_side_chain, draw_substitution_matrix
 
-Outputs = Annotated[list[str] | None, output_option(".png .svg .pdf, or any other for NCBI's format")]
-Units = Annotated[str | None, Option(help="Scores per bit (2 is half bits), or 'dayhoff' for 10 log10.", metavar="N")]
+Outputs = Annotated[
+    list[str] | None, output_option(".png .svg .pdf, or any other for NCBI's format")
+]
+Units = Annotated[
+    str | None,
+    Option(help="Scores per bit (2 is half bits), or 'dayhoff' for 10 log10.", metavar="N"),
+]
 Pseudocount = Annotated[bool, Option("--pseudocount", help="Add 1 to the count of every pair.")]
 _PRINT = Output(STANDARD_OUTPUT, "text")
 
@@ -32,7 +37,10 @@ def _files(description: str, metavar: str = "FILE...") -> Any:
 
 
 def _outputs(paths: list[str] | None) -> list[Output]:
-    outputs = [Output(path, PICTURES.get(Path(path).suffix.lower(), "text")) for path in paths or [STANDARD_OUTPUT]]
+    outputs = [
+        Output(path, PICTURES.get(Path(path).suffix.lower(), "text"))
+        for path in paths or [STANDARD_OUTPUT]
+    ]
     for output in outputs:
         require_writable(output.path)
         if output.format != "text":
@@ -56,7 +64,11 @@ def _units(text: str | None) -> str | float | None:
 def _table(title: str, letters: str, values: np.ndarray) -> Iterator[str]:
     yield f"# {title}\n" + "".join(f"\t{letter}" for letter in letters) + "\n"
     for letter, row in zip(letters, values.tolist(), strict=True):
-        yield letter + "".join("\tunseen" if np.isnan(value) else f"\t{value:.10g}" for value in row) + "\n"
+        yield (
+            letter
+            + "".join("\tunseen" if np.isnan(value) else f"\t{value:.10g}" for value in row)
+            + "\n"
+        )
 
 
 def list_names(session: Plain) -> None:
@@ -69,12 +81,18 @@ def list_names(session: Plain) -> None:
     _PRINT.write(f"{name:<12}{use}\n" for name, use in (matrices.available() | computed).items())
 
 
-def show(session: Plain, name: Annotated[str, _files("A name or a file.", "MATRIX")], output: Outputs = None) -> None:
+def show(
+    session: Plain,
+    name: Annotated[str, _files("A name or a file.", "MATRIX")],
+    output: Outputs = None,
+) -> None:
     """Print or draw a matrix, grouped by side-chain chemistry."""
     _write(_outputs(output), by_side_chain(matrices.load(name))[0])
 
 
-def compare(session: Plain, names: Annotated[list[str], _files("Names or files.", "MATRIX...")]) -> None:
+def compare(
+    session: Plain, names: Annotated[list[str], _files("Names or files.", "MATRIX...")]
+) -> None:
     """What each matrix says: entropy, expected score and identity, lambda, and likeness to the first."""
     loaded = [matrices.load(name) for name in names]
     lines = ["matrix\tentropy_bits\texpected_score\texpected_identity\tlambda\tcorrelation\n"]
@@ -83,9 +101,19 @@ def compare(session: Plain, names: Annotated[list[str], _files("Names or files."
         shared = "".join(letter for letter in said.letters if letter in loaded[0].letters)
         likeness = np.nan
         if matrix.alphabet == loaded[0].alphabet and len(shared) > 1:
-            likeness = np.corrcoef([one._table(shared)[np.triu_indices(len(shared))] for one in (matrix, loaded[0])])[0, 1]
-        figures = said.relative_entropy, said.expected_score, said.expected_identity, said.lambda_, likeness
-        lines.append("\t".join([text_cell(matrix.name, "\t"), *(f"{value:.4f}" for value in figures)]) + "\n")
+            likeness = np.corrcoef(
+                [one._table(shared)[np.triu_indices(len(shared))] for one in (matrix, loaded[0])]
+            )[0, 1]
+        figures = (
+            said.relative_entropy,
+            said.expected_score,
+            said.expected_identity,
+            said.lambda_,
+            likeness,
+        )
+        lines.append(
+            "\t".join([text_cell(matrix.name, "\t"), *(f"{value:.4f}" for value in figures)]) + "\n"
+        )
     _PRINT.write(lines)
 
 
@@ -95,11 +123,15 @@ def targets(session: Plain, name: Annotated[str, _files("A name or a file.", "MA
     _PRINT.write(_table("target frequencies", said.letters, said.target_frequencies))
 
 
-def _model(name: str, ratio: float | None, counts: str | None, families: list[str], pseudocount: bool) -> Any:
+def _model(
+    name: str, ratio: float | None, counts: str | None, families: list[str], pseudocount: bool
+) -> Any:
     if sum((name != "dayhoff" or ratio is not None, counts is not None, bool(families))) > 1:
         raise InputError("give one source for the model: --model or --ratio, --counts, or families")
     if families:
-        return matrices.estimate_pam1([read_rows(file)[1] for file in families], pseudocount=pseudocount)
+        return matrices.estimate_pam1(
+            [read_rows(file)[1] for file in families], pseudocount=pseudocount
+        )
     if counts is not None:
         return matrices.read_counts(counts)
     if ratio is not None:
@@ -113,14 +145,24 @@ def _model(name: str, ratio: float | None, counts: str | None, families: list[st
 def pam(
     session: Computing,
     distance: Annotated[int, Argument(help="In PAMs.", metavar="DISTANCE")],
-    families: Annotated[list[str] | None, _files("Estimate PAM1 from these aligned families.", "[FAMILY]...")] = None,
+    families: Annotated[
+        list[str] | None, _files("Estimate PAM1 from these aligned families.", "[FAMILY]...")
+    ] = None,
     output: Outputs = None,
-    model: Annotated[str, Option(help="dayhoff, jtt, nucleotide, or a file of PAM1.", metavar="NAME")] = "dayhoff",
-    ratio: Annotated[float | None, Option(help="Nucleotides: a transition's rate over a transversion's.")] = None,
-    counts: Annotated[str | None, Option(help="Build PAM1 from this table of changes.", metavar="FILE")] = None,
+    model: Annotated[
+        str, Option(help="dayhoff, jtt, nucleotide, or a file of PAM1.", metavar="NAME")
+    ] = "dayhoff",
+    ratio: Annotated[
+        float | None, Option(help="Nucleotides: a transition's rate over a transversion's.")
+    ] = None,
+    counts: Annotated[
+        str | None, Option(help="Build PAM1 from this table of changes.", metavar="FILE")
+    ] = None,
     pseudocount: Pseudocount = False,
     units: Units = None,
-    probabilities: Annotated[bool, Option("--probabilities", help="Write probabilities, not scores.")] = False,
+    probabilities: Annotated[
+        bool, Option("--probabilities", help="Write probabilities, not scores.")
+    ] = False,
 ) -> None:
     """Build the PAM matrix of any distance, from a published model or from your own data."""
     outputs = _outputs(output)
@@ -129,7 +171,12 @@ def pam(
         _write(outputs, matrices.pam(distance, model=chain, units=_units(units)))
         return
     power = matrices.pam_probabilities([distance], session.resources.device, model=chain)[0]
-    _write(outputs, matrices.SubstitutionMatrix(chain.letters, power, f"chance that row becomes column in {distance} PAM"))
+    _write(
+        outputs,
+        matrices.SubstitutionMatrix(
+            chain.letters, power, f"chance that row becomes column in {distance} PAM"
+        ),
+    )
 
 
 def blosum(
@@ -137,20 +184,30 @@ def blosum(
     files: Annotated[list[str], _files("Blocks files or multiple alignments.")],
     output: Outputs = None,
     identity: Annotated[float, Option(help="Cluster rows at or above this percentage.")] = 62,
-    no_clustering: Annotated[bool, Option("--no-clustering", help="Count every pair of rows.")] = False,
-    interval: Annotated[tuple[float, float] | None, Option(help="Count only pairs within these percentages.")] = None,
+    no_clustering: Annotated[
+        bool, Option("--no-clustering", help="Count every pair of rows.")
+    ] = False,
+    interval: Annotated[
+        tuple[float, float] | None, Option(help="Count only pairs within these percentages.")
+    ] = None,
     pseudocount: Pseudocount = False,
     units: Units = None,
     min_width: Annotated[int, Option(help="The narrowest block to cut from an alignment.")] = 5,
-    unaligned: Annotated[bool, Option("--unaligned", help="Each file is an unaligned family; build in rounds.")] = False,
+    unaligned: Annotated[
+        bool, Option("--unaligned", help="Each file is an unaligned family; build in rounds.")
+    ] = False,
     rounds: Annotated[int, Option(help="With --unaligned: how often to align and build.")] = 3,
-    inspect: Annotated[bool, Option("--inspect", help="Print the counts, shares and unrounded scores.")] = False,
+    inspect: Annotated[
+        bool, Option("--inspect", help="Print the counts, shares and unrounded scores.")
+    ] = False,
 ) -> None:
     """Build a BLOSUM matrix from your own blocks, alignments or unaligned families."""
     outputs, threshold = _outputs(output), None if no_clustering else identity
     if unaligned:
         if interval or inspect or units:
-            raise InputError("--interval, --inspect and --units need blocks or alignments, not --unaligned")
+            raise InputError(
+                "--interval, --inspect and --units need blocks or alignments, not --unaligned"
+            )
         families = [read_sequences(file) for file in files]
         options = {"rounds": rounds, "min_width": min_width, **session.where_to_compute()}
         _write(outputs, blosum_from_families(families, threshold, **options))
@@ -159,27 +216,56 @@ def blosum(
     if not blocks:
         raise InputError(f"no ungapped stretch is {min_width} columns wide; lower --min-width")
     if inspect:
-        found = matrices.blosum_counts(blocks, threshold, pseudocount=pseudocount, interval=interval)
-        for title, values in (("counts", found.counts), ("shares", found.shares), ("half bits", found.scores)):
+        found = matrices.blosum_counts(
+            blocks, threshold, pseudocount=pseudocount, interval=interval
+        )
+        for title, values in (
+            ("counts", found.counts),
+            ("shares", found.shares),
+            ("half bits", found.scores),
+        ):
             _PRINT.write(_table(title, found.letters, values))
     if output or not inspect:
-        _write(outputs, matrices.blosum(blocks, threshold, pseudocount=pseudocount, interval=interval, units=_units(units) or 2))
+        _write(
+            outputs,
+            matrices.blosum(
+                blocks,
+                threshold,
+                pseudocount=pseudocount,
+                interval=interval,
+                units=_units(units) or 2,
+            ),
+        )
 
 
 def rank(
     session: Aligning,
     files: Annotated[list[str], _files("Two or more files, each holding one family.")],
-    candidates: Annotated[str, Option(help="Matrices to try, separated by commas.", metavar="NAMES")] = "BLOSUM45,BLOSUM62,PAM120,PAM250",
+    candidates: Annotated[
+        str, Option(help="Matrices to try, separated by commas.", metavar="NAMES")
+    ] = "BLOSUM45,BLOSUM62,PAM120,PAM250",
 ) -> None:
     """How many true relatives each matrix ranks above the first unrelated sequence."""
     options = session.scheme | session.where_to_compute()
     if {"preset", "match", "mismatch"} & set(options):
-        raise InputError("name the matrices with --candidates; presets and match scores do not apply")
+        raise InputError(
+            "name the matrices with --candidates; presets and match scores do not apply"
+        )
     names = [options.pop("matrix")] if "matrix" in options else candidates.split(",")
     families = [read_sequences(file) for file in files]
     labels = [number for number, family in enumerate(families) for _ in family]
-    rankings = matrices.rank_relatives([text for family in families for text in family], labels, names, **options)
-    _PRINT.write(["matrix\tfound\tpossible\n", *(f"{text_cell(name, chr(9))}\t{found}\t{possible}\n" for name, found, possible in rankings)])
+    rankings = matrices.rank_relatives(
+        [text for family in families for text in family], labels, names, **options
+    )
+    _PRINT.write(
+        [
+            "matrix\tfound\tpossible\n",
+            *(
+                f"{text_cell(name, chr(9))}\t{found}\t{possible}\n"
+                for name, found, possible in rankings
+            ),
+        ]
+    )
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

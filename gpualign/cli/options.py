@@ -18,19 +18,31 @@ def _running(description: str, *names: str, metavar: str | None = None) -> Any:
 class SchemeOptions:
     preset: Annotated[str | None, _scheme("needle, water, blastp or clustalw.", "NAME")] = None
     mode: Annotated[str | None, _scheme("global, local, semiglobal or glocal.", "MODE")] = None
-    matrix: Annotated[str | None, _scheme("A name or a file. Default: BLOSUM62, or NUC.4.4 for DNA.", "NAME")] = None
+    matrix: Annotated[
+        str | None, _scheme("A name or a file. Default: BLOSUM62, or NUC.4.4 for DNA.", "NAME")
+    ] = None
     match: Annotated[float | None, _scheme("Score of equal letters, instead of a matrix.")] = None
     mismatch: Annotated[float | None, _scheme("Score of unequal letters, such as -1.")] = None
-    gap_open: Annotated[float | None, _scheme("Penalty for a gap's first position. Default: 11, or 16 for DNA.")] = None
-    gap_extend: Annotated[float | None, _scheme("Penalty for each further one. Default: 1, or 4 for DNA.")] = None
-    alphabet: Annotated[str | None, _scheme("protein or nucleic. Default: detected.", "NAME")] = None
+    gap_open: Annotated[
+        float | None, _scheme("Penalty for a gap's first position. Default: 11, or 16 for DNA.")
+    ] = None
+    gap_extend: Annotated[
+        float | None, _scheme("Penalty for each further one. Default: 1, or 4 for DNA.")
+    ] = None
+    alphabet: Annotated[str | None, _scheme("protein or nucleic. Default: detected.", "NAME")] = (
+        None
+    )
 
 
 @dataclass(frozen=True)
 class Resources:
-    device: Annotated[str, _running("auto, cuda, cuda:1, cuda:0,1, cpu or numpy.", metavar="NAME")] = "auto"
+    device: Annotated[
+        str, _running("auto, cuda, cuda:1, cuda:0,1, cpu or numpy.", metavar="NAME")
+    ] = "auto"
     threads: Annotated[int | None, _running("CPU threads. Default: all usable cores.")] = None
-    scheduler: Annotated[str | None, _running("Compute on this Dask cluster.", metavar="ADDRESS")] = None
+    scheduler: Annotated[
+        str | None, _running("Compute on this Dask cluster.", metavar="ADDRESS")
+    ] = None
     quiet: Annotated[bool, _running("Print only warnings and errors.", "--quiet", "-q")] = False
 
 
@@ -38,7 +50,9 @@ SCHEME_PARAMETERS = [field.name for field in fields(SchemeOptions)]
 
 
 def input_file(description: str, metavar: str) -> Any:
-    return Argument(help=f"{description} '-' is standard input.", metavar=metavar, show_default=False)
+    return Argument(
+        help=f"{description} '-' is standard input.", metavar=metavar, show_default=False
+    )
 
 
 def output_option(extensions: str) -> Any:
@@ -50,5 +64,9 @@ def format_option(names: tuple[str, ...]) -> Any:
     return Option("--format", help=f"{', '.join(names)}; overrides the extension.", metavar="NAME")
 
 
-Denominator = Annotated[str, Option(help="shortest, longest, mean, alignment or aligned.", metavar="NAME")]
-Correction = Annotated[str | None, Option(help="kimura, jukes-cantor, poisson, pam or pam-ml.", metavar="NAME")]
+Denominator = Annotated[
+    str, Option(help="shortest, longest, mean, alignment or aligned.", metavar="NAME")
+]
+Correction = Annotated[
+    str | None, Option(help="kimura, jukes-cantor, poisson, pam or pam-ml.", metavar="NAME")
+]

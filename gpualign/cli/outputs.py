@@ -39,11 +39,18 @@ class Formats(NamedTuple):
             )
         return asked or self.names[0]
 
-    def outputs(self, paths: list[str] | None, asked: str | None, inputs: Iterable[str | None]) -> list[Output]:
+    def outputs(
+        self, paths: list[str] | None, asked: str | None, inputs: Iterable[str | None]
+    ) -> list[Output]:
         if asked is not None:
             require_choice("format", asked, dict.fromkeys([*self.names, *self.extensions.values()]))
-        outputs = [Output(path, self._of(path, asked)) for path in dict.fromkeys(paths or [STANDARD_OUTPUT])]
-        sources = {Path(source).resolve() for source in inputs if source not in (None, "-") and source}
+        outputs = [
+            Output(path, self._of(path, asked))
+            for path in dict.fromkeys(paths or [STANDARD_OUTPUT])
+        ]
+        sources = {
+            Path(source).resolve() for source in inputs if source not in (None, "-") and source
+        }
         for path, format_ in outputs:
             if path != STANDARD_OUTPUT and Path(path).is_file() and Path(path).resolve() in sources:
                 raise InputError(f"{path} is also the input, and would be overwritten")

@@ -74,7 +74,9 @@ class Session(logging.Handler):
                 "ETA", progress.TimeRemainingColumn(),
             )  # fmt: skip
             terminal = console.Console(file=sys.stderr)
-            self._bar = progress.Progress(*columns, console=terminal, transient=True, redirect_stdout=False)
+            self._bar = progress.Progress(
+                *columns, console=terminal, transient=True, redirect_stdout=False
+            )
             self._bar.start()
             self._bar.add_task("", total=total)
         if self._bar is not None:
@@ -90,7 +92,9 @@ class Session(logging.Handler):
     def closing_line(self) -> None:
         if self.summaries and not self.resources.quiet:
             largest = max(self.summaries, key=lambda summary: summary.cells)
-            cells, seconds = (sum(getattr(one, field) for one in self.summaries) for field in ("cells", "seconds"))
+            cells, seconds = (
+                sum(getattr(one, field) for one in self.summaries) for field in ("cells", "seconds")
+            )
             say(str(largest._replace(cells=cells, seconds=seconds)))
 
 
@@ -126,7 +130,11 @@ def _reporting_errors() -> Iterator[None]:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         cause = f"the disk is full ({error.strerror})" if full else error.strerror or error
-        say(f"error: cannot write {error.filename}: {cause}" if error.filename else f"error: {cause}")
+        say(
+            f"error: cannot write {error.filename}: {cause}"
+            if error.filename
+            else f"error: {cause}"
+        )
         if error.filename == "standard output":
             _leave_now(1)  # an ordinary exit would try to flush it again
         raise typer.Exit(1) from error
@@ -161,12 +169,18 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command its shared options and its session."""
     first, *own = inspect.signature(function).parameters.values()
     groups = first.annotation.__metadata__[0]
-    shared = [parameter for group in groups for parameter in inspect.signature(group).parameters.values()]
+    shared = [
+        parameter for group in groups for parameter in inspect.signature(group).parameters.values()
+    ]
 
     @wraps(function)
     def run(**options: Any) -> None:
         given = {parameter.name: options.pop(parameter.name) for parameter in shared}
-        scheme = {name: value for name in SCHEME_PARAMETERS if (value := given.pop(name, None)) is not None}
+        scheme = {
+            name: value
+            for name in SCHEME_PARAMETERS
+            if (value := given.pop(name, None)) is not None
+        }
         with _session(scheme, Resources(**given)) as session:
             function(session, **options)
 

@@ -32,7 +32,12 @@ _TEXT = {".tsv": "tsv", ".tab": "tsv", ".csv": "csv", ".npy": "npy"}
 _TEXT |= dict.fromkeys((".phy", ".phylip", ".dist"), "phylip")
 FILES = Formats(MATRIX_FORMATS, _TEXT | PICTURES)
 _FILES_OR_STORE = Formats(MATRIX_FORMATS, {**FILES.extensions, ".zarr": "zarr"})
-_KINDS = {"scores": "score", "identities": "identities", "distances": "distance", "percent-identities": "identity"}
+_KINDS = {
+    "scores": "score",
+    "identities": "identities",
+    "distances": "distance",
+    "percent-identities": "identity",
+}
 
 
 def _store_flag(name: str, description: str) -> Any:
@@ -40,7 +45,9 @@ def _store_flag(name: str, description: str) -> Any:
 
 
 def _threshold(description: str) -> Any:
-    return Option(help=description, rich_help_panel="Thresholds (write the long form: a pair a line)")
+    return Option(
+        help=description, rich_help_panel="Thresholds (write the long form: a pair a line)"
+    )
 
 
 Queries = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
@@ -51,7 +58,9 @@ Resume = Annotated[bool, _store_flag("--resume", "Compute only what the store la
 Grow = Annotated[bool, _store_flag("--grow", "Add new sequences to the store.")]
 Overwrite = Annotated[bool, _store_flag("--overwrite", "Replace the store.")]
 MinScore = Annotated[float | None, _threshold("Keep pairs with at least this score.")]
-MinIdentity = Annotated[float | None, _threshold("Keep pairs at least this many percent identical.")]
+MinIdentity = Annotated[
+    float | None, _threshold("Keep pairs at least this many percent identical.")
+]
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
@@ -61,14 +70,23 @@ def read_inputs(queries: str, targets: str | None) -> tuple[Sequences, Sequences
     return read_sequences(queries), None if targets is None else read_sequences(targets)
 
 
-def _labels(names: tuple[list[str], list[str]], values: str, scale: int, all_vs_all: bool, symmetric: bool) -> Labels:
-    decimals = {"scores": decimals_for(scale), "identities": 0, "distances": 6, "percent-identities": 4}
+def _labels(
+    names: tuple[list[str], list[str]], values: str, scale: int, all_vs_all: bool, symmetric: bool
+) -> Labels:
+    decimals = {
+        "scores": decimals_for(scale),
+        "identities": 0,
+        "distances": 6,
+        "percent-identities": 4,
+    }
     return Labels(*names, _KINDS[values], decimals[values], all_vs_all, symmetric)
 
 
 def labels_of(comparison: Comparison, values: str) -> Labels:
     names = comparison.queries.names, comparison.targets.names
-    return _labels(names, values, comparison.scheme.scale, comparison.all_vs_all, comparison.triangular)
+    return _labels(
+        names, values, comparison.scheme.scale, comparison.all_vs_all, comparison.triangular
+    )
 
 
 def _require_fitting(outputs: list[Output], labels: Labels) -> None:
@@ -76,7 +94,9 @@ def _require_fitting(outputs: list[Output], labels: Labels) -> None:
         if output.format in PHYLIP_FORMATS and not labels.all_vs_all:
             raise InputError("PHYLIP holds one set of sequences against itself; use TSV or CSV")
         if output.format == "phylip-lower" and not labels.symmetric:
-            raise InputError("this result is not symmetric, so a lower triangle would lose half of it")
+            raise InputError(
+                "this result is not symmetric, so a lower triangle would lose half of it"
+            )
 
 
 def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
@@ -98,14 +118,18 @@ def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
 def _as_long(outputs: list[Output]) -> list[Output]:
     forms = {"tsv": "long", "csv": "long-csv"} | {name: name for name in LONG_FORMATS}
     if unfit := [output for output in outputs if output.format not in forms]:
-        raise InputError(f"a threshold gives a list of pairs, which {unfit[0].format} cannot hold; use .tsv or .csv")
+        raise InputError(
+            f"a threshold gives a list of pairs, which {unfit[0].format} cannot hold; use .tsv or .csv"
+        )
     return [output._replace(format=forms[output.format]) for output in outputs]
 
 
 def _export(store: StoredMatrix, outputs: list[Output], threshold: Threshold) -> None:
     about = store.description
     names = store.query_names, store.target_names
-    labels = _labels(names, about["values"], about["scale"], about["all_vs_all"], about["symmetric"])
+    labels = _labels(
+        names, about["values"], about["scale"], about["all_vs_all"], about["symmetric"]
+    )
     _require_fitting(outputs, labels)
     if not threshold.is_set:
         write_outputs(outputs, store.values, labels)
@@ -134,14 +158,26 @@ def _compute(
     outputs = _as_long(outputs) if threshold.is_set else outputs
     stores = [output for output in outputs if output.format == "zarr"]
     if len(stores) > 1 or (if_exists != "fail" and not stores):
-        raise InputError("--resume, --grow and --overwrite act on one store: give -o result.zarr once")
+        raise InputError(
+            "--resume, --grow and --overwrite act on one store: give -o result.zarr once"
+        )
     aligner, sequences = session.aligner(), read_inputs(*inputs)
     run = aligner._run(*sequences, session.progress)
     labels = labels_of(run.comparison, measure.values)
     _require_fitting(outputs, labels)
     if stores:
-        options = {"values": measure.values, "denominator": measure.denominator, "if_exists": if_exists}
-        store = aligner.store(stores[0].path, *sequences, correction=measure.correction, progress=session.progress, **options)
+        options = {
+            "values": measure.values,
+            "denominator": measure.denominator,
+            "if_exists": if_exists,
+        }
+        store = aligner.store(
+            stores[0].path,
+            *sequences,
+            correction=measure.correction,
+            progress=session.progress,
+            **options,
+        )
         _export(store, [output for output in outputs if output not in stores], threshold)
     elif threshold.is_set:
         pairs = run.sparse(measure, threshold)
@@ -171,7 +207,14 @@ def distances(
     outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
     measure = Measure("percent-identities" if identity else "distances", denominator, correction)
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
-    _compute(session, (file, targets), outputs, measure, threshold, _if_exists(resume=resume, grow=grow, overwrite=overwrite))
+    _compute(
+        session,
+        (file, targets),
+        outputs,
+        measure,
+        threshold,
+        _if_exists(resume=resume, grow=grow, overwrite=overwrite),
+    )
 
 
 def scores(
@@ -188,7 +231,14 @@ def scores(
     """The alignment score of every pair."""
     outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
-    _compute(session, (file, targets), outputs, Measure("scores"), Threshold(min_score=min_score), if_exists)
+    _compute(
+        session,
+        (file, targets),
+        outputs,
+        Measure("scores"),
+        Threshold(min_score=min_score),
+        if_exists,
+    )
 
 
 def convert(
@@ -201,4 +251,8 @@ def convert(
     max_distance: MaxDistance = None,
 ) -> None:
     """Write a Zarr store in another format, without loading it whole."""
-    _export(open_store(store), FILES.outputs(output, format_, ()), Threshold(min_score, min_identity, max_distance))
+    _export(
+        open_store(store),
+        FILES.outputs(output, format_, ()),
+        Threshold(min_score, min_identity, max_distance),
+    )

@@ -51,10 +51,16 @@ def tree(
     require_choice("method", method, _METHODS)
     outputs, found = _TREES.outputs(output, format_, [file]), read_distances_or_sequences(file)
     if isinstance(found, Sequences):
-        options = {"denominator": denominator, "correction": correction, "progress": session.progress}
+        options = {
+            "denominator": denominator,
+            "correction": correction,
+            "progress": session.progress,
+        }
         values = session.aligner().distances(found, condensed=True, **options)  # type: ignore[arg-type]
     elif session.scheme or correction or denominator != "shortest":
-        raise InputError(f"{file} already holds distances, so scoring and distance options do not apply")
+        raise InputError(
+            f"{file} already holds distances, so scoring and distance options do not apply"
+        )
     else:
         values = found.values
     built = _METHODS[method](values, found.names)
@@ -64,14 +70,27 @@ def tree(
 def msa(
     session: Computing,
     file: Annotated[str, input_file("Sequences, in any common format.", "FILE")],
-    output: Annotated[list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")] = None,
+    output: Annotated[
+        list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")
+    ] = None,
     format_: Annotated[str | None, format_option(MSA_FORMATS)] = None,
     alphabet: Annotated[str, Option(help="auto, protein or nucleic.", metavar="NAME")] = "auto",
-    matrix: Annotated[str | None, Option(help="One matrix throughout. Default: chosen by divergence.", metavar="NAME")] = None,
-    guide_tree: Annotated[str | None, Option(help="Align along this Newick tree.", metavar="FILE")] = None,
-    refine: Annotated[int, Option(help="Rounds of realigning the halves of the tree.", metavar="N")] = 1,
-    save_tree: Annotated[str | None, Option(help="Write the guide tree here.", metavar="FILE")] = None,
-    save_distances: Annotated[str | None, Option(help="Write the distances here.", metavar="FILE")] = None,
+    matrix: Annotated[
+        str | None,
+        Option(help="One matrix throughout. Default: chosen by divergence.", metavar="NAME"),
+    ] = None,
+    guide_tree: Annotated[
+        str | None, Option(help="Align along this Newick tree.", metavar="FILE")
+    ] = None,
+    refine: Annotated[
+        int, Option(help="Rounds of realigning the halves of the tree.", metavar="N")
+    ] = 1,
+    save_tree: Annotated[
+        str | None, Option(help="Write the guide tree here.", metavar="FILE")
+    ] = None,
+    save_distances: Annotated[
+        str | None, Option(help="Write the distances here.", metavar="FILE")
+    ] = None,
 ) -> None:
     """A multiple alignment, in Clustal format by default."""
     inputs = file, guide_tree
@@ -95,6 +114,10 @@ def msa(
             draw_alignment(picture, one.format, alignment)
     if alignment.tree is not None:
         _write_tree(trees, alignment.tree)
-    write_outputs(tables, alignment.distances, Labels(alignment.names, alignment.names, "distance", 6, True, True))
+    write_outputs(
+        tables,
+        alignment.distances,
+        Labels(alignment.names, alignment.names, "distance", 6, True, True),
+    )
     if not session.resources.quiet:
         say(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

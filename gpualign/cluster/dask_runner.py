@@ -15,6 +15,7 @@ from gpualign.backends.protocol import Backend, TileSize
 from gpualign.engine.devices import open_backend
 from gpualign.engine.runner import Work
 
+CELLS_PER_TASK = 1 << 33
 _TASKS_PER_THREAD = 3
 _SECONDS_BETWEEN_COUNTS = 5
 _opening = threading.Lock()
@@ -47,12 +48,15 @@ class DaskRunner:
         self.client, self.device = client, device
         self.workers = self._threads()
         self.label = f"{device} on a Dask cluster ({self.workers} threads)"
-        self.tile_size = TileSize(targets=64, cells=1 << (36 if device.startswith("cuda") else 34), pairs=1 << 20)
+        cells = CELLS_PER_TASK * (8 if device.startswith("cuda") else 1)
+        self.tile_size = TileSize(targets=64, cells=cells, pairs=1 << 20)
 
     def _threads(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
 
-    def run(self, work: Work, items: Iterable[Any], deliver: Callable[[Any, Any], object]) -> Iterator[Any]:
+    def run(
+        self, work: Work, items: Iterable[Any], deliver: Callable[[Any, Any], object]
+    ) -> Iterator[Any]:
         name, waiting, running = f"gpualign-{uuid4().hex}", iter(items), dict[Any, Any]()
         finished, counted = as_completed(loop=self.client.loop), time.monotonic()
         self.client.register_plugin(_Resident(work, self.device), name=name)
@@ -60,8 +64,12 @@ class DaskRunner:
             while True:
                 if time.monotonic() - counted > _SECONDS_BETWEEN_COUNTS:
                     self.workers, counted = self._threads(), time.monotonic()
-                for item in islice(waiting, max(0, _TASKS_PER_THREAD * self.workers - len(running))):
-                    future = self.client.submit(partial(_compute, name, item), key=f"tile-{uuid4().hex}")
+                for item in islice(
+                    waiting, max(0, _TASKS_PER_THREAD * self.workers - len(running))
+                ):
+                    future = self.client.submit(
+                        partial(_compute, name, item), key=f"tile-{uuid4().hex}"
+                    )
                     running[future] = item
                     finished.add(future)
                 if not running:

@@ -35,7 +35,10 @@ class _Block:
     def plan(self, comparison: Comparison, measure: Measure) -> Plan:
         lengths = comparison.job.pool.lengths
         rows, columns = comparison.query_ids[self.rows], comparison.target_ids[self.columns]
-        (old_rows, new_rows), (old_columns, new_columns) = np.split(rows, self.done[:1]), np.split(columns, self.done[1:])
+        (old_rows, new_rows), (old_columns, new_columns) = (
+            np.split(rows, self.done[:1]),
+            np.split(columns, self.done[1:]),
+        )
         if comparison.triangular and self.rows == self.columns:
             plans = [Plan.triangle(lengths, new_rows, measure.diagonal is None)]
         else:
@@ -45,8 +48,13 @@ class _Block:
 
     def cells(self, comparison: Comparison) -> int:
         """Close to the plan's count, and far cheaper."""
-        rows, columns = comparison.queries.lengths[self.rows], comparison.targets.lengths[self.columns]
-        cells = int(rows.sum()) * int(columns.sum()) - int(rows[: self.done[0]].sum()) * int(columns[: self.done[1]].sum())
+        rows, columns = (
+            comparison.queries.lengths[self.rows],
+            comparison.targets.lengths[self.columns],
+        )
+        cells = int(rows.sum()) * int(columns.sum()) - int(rows[: self.done[0]].sum()) * int(
+            columns[: self.done[1]].sum()
+        )
         return cells // 2 if comparison.triangular and self.rows == self.columns else cells
 
 
@@ -58,7 +66,10 @@ def _missing_blocks(writer: StoreWriter, comparison: Comparison) -> list[_Block]
             for k, size in zip((i, j), comparison.shape, strict=True)
         )
         done = int(writer.done[i, j, 0]), int(writer.done[i, j, 1])
-        if (i <= j or not comparison.triangular) and done != (rows.stop - rows.start, columns.stop - columns.start):
+        if (i <= j or not comparison.triangular) and done != (
+            rows.stop - rows.start,
+            columns.stop - columns.start,
+        ):
             blocks.append(_Block(rows, columns, done))
     return blocks
 
@@ -66,7 +77,10 @@ def _missing_blocks(writer: StoreWriter, comparison: Comparison) -> list[_Block]
 def _compute(writer: StoreWriter, run: Run, measure: Measure) -> None:
     comparison = run.comparison
     blocks = _missing_blocks(writer, comparison)
-    work, meter = TileWork.of(comparison, measure), run.start(sum(block.cells(comparison) for block in blocks))
+    work, meter = (
+        TileWork.of(comparison, measure),
+        run.start(sum(block.cells(comparison) for block in blocks)),
+    )
     sinks: dict[_Block, MatrixSink] = {}
     owed: dict[_Block, int] = {}
     owners: dict[int, _Block] = {}
@@ -91,7 +105,9 @@ def _compute(writer: StoreWriter, run: Run, measure: Measure) -> None:
                 save(block)
             yield from planned
 
-    for tile in meter.runner.run(work, tiles(), lambda tile, values: sinks[owners[id(tile)]](tile, values)):
+    for tile in meter.runner.run(
+        work, tiles(), lambda tile, values: sinks[owners[id(tile)]](tile, values)
+    ):
         block = owners.pop(id(tile))
         owed[block] -= 1
         if not owed[block]:
@@ -107,7 +123,11 @@ def _require_same_sequences(path: Path, stored: Sequences, given: Sequences) -> 
     difference = f"it has {len(stored):,} sequences, and the input {len(given):,}"
     for k, (then, now) in enumerate(zip(stored.names, given.names, strict=False)):
         if then != now or stored[k] != given[k]:
-            changed = f"was {then!r} and is now {now!r}" if then != now else f"({now!r}) has other residues"
+            changed = (
+                f"was {then!r} and is now {now!r}"
+                if then != now
+                else f"({now!r}) has other residues"
+            )
             difference = f"sequence {k + 1} {changed}"
             break
     else:
@@ -121,7 +141,9 @@ def _grown(path: Path, stored: Sequences, given: Sequences) -> Sequences:
     added = [record for record in zip(given.names, given, strict=True) if record not in known]
     if clash := next((name for name, _ in added if name in names), None):
         raise InputError(f"{path} already has a sequence named {clash!r}, with other residues")
-    return Sequences([*stored, *(text for _, text in added)], [*stored.names, *(name for name, _ in added)])
+    return Sequences(
+        [*stored, *(text for _, text in added)], [*stored.names, *(name for name, _ in added)]
+    )
 
 
 def fill_store(
@@ -137,13 +159,17 @@ def fill_store(
     with locked(path):
         exists = path.is_file() or (path.is_dir() and any(path.iterdir()))
         if exists and if_exists == "fail":
-            raise InputError(f"{path} already exists; use --resume to finish it, --grow to add sequences, or --overwrite")
+            raise InputError(
+                f"{path} already exists; use --resume to finish it, --grow to add sequences, or --overwrite"
+            )
         if exists or if_exists == "grow":
             group, description = open_group(path, "r")  # so that only a store is ever overwritten
         if exists and if_exists != "overwrite":
             stored = stored_sequences(group, description)
             if len(stored) != len(sides):
-                raise InputError(f"{path} was computed from {len(stored)} input(s), not {len(sides)}")
+                raise InputError(
+                    f"{path} was computed from {len(stored)} input(s), not {len(sides)}"
+                )
             for k, (then, now) in enumerate(zip(stored, sides, strict=True)):
                 if if_exists == "grow":
                     sides[k] = _grown(path, then, now)

@@ -46,17 +46,25 @@ def settings_of(comparison: Comparison, measure: Measure) -> dict[str, Any]:
         "mode": scheme.mode,
         "gap_open": float(scheme.gap_open),
         "gap_extend": float(scheme.gap_extend),
-        "matrix": {"name": scheme.matrix.name, "letters": scheme.matrix.letters, "scores": scheme.matrix.values.tolist()},
+        "matrix": {
+            "name": scheme.matrix.name,
+            "letters": scheme.matrix.letters,
+            "scores": scheme.matrix.values.tolist(),
+        },
     }
 
 
-def require_same_settings(path: Path, description: dict[str, Any], settings: dict[str, Any]) -> None:
+def require_same_settings(
+    path: Path, description: dict[str, Any], settings: dict[str, Any]
+) -> None:
     differences = []
     for key, now in settings.items():
         then = description[key]
         if key == "matrix":
             if {**then, "name": ""} != {**now, "name": ""}:
-                differences.append(f"the matrix was {then['name']} and is now {now['name']}, with other scores")
+                differences.append(
+                    f"the matrix was {then['name']} and is now {now['name']}, with other scores"
+                )
         elif then != now:
             differences.append(f"{key} was {then} and is now {now}")
     if differences:
@@ -81,11 +89,16 @@ class StoreWriter:
     def create(cls, path: Path, comparison: Comparison, measure: Measure) -> "StoreWriter":
         """Build an empty store beside `path` and move it there, so that none is ever half made."""
         zarr, path = import_extra("zarr", "cluster"), path.resolve()
-        partial, replaced = (path.with_name(f".{path.name}.{state}") for state in ("partial", "replaced"))
+        partial, replaced = (
+            path.with_name(f".{path.name}.{state}") for state in ("partial", "replaced")
+        )
         for leftover in (partial, replaced):
             shutil.rmtree(leftover, ignore_errors=True)
         half = 1 << max(0, (max(comparison.shape) - 1).bit_length() - 1)
-        block, dtype = min(LARGEST_BLOCK, max(SMALLEST_BLOCK, half)), measure.dtype(comparison.scheme)
+        block, dtype = (
+            min(LARGEST_BLOCK, max(SMALLEST_BLOCK, half)),
+            measure.dtype(comparison.scheme),
+        )
         description = {
             "format_version": FORMAT_VERSION, "complete": False, "block": block, "shape": [0, 0],
             "all_vs_all": comparison.all_vs_all, "symmetric": comparison.triangular,
@@ -100,8 +113,14 @@ class StoreWriter:
             )  # fmt: skip
             group.create_array("done", shape=(0, 0, 2), dtype=np.int64, chunks=(128, 128, 2))
             for side in SIDES[: len(_sides(comparison))]:
-                for name, kind, chunk in (("names", str, 16), ("lengths", np.int64, 16), ("residues", np.uint8, 22)):
-                    group.create_array(f"{side}/{name}", shape=(0,), dtype=kind, chunks=(1 << chunk,))
+                for name, kind, chunk in (
+                    ("names", str, 16),
+                    ("lengths", np.int64, 16),
+                    ("residues", np.uint8, 22),
+                ):
+                    group.create_array(
+                        f"{side}/{name}", shape=(0,), dtype=kind, chunks=(1 << chunk,)
+                    )
             cls(partial).hold(comparison)
             if path.exists():
                 path.rename(replaced)
@@ -124,7 +143,11 @@ class StoreWriter:
         # First to grow and last to shrink, `values` shows by its shape that this was cut short.
         self.values.resize(np.maximum(self.values.shape, comparison.shape).tolist())
         for side, sequences in zip(SIDES, _sides(comparison), strict=False):
-            columns = np.array(sequences.names, np.dtypes.StringDType()), sequences.lengths, np.frombuffer(sequences._letters, np.uint8)
+            columns = (
+                np.array(sequences.names, np.dtypes.StringDType()),
+                sequences.lengths,
+                np.frombuffer(sequences._letters, np.uint8),
+            )
             for name, column in zip(("names", "lengths", "residues"), columns, strict=True):
                 array = self.group[f"{side}/{name}"]
                 array.resize(column.shape)

@@ -82,7 +82,9 @@ class Threshold:
             if value is not None:
                 require_number(name, value)
         if not 0 <= (self.min_identity or 0) <= 100:
-            raise InputError(f"min_identity is a percentage from 0 to 100, not {self.min_identity:g}")
+            raise InputError(
+                f"min_identity is a percentage from 0 to 100, not {self.min_identity:g}"
+            )
         if 0 < (self.min_identity or 0) < 1:
             warn(f"min_identity is a percentage, so {self.min_identity:g} keeps nearly every pair")
 
@@ -97,7 +99,9 @@ class Threshold:
             raise InputError(f"a least score does not apply to {measure.values}")
         if not measure.is_ratio:
             if by_identity or self.max_distance is not None:
-                raise InputError(f"a threshold on identity or distance does not apply to {measure.values}")
+                raise InputError(
+                    f"a threshold on identity or distance does not apply to {measure.values}"
+                )
             return -np.inf if self.min_score is None else self.min_score, np.inf
         farthest = sys.float_info.max if self.max_distance is None else self.max_distance
         if by_identity and not measure.correction:

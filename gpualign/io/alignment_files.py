@@ -34,7 +34,11 @@ def fasta_record(name: str, row: str) -> str:
 def _pair_view(alignment: Alignment) -> str:
     scheme, length = alignment._scheme, alignment.length
     names = as_word(alignment.query_name), as_word(alignment.target_name)
-    counts = {"Identity": alignment.identities, "Similarity": alignment.similarities, "Gaps": alignment.gaps}
+    counts = {
+        "Identity": alignment.identities,
+        "Similarity": alignment.similarities,
+        "Gaps": alignment.gaps,
+    }
     lines = [
         _RULE, "#", "# Aligned_sequences: 2", f"# 1: {names[0]}", f"# 2: {names[1]}",
         f"# Matrix: {as_word(scheme.matrix.name)}",
@@ -57,7 +61,11 @@ def _tsv(alignment: Alignment) -> str:
 def _tags(alignment: Alignment) -> list[str]:
     """AS must be whole, so a fractional score also goes in ZS."""
     exact = [f"ZS:f:{_number(alignment.score)}"] * (not isinstance(alignment.score, int))
-    return [f"AS:i:{round(alignment.score)}", f"NM:i:{alignment.length - alignment.identities}", *exact]
+    return [
+        f"AS:i:{round(alignment.score)}",
+        f"NM:i:{alignment.length - alignment.identities}",
+        *exact,
+    ]
 
 
 def _paf(alignment: Alignment) -> str:
@@ -73,7 +81,13 @@ def _sam(alignment: Alignment, reference: str, secondary: bool) -> str:
     name = re.sub(r"[^!-?A-~]", "_", alignment.query_name)[:254]
     clips = alignment.query_start, len(alignment.query) - alignment.query_end
     before, after = (f"{clip}S" * (clip > 0) for clip in clips)
-    place = 256 * secondary, reference, alignment.target_start + 1, 255, before + alignment.cigar + after
+    place = (
+        256 * secondary,
+        reference,
+        alignment.target_start + 1,
+        255,
+        before + alignment.cigar + after,
+    )
     if alignment.gaps == alignment.length:
         place = place[0] | 4, "*", 0, 0, "*"
     residues = alignment._scheme.same_letter(alignment.query).replace("*", "X") or "*"
@@ -92,14 +106,22 @@ class AlignmentWriter:
         self.file, self.format, self.header = file, format_, ""
         self.placed: set[str] = set()
         if format_ == "pair":
-            self.header = f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
+            self.header = (
+                f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
+            )
         elif format_ == "tsv":
             self.header = "\t".join(column.removesuffix("_name") for column in _TSV_COLUMNS) + "\n"
         elif format_ == "sam":
             legal = as_words([re.sub(_NOT_IN_SAM_REFERENCES, "_", name) for name in targets.names])
             self.references = dict(zip(targets.names, legal, strict=True))
-            lines = [f"@SQ\tSN:{name}\tLN:{size}\n" for name, size in zip(legal, targets.lengths, strict=True) if size]
-            self.header = f"@HD\tVN:1.6\tSO:unsorted\n{''.join(lines)}@PG\tID:gpualign\tVN:{__version__}\n"
+            lines = [
+                f"@SQ\tSN:{name}\tLN:{size}\n"
+                for name, size in zip(legal, targets.lengths, strict=True)
+                if size
+            ]
+            self.header = (
+                f"@HD\tVN:1.6\tSO:unsorted\n{''.join(lines)}@PG\tID:gpualign\tVN:{__version__}\n"
+            )
 
     def _put(self, text: str) -> None:
         self.file.write((self.header + text).encode())
@@ -107,10 +129,20 @@ class AlignmentWriter:
 
     def write(self, alignment: Alignment) -> None:
         if self.format == "sam":  # a query has one primary line
-            self._put(_sam(alignment, self.references[alignment.target_name], alignment.query_name in self.placed))
+            self._put(
+                _sam(
+                    alignment,
+                    self.references[alignment.target_name],
+                    alignment.query_name in self.placed,
+                )
+            )
             self.placed.add(alignment.query_name)
         else:
-            self._put({"pair": _pair_view, "fasta": _fasta, "tsv": _tsv, "paf": _paf}[self.format](alignment))
+            self._put(
+                {"pair": _pair_view, "fasta": _fasta, "tsv": _tsv, "paf": _paf}[self.format](
+                    alignment
+                )
+            )
 
     def finish(self) -> None:
         self._put(f"#{'-' * 39}\n" * 2 * (self.format == "pair"))
@@ -118,7 +150,9 @@ class AlignmentWriter:
 
 def blast_table(hits: "Hits") -> Iterator[str]:
     """Positions are 1-based; on the minus strand the target's run backwards, as in BLAST."""
-    for k, (alignment, cigar) in enumerate(zip(hits.alignments, hits.alignments.cigars, strict=True)):
+    for k, (alignment, cigar) in enumerate(
+        zip(hits.alignments, hits.alignments.cigars, strict=True)
+    ):
         query = alignment.query_start + 1, alignment.query_end
         target = alignment.target_start + 1, alignment.target_end
         if hits.strands[k] < 0:

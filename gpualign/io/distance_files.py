@@ -32,18 +32,24 @@ def name_map_path(path: str | Path) -> Path:
 
 def _row(label: str, index: int, cells: list[str], expected: int) -> NDArray[np.float64]:
     if len(cells) != expected:
-        raise InputError(f"{label}: line {index + 1} has {len(cells)} values where {expected} belong")
+        raise InputError(
+            f"{label}: line {index + 1} has {len(cells)} values where {expected} belong"
+        )
     try:
         return np.array(cells, dtype=float)
     except ValueError:
         values = [number_in(cell) for cell in cells]
     if None in values:
-        raise InputError(f"{label}: line {index + 1}: {cells[values.index(None)][:30]!r} is not a number")
+        raise InputError(
+            f"{label}: line {index + 1}: {cells[values.index(None)][:30]!r} is not a number"
+        )
     return np.array(values, dtype=float)
 
 
 def _square(count: int, label: str) -> NDArray[np.float64]:
-    require_memory(8 * count * count, f"the {count:,} x {count:,} matrix of {label}", "use fewer sequences")
+    require_memory(
+        8 * count * count, f"the {count:,} x {count:,} matrix of {label}", "use fewer sequences"
+    )
     return np.zeros((count, count))
 
 
@@ -83,7 +89,9 @@ def _read_long(label: str, rows: list[tuple[int, list[str]]], delimiter: str) ->
     np.fill_diagonal(values, 0)
     if len(absent := np.argwhere(np.isnan(values))):
         one, other = (names[k] for k in absent[0])
-        raise InputError(f"{label} has no distance for {one!r} and {other!r}; was it cut by a threshold?")
+        raise InputError(
+            f"{label} has no distance for {one!r} and {other!r}; was it cut by a threshold?"
+        )
     return Distances(values, [cell_text(name, delimiter) for name in names])
 
 
@@ -106,15 +114,21 @@ def _read_table(label: str, lines: list[str]) -> Distances:
             values[len(names)] = _row(label, index, filled, len(values))
         names.append(cells[0])
     if names != titles[1:] or not names:
-        raise InputError(f"{label} is not a square distance matrix: its rows are not named as its columns are")
+        raise InputError(
+            f"{label} is not a square distance matrix: its rows are not named as its columns are"
+        )
     return Distances(values, [cell_text(name, delimiter) for name in names])
 
 
 def _read_npy(content: Opened) -> Distances:
     try:
-        values = np.load(io.BytesIO(b"".join(content.chunks(_MOST_BYTES)))).astype(float, copy=False)
+        values = np.load(io.BytesIO(b"".join(content.chunks(_MOST_BYTES)))).astype(
+            float, copy=False
+        )
     except (ValueError, TypeError, EOFError, MemoryError) as error:
-        raise InputError(f"{content.label} is not a whole NumPy array of numbers: {error}") from error
+        raise InputError(
+            f"{content.label} is not a whole NumPy array of numbers: {error}"
+        ) from error
     if values.ndim != 2:
         raise InputError(f"{content.label} has shape {values.shape}, not that of a square matrix")
     return Distances(values, [f"seq{k + 1}" for k in range(len(values))])
@@ -127,10 +141,14 @@ def _is_phylip(head: bytes) -> bool:
 def _is_table(head: bytes) -> bool:
     """Whether, below any title, there are rows of one or two names followed by numbers alone."""
     lines = [decoded(line) for line in head[: 1 << 20].split(b"\n", 12)[:12]]
-    if not (delimiter := find_delimiter(lines)) or re.search(rb"(?m)^[>@].*\n[A-Za-z]+$", head[:4096]):
+    if not (delimiter := find_delimiter(lines)) or re.search(
+        rb"(?m)^[>@].*\n[A-Za-z]+$", head[:4096]
+    ):
         return False
     rows = [[cell for cell in cells[1:50] if cell] for _, cells in cells_of(lines, delimiter, "")]
-    is_long = bool(re.search(r"(?im)^\W*query\W+target\W+(distance|score|identity)\W*$", "\n".join(lines)))
+    is_long = bool(
+        re.search(r"(?im)^\W*query\W+target\W+(distance|score|identity)\W*$", "\n".join(lines))
+    )
     return is_long or any(row and None not in map(number_in, row) for row in rows[1:])
 
 

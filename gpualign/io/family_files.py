@@ -30,11 +30,15 @@ def _parse_blocks(label: str, lines: list[str]) -> list[list[str]]:
         if row := re.fullmatch(r"\s*\S+\s*\(\s*\d+\)\s*([A-Za-z]+)(\s+[\d.,]+)?\s*", line):
             blocks[-1].append(row[1].upper())
             if len(row[1]) != len(blocks[-1][0]):
-                raise InputError(f"{label}: line {number}: the block is ragged; this row has {len(row[1])} letters, not {len(blocks[-1][0])}")
+                raise InputError(
+                    f"{label}: line {number}: the block is ragged; this row has {len(row[1])} letters, not {len(blocks[-1][0])}"
+                )
         elif line.startswith(("//", "ID ")):
             blocks.append([])
         elif blocks[-1] and line.strip() and line[0] not in "#;":
-            raise InputError(f"{label}: line {number} is not a row of the form NAME (offset) LETTERS")
+            raise InputError(
+                f"{label}: line {number} is not a row of the form NAME (offset) LETTERS"
+            )
     return [block for block in blocks if block]
 
 
@@ -63,4 +67,6 @@ def read_counts(source: Source) -> PamModel:
                 "or counts of unchanged residues on its diagonal"
             )
         frequencies = table.values.sum(axis=1)
-    return PamModel.from_counts(table.values, mutabilities, frequencies=frequencies, letters=table.letters, name="own")
+    return PamModel.from_counts(
+        table.values, mutabilities, frequencies=frequencies, letters=table.letters, name="own"
+    )

@@ -17,7 +17,9 @@ from gpualign.sequences import BLANKS
 
 Lines = list[tuple[int, bytes]]
 
-_SEQUENCE_TITLE = re.compile(r"(.*[ _.-])?(seq|sequences?|sequenz|s[eé]quence|residues)([ _]?\(.*\)|[ _](aa|nt))?")
+_SEQUENCE_TITLE = re.compile(
+    r"(.*[ _.-])?(seq|sequences?|sequenz|s[eé]quence|residues)([ _]?\(.*\)|[ _](aa|nt))?"
+)
 _LOOSE_SEQUENCE_TITLE = re.compile(r"peptides?|protein|dna|rna|aa|cds|cdr3(_aa)?")
 _NAME_TITLE = re.compile(r"(.*[ _.-])?(name|id|identifier|accession|entry|header|label)s?")
 
@@ -27,7 +29,11 @@ def _add(records: Records, header: bytes, lines: Lines) -> None:
 
 
 def _content(lines: Lines) -> Lines:
-    return [(number, text) for number, text in lines if text.strip() and not text.startswith((b";", b"#"))]
+    return [
+        (number, text)
+        for number, text in lines
+        if text.strip() and not text.startswith((b";", b"#"))
+    ]
 
 
 def read_fastq(lines: Lines, records: Records) -> None:
@@ -43,19 +49,23 @@ def read_fastq(lines: Lines, records: Records) -> None:
                 break
             body.append(line)
         else:
-            raise records.error(number, "the FASTQ record is cut short before its '+' line", header[1:])
+            raise records.error(
+                number, "the FASTQ record is cut short before its '+' line", header[1:]
+            )
         owed = sum(len(text.strip()) for _, text in body)
         while owed > 0 and (quality := next(remaining, None)):
             owed -= len(quality[1].strip())
         if owed:
-            problem = "the FASTQ record is cut short, or its qualities are not as long as its sequence"
+            problem = (
+                "the FASTQ record is cut short, or its qualities are not as long as its sequence"
+            )
             raise records.error(number, problem, header[1:])
         _add(records, header[1:], body)
 
 
 def read_flat_file(lines: Lines, records: Records) -> None:
     """GenBank, EMBL and Swiss-Prot: a LOCUS or ID line, residues after ORIGIN or SQ, then //."""
-    start, header, body = 0, None, None
+    start, header, body, records.expects_numbers = 0, None, None, True
     for number, text in [*lines, (0, b"LOCUS ")]:
         if opening := re.match(rb"(?:LOCUS|ID)\s+([^\s;]*)", text):
             if header is not None:
@@ -77,7 +87,7 @@ def read_flat_file(lines: Lines, records: Records) -> None:
 def read_blocks(lines: Lines, records: Records) -> None:
     """Clustal and Stockholm: blocks of lines, each a name and a stretch of its row."""
     rows: dict[tuple[int, bytes, int], Lines] = {}
-    alignment, in_block = 0, Counter[bytes]()
+    alignment, in_block, records.expects_numbers = 0, Counter[bytes](), True
     for number, text in lines[1:]:
         if text.startswith((b"//", b"CLUSTAL ")) or not text.strip(b" \t*:."):
             alignment += bool(text.strip(b" \t*:."))
@@ -92,7 +102,9 @@ def read_blocks(lines: Lines, records: Records) -> None:
         _add(records, name, row)
 
 
-def _phylip_rows(lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool) -> list[tuple[bytes, Lines]] | None:
+def _phylip_rows(
+    lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool
+) -> list[tuple[bytes, Lines]] | None:
     """The rows under one reading of the layout, or None if their lengths do not come out right."""
     found: list[tuple[bytes, Lines]] = []
     lengths: list[int] = []
@@ -116,7 +128,9 @@ def read_phylip(lines: Lines, records: Records) -> None:
             for name, row in found:
                 _add(records, name, row)
             return
-    raise records.error(lines[0][0], f"the PHYLIP file does not hold {rows} rows of {columns} columns")
+    raise records.error(
+        lines[0][0], f"the PHYLIP file does not hold {rows} rows of {columns} columns"
+    )
 
 
 def _titled_columns(cells: list[str]) -> tuple[int, int] | None:
@@ -128,7 +142,9 @@ def _titled_columns(cells: list[str]) -> tuple[int, int] | None:
             # "PEPTIDE" is also a sequence, so a loose title counts only beside a name title.
             if pattern.fullmatch(title) and (names or (k > 0 and pattern is _SEQUENCE_TITLE)):
                 others = [other for other in range(len(cells)) if other != k]
-                return next(iter(names or [other for other in others if titles[other]] or others)), k
+                return next(
+                    iter(names or [other for other in others if titles[other]] or others)
+                ), k
     return None
 
 
@@ -153,13 +169,18 @@ def _table_rows(lines: Lines, records: Records) -> Iterator[tuple[int, list[str]
 
 def read_table(lines: Lines, records: Records) -> None:
     rows, records.whole_names = list(_table_rows(lines, records)), True
-    titles = next(((k, found) for k, (_, cells) in enumerate(rows[:20]) if (found := _titled_columns(cells))), None)
+    titles = next(
+        ((k, found) for k, (_, cells) in enumerate(rows[:20]) if (found := _titled_columns(cells))),
+        None,
+    )
     if titles:
         start, (name, sequence) = titles[0] + 1, titles[1]
     else:
         start = next((k for k, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1), -1)
         if start < 0:
-            raise InputError(f"{records.label} is a table, but no row has both a name and a sequence")
+            raise InputError(
+                f"{records.label} is a table, but no row has both a name and a sequence"
+            )
         name, sequence = _likeliest_columns([cells for _, cells in rows[start:] if len(cells) > 1])
     if start > bool(titles):
         records.dropped["the text above the first record"] = None
@@ -180,4 +201,6 @@ def read_bare(lines: Lines, records: Records) -> None:
     if content := _content(lines):
         _add(records, b"", content)
         if len({len(text.strip()) for _, text in content[:-1]}) > 1 and not records.dropped:
-            warn(f"{records.label} has no names, so its {len(content)} lines were read as one sequence")
+            warn(
+                f"{records.label} has no names, so its {len(content)} lines were read as one sequence"
+            )

@@ -29,7 +29,9 @@ def _is_letter(cell: str) -> bool:
 
 
 def _rows(label: str, lines: list[str]) -> list[Row]:
-    lines = ["" if line.lstrip(' \t"').startswith("#") else line.partition(" #")[0] for line in lines]
+    lines = [
+        "" if line.lstrip(' \t"').startswith("#") else line.partition(" #")[0] for line in lines
+    ]
     delimiter = find_delimiter(lines)
     if delimiter == "," and any(len(line.replace(", ", ",").split()) > 2 for line in lines[-3:]):
         delimiter = None  # decimal commas in a table set out with blanks
@@ -55,7 +57,9 @@ def _is_data(cells: list[str]) -> bool:
 def _numbers(label: str, line: int, cells: list[str]) -> list[float]:
     values = [number_in(cell) for cell in cells]
     if None in values:
-        raise InputError(f"{label}: line {line}: {cells[values.index(None)][:30]!r} is not a number")
+        raise InputError(
+            f"{label}: line {line}: {cells[values.index(None)][:30]!r} is not a number"
+        )
     return [value for value in values if value is not None]
 
 
@@ -88,10 +92,14 @@ def read_letter_table(source: Source) -> LetterTable:
     for k, ((line, _), row) in enumerate(zip(body, numbers, strict=True)):
         span = slice(0, k + 1) if lower else slice(k, size) if upper else slice(0, extra + size)
         if len(row) != span.stop - span.start:
-            raise InputError(f"{label}: line {line} has {len(row)} numbers where {span.stop - span.start} belong")
+            raise InputError(
+                f"{label}: line {line} has {len(row)} numbers where {span.stop - span.start} belong"
+            )
         values[k, span] = row
     if lower or upper:
-        return LetterTable(label, "".join(labels or letters), values + values.T - np.diag(values.diagonal()), {})
+        return LetterTable(
+            label, "".join(labels or letters), values + values.T - np.diag(values.diagonal()), {}
+        )
     values = values[[(labels or letters).index(letter) for letter in letters]]
     extras = dict(zip(words[len(words) - extra :], values.T, strict=False))
     return LetterTable(label, "".join(letters), values[:, extra:], extras)

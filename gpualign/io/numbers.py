@@ -21,15 +21,23 @@ class RowFormatter:
 
     def _text(self, whole: int) -> str:
         units, fraction = divmod(abs(whole), 10**self.decimals)
-        return f"{self.delimiter}{'-' * (whole < 0)}{units}" + f".{fraction:0{self.decimals}}" * bool(self.decimals)
+        return (
+            f"{self.delimiter}{'-' * (whole < 0)}{units}"
+            + f".{fraction:0{self.decimals}}" * bool(self.decimals)
+        )
 
-    def rows(self, values: NDArray[Any], counts: NDArray[np.int64] | None = None) -> list[bytes | memoryview]:
+    def rows(
+        self, values: NDArray[Any], counts: NDArray[np.int64] | None = None
+    ) -> list[bytes | memoryview]:
         """The text of each row, or of its first `counts[row]` values."""
         counts = np.full(len(values), values.shape[1]) if counts is None else counts
         whole = np.rint(values * 10.0**self.decimals) if values.dtype.kind == "f" else values
         whole = np.ascontiguousarray(whole, np.int64)
         if not self.compiled:
-            return ["".join(map(self._text, row[:count])).encode() for row, count in zip(whole.tolist(), counts, strict=True)]
+            return [
+                "".join(map(self._text, row[:count])).encode()
+                for row, count in zip(whole.tolist(), counts, strict=True)
+            ]
         from gpualign.io.digits import write_rows
 
         digits = len(str(max(int(whole.max(initial=0)), -int(whole.min(initial=0)))))

@@ -49,7 +49,7 @@ class Records:
 
     def __init__(self, label: str, keep_gaps: bool = False) -> None:
         self.label, self.keep_gaps = label, keep_gaps
-        self.whole_names = False
+        self.whole_names = self.expects_numbers = False
         self.dropped: dict[str, None] = {}
         self._letters, self._offsets = bytearray(), array("q", [0])
         self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
@@ -64,18 +64,24 @@ class Records:
             if odd := _ODD.search(line):
                 character = odd[0][0]
                 hint = "; a header must start on a line of its own" if character == ">" else ""
-                problem = f"the character {character!r} at column {odd.start() + 1} is not a residue"
+                problem = (
+                    f"the character {character!r} at column {odd.start() + 1} is not a residue"
+                )
                 raise self.error(number, problem + hint, header)
 
     def _cleaned(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bytes:
         letters = body.translate(TO_UPPER, BLANKS)
         odd = letters.translate(None, RESIDUES)
-        if odd.translate(None, GAPS + _DIGITS) or (odd.strip(GAPS) and _DIGITS_AMONG_LETTERS.search(body)):
-            lines = [_INVISIBLE.sub(" ", decoded(line)) for line in _COMMENT.sub(b"", body).split(b"\n")]
+        if odd.translate(None, GAPS + _DIGITS) or (
+            odd.strip(GAPS) and _DIGITS_AMONG_LETTERS.search(body)
+        ):
+            lines = [
+                _INVISIBLE.sub(" ", decoded(line)) for line in _COMMENT.sub(b"", body).split(b"\n")
+            ]
             self._reject(header, lines, numbers)
             letters = "".join(lines).encode().translate(TO_UPPER, BLANKS)
             odd = letters.translate(None, RESIDUES)
-        if odd.strip(GAPS):
+        if odd.strip(GAPS) and not self.expects_numbers:
             self.dropped["position numbers"] = None
         if self.keep_gaps:
             return letters.translate(bytes.maketrans(GAPS, b"-" * len(GAPS)), _DIGITS)
@@ -88,7 +94,9 @@ class Records:
 
     def _append(self, headers: list[bytes], sequences: list[bytes], joined: bytes) -> None:
         if max(map(len, headers)) > MOST_HEADER_BYTES:
-            raise InputError(f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes")
+            raise InputError(
+                f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
+            )
         self._offsets.extend(accumulate(map(len, sequences), initial=self._offsets.pop()))
         self._letters += joined
         self._headers.append(b"\n".join(headers))
@@ -121,7 +129,8 @@ class Records:
 
     def _names(self) -> list[str]:
         names = [
-            (header.strip() if self.whole_names else (header.split(None, 1) or [""])[0]) or f"seq{k}"
+            (header.strip() if self.whole_names else (header.split(None, 1) or [""])[0])
+            or f"seq{k}"
             for k, header in enumerate(self._header_texts(), 1)
         ]
         hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))  # lighter than a set
@@ -139,9 +148,13 @@ class Records:
     def finish(self) -> Sequences:
         if not self._headers:
             raise InputError(f"{self.label} holds no sequences")
-        sequences = Sequences._from_letters(self._names(), self._letters, np.array(self._offsets, np.int64))
+        sequences = Sequences._from_letters(
+            self._names(), self._letters, np.array(self._offsets, np.int64)
+        )
         if self.dropped:
             warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
         if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:
-            warn(f"{self.label}: kept {len(empty)} empty record{'s' * (len(empty) > 1)}: {listed(empty)}")
+            warn(
+                f"{self.label}: kept {len(empty)} empty record{'s' * (len(empty) > 1)}: {listed(empty)}"
+            )
         return sequences

@@ -35,14 +35,20 @@ def _bands(values: Any) -> Iterator[tuple[int, NDArray[Any]]]:
     """`values` is an array in memory or in a store, which is read a row of chunks at a time."""
     rows, columns = values.shape
     step = max(1, _VALUES_AT_ONCE // max(1, columns))
-    stored = max(step, min(values.chunks[0], (1 << 25) // max(1, columns))) if hasattr(values, "chunks") else step
+    stored = (
+        max(step, min(values.chunks[0], (1 << 25) // max(1, columns)))
+        if hasattr(values, "chunks")
+        else step
+    )
     for top in range(0, rows, stored):
         loaded = values[top : top + stored]
         for start in range(0, len(loaded), step):
             yield top + start, loaded[start : start + step]
 
 
-def _write_rows(file: IO[bytes], values: Any, starts: list[str], formatter: RowFormatter, lower: bool = False) -> None:
+def _write_rows(
+    file: IO[bytes], values: Any, starts: list[str], formatter: RowFormatter, lower: bool = False
+) -> None:
     for top, band in _bands(values):
         rows = formatter.rows(band, top + np.arange(len(band)) if lower else None)
         lines = zip(starts[top : top + len(band)], rows, strict=True)
@@ -55,8 +61,12 @@ class PairWriter:
     def __init__(self, file: IO[bytes], labels: Labels, format_: str, total: int) -> None:
         delimiter = "," if format_ == "long-csv" else "\t"
         self.file, self.formatter = file, RowFormatter(labels.decimals, delimiter, total)
-        self.rows = np.array([(text_cell(name, delimiter) + delimiter).encode() for name in labels.rows], object)
-        self.columns = np.array([text_cell(name, delimiter).encode() for name in labels.columns], object)
+        self.rows = np.array(
+            [(text_cell(name, delimiter) + delimiter).encode() for name in labels.rows], object
+        )
+        self.columns = np.array(
+            [text_cell(name, delimiter).encode() for name in labels.columns], object
+        )
         self.delimiter = delimiter.encode()
         file.write((delimiter.join([*LONG_TITLES, labels.kind]) + "\n").encode())
 
@@ -65,13 +75,18 @@ class PairWriter:
             some = slice(start, start + _VALUES_AT_ONCE)
             (numbers,) = self.formatter.rows(pairs.values[None, some])
             parts = np.empty((len(pairs.values[some]), 3), object)
-            parts[:, 0], parts[:, 1] = self.rows[pairs.queries[some]], self.columns[pairs.targets[some]]
+            parts[:, 0], parts[:, 1] = (
+                self.rows[pairs.queries[some]],
+                self.columns[pairs.targets[some]],
+            )
             marked = bytes(numbers)[1:].replace(self.delimiter, b"\n" + self.delimiter)
             parts[:, 2] = (self.delimiter + marked + b"\n").splitlines(keepends=True)
             self.file.write(b"".join(parts.ravel().tolist()))
 
 
-def write_long(file: IO[bytes], values: Any, labels: Labels, format_: str, bounds: tuple[float, float]) -> None:
+def write_long(
+    file: IO[bytes], values: Any, labels: Labels, format_: str, bounds: tuple[float, float]
+) -> None:
     writer = PairWriter(file, labels, format_, values.shape[0] * values.shape[1] // 2)
     for top, band in _bands(values):
         keep = (band >= bounds[0]) & (band <= bounds[1])
@@ -87,7 +102,11 @@ def write_matrix(file: IO[bytes], values: Any, labels: Labels, format_: str) -> 
     if format_ in LONG_FORMATS:
         write_long(file, values, labels, format_, (-np.inf, np.inf))
     elif format_ == "npy":
-        header = {"descr": np.dtype(values.dtype).str, "fortran_order": False, "shape": tuple(values.shape)}
+        header = {
+            "descr": np.dtype(values.dtype).str,
+            "fortran_order": False,
+            "shape": tuple(values.shape),
+        }
         np.lib.format.write_array_header_1_0(file, header)
         for _, band in _bands(values):
             file.write(band.tobytes())
@@ -95,10 +114,16 @@ def write_matrix(file: IO[bytes], values: Any, labels: Labels, format_: str) -> 
         names = (strict_phylip_names if format_ == "phylip-strict" else as_words)(labels.rows)
         file.write(f"{len(names):5d}\n".encode())
         formatter = RowFormatter(labels.decimals, " ", total)
-        _write_rows(file, values, [f"{name:<10}" for name in names], formatter, format_ == "phylip-lower")
+        _write_rows(
+            file, values, [f"{name:<10}" for name in names], formatter, format_ == "phylip-lower"
+        )
     else:
         delimiter = "," if format_ == "csv" else "\t"
-        file.write(("".join(delimiter + text_cell(name, delimiter) for name in labels.columns) + "\n").encode())
+        file.write(
+            (
+                "".join(delimiter + text_cell(name, delimiter) for name in labels.columns) + "\n"
+            ).encode()
+        )
         names = [text_cell(name, delimiter) for name in labels.rows]
         _write_rows(file, values, names, RowFormatter(labels.decimals, delimiter, total))
 

@@ -29,7 +29,11 @@ _RECOGNISED = (
     _FASTA,
     _Format(rb"@.*\n(?:[^>@+\n].*\n|\n){0,20000}?(?:\+|\Z)", b"\n+", formats.read_fastq),
     _Format(rb"LOCUS {2,}\S|ID {3}\S", b"\n//", formats.read_flat_file),
-    _Format(rb"CLUSTAL\b|# STOCKHOLM|(?:MUSCLE|PROBCONS|Kalign|MSAPROBS).* alignment", b"", formats.read_blocks),
+    _Format(
+        rb"CLUSTAL\b|# STOCKHOLM|(?:MUSCLE|PROBCONS|Kalign|MSAPROBS).* alignment",
+        b"",
+        formats.read_blocks,
+    ),
     _Format(rb"[ \t]*\d{1,9}[ \t]+\d{1,9}[ \tIiSs]*\n", b"", formats.read_phylip),
 )
 _TABLE, _BARE = _Format(b"", b"", formats.read_table), _Format(b"", b"", formats.read_bare)
@@ -52,7 +56,11 @@ def _recognise(head: bytes) -> tuple[_Format, int]:
         found = []
     if found and (kind is _FASTA or above.count(b"\n") < 50):
         return kind, start
-    lines = [decoded(line) for line in head.split(b"\n", 200)[:200] if not re.match(rb";[^;]*$", line)]
+    lines = [
+        decoded(line[:10_000])
+        for line in head.split(b"\n", 200)[:200]
+        if not re.match(rb";[^;]*$", line)
+    ]
     # Position numbers, set off by a tab, do not make a table of one wrapped sequence.
     wrapped = re.match(rb"\s*1\t[A-Za-z \t]{9,}\n\s*\d+1\t", head)
     return (_TABLE if find_delimiter(lines) and not wrapped else _BARE), 0
@@ -70,12 +78,18 @@ def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
         last = chunk.rfind(marker)
         since_marker = since_marker + len(chunk) if last < 0 else len(chunk) - last
         if records > most:
-            raise InputError(f"{text.label} is past the limit of {most:,} {'records' if kind.marker else 'lines'}")
+            raise InputError(
+                f"{text.label} is past the limit of {most:,} {'records' if kind.marker else 'lines'}"
+            )
         if since_marker > MOST_RECORD_BYTES:
-            raise InputError(f"{text.label} has a sequence past the length limit of {MOST_RECORD_BYTES:,} bytes")
+            raise InputError(
+                f"{text.label} has a sequence past the length limit of {MOST_RECORD_BYTES:,} bytes"
+            )
         in_header = kind is _FASTA and (last >= 0 or not chunks) and chunk.find(b"\n", last + 1) < 0
         if in_header and since_marker > MOST_HEADER_BYTES:
-            raise InputError(f"{text.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes")
+            raise InputError(
+                f"{text.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
+            )
         chunks.append(chunk)
     return chunks
 
@@ -95,7 +109,9 @@ def _whole_fasta_records(chunks: deque[bytes]) -> Iterator[bytes]:
 def _read_fasta(chunks: deque[bytes], line: int, records: Records) -> None:
     chunks[0] = chunks[0].lstrip(b" \t")[1:]
     if re.match(rb"(P1|F1|DL|DC|RL|RC|N1|N3|XX);", chunks[0]):
-        raise records.error(line, "this is PIR format, whose second line is no sequence; convert it to FASTA")
+        raise records.error(
+            line, "this is PIR format, whose second line is no sequence; convert it to FASTA"
+        )
     for text in _whole_fasta_records(chunks):
         lines = text.count(b"\n") + 1
         if not text.isascii():
@@ -109,7 +125,9 @@ def _read_fasta(chunks: deque[bytes], line: int, records: Records) -> None:
 def _skip_title(title: bytes, records: Records) -> None:
     for number, line in enumerate(title.split(b"\n"), 1):
         if re.fullmatch(rb"[A-Z*-]{20,}|[a-z*-]{20,}", line.strip()):
-            raise records.error(number, "a sequence stands before the first header; give it a name line")
+            raise records.error(
+                number, "a sequence stands before the first header; give it a name line"
+            )
         if line.strip() and not line.lstrip().startswith((b";", b"#")):
             records.dropped["the text above the first record"] = None
 

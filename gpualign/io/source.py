@@ -89,7 +89,9 @@ def _explained(label: str, stream: Any, compression: str | None) -> Iterator[byt
     except Exception as error:
         # Each decompressor has its own error class, with no common base.
         if compression and not isinstance(error, MemoryError):
-            raise InputError(f"{label} is a truncated or damaged {compression} archive: {error}") from error
+            raise InputError(
+                f"{label} is a truncated or damaged {compression} archive: {error}"
+            ) from error
         if isinstance(error, OSError | zlib.error):
             raise InputError(f"{label} cannot be read: {error}") from error
         raise
@@ -106,7 +108,9 @@ class _ChunkReader:
         return data
 
 
-def _unpacked(label: str, chunks: Iterator[bytes], stack: ExitStack) -> tuple[bytes, Iterator[bytes]]:
+def _unpacked(
+    label: str, chunks: Iterator[bytes], stack: ExitStack
+) -> tuple[bytes, Iterator[bytes]]:
     """The first chunk and the rest, after up to two layers of compression."""
     head = next(chunks, b"")
     for _ in range(2):
@@ -116,7 +120,9 @@ def _unpacked(label: str, chunks: Iterator[bytes], stack: ExitStack) -> tuple[by
         from xopen import xopen
 
         packed = io.BufferedReader(_Replayed(head, _ChunkReader(chunks)))
-        chunks = _explained(label, stack.enter_context(xopen(packed, "rb", format=kind, threads=0)), kind)
+        chunks = _explained(
+            label, stack.enter_context(xopen(packed, "rb", format=kind, threads=0)), kind
+        )
         head = next(chunks, b"")
     return head, chunks
 
@@ -172,13 +178,15 @@ class Opened:
         if encoding := _wide_encoding(self.head):
             chunks = _as_utf8(self.label, chunks, encoding)
         chunks = _with_plain_line_ends(self.label, chunks)
-        return Opened(self.label, next(chunks, b"").replace(BYTE_ORDER_MARK, b"", 1), chunks)
+        return Opened(self.label, next(chunks, b"").removeprefix(BYTE_ORDER_MARK), chunks)
 
     def chunks(self, most_bytes: int = MOST_TEXT_BYTES) -> Iterator[bytes]:
         size = 0
         for chunk in chain([self.head], self.rest):
             if (size := size + len(chunk)) > most_bytes:
-                raise InputError(f"{self.label} is past the limit of {most_bytes >> 20:,} MiB, unpacked")
+                raise InputError(
+                    f"{self.label} is past the limit of {most_bytes >> 20:,} MiB, unpacked"
+                )
             yield chunk
 
     def lines(self, most_bytes: int) -> list[str]:

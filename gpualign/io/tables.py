@@ -12,13 +12,21 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 def find_delimiter(lines: Sequence[str]) -> str | None:
     """The separator that most lines hold. A comma comes last, since it may be a decimal mark."""
-    sample = [re.sub(r'"[^"]*"', "x", line) for line in lines[:200] if line.strip() and line[0] != "#"]
+    sample = [
+        re.sub(r'"[^"]*"', "x", line) for line in lines[:200] if line.strip() and line[0] != "#"
+    ]
     if sample and (declared := re.fullmatch(r"sep=(.)\s*", sample[0])):
         return declared[1]
-    inner = {"\t": r"\S.*\t|^\t+\S+\t", ";": r"^[^;]+;|;.*;", ",": r",", "|": r"\|"}
-    counts = {mark: sum(bool(re.search(pattern, line[:100_000])) for line in sample) for mark, pattern in inner.items()}
+    inner = {"\t": r"^\s*\S[^\t]*\t", ";": r"^[^;]+;|^;[^;]*;", ",": r",", "|": r"\|"}
+    counts = {
+        mark: sum(bool(re.search(pattern, line[:100_000])) for line in sample)
+        for mark, pattern in inner.items()
+    }
     most = max(counts.values())
-    return next((mark for mark, found in counts.items() if found > 0.7 * most and 2 * found >= len(sample)), None)
+    return next(
+        (mark for mark, found in counts.items() if found > 0.7 * most and 2 * found >= len(sample)),
+        None,
+    )
 
 
 def cells_of(lines: Sequence[str], delimiter: str, label: str) -> Iterator[tuple[int, list[str]]]:
@@ -46,7 +54,9 @@ def cells_of(lines: Sequence[str], delimiter: str, label: str) -> Iterator[tuple
 def number_in(cell: str) -> float | None:
     """A finite number, with a decimal point or comma and any kind of minus sign."""
     try:
-        value = float(cell.replace(",", ".").replace("\u2212", "-").replace("\u2013", "-").lstrip("'"))
+        value = float(
+            cell.replace(",", ".").replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
+        )
     except ValueError:
         return None
     return value if math.isfinite(value) and "_" not in cell else None

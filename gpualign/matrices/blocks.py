@@ -22,13 +22,20 @@ def letter_grid(rows: Any, what: str, gaps: bool = False) -> Letters:
     """Equal-length rows, or an alignment that has them, as upper-case ASCII values."""
     rows = getattr(rows, "rows", rows)
     if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
-        raise InputError(f"{what} must be a list of equal-length strings, not {type(rows).__name__}")
-    texts = [row.decode("latin-1") if isinstance(row, bytes) else str(getattr(row, "seq", row)) for row in rows]
+        raise InputError(
+            f"{what} must be a list of equal-length strings, not {type(rows).__name__}"
+        )
+    texts = [
+        row.decode("latin-1") if isinstance(row, bytes) else str(getattr(row, "seq", row))
+        for row in rows
+    ]
     if not texts:
         raise InputError(f"{what} has no rows")
     for number, text in enumerate(texts, 1):
         if len(text) != len(texts[0]):
-            raise InputError(f"{what} is ragged: row {number} has length {len(text)}, and row 1 has length {len(texts[0])}")
+            raise InputError(
+                f"{what} is ragged: row {number} has length {len(text)}, and row 1 has length {len(texts[0])}"
+            )
     joined = "".join(texts)
     if odd := re.search(r"[^A-Za-z*.\-]" if gaps else r"[^A-Za-z*]", joined):
         kind = "a gap; cut it into ungapped blocks first" if odd[0] in "-." else "not a residue"
@@ -92,7 +99,9 @@ class BlosumCounts:
     @property
     def unseen(self) -> list[str]:
         """The pairs that have no score."""
-        return [self.letters[a] + self.letters[b] for a, b in np.argwhere(np.triu(self.counts == 0))]
+        return [
+            self.letters[a] + self.letters[b] for a, b in np.argwhere(np.triu(self.counts == 0))
+        ]
 
     def matrix(self, name: str = "BLOSUM", units: str | float = 2) -> SubstitutionMatrix:
         """The rounded table, in `units` scores per bit. It warns of any pair never seen."""
@@ -116,7 +125,9 @@ def _require_percentage(what: str, value: Any) -> None:
         raise InputError(f"{what} is a percentage: for {value:g} type {100 * value:g}")
 
 
-def _pair_weights(grid: Letters, identity: float | None, interval: tuple[float, float] | None) -> tuple[Floats, Floats]:
+def _pair_weights(
+    grid: Letters, identity: float | None, interval: tuple[float, float] | None
+) -> tuple[Floats, Floats]:
     """The weight of each pair of rows, and of each row."""
     from scipy.sparse.csgraph import connected_components
 
@@ -166,7 +177,9 @@ def blosum_counts(
         )
     counts = (ordered + ordered.T) / 2 - np.diag(ordered.diagonal()) / 2 + pseudocount
     kept = np.flatnonzero(counts.any(axis=1))
-    return BlosumCounts("".join(letters[k] for k in kept), counts[np.ix_(kept, kept)], totals[kept] / totals.sum())
+    return BlosumCounts(
+        "".join(letters[k] for k in kept), counts[np.ix_(kept, kept)], totals[kept] / totals.sum()
+    )
 
 
 def blosum(

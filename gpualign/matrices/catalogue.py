@@ -51,6 +51,7 @@ def available() -> dict[str, str]:
     for n in _VTMLS:
         uses[f"VTML{n}"] = f"maximum-likelihood model at {n} PAM; {_relatives(n, 160, 40)}"
     return uses | _IN_BIOPYTHON | {
+        "PFASUM60": "from Pfam's seed alignments, clustered at 60 %; multiple alignment",
         "IDENTITY": "1 for the same amino acid, else 0; counts matches in global alignment",
         "NUC.4.4": "the default for DNA and RNA (EDNAFULL): +5/-4, with IUPAC codes",
         "IUB": "ClustalW's DNA scores: 10 where two codes can be the same base, else -9",

@@ -60,13 +60,17 @@ def _fitch(one: Sites, other: Sites) -> tuple[Sites, int]:
     return np.where(shared, shared, one | other), int(np.count_nonzero(shared == 0))
 
 
-def _best_letters(tree: Neighbours, sites: Sites, edges: list[tuple[int, int]]) -> tuple[dict[tuple[int, int], Sites], int]:
+def _best_letters(
+    tree: Neighbours, sites: Sites, edges: list[tuple[int, int]]
+) -> tuple[dict[tuple[int, int], Sites], int]:
     sets, changes = {}, 0
     for node, towards in edges:
         if node < len(sites):
             sets[node, towards] = 1 << sites[node]
         else:
-            sets[node, towards], more = _fitch(*(sets[other, node] for other in tree[node] if other != towards))
+            sets[node, towards], more = _fitch(
+                *(sets[other, node] for other in tree[node] if other != towards)
+            )
             changes += more
     return sets, changes
 
@@ -90,7 +94,9 @@ def _heuristic_tree(sites: Sites) -> Neighbours:
         swaps = [(0, 0, 0, 0, 0)]
         for u, v in _edges_to_leaf_zero(tree):
             if min(u, v) >= len(sites):
-                (a, b), (c, d) = ([n for n in tree[one] if n != other] for one, other in ((u, v), (v, u)))
+                (a, b), (c, d) = (
+                    [n for n in tree[one] if n != other] for one, other in ((u, v), (v, u))
+                )
                 now = _quartet_length(sets[a, u], sets[b, u], sets[c, v], sets[d, v])
                 for moved, kept in ((c, d), (d, c)):
                     then = _quartet_length(sets[a, u], sets[moved, v], sets[b, u], sets[kept, v])
@@ -112,7 +118,9 @@ class _Side(NamedTuple):
         fewest = self.changes.min(axis=1, keepdims=True)
         by_change = (self.ways * (self.changes == fewest)).sum(axis=1, keepdims=True)
         changes = np.minimum(self.changes, fewest + 1)
-        return _Side(changes, self.ways * (self.changes == changes) + by_change * (changes > fewest))
+        return _Side(
+            changes, self.ways * (self.changes == changes) + by_change * (changes > fewest)
+        )
 
 
 def _mean_changes(tree: Neighbours, sites: Sites, size: int) -> Floats:
@@ -125,12 +133,18 @@ def _mean_changes(tree: Neighbours, sites: Sites, size: int) -> Floats:
         else:
             one, other = (sides[n, node].across_branch() for n in tree[node] if n != towards)
             ways = one.ways * other.ways
-            sides[node, towards] = _Side(one.changes + other.changes, ways / ways.max(axis=1, keepdims=True))
+            sides[node, towards] = _Side(
+                one.changes + other.changes, ways / ways.max(axis=1, keepdims=True)
+            )
     counts = np.zeros((size, size))
     for a, b in _edges_to_leaf_zero(tree):
         one, other = sides[a, b], sides[b, a]
         changes = one.changes[:, :, None] + other.changes[:, None, :] + 1 - np.eye(size)
-        ways = one.ways[:, :, None] * other.ways[:, None, :] * (changes == changes.min(axis=(1, 2), keepdims=True))
+        ways = (
+            one.ways[:, :, None]
+            * other.ways[:, None, :]
+            * (changes == changes.min(axis=(1, 2), keepdims=True))
+        )
         counts += (ways / ways.sum(axis=(1, 2), keepdims=True)).sum(axis=0)
     np.fill_diagonal(counts, 0)
     return counts + counts.T
@@ -157,7 +171,10 @@ def estimate_pam1(families: Iterable[Any], *, pseudocount: float = 0) -> PamMode
     """
     if not pseudocount >= 0:
         raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")
-    grids = [letter_grid(family, f"family {number}", gaps=True) for number, family in enumerate(families, 1)]
+    grids = [
+        letter_grid(family, f"family {number}", gaps=True)
+        for number, family in enumerate(families, 1)
+    ]
     letters = letters_of(grids)
     size, index = len(letters), np.array([letters.find(chr(code)) for code in range(128)])
     counts, exposures, remote = np.zeros((size, size)), np.zeros(size), 0
@@ -171,7 +188,11 @@ def estimate_pam1(families: Iterable[Any], *, pseudocount: float = 0) -> PamMode
     if not counts.any():
         raise InputError("the families show no changes, so there is nothing to estimate from")
     if remote:
-        warn(f"{remote} of the families have members under 85 % identical, so changes are undercounted")
+        warn(
+            f"{remote} of the families have members under 85 % identical, so changes are undercounted"
+        )
     seen = np.flatnonzero(exposures)
     counts = counts[np.ix_(seen, seen)] + pseudocount
-    return PamModel.from_counts(counts, frequencies=exposures[seen], letters="".join(letters[k] for k in seen), name="own")
+    return PamModel.from_counts(
+        counts, frequencies=exposures[seen], letters="".join(letters[k] for k in seen), name="own"
+    )

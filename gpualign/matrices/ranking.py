@@ -38,12 +38,18 @@ def rank_relatives(
     if len(labels) != len(sequences):
         raise InputError(f"{len(labels)} family labels were given for {len(sequences)} sequences")
     if len(numbers) < 2:
-        raise InputError("ranking needs at least two families, so that some sequences are unrelated")
+        raise InputError(
+            "ranking needs at least two families, so that some sequences are unrelated"
+        )
     unrelated = labels[:, None] != labels
     related = ~unrelated & ~np.eye(len(labels), dtype=bool)
     rankings = []
     for matrix in map(load, [matrices] if isinstance(matrices, str) else matrices):
         scores = Aligner(matrix, **{"mode": "local", **options}).scores(sequences)
         best_unrelated = np.where(unrelated, scores, -np.inf).max(axis=1, keepdims=True)
-        rankings.append(Ranking(matrix.name, int((related & (scores > best_unrelated)).sum()), int(related.sum())))
+        rankings.append(
+            Ranking(
+                matrix.name, int((related & (scores > best_unrelated)).sum()), int(related.sum())
+            )
+        )
     return rankings

@@ -43,7 +43,10 @@ def _best_start(line: Floats, at: int, gap: int, costs: Floats, concave: bool, s
     if not concave:
         best = at - 1
         for start in range(at - 2, -1, -1):
-            if _start_value(line[start], gap) - costs[at - start] > _start_value(line[best], gap) - costs[at - best]:
+            if (
+                _start_value(line[start], gap) - costs[at - start]
+                > _start_value(line[best], gap) - costs[at - best]
+            ):
                 best = start
         return best
 
@@ -75,7 +78,14 @@ def _best_start(line: Floats, at: int, gap: int, costs: Floats, concave: bool, s
 
 @compiled
 def _fill(
-    scores: Floats, query: Codes, target: Codes, gaps: Any, rows: tuple[int, int], states: Floats, starts: Any, stacks: Any
+    scores: Floats,
+    query: Codes,
+    target: Codes,
+    gaps: Any,
+    rows: tuple[int, int],
+    states: Floats,
+    starts: Any,
+    stacks: Any,
 ) -> None:
     """`states[i, j, move]` is the best score that arrives by that move; `starts` are the gaps'."""
     costs, concave, floor = gaps
@@ -84,10 +94,17 @@ def _fill(
         row_stack[0, 0] = 0
         for j in range(len(target) + 1):
             cell = states[i, j]
-            cell[BOTH], cell[QUERY_ONLY], cell[TARGET_ONLY] = 0 if i + j == 0 else -np.inf, -np.inf, -np.inf
+            cell[BOTH], cell[QUERY_ONLY], cell[TARGET_ONLY] = (
+                0 if i + j == 0 else -np.inf,
+                -np.inf,
+                -np.inf,
+            )
             if i and j:
                 before = states[i - 1, j - 1]
-                cell[BOTH] = max(before[0], before[1], before[2], floor) + scores[query[i - 1], target[j - 1]]
+                cell[BOTH] = (
+                    max(before[0], before[1], before[2], floor)
+                    + scores[query[i - 1], target[j - 1]]
+                )
             if i:
                 start = _best_start(states[:, j], i, QUERY_ONLY, costs, concave, column_stacks[j])
                 cell[QUERY_ONLY] = _start_value(states[start, j], QUERY_ONLY) - costs[i - start]
@@ -110,7 +127,9 @@ def _walk(states: Floats, starts: Any, i: int, j: int, local: bool) -> Codes:
         else:
             j, length = starts[i, j, 1], j - starts[i, j, 1]
         moves += [move] * length
-        allowed = [other for other in (QUERY_ONLY, BOTH, TARGET_ONLY) if other == BOTH or other != move]
+        allowed = [
+            other for other in (QUERY_ONLY, BOTH, TARGET_ONLY) if other == BOTH or other != move
+        ]
     return np.array(moves[::-1], np.uint8)
 
 
@@ -118,19 +137,25 @@ def _costs(scheme: Scheme, gap_cost: GapCost, longest: int) -> Floats:
     if gap_cost == "logarithmic":
         return np.append(0, scheme.gap_open + scheme.gap_extend * np.log(np.arange(1, longest + 1)))
     if not callable(gap_cost):
-        raise InputError(f"the gap cost must be a function of the length, or 'logarithmic'; not {gap_cost!r}")
+        raise InputError(
+            f"the gap cost must be a function of the length, or 'logarithmic'; not {gap_cost!r}"
+        )
     costs = [gap_cost(length) for length in range(1, longest + 1)]
     for length, cost in enumerate(costs, 1):
         require_number(f"the cost of a gap of length {length}", cost)
         if cost < 0:
-            raise InputError(f"gap costs are positive penalties, but length {length} costs {cost:g}")
+            raise InputError(
+                f"gap costs are positive penalties, but length {length} costs {cost:g}"
+            )
     return np.array([0, *costs], float)
 
 
 def align_general(comparison: Comparison, gap_cost: GapCost) -> Alignment:
     scheme, pool = comparison.scheme, comparison.job.pool
     if scheme.mode not in ("global", "local"):
-        raise InputError(f"general gap costs need the mode 'global' or 'local', not {scheme.mode!r}")
+        raise InputError(
+            f"general gap costs need the mode 'global' or 'local', not {scheme.mode!r}"
+        )
     query, target, local = pool[0], pool[1], scheme.mode == "local"
     rows, columns = len(query) + 1, len(target) + 1
     what = f"a general gap cost on {len(query):,} x {len(target):,} residues"
@@ -139,7 +164,9 @@ def align_general(comparison: Comparison, gap_cost: GapCost) -> Alignment:
     concave = bool((np.diff(costs[1:], 2) <= 1e-12 * costs.max()).all())
     row_steps = columns * (20 if concave else (rows + columns) / 2)
     if not concave and rows * row_steps > _MOST_CUBIC_STEPS:
-        raise InputError(f"{what} takes {rows * row_steps:.1e} steps, because the cost is not concave")
+        raise InputError(
+            f"{what} takes {rows * row_steps:.1e} steps, because the cost is not concave"
+        )
 
     scores = scheme.table(comparison.letters)
     states, starts = np.empty((rows, columns, 3)), np.empty((rows, columns, 2), np.int32)

@@ -49,11 +49,15 @@ def forward_rows(model: Model, rows: tuple[int, int], row: Floats, matched: Any)
             corner = _sum(match + model.stay, _sum(down, right) + model.close)
             row[j, QUERY_ONLY] = _sum(match + model.open, down + model.extend)
             if j:
-                row[j, TARGET_ONLY] = _sum(row[j - 1, BOTH] + model.open, row[j - 1, TARGET_ONLY] + model.extend)
+                row[j, TARGET_ONLY] = _sum(
+                    row[j - 1, BOTH] + model.open, row[j - 1, TARGET_ONLY] + model.extend
+                )
 
 
 @compiled
-def backward_rows(model: Model, rows: tuple[int, int], row: Floats, total: float, matched: Floats) -> None:
+def backward_rows(
+    model: Model, rows: tuple[int, int], row: Floats, total: float, matched: Floats
+) -> None:
     """Move `row` up over these rows, turning forward's `matched` into posterior probabilities."""
     last_row, last_column = len(model.query), len(model.target)
     for i in range(rows[1] - 1, rows[0] - 1, -1):
@@ -70,7 +74,9 @@ def backward_rows(model: Model, rows: tuple[int, int], row: Floats, total: float
                 row[j, QUERY_ONLY] = _sum(through + model.close, down + model.extend)
                 right = _sum(through + model.close, right + model.extend)
             if i and j:
-                matched[i - 1, j - 1] = min(1.0, math.exp(matched[i - 1, j - 1] + row[j, BOTH] - total))
+                matched[i - 1, j - 1] = min(
+                    1.0, math.exp(matched[i - 1, j - 1] + row[j, BOTH] - total)
+                )
 
 
 @compiled
@@ -90,7 +96,10 @@ def viterbi_rows(model: Model, rows: tuple[int, int], row: Floats, sources: Code
             row[j, QUERY_ONLY] = max(match + model.open, down + model.extend)
             source |= (down + model.extend > match + model.open) * QUERY_ONLY << 2 * QUERY_ONLY
             if j:
-                opened, extended = row[j - 1, BOTH] + model.open, row[j - 1, TARGET_ONLY] + model.extend
+                opened, extended = (
+                    row[j - 1, BOTH] + model.open,
+                    row[j - 1, TARGET_ONLY] + model.extend,
+                )
                 row[j, TARGET_ONLY] = max(opened, extended)
                 source |= (extended > opened) * TARGET_ONLY << 2 * TARGET_ONLY
             sources[i, j] = source

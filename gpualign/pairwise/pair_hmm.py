@@ -37,7 +37,11 @@ def _empty_row(model: "Model") -> NDArray[np.float64]:
 def _table(model: "Model", bytes_per_cell: int, what: str) -> tuple[int, int]:
     rows, columns = len(model.query), len(model.target)
     size = bytes_per_cell * (rows + 1) * (columns + 1)
-    require_memory(size, f"{what} for {rows:,} x {columns:,} residues", "cut the sequences to the region of interest")
+    require_memory(
+        size,
+        f"{what} for {rows:,} x {columns:,} residues",
+        "cut the sequences to the region of interest",
+    )
     return rows, columns
 
 
@@ -59,7 +63,12 @@ class PairHMM:
         tau: float = 0.003,
         eta: float | None = None,
     ) -> None:
-        self.delta, self.epsilon, self.tau, self.eta = delta, epsilon, tau, tau if eta is None else eta
+        self.delta, self.epsilon, self.tau, self.eta = (
+            delta,
+            epsilon,
+            tau,
+            tau if eta is None else eta,
+        )
         for name in ("delta", "epsilon", "tau", "eta"):
             require_number(name, value := getattr(self, name))
             if not 0 < value < 1:
@@ -75,11 +84,20 @@ class PairHMM:
         run = Aligner(self.matrix)._run(as_single(query, "query"), as_single(target, "target"))
         comparison = run.comparison
         odds = self._lambda * comparison.scheme.table(comparison.letters)
-        chances = 1 - 2 * self.delta - self.tau, self.delta, self.epsilon, 1 - self.epsilon - self.tau
-        return comparison, Model(odds, comparison.job.pool[0], comparison.job.pool[1], *map(math.log, chances))
+        chances = (
+            1 - 2 * self.delta - self.tau,
+            self.delta,
+            self.epsilon,
+            1 - self.epsilon - self.tau,
+        )
+        return comparison, Model(
+            odds, comparison.job.pool[0], comparison.job.pool[1], *map(math.log, chances)
+        )
 
     def _bits(self, model: "Model", nats: float) -> float:
-        random = 2 * math.log(self.eta) + (len(model.query) + len(model.target)) * math.log1p(-self.eta)
+        random = 2 * math.log(self.eta) + (len(model.query) + len(model.target)) * math.log1p(
+            -self.eta
+        )
         return float(nats + math.log(self.tau) - random) / math.log(2)
 
     def _forward(self, model: "Model", matched: NDArray[np.float64] | None) -> float:
@@ -120,7 +138,11 @@ class PairHMM:
         moves, state = [], int(row[-1].argmax())
         while i or j:
             moves.append(state)
-            i, j, state = i - (state != TARGET_ONLY), j - (state != QUERY_ONLY), int(sources[i, j]) >> 2 * state & 3
+            i, j, state = (
+                i - (state != TARGET_ONLY),
+                j - (state != QUERY_ONLY),
+                int(sources[i, j]) >> 2 * state & 3,
+            )
         return _whole_path(comparison, self._bits(model, row[-1].max()), moves)
 
     def max_expected_accuracy(self, query: SequenceInput, target: SequenceInput) -> Alignment:
@@ -147,7 +169,9 @@ class PairHMM:
         """
         stay, close, keep = 1 - 2 * self.delta - self.tau, 1 - self.epsilon - self.tau, 1 - self.eta
         bits = self.matrix.values * self._lambda / math.log(2) + math.log2(stay / keep**2)
-        matrix = SubstitutionMatrix(self.matrix.letters, bits.round(4), f"{self.matrix.name} in bits")
+        matrix = SubstitutionMatrix(
+            self.matrix.letters, bits.round(4), f"{self.matrix.name} in bits"
+        )
         gap_open = round(-math.log2(self.delta * close / (keep * stay)), 4)
         gap_extend = round(-math.log2(self.epsilon / keep), 4)
         return Aligner(matrix, gap_open=gap_open, gap_extend=gap_extend, **options)
@@ -159,4 +183,6 @@ class PairHMM:
 def _whole_path(comparison: Comparison, score: float, backwards: list[int]) -> Alignment:
     queries, targets = comparison.queries, comparison.targets
     end = len(queries[0]), len(targets[0])
-    return Alignment._from_path(comparison.scheme, queries, targets, score, end, np.array(backwards[::-1], np.uint8))
+    return Alignment._from_path(
+        comparison.scheme, queries, targets, score, end, np.array(backwards[::-1], np.uint8)
+    )

@@ -73,7 +73,9 @@ def search(run: Run, cutoffs: Cutoffs, both_strands: bool) -> Hits:
     scheme, count = run.comparison.scheme, len(run.comparison.queries)
     statistics = karlin_altschul(scheme, run.resources)
     if statistics is None and cutoffs.max_evalue is not None:
-        raise InputError("E-values need the mode 'local' and a scheme that keeps chance alignments short")
+        raise InputError(
+            "E-values need the mode 'local' and a scheme that keeps chance alignments short"
+        )
     if statistics is None and scheme.mode == "local":
         warn("this scheme lets chance alignments grow with length, so there are no E-values")
     lambda_, k = statistics[:2] if statistics else (math.nan, math.nan)
@@ -81,7 +83,11 @@ def search(run: Run, cutoffs: Cutoffs, both_strands: bool) -> Hits:
         run = replace(run, comparison=_with_reverse_strands(run.comparison))
 
     strands = 1 + both_strands
-    spaces = run.comparison.queries.lengths.clip(1) * max(1.0, run.comparison.targets.lengths.sum()) * strands
+    spaces = (
+        run.comparison.queries.lengths.clip(1)
+        * max(1.0, run.comparison.targets.lengths.sum())
+        * strands
+    )
     least = np.full(len(spaces), -np.inf if cutoffs.min_score is None else cutoffs.min_score, float)
     if scheme.mode == "local":
         least = least.clip(0.5 / scheme.scale)  # a score of 0 is no alignment
@@ -97,4 +103,6 @@ def search(run: Run, cutoffs: Cutoffs, both_strands: bool) -> Hits:
     alignments.query_indices = best.queries
     bits = (lambda_ * best.values - math.log(k)) / math.log(2)
     evalues = spaces[best.queries] * np.exp2(-bits)
-    return Hits(best.queries, targets, best.values, 1 - 2 * reverse, bits, evalues, alignments, statistics)
+    return Hits(
+        best.queries, targets, best.values, 1 - 2 * reverse, bits, evalues, alignments, statistics
+    )

@@ -23,7 +23,7 @@ class KarlinAltschul(NamedTuple):
     source: str
 
 
-_SHUFFLED, _SHUFFLED_LENGTH, _SEED = 100, 400, 1990
+_SHUFFLED, _SHUFFLED_LENGTH, _SEED = 60, 1000, 1990
 
 
 def _is_named(scheme: Scheme, scores: str) -> bool:
@@ -37,7 +37,9 @@ def _published(scheme: Scheme) -> tuple[float, float] | None:
     lines = (files(__package__) / "karlin_altschul.tsv").read_text().splitlines()
     for scores, *cells in [line.split() for line in lines if not line.startswith("#")][1:]:
         gap_open, gap_extend, lambda_, k = map(float, cells)
-        if (gap_open, gap_extend) == (scheme.gap_open, scheme.gap_extend) and _is_named(scheme, scores):
+        if (gap_open, gap_extend) == (scheme.gap_open, scheme.gap_extend) and _is_named(
+            scheme, scores
+        ):
             return lambda_, k
     return None
 
@@ -50,7 +52,9 @@ def _fitted(scheme: Scheme, resources: Resources) -> tuple[float, float]:
     bounds = np.rint(np.cumsum([0, *shares]) * _SHUFFLED_LENGTH).astype(int)
     residues = np.repeat(list(letters), np.diff(bounds))
     rng = np.random.default_rng(_SEED)
-    queries, targets = (Sequences("".join(rng.permutation(residues)) for _ in range(_SHUFFLED)) for _ in range(2))
+    queries, targets = (
+        Sequences("".join(rng.permutation(residues)) for _ in range(_SHUFFLED)) for _ in range(2)
+    )
     scores = Run(Comparison.encode(scheme, queries, targets), resources).matrix(Measure("scores"))
     if scores.min() == scores.max():
         return math.nan, math.nan

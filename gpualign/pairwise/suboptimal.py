@@ -34,7 +34,12 @@ _BAND = 64
 
 @compiled
 def _fill_band(
-    scores: Integers, query: Codes, target: Codes, gaps: tuple[int, int], frontier: Integers, cells: Codes
+    scores: Integers,
+    query: Codes,
+    target: Codes,
+    gaps: tuple[int, int],
+    frontier: Integers,
+    cells: Codes,
 ) -> tuple[int, int, int]:
     """Advance `frontier` (best and down) over the rows of `cells`, and give their best cell."""
     gap_open, gap_extend = gaps
@@ -91,7 +96,9 @@ def local_alignments(comparison: Comparison, count: int) -> list[Alignment]:
         if value < pack:
             break
         moves, start = walk(scoring, cells, 0, Cursor(row, column, BOTH))
-        down, across = (np.cumsum(moves != gap)[moves == BOTH] - 1 for gap in (TARGET_ONLY, QUERY_ONLY))
+        down, across = (
+            np.cumsum(moves != gap)[moves == BOTH] - 1 for gap in (TARGET_ONLY, QUERY_ONLY)
+        )
         cells[start.row + down, start.column + across] |= _FORBIDDEN
         changed = range(start.row // _BAND, (row - 1) // _BAND + 1)
         score = comparison.scheme.unscaled(np.array(value // pack)).item()

@@ -23,7 +23,12 @@ def picture(file: IO[bytes], format_: str, width: float, height: float) -> Itera
     matplotlib = import_extra("matplotlib", "plot")
     from matplotlib.figure import Figure
 
-    settings = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
+    settings = {
+        "text.parse_math": False,
+        "text.usetex": False,
+        "svg.fonttype": "none",
+        "font.size": 9,
+    }
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height))

@@ -21,15 +21,22 @@ _BASE_COLOURS = {"A": "#60d060", "C": "#80a0f0", "G": "#f0b070", "TU": "#f0705f"
 
 def draw_paths(file: IO[bytes], format_: str, alignments: list[Alignment]) -> None:
     with picture(file, format_, 6, 6) as axes:
-        lines = [axes.plot(*alignment.coordinates[::-1], linewidth=1.5)[0] for alignment in alignments]
+        lines = [
+            axes.plot(*alignment.coordinates[::-1], linewidth=1.5)[0] for alignment in alignments
+        ]
         axes.set_xlim(0, max([1, *(len(alignment.target) for alignment in alignments)]))
         axes.set_ylim(max([1, *(len(alignment.query) for alignment in alignments)]), 0)
-        queries, targets = ({getattr(one, f"{side}_name") for one in alignments} for side in ("query", "target"))
+        queries, targets = (
+            {getattr(one, f"{side}_name") for one in alignments} for side in ("query", "target")
+        )
         axes.set_ylabel(f"position in {label(min(queries)) if len(queries) == 1 else 'the query'}")
         axes.set_xlabel(f"position in {label(min(targets)) if len(targets) == 1 else 'the target'}")
         axes.grid(alpha=0.25)
         if 0 < len(alignments) <= 10:
-            titles = [f"{label(one.query_name)} / {label(one.target_name)}: {one.score:g}" for one in alignments]
+            titles = [
+                f"{label(one.query_name)} / {label(one.target_name)}: {one.score:g}"
+                for one in alignments
+            ]
             axes.legend(lines, titles, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
 
 
@@ -58,7 +65,9 @@ def draw_alignment(file: IO[bytes], format_: str, alignment: MultipleAlignment) 
     (rows, columns), lettered = grid.shape, grid.size <= _MOST_LETTERS
     palette = np.full((128, 3), 200, np.uint8)
     palette[list(b" -")] = 255
-    for letters, colour in (_BASE_COLOURS if alignment._alphabet == NUCLEIC else _PROTEIN_COLOURS).items():
+    for letters, colour in (
+        _BASE_COLOURS if alignment._alphabet == NUCLEIC else _PROTEIN_COLOURS
+    ).items():
         palette[list(letters.encode())] = list(bytes.fromhex(colour[1:]))
     width = min(columns, 80) if lettered else columns
     panels = -(-columns // width)
@@ -73,9 +82,18 @@ def draw_alignment(file: IO[bytes], format_: str, alignment: MultipleAlignment) 
         if lettered:
             for (row, column), code in np.ndenumerate(grid):
                 if code != ord(" "):
-                    axes.text(column, row, chr(code), ha="center", va="center", size=7, family="monospace")
+                    axes.text(
+                        column, row, chr(code), ha="center", va="center", size=7, family="monospace"
+                    )
             for column in range(9, columns, 10):
-                axes.text(column % width, column // width * (rows + 1), column + 1, ha="center", va="center", size=6)
+                axes.text(
+                    column % width,
+                    column // width * (rows + 1),
+                    column + 1,
+                    ha="center",
+                    va="center",
+                    size=6,
+                )
             axes.set_yticks(range(len(grid)), ["", *names] * panels, size=8)
             axes.set_xticks([])
         else:

@@ -22,11 +22,15 @@ def _clustered(distances: NDArray[np.float64]) -> NDArray[np.int64]:
     return leaves_list(linkage(distances, "average", optimal_ordering=len(distances) < 50_000))
 
 
-def _orders(values: NDArray[np.float64], labels: Labels) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _orders(
+    values: NDArray[np.float64], labels: Labels
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     from scipy.spatial.distance import pdist, squareform
 
     if not labels.all_vs_all:
-        one, other = (_clustered(pdist(side[:, :: 1 + side.shape[1] // 200])) for side in (values, values.T))
+        one, other = (
+            _clustered(pdist(side[:, :: 1 + side.shape[1] // 200])) for side in (values, values.T)
+        )
         return one, other
     apart = (values + values.T) / 2
     if labels.kind != "distance":
@@ -40,12 +44,16 @@ def _write_values(axes: Any, image: Any, values: NDArray[np.float64], decimals: 
     brightness = image.to_rgba(values)[..., :3] @ [0.3, 0.6, 0.1]
     for (row, column), value in np.ndenumerate(values):
         colour = "black" if brightness[row, column] > 0.5 else "white"
-        axes.text(column, row, f"{value:.{decimals}f}", ha="center", va="center", color=colour, size=8)
+        axes.text(
+            column, row, f"{value:.{decimals}f}", ha="center", va="center", color=colour, size=8
+        )
 
 
 def _add_colour_bar(axes: Any, image: Any, title: str, extend: str = "neither") -> None:
     width = axes.figure.get_figwidth()
-    axes.figure.colorbar(image, cax=axes.inset_axes((1 + 0.2 / width, 0, 0.2 / width, 1)), label=title, extend=extend)
+    axes.figure.colorbar(
+        image, cax=axes.inset_axes((1 + 0.2 / width, 0, 0.2 / width, 1)), label=title, extend=extend
+    )
 
 
 def draw_heat_map(file: IO[bytes], format_: str, matrix: Any, labels: Labels) -> None:
@@ -60,14 +68,27 @@ def draw_heat_map(file: IO[bytes], format_: str, matrix: Any, labels: Labels) ->
         low, high = np.percentile(values, [0.5, 99.5] if values.size > 10_000 else [0, 100])
         colours = "viridis_r" if labels.kind == "distance" else "viridis"
         image = axes.imshow(values, cmap=colours, vmin=low, vmax=high, aspect="auto")
-        clipped = ("neither", "min", "max", "both")[(low > values.min()) + 2 * (high < values.max())]
-        _add_colour_bar(axes, image, "percent identity" if labels.kind == "identity" else labels.kind, clipped)
-        for axis, names, order, step in zip((axes.yaxis, axes.xaxis), (labels.rows, labels.columns), orders, steps, strict=True):
+        clipped = ("neither", "min", "max", "both")[
+            (low > values.min()) + 2 * (high < values.max())
+        ]
+        _add_colour_bar(
+            axes, image, "percent identity" if labels.kind == "identity" else labels.kind, clipped
+        )
+        for axis, names, order, step in zip(
+            (axes.yaxis, axes.xaxis), (labels.rows, labels.columns), orders, steps, strict=True
+        ):
             if len(order) <= _MOST_NAMED:
-                axis.set_ticks(range(len(order)), [label(names[k]) for k in order], size=min(9, 480 / len(order)))
+                axis.set_ticks(
+                    range(len(order)),
+                    [label(names[k]) for k in order],
+                    size=min(9, 480 / len(order)),
+                )
             else:
                 axis.set_ticks([])
-                axis.set_label_text(f"{len(names):,} sequences in clustered order" + f" (one in {step} shown)" * (step > 1))
+                axis.set_label_text(
+                    f"{len(names):,} sequences in clustered order"
+                    + f" (one in {step} shown)" * (step > 1)
+                )
         axes.tick_params(axis="x", rotation=90)
         if max(values.shape) <= _MOST_WRITTEN:
             _write_values(axes, image, values, 2 if values.max() < 10 and labels.decimals else 0)

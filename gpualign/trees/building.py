@@ -13,7 +13,9 @@ _CHECKED_AT_ONCE = 256
 _CELLS_PER_CALL = 1 << 28
 
 
-def _checked(distances: ArrayLike, names: Iterable[str] | None) -> tuple[NDArray[np.float64], list[str]]:
+def _checked(
+    distances: ArrayLike, names: Iterable[str] | None
+) -> tuple[NDArray[np.float64], list[str]]:
     """A square copy of the distances that may be overwritten, and the names."""
     try:
         given = np.asarray(distances, dtype=float)
@@ -21,8 +23,12 @@ def _checked(distances: ArrayLike, names: Iterable[str] | None) -> tuple[NDArray
         raise InputError(f"distances must be a square table of numbers: {error}") from error
     count = len(given) if given.ndim == 2 else round((1 + (1 + 8 * given.size) ** 0.5) / 2)
     if given.shape not in ((count, count), (count * (count - 1) // 2,)) or not count:
-        raise InputError(f"distances must be a square or condensed matrix, not of shape {given.shape}")
-    labels = [f"seq{k + 1}" for k in range(count)] if names is None else [str(name) for name in names]
+        raise InputError(
+            f"distances must be a square or condensed matrix, not of shape {given.shape}"
+        )
+    labels = (
+        [f"seq{k + 1}" for k in range(count)] if names is None else [str(name) for name in names]
+    )
     if len(labels) != count:
         raise InputError(f"{len(labels)} names were given for {count} rows of distances")
     require_memory(8 * count * count, f"a tree of {count:,} leaves", "use fewer sequences")
@@ -38,7 +44,10 @@ def _checked(distances: ArrayLike, names: Iterable[str] | None) -> tuple[NDArray
         band, mirror = square[rows, top:], square[top:, rows].T
         for problem, wrong in (
             ("is negative or not a finite number", ~((band >= 0) & (band < np.inf))),
-            ("differs from the distance the other way round", ~(np.abs(band - mirror) <= 1e-6 * (1 + band))),
+            (
+                "differs from the distance the other way round",
+                ~(np.abs(band - mirror) <= 1e-6 * (1 + band)),
+            ),
         ):
             if wrong.any():
                 one, other = (labels[top + k] for k in np.argwhere(wrong)[0])
@@ -59,11 +68,23 @@ def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -
     square, labels = _checked(distances, names)
     count = len(square)
     if count < 3:
-        return Tree(labels, [-1], [0]) if count == 1 else Tree(labels, [2, 2, -1], [square[0, 1] / 2] * 2 + [0])
+        return (
+            Tree(labels, [-1], [0])
+            if count == 1
+            else Tree(labels, [2, 2, -1], [square[0, 1] / 2] * 2 + [0])
+        )
     from gpualign.trees.joining import Joining, join_down_to
 
     sums, parents, lengths = square.sum(axis=1), np.full(2 * count - 2, -1), np.zeros(2 * count - 2)
-    state = Joining(square, sums, sums / (count - 2), np.full(count, -np.inf), np.arange(count), parents, lengths)
+    state = Joining(
+        square,
+        sums,
+        sums / (count - 2),
+        np.full(count, -np.inf),
+        np.arange(count),
+        parents,
+        lengths,
+    )
     step = max(1, _CELLS_PER_CALL // count // 256)  # short calls let Ctrl-C in
     for size in range(count, 3, -step):
         join_down_to(state, size, max(3, size - step))

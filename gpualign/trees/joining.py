@@ -54,7 +54,13 @@ def _best_pair(state: Joining, size: int) -> tuple[int, int]:
 
 @compiled
 def join_down_to(state: Joining, size: int, until: int) -> None:
-    d, sums, pulls, bounds, nodes = state.distances, state.sums, state.pulls, state.bounds, state.nodes
+    d, sums, pulls, bounds, nodes = (
+        state.distances,
+        state.sums,
+        state.pulls,
+        state.bounds,
+        state.nodes,
+    )
     while size > until:
         i, j = _best_pair(state, size)
         node, apart = 2 * len(d) - size, d[i, j]
@@ -79,4 +85,10 @@ def join_down_to(state: Joining, size: int, until: int) -> None:
 
         for k in range(size):
             d[j, k] = d[k, j] = d[size, k]
-        d[j, j], sums[j], pulls[j], bounds[j], nodes[j] = 0, sums[size], pulls[size], bounds[size], nodes[size]
+        d[j, j], sums[j], pulls[j], bounds[j], nodes[j] = (
+            0,
+            sums[size],
+            pulls[size],
+            bounds[size],
+            nodes[size],
+        )

@@ -25,7 +25,10 @@ def format_newick(names: list[str], children: list[list[int]], lengths: list[flo
         length = "" if node == root else f":{lengths[node] + 0.0:.12g}"
         if children[node]:
             parts.append("(")
-            waiting += [")" + length, *[item for child in children[node][::-1] for item in (child, ",")][:-1]]
+            waiting += [
+                ")" + length,
+                *[item for child in children[node][::-1] for item in (child, ",")][:-1],
+            ]
         else:
             parts.append(_quoted(names[node]) + length)
     return "".join(parts) + ";"
@@ -65,10 +68,16 @@ def parse_newick(text: str) -> tuple[list[str], list[int], list[float]]:
         elif token == ";" and not fresh and not node:
             break
         elif token != ":" or fresh:
-            raise InputError(f"the Newick tree cannot have {match[0][:30]!r} at character {match.start() + 1}")
+            raise InputError(
+                f"the Newick tree cannot have {match[0][:30]!r} at character {match.start() + 1}"
+            )
         previous = token
     if node or not names:
         raise InputError("the Newick tree is empty or ends before its brackets close")
     order = [*names, *closed]
     number = {old: new for new, old in enumerate(order)} | {-1: -1}
-    return list(names.values()), [number[parents[old]] for old in order], [lengths[old] for old in order]
+    return (
+        list(names.values()),
+        [number[parents[old]] for old in order],
+        [lengths[old] for old in order],
+    )

@@ -22,10 +22,14 @@ class Tree:
         self.parents: NDArray[np.int64] = np.array(parents, np.int64)
         self.lengths: NDArray[np.float64] = np.array(lengths, float)
         nodes, leaves = len(self.parents), len(self.names)
-        upward = (self.parents[:-1] > np.arange(nodes - 1)).all() and self.parents[-1:].tolist() == [-1]
+        upward = (self.parents[:-1] > np.arange(nodes - 1)).all() and self.parents[
+            -1:
+        ].tolist() == [-1]
         inner = np.array_equal(np.unique(self.parents[:-1]), np.arange(leaves, nodes))
         if not (leaves and nodes >= leaves and upward and inner and self.lengths.shape == (nodes,)):
-            raise InputError("a tree lists its leaves first, every node before its parent, and the root last")
+            raise InputError(
+                "a tree lists its leaves first, every node before its parent, and the root last"
+            )
 
     @classmethod
     def from_newick(cls, text: str) -> "Tree":
@@ -89,7 +93,9 @@ class Tree:
         apart = depths[deepest] + depths[:leaves] - 2 * shared[:leaves]
         # The middle lies on the deepest leaf's own way to the root.
         middle = depths[deepest] - apart.max() / 2
-        step = next((k for k in range(len(path) - 1) if depths[path[k + 1]] <= middle), len(path) - 2)
+        step = next(
+            (k for k in range(len(path) - 1) if depths[path[k + 1]] <= middle), len(path) - 2
+        )
         return self._rooted_above(path[step:], max(0.0, depths[path[step]] - middle))
 
     def _rooted_above(self, path: list[int], height: float) -> "Tree":
@@ -114,7 +120,9 @@ class Tree:
                 order.append(child)
         kept = [*range(len(self.names)), *(node for node in reversed(order) if children[node])]
         number = {node: k for k, node in enumerate(kept)} | {-1: -1}
-        return Tree(self.names, [number[parents[node]] for node in kept], [lengths[node] for node in kept])
+        return Tree(
+            self.names, [number[parents[node]] for node in kept], [lengths[node] for node in kept]
+        )
 
     def __repr__(self) -> str:
         return f"<Tree: {len(self.names)} leaves>"

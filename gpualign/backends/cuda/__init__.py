@@ -134,9 +134,7 @@ class CudaBackend:
 
             def bands_of(job: Job, query: int, target: int) -> DeviceBands:
                 for trace in (False, True):
-                    proven(
-                        channel, pair_variant(job, np.array([query]), np.array([target]), trace)
-                    )
+                    proven(channel, pair_variant(job, np.array([query]), np.array([target]), trace))
                 return DeviceBands(channel, job, query, target)
 
             return paths_in_bounded_memory(job, queries, targets, trace_whole, bands_of, 0.5)

@@ -1,0 +1,149 @@
+"""A multiple alignment as a value, and its sum-of-pairs score."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.aligner import Aligner
+from gpualign.alphabets import NUCLEIC, choose_alphabet
+from gpualign.errors import InputError
+from gpualign.io.family_files import read_rows
+from gpualign.io.output import whole_file
+from gpualign.io.source import Source
+from gpualign.matrices import SubstitutionMatrix
+from gpualign.matrices.blocks import letter_grid
+from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
+from gpualign.sequences import Sequences
+from gpualign.trees.tree import Tree
+
+_GAP = ord("-")
+# Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
+_STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")
+_WEAK = ("CSA", "ATV", "SAG", "STNK", "STPA", "SGND", "SNDEQK", "NDEQHK", "NEQHRK", "FVLIM", "HFY")
+
+
+class MultipleAlignment:
+    """Equal-length `rows`, with "-" for gaps, and their `names`, in input order.
+
+    One made by `multiple_align` also has its guide `tree`, and the `distances` behind that tree.
+    """
+
+    tree: Tree | None = None
+    distances: NDArray[np.float64] | None = None
+
+    def __init__(self, rows: Iterable[str], names: Iterable[str] | None = None) -> None:
+        self._grid = letter_grid(rows, "the alignment", gaps=True)
+        self.rows = [row.tobytes().decode() for row in self._grid]
+        self._ungapped = Sequences([row.replace("-", "") for row in self.rows], names)
+        self.names = self._ungapped.names
+
+    @cached_property
+    def _alphabet(self) -> str:
+        return choose_alphabet("auto", None, [self._ungapped])
+
+    @property
+    def length(self) -> int:
+        """The number of columns."""
+        return self._grid.shape[1]
+
+    @property
+    def conservation(self) -> str:
+        """Clustal's line: "*" under one letter, ":" under a strong group, "." under a weak one."""
+        marks = []
+        for column in self._grid.T:
+            letters = set(column.tobytes().decode())
+            if self._alphabet == NUCLEIC:
+                letters = {"T" if letter == "U" else letter for letter in letters}
+            strong, weak = (
+                self._alphabet != NUCLEIC and any(letters <= set(group) for group in groups)
+                for groups in (_STRONG, _WEAK)
+            )
+            marks.append(
+                " "
+                if "-" in letters
+                else "*"
+                if len(letters) == 1
+                else ":"
+                if strong
+                else "."
+                if weak
+                else " "
+            )
+        return "".join(marks)
+
+    def format(self, format: str = "clustal") -> str:
+        """As "clustal", "fasta", "stockholm", "phylip" or "phylip-strict" text."""
+        return alignment_text(self.names, self.rows, self.conservation, format)
+
+    def write(self, path: str | PathLike[str], format: str | None = None) -> None:
+        """Save in this format, or in that of the extension; Clustal if it names none."""
+        text = self.format(format or MSA_EXTENSIONS.get(Path(path).suffix.lower(), "clustal"))
+        with whole_file(path) as file:
+            file.write(text.encode())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __str__(self) -> str:
+        return self.format()
+
+    def __repr__(self) -> str:
+        return f"<MultipleAlignment: {len(self)} rows, {self.length} columns>"
+
+
+def read_alignment(source: Source) -> MultipleAlignment:
+    """Read a multiple alignment in any format that `read_sequences` takes, keeping its gaps."""
+    names, rows = read_rows(source)
+    return MultipleAlignment(rows, names)
+
+
+def _gap_openings(gaps: NDArray[np.bool_], weights: NDArray[np.float64]) -> float:
+    """The weight of all gaps in all pairs of rows, once columns that both lack are left out.
+
+    A row opens a gap against a residue exactly when it has a residue at or after the other row's
+    previous one.
+    """
+    latest, total = np.zeros(len(gaps), np.int64), 0.0
+    for position, in_gap in enumerate(gaps.T, 1):
+        by_latest = np.cumsum(np.bincount(latest[~in_gap], weights[~in_gap], position))
+        total += float(weights[in_gap] @ by_latest[latest[in_gap]])
+        latest[~in_gap] = position
+    return total
+
+
+def sum_of_pairs(
+    alignment: MultipleAlignment | Iterable[str],
+    matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    **scoring: Any,
+) -> float:
+    """The sum, over all pairs of rows, of the global score of the two as they are aligned.
+
+    Columns in which both have a gap are skipped. With `weights`, one for each row, a pair counts
+    with the product of its two. `scoring` is `match`, `mismatch`, `gap_open`, `gap_extend` or
+    `alphabet`, as for `Aligner`.
+    """
+    if not isinstance(alignment, MultipleAlignment):
+        alignment = MultipleAlignment(alignment)
+    scheme = Aligner(matrix, mode="global", **scoring)._settings.settle([alignment._ungapped])
+    grid = alignment._grid
+    shares = np.ones(len(grid)) if weights is None else np.array(weights, dtype=float)
+    if shares.shape != (len(grid),) or not (np.isfinite(shares) & (shares >= 0)).all():
+        raise InputError(
+            f"weights must be {len(grid)} numbers, one for each row, and none negative"
+        )
+    above, columns, total = np.zeros((alignment.length, 128)), np.arange(alignment.length), 0.0
+    for row, share in zip(grid, shares, strict=True):
+        total += share * float((above * scheme.by_byte.T[row]).sum())
+        above[columns, row] += share
+    gap_columns = float(above[:, _GAP] @ (shares.sum() - above[:, _GAP]))
+    openings = _gap_openings(grid == _GAP, shares)
+    return float(
+        total - scheme.gap_extend * gap_columns - (scheme.gap_open - scheme.gap_extend) * openings
+    )

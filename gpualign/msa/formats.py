@@ -1,0 +1,47 @@
+"""Multiple alignments as text."""
+
+from collections.abc import Iterator
+
+from gpualign.errors import require_choice
+from gpualign.io.alignment_files import fasta_record
+from gpualign.io.names import as_words, strict_phylip_names
+
+MSA_FORMATS = ("clustal", "fasta", "stockholm", "phylip", "phylip-strict")
+MSA_EXTENSIONS = {
+    ".aln": "clustal", ".clustal": "clustal", ".clw": "clustal",
+    ".fasta": "fasta", ".fa": "fasta", ".afa": "fasta", ".faa": "fasta", ".fna": "fasta",
+    ".sto": "stockholm", ".stk": "stockholm", ".stockholm": "stockholm",
+    ".phy": "phylip", ".phylip": "phylip",
+}  # fmt: skip
+_LINE = 60
+
+
+def _blocks(labels: list[str], rows: list[str]) -> Iterator[str]:
+    width = max(map(len, labels)) + 6
+    for start in range(0, len(rows[0]), _LINE):
+        yield "\n"
+        for label, row in zip(labels, rows, strict=True):
+            yield f"{label:<{width}}{row[start : start + _LINE]}\n"
+
+
+def alignment_text(names: list[str], rows: list[str], conservation: str, format_: str) -> str:
+    require_choice("format", format_, MSA_FORMATS)
+    if format_ == "fasta":
+        return "".join(map(fasta_record, names, rows))
+    # A line that starts with one of these would be taken for markup.
+    words = as_words(["_" * name.startswith(("#", "//", ";")) + name for name in names])
+    if format_ == "clustal":
+        return "".join(
+            [
+                "CLUSTAL W multiple sequence alignment by gpualign\n\n",
+                *_blocks([*words, ""], [*rows, conservation]),
+            ]
+        )
+    labels = (
+        strict_phylip_names(names) if format_ == "phylip-strict" else [f"{word} " for word in words]
+    )
+    width = max(10, *map(len, labels))
+    body = "".join(f"{label:<{width}}{row}\n" for label, row in zip(labels, rows, strict=True))
+    if format_ == "stockholm":
+        return f"# STOCKHOLM 1.0\n{body}//\n"
+    return f" {len(rows)} {len(rows[0])}\n{body}"

@@ -1,0 +1,63 @@
+"""The CPU kernels under other instruction sets, and how they are compiled and cached."""
+
+import os
+import platform
+
+import pytest
+
+from tests.support import run_python
+
+CHECK = """
+import numpy as np
+from gpualign import Aligner
+from gpualign.backends.cpu.vectors import VECTOR_BYTES
+from tests.support import *
+sequences = family(np.random.default_rng(1), [0, 1, *range(20, 90), 150, 300])
+for mode in ("semiglobal", "local"):
+    aligner, oracle = Aligner(mode=mode, device="cpu"), Oracle(BLOSUM62, 11, 1, mode)
+    assert np.array_equal(aligner.scores(sequences), oracle.scores(sequences))
+    assert np.array_equal(aligner.identities(sequences), oracle.identities(sequences))
+pairs = sequences, sequences[::-1]
+assert list(aligner.align_pairs(*pairs)) == list(Aligner(mode=mode, device="numpy").align_pairs(*pairs))
+print(VECTOR_BYTES)
+"""
+
+
+@pytest.mark.parametrize(
+    ("target", "width"),
+    [
+        ({"NUMBA_CPU_NAME": "generic"}, 16),
+        ({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}, 32),
+    ],
+    ids=["generic", "avx2"],
+)
+def test_narrower_vectors(target, width):
+    if width == 32 and platform.machine() != "x86_64":
+        pytest.skip("AVX2 is for x86")
+    done = run_python("-c", CHECK, env=os.environ | target)
+    assert (done.stdout.strip(), done.stderr) == (str(width), "")
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_threads_follow_affinity():
+    script = """
+import os
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+from gpualign.engine.devices import open_backend
+print(open_backend("cpu", None).workers)
+"""
+    assert run_python("-c", script).stdout == "1\n"
+
+
+def test_a_first_run_says_that_it_compiles_and_a_second_does_not(tmp_path):
+    command = "-m", "gpualign", "scores", "-", "--device", "cpu"
+    options = {"input": ">a\nMKVL\n", "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    assert ["compiling" in run_python(*command, **options).stderr for _ in range(2)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_tiny_job_imports_no_compiler():
+    script = "import gpualign, sys; gpualign.Aligner().distances(['MKV', 'MRV']); print({'numba', 'cupy', 'scipy'} & set(sys.modules))"
+    assert run_python("-c", script).stdout == "set()\n"

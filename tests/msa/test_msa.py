@@ -1,0 +1,185 @@
+import io
+import subprocess
+from itertools import combinations
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from Bio import AlignIO
+
+from gpualign import (
+    InputError,
+    MultipleAlignment,
+    Tree,
+    blosum_from_families,
+    matrices,
+    multiple_align,
+    read_alignment,
+    sum_of_pairs,
+)
+from tests.support import AMINO_ACIDS, BLOSUM62, Oracle, program, random_text
+
+
+def simulated(rng, letters, count=16, length=120, rate=0.12):
+    """Descendants of one ancestor; each residue keeps the number of the site that it comes from."""
+    members = [list(enumerate(random_text(rng, length, letters)))]
+    while len(members) < count:
+        parent = members.pop(0)
+        for _ in range(2):
+            child = [
+                (site, rng.choice(list(letters)) if rng.random() < rate else letter)
+                for site, letter in parent
+            ]
+            at, size = rng.integers(len(child)), rng.integers(1, 6)
+            child[at : at + size] = (
+                []
+                if rng.random() < 0.5
+                else [(None, x) for x in random_text(rng, size, letters)] + child[at : at + size]
+            )
+            members.append(child)
+    return ["".join(letter for _, letter in member) for member in members], [
+        [site for site, _ in member] for member in members
+    ]
+
+
+def share_of_true_pairs(rows, sites):
+    columns = [
+        dict(zip(own, (k for k, letter in enumerate(row) if letter != "-"), strict=True))
+        for row, own in zip(rows, sites, strict=True)
+    ]
+    return np.mean(
+        [
+            one[site] == other[site]
+            for one, other in combinations(columns, 2)
+            for site in one.keys() & other.keys() - {None}
+        ]
+    )
+
+
+def assert_sound(alignment, texts):
+    assert [row.replace("-", "") for row in alignment.rows] == list(texts)
+    assert all(set(column) != {"-"} for column in zip(*alignment.rows, strict=True))
+
+
+@pytest.mark.parametrize(("letters", "rate"), [(AMINO_ACIDS, 0.12), ("ACGU", 0.05)])
+def test_simulated_history_is_recovered_better_than_by_clustalw(rng, letters, rate, tmp_path):
+    texts, sites = simulated(rng, letters, rate=rate)
+    alignment = multiple_align(texts)
+    assert_sound(alignment, texts)
+    (tmp_path / "in.fa").write_text("".join(f">s{k}\n{text}\n" for k, text in enumerate(texts)))
+    subprocess.run(
+        [program("clustalw"), "-infile=in.fa", "-outorder=input", "-align"],
+        cwd=tmp_path,
+        check=True,
+    )
+    theirs = [str(record.seq) for record in AlignIO.read(tmp_path / "in.aln", "clustal")]
+    assert share_of_true_pairs(alignment.rows, sites) > share_of_true_pairs(theirs, sites) > 0.5
+
+
+def test_the_globins_conserved_residues_line_up(backend, globins):
+    alignment = multiple_align(globins, device=backend)
+    assert_sound(alignment, globins)
+    invariant = "".join(
+        letter
+        for letter, mark in zip(alignment.rows[0], alignment.conservation, strict=True)
+        if mark == "*"
+    )
+    assert "WPF" in invariant and invariant.count("H") == 2  # the distal and proximal histidines
+    assert alignment.rows == multiple_align(globins, device="cpu").rows
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["MKVLA"],
+        ["MKVLAWHE", "MKVWHE"],
+        ["MKVLA"] * 5,
+        ["MKVLA", "", "MKLA"],
+        ["", ""],
+        [""],
+        ["MKVLA", "MKLA", "WWWWWWWWW"],
+        ["M", "K", "X*"],
+    ],
+)
+def test_edge_cases(texts):
+    alignment = multiple_align(texts)
+    assert_sound(alignment, texts)
+    assert len(set(texts)) > 1 or alignment.rows == texts
+
+
+def test_long_and_lopsided_inputs_stay_finite(rng):
+    gene = random_text(rng, 3000, "ACGT")
+    texts = [gene, gene[:900] + gene[1700:], gene[2500:], gene[:200]]
+    assert multiple_align(texts).rows[2:] == ["-" * 2500 + gene[2500:], gene[:200] + "-" * 2800]
+
+
+def test_a_user_s_guide_tree(globins):
+    tree = Tree.from_newick("(" + ",".join(globins.names[::-1]) + ");")
+    assert_sound(multiple_align(globins, guide_tree=tree), globins)
+    with pytest.raises(InputError, match="HBB_HUMAN"):
+        multiple_align(globins, guide_tree=Tree.from_newick("(a,b);"))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("clustal", "clustal"),
+        ("fasta", "fasta"),
+        ("stockholm", "stockholm"),
+        ("phylip", "phylip-relaxed"),
+        ("phylip-strict", "phylip"),
+    ],
+)
+def test_biopython_reads_every_format(globins, ours, theirs):
+    alignment = multiple_align(globins)
+    records = AlignIO.read(io.StringIO(alignment.format(ours)), theirs)
+    assert [(record.id, record.seq) for record in records] == list(
+        zip(globins.names, alignment.rows, strict=True)
+    )
+    again = read_alignment(io.StringIO(alignment.format(ours)))
+    assert (again.names, again.rows) == (globins.names, alignment.rows)
+    awkward = MultipleAlignment(
+        ["MK", "MR", "M-"], ["#a very long name", "#a very long name too", "//"]
+    )
+    assert len(AlignIO.read(io.StringIO(awkward.format(ours)), theirs)) == 3
+
+
+def test_conservation_line():
+    assert MultipleAlignment(["WSCW-", "WTSD-", "WAAWA"]).conservation == "*:.  "
+
+
+def test_sum_of_pairs(rng):
+    assert sum_of_pairs(["L"] * 6) == 15 * BLOSUM62["L", "L"]
+    rows, weights = [random_text(rng, 30, "MKVLW----") for _ in range(7)], rng.random(7)
+    oracle, scores = Oracle(BLOSUM62, 11, 1, "global"), {}
+    for i, j in combinations(range(7), 2):
+        one, other = zip(
+            *(pair for pair in zip(rows[i], rows[j], strict=True) if pair != ("-", "-")),
+            strict=True,
+        )
+        scores[i, j] = oracle.rescore(SimpleNamespace(query_aligned=one, target_aligned=other))
+    assert sum_of_pairs(rows) == sum(scores.values())
+    assert sum_of_pairs(rows, weights=weights) == pytest.approx(
+        sum(weights[i] * weights[j] * score for (i, j), score in scores.items())
+    )
+
+
+def test_blosum_in_rounds_learns_the_families_substitutions(rng):
+    step = matrices.pam_probabilities([70], "cpu")[0]
+
+    def descendant(ancestor):
+        codes = (rng.random((len(ancestor), 1)) > step.cumsum(axis=1)[ancestor, :-1]).sum(axis=1)
+        return "".join(
+            AMINO_ACIDS[code] for code in np.delete(codes, rng.integers(len(codes), size=2))
+        )
+
+    ancestors = rng.choice(20, (6, 250), p=matrices.load("PAM250").frequencies)
+    built = blosum_from_families(
+        [[descendant(ancestor) for _ in range(8)] for ancestor in ancestors], 80
+    )
+    assert (
+        np.corrcoef(built.values[:20, :20].ravel(), matrices.pam(140).values[:20, :20].ravel())[
+            0, 1
+        ]
+        > 0.9
+    )

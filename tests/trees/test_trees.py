@@ -1,0 +1,133 @@
+import io
+from itertools import combinations
+
+import numpy as np
+import pytest
+from Bio import Phylo
+from scipy.cluster.hierarchy import cophenet, linkage
+from scipy.spatial.distance import pdist, squareform
+
+from gpualign import Aligner, InputError, Tree, neighbor_joining, upgma
+from tests.support import peer
+
+PAPER = [0.17, 0.59, 0.60, 0.59, 0.59, 0.13, 0.77, 0.77, 0.75, 0.75, 0.81, 0.82, 0.73, 0.74, 0.80, 0.87, 0.86, 0.86, 0.88, 0.93, 0.90]  # fmt: skip
+
+
+def below(tree):
+    leaves = np.eye(len(tree.parents), len(tree.names), dtype=bool)
+    for node, parent in enumerate(tree.parents[:-1]):
+        leaves[parent] |= leaves[node]
+    return leaves
+
+
+def path_lengths(tree):
+    leaves = below(tree)
+    return np.tensordot(tree.lengths, leaves[:, :, None] != leaves[:, None, :], 1)
+
+
+def splits(tree):
+    sides = (row ^ row[tree.names.index(min(tree.names))] for row in below(tree))
+    return {frozenset(np.array(tree.names)[side]) for side in sides}
+
+
+def random_tree(rng, count):
+    parents, roots = np.full(2 * count - 1, -1), list(range(count))
+    for node in range(count, 2 * count - 1):
+        for _ in range(2):
+            parents[roots.pop(rng.integers(len(roots)))] = node
+        roots.append(node)
+    return Tree(map(str, range(count)), parents, rng.exponential(1, len(parents)) + 0.01)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 30, 200])
+def test_additive_trees_come_back(rng, count):
+    true = random_tree(rng, count)
+    found = neighbor_joining(path_lengths(true), true.names)
+    rooted = found.midpoint_rooted()
+    assert splits(found) == splits(rooted) == splits(true)
+    for tree in (found, rooted, rooted.midpoint_rooted(), Tree.from_newick(rooted.newick())):
+        order = [tree.names.index(name) for name in true.names]
+        np.testing.assert_allclose(path_lengths(tree)[np.ix_(order, order)], path_lengths(true))
+    assert (rooted.lengths @ below(rooted)).max() == pytest.approx(path_lengths(true).max() / 2)
+
+
+@pytest.mark.parametrize("kind", ["points", "noise"])
+def test_the_topology_is_scikit_bio_s(rng, kind):
+    skbio = peer("skbio")
+    distances = pdist(rng.random((150, 5))) if kind == "points" else rng.random(150 * 149 // 2)
+    names = [f"n{k}" for k in range(150)]
+    theirs = skbio.tree.nj(skbio.DistanceMatrix(squareform(distances), names))
+    ours = neighbor_joining(distances, names)
+    assert splits(ours) == splits(Tree.from_newick(str(theirs))) and ours.lengths.min() >= 0
+
+
+def test_upgma_is_average_linkage(rng):
+    distances = pdist(rng.random((25, 3)))
+    found, square = path_lengths(upgma(distances)), squareform(distances)
+    np.testing.assert_allclose(squareform(found), cophenet(linkage(distances, "average")))
+    clusters = [[k] for k in range(25)]
+    while len(clusters) > 1:
+        one, other = min(combinations(clusters, 2), key=lambda pair: square[np.ix_(*pair)].mean())
+        np.testing.assert_allclose(found[np.ix_(one, other)], square[np.ix_(one, other)].mean())
+        clusters = [cluster for cluster in clusters if cluster not in (one, other)] + [one + other]
+
+
+def test_the_globin_groups_and_weights(globins):
+    table = np.zeros((7, 7))
+    table[np.tril_indices(7, -1)] = PAPER
+    for distances in (Aligner().distances(globins), table + table.T):
+        tree = neighbor_joining(distances, globins.names).midpoint_rooted()
+        assert {(0, 1), (2, 3), (0, 1, 2, 3)} <= {tuple(np.flatnonzero(row)) for row in below(tree)}
+    assert tree.weights() == pytest.approx(
+        [0.223, 0.225, 0.195, 0.201, 0.412, 0.402, 0.460], abs=6e-4
+    )
+
+
+def test_a_negative_branch_becomes_zero_and_its_sibling_shorter():
+    tree = neighbor_joining([[0, 1, 5, 5], [1, 0, 9, 9], [5, 9, 0, 2], [5, 9, 2, 0]])
+    assert tree.lengths[:2].tolist() == [0, 1]
+
+
+def test_any_name_survives():
+    names = ["plain", "a b", "it's", "x_y", "(a,b):c;", "[note]", "\u03b2", "1e5"]
+    text = upgma(1 - np.eye(8), names).newick()
+    assert sorted(Tree.from_newick(text).names) == sorted(names)
+    assert sorted(
+        leaf.name for leaf in Phylo.read(io.StringIO(text), "newick").get_terminals()
+    ) == sorted(names)
+    assert sorted(leaf.name for leaf in peer("skbio").TreeNode.read([text]).tips()) == sorted(names)
+
+
+def test_tiny_and_tied_inputs():
+    assert (
+        neighbor_joining([[0]], ["a"]).midpoint_rooted().newick()
+        == upgma([[0]], ["a"]).newick()
+        == "a;"
+    )
+    assert neighbor_joining([[0, 1], [1, 0]], "ab").newick() == "(a:0.5,b:0.5);"
+    assert neighbor_joining(np.zeros((9, 9))).midpoint_rooted().weights().tolist() == [0] * 9
+
+
+def test_a_20000_leaf_caterpillar():
+    text = "(" * 19_999 + "n0:1" + "".join(f",n{k}:1):1" for k in range(1, 20_000))
+    rooted = Tree.from_newick(text + ";").midpoint_rooted()
+    again = Tree.from_newick(rooted.newick())
+    assert len(again.names) == 20_000 and again.weights().sum() == pytest.approx(2 * 20_000 - 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: neighbor_joining(np.ones((2, 3))), "square"),
+        (lambda: neighbor_joining([[0, 1], [2, 0]], "ab"), "'a' to 'b' differs"),
+        (lambda: upgma([[0, np.nan], [np.nan, 0]]), "finite"),
+        (lambda: upgma(np.ones((2, 2))), "not scores"),
+        (lambda: upgma(np.zeros((2, 2)), ["a"]), "1 names"),
+        (lambda: Tree.from_newick("((a,b),c"), "brackets"),
+        (lambda: Tree.from_newick("(a:x,b);"), "branch length"),
+        (lambda: Tree.from_newick("(a,b));"), "character 6"),
+    ],
+)
+def test_errors(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
