@@ -140,7 +140,7 @@ def _is_phylip(head: bytes) -> bool:
 
 def _is_table(head: bytes) -> bool:
     """Whether, below any title, there are rows of one or two names followed by numbers alone."""
-    lines = [decoded(line) for line in head[: 1 << 20].split(b"\n", 12)[:12]]
+    lines = [decoded(line) for line in head.split(b"\n", 12)[:12]]
     if not (delimiter := find_delimiter(lines)) or re.search(
         rb"(?m)^[>@].*\n[A-Za-z]+$", head[:4096]
     ):

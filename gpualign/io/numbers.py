@@ -1,11 +1,13 @@
 """Rows of numbers as text. Large tables go through a compiled formatter; the text is the same."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 _WORTH_COMPILING = 200_000
+_LARGEST_COMPILED = 10**12  # in millionths it must fit 64 bits
 
 
 def decimals_for(scale: int) -> int:
@@ -18,6 +20,7 @@ class RowFormatter:
 
     def __init__(self, decimals: int, delimiter: str, total: int) -> None:
         self.decimals, self.delimiter, self.compiled = decimals, delimiter, total > _WORTH_COMPILING
+        self._buffer = np.empty(0, np.uint8)
 
     def _text(self, whole: int) -> str:
         units, fraction = divmod(abs(whole), 10**self.decimals)
@@ -29,20 +32,19 @@ class RowFormatter:
     def rows(
         self, values: NDArray[Any], counts: NDArray[np.int64] | None = None
     ) -> list[bytes | memoryview]:
-        """The text of each row, or of its first `counts[row]` values."""
+        """The text of each row, or of its first `counts[row]` values; good until the next call."""
         counts = np.full(len(values), values.shape[1]) if counts is None else counts
-        whole = np.rint(values * 10.0**self.decimals) if values.dtype.kind == "f" else values
-        whole = np.ascontiguousarray(whole, np.int64)
-        if not self.compiled:
-            return [
-                "".join(map(self._text, row[:count])).encode()
-                for row, count in zip(whole.tolist(), counts, strict=True)
-            ]
-        from gpualign.io.digits import write_rows
+        largest = max(values.max(initial=0), -values.min(initial=0))
+        if not self.compiled or largest >= _LARGEST_COMPILED:
+            whole = np.rint(values * 10.0**self.decimals) if self.decimals else values
+            rows = zip(whole.tolist(), counts, strict=True)
+            return ["".join(self._text(int(value)) for value in row[:count]).encode() for row, count in rows]
+        from gpualign.io.digits import word_view, write_rows
 
-        digits = len(str(max(int(whole.max(initial=0)), -int(whole.min(initial=0)))))
-        text = np.empty(whole.size * (max(digits, self.decimals + 1) + 3), np.uint8)
-        ends = np.zeros(len(whole) + 1, np.int64)
-        write_rows(whole, counts, self.decimals, ord(self.delimiter), text, ends)
-        view, bounds = text.data, ends.tolist()
-        return [view[bounds[k] : bounds[k + 1]] for k in range(len(whole))]
+        room = values.size * (len(str(int(largest) + 1)) + self.decimals + 3) + 16
+        if len(self._buffer) < room:  # reused, since touching new memory costs more than formatting
+            self._buffer = np.empty(room, np.uint8)
+        text = self._buffer
+        ends = np.zeros(len(values) + 1, np.int64)
+        write_rows(np.ascontiguousarray(values), counts, self.decimals, ord(self.delimiter), word_view(text), ends)
+        return [text.data[start:stop] for start, stop in pairwise(ends.tolist())]

@@ -5,19 +5,21 @@ import string
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpualign.errors import InputError, warn
-from gpualign.io.source import decoded
+from gpualign.io.source import BYTE_ORDER_MARK, decoded
 from gpualign.sequences import BLANKS, GAPS, RESIDUES, TO_UPPER, Sequences
 
 MOST_RECORDS = 10_000_000
 MOST_RECORD_BYTES = 1 << 28
 MOST_HEADER_BYTES = 1 << 20
 
-_LETTERS, _DIGITS = string.ascii_uppercase.encode(), string.digits.encode()
+_DIGITS = string.digits.encode()
 _COMMENT = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
 # Blanks of every width, invisible marks from web pages, and the end-of-file mark of DOS.
 _INVISIBLE = re.compile("[\u00a0\u00ad\u2000-\u200d\u2028\u2029\u202f\u2060\u3000\ufeff\x1a]")
@@ -92,33 +94,48 @@ class Records:
             self.dropped["final '*' stop signs"] = None
         return letters.rstrip(b"*")
 
-    def _append(self, headers: list[bytes], sequences: list[bytes], joined: bytes) -> None:
+    def _append(self, headers: list[bytes], lengths: Iterable[int], letters: Any) -> None:
         if max(map(len, headers)) > MOST_HEADER_BYTES:
-            raise InputError(
-                f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
-            )
-        self._offsets.extend(accumulate(map(len, sequences), initial=self._offsets.pop()))
-        self._letters += joined
+            raise InputError(f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes")
+        self._offsets.extend(accumulate(lengths, initial=self._offsets.pop()))
+        self._letters += letters
         self._headers.append(b"\n".join(headers))
 
     def add(self, header: bytes, body: bytes, numbers: Iterable[int]) -> None:
         """`numbers` gives the line number of each line of `body`."""
         letters = self._cleaned(header, body, numbers)
-        self._append([header.replace(b"\n", b" ")], [letters], letters)
+        self._append([header.replace(b"\n", b" ")], [len(letters)], letters)
 
-    def add_fasta(self, text: bytes, line: int) -> None:
-        """`text` is whole records, the first without its ">", and starts on this line."""
-        parts = [record.partition(b"\n") for record in text.split(b"\n>")]
-        sequences = [body.translate(TO_UPPER, BLANKS) for _, _, body in parts]
-        joined = b"".join(sequences)
-        if joined.translate(None, _LETTERS):
-            for k, (header, line_end, body) in enumerate(parts):
-                lines = body.count(b"\n") + len(line_end)
-                if not sequences[k].isalpha():
-                    sequences[k] = self._cleaned(header, body, range(line + 1, line + lines + 1))
-                line += lines + 1
-            joined = b"".join(sequences)
-        self._append([header for header, _, _ in parts], sequences, joined)
+    def add_fasta(self, text: bytes, line: int) -> int:
+        """`text` is whole records, the first without its ">". Gives the line after the last."""
+        codes = np.frombuffer(text, np.uint8)
+        line_ends = np.append(np.flatnonzero(codes == ord("\n")), len(text))
+        if not self._add_tidy_fasta(text, line_ends):
+            text = re.sub(b"\n?%s>|\n[ \t]+>" % BYTE_ORDER_MARK, b"\n>", text)
+            headers, sequences, number = [], [], line
+            for record in text.split(b"\n>"):
+                header, _, body = record.partition(b"\n")
+                headers.append(header)
+                sequences.append(self._cleaned(header, body, count(number + 1)))
+                number += record.count(b"\n") + 1
+            self._append(headers, map(len, sequences), b"".join(sequences))
+        return line + len(line_ends)
+
+    def _add_tidy_fasta(self, text: bytes, line_ends: NDArray[np.int64]) -> bool:
+        """The fast way, for records whose lines hold letters alone."""
+        inner = line_ends[line_ends < len(text) - 1]
+        last_lines = np.flatnonzero(np.frombuffer(text, np.uint8)[inner + 1] == ord(">"))
+        first_lines = np.append(0, last_lines + 1)
+        last_lines = np.append(last_lines, len(line_ends) - 1)
+        header_ends, ends = line_ends[first_lines], line_ends[last_lines]
+        bodies = b"".join([text[start:stop] for start, stop in zip(header_ends.tolist(), ends.tolist(), strict=True)])
+        letters = np.frombuffer(bodies.replace(b"\n", b""), np.uint8) & 0xDF  # upper case
+        if len(letters) and not ord("A") <= letters.min() <= letters.max() <= ord("Z"):
+            return False
+        spans = zip([0, *(ends[:-1] + 2).tolist()], header_ends.tolist(), strict=True)
+        lengths = ends - header_ends - (last_lines - first_lines)
+        self._append([text[start:stop] for start, stop in spans], lengths.tolist(), letters.data)
+        return True
 
     def _header_texts(self) -> Iterator[str]:
         for batch in self._headers:
@@ -141,7 +158,7 @@ class Records:
             (counts[name] > 1 and header.strip()) or name
             for name, header in zip(names, self._header_texts(), strict=True)
         ]
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
             warn(f"{self.label}: repeated names were numbered: {listed(repeated)}")
         return numbered_apart(names)
 

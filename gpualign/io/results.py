@@ -52,7 +52,7 @@ def _write_rows(
     for top, band in _bands(values):
         rows = formatter.rows(band, top + np.arange(len(band)) if lower else None)
         lines = zip(starts[top : top + len(band)], rows, strict=True)
-        file.write(b"".join(part for start, row in lines for part in (start.encode(), row, b"\n")))
+        file.writelines(part for start, row in lines for part in (start.encode(), row, b"\n"))
 
 
 class PairWriter:

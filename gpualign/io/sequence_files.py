@@ -5,6 +5,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpualign.errors import InputError
 from gpualign.io import formats
 from gpualign.io.records import MOST_HEADER_BYTES, MOST_RECORD_BYTES, MOST_RECORDS, Records
@@ -12,7 +15,6 @@ from gpualign.io.source import BYTE_ORDER_MARK, Opened, Source, decoded, opened
 from gpualign.io.tables import find_delimiter
 from gpualign.sequences import Sequences
 
-_SNIFFED_BYTES = 1 << 20
 _MOST_ALIGNMENT_LINES = 20_000_000
 
 
@@ -41,12 +43,12 @@ _TABLE, _BARE = _Format(b"", b"", formats.read_table), _Format(b"", b"", formats
 
 def _recognise(head: bytes) -> tuple[_Format, int]:
     """The format, and where its first record starts."""
-    head = head[:_SNIFFED_BYTES]
-    found = [
-        (match.start(), k)
-        for k, kind in enumerate(_RECOGNISED)
-        if (match := re.search(b"^(?:%s)" % kind.opening, head, re.MULTILINE))
-    ]
+    found = []
+    for k, kind in enumerate(_RECOGNISED):
+        if match := re.search(b"^(?:%s)" % kind.opening, head, re.MULTILINE):
+            found.append((match.start(), k))
+            if match.start() == 0:
+                break
     start, k = min(found, default=(len(head), -1))
     kind, above = _RECOGNISED[k], head[:start]
     # A ruler of position numbers is no PHYLIP header, nor is a table's row "@name,ACGT" FASTQ.
@@ -66,16 +68,23 @@ def _recognise(head: bytes) -> tuple[_Format, int]:
     return (_TABLE if find_delimiter(lines) and not wrapped else _BARE), 0
 
 
+def _occurrences(chunk: bytes, marker: bytes) -> NDArray[np.int64]:
+    """Where the marker starts; many times faster than `bytes.count`."""
+    codes = np.frombuffer(chunk, np.uint8)
+    places = np.flatnonzero(codes[len(marker) - 1 :] == marker[-1])
+    return places[codes[places] == marker[0]]
+
+
 def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
     """Take in the whole text before parsing any, so that going past a limit is found at once."""
     chunks: deque[bytes] = deque()
     marker, most = kind.marker, MOST_RECORDS
     if not marker:
         marker, most = b"\n", MOST_RECORDS if kind is _TABLE else _MOST_ALIGNMENT_LINES
-    records = since_marker = 0
+    records, since_marker, in_header = 0, 0, True
     for chunk in text.chunks() if kind.marker else text.chunks(MOST_RECORD_BYTES):
-        records += chunk.count(marker)
-        last = chunk.rfind(marker)
+        found = _occurrences(chunk, marker)
+        records, last = records + len(found), found[-1] if len(found) else -1
         since_marker = since_marker + len(chunk) if last < 0 else len(chunk) - last
         if records > most:
             raise InputError(
@@ -85,8 +94,8 @@ def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
             raise InputError(
                 f"{text.label} has a sequence past the length limit of {MOST_RECORD_BYTES:,} bytes"
             )
-        in_header = kind is _FASTA and (last >= 0 or not chunks) and chunk.find(b"\n", last + 1) < 0
-        if in_header and since_marker > MOST_HEADER_BYTES:
+        in_header = (in_header or last >= 0) and chunk.find(b"\n", last + 1) < 0
+        if kind is _FASTA and in_header and since_marker > MOST_HEADER_BYTES:
             raise InputError(
                 f"{text.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
             )
@@ -96,13 +105,13 @@ def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
 
 def _whole_fasta_records(chunks: deque[bytes]) -> Iterator[bytes]:
     """Regroup the chunks at record starts, letting go of each once it is used."""
-    pieces = []
+    pieces: list[bytes] = []
     while chunks:
-        before, marker, after = chunks.popleft().rpartition(b"\n>")
-        if marker:
-            yield b"".join([*pieces, before])
-            pieces = []
-        pieces.append(after)
+        chunk = chunks.popleft()
+        if len(starts := _occurrences(chunk, b"\n>")):
+            yield b"".join([*pieces, memoryview(chunk)[: starts[-1]]])
+            pieces, chunk = [], chunk[starts[-1] + 2 :]
+        pieces.append(chunk)
     yield b"".join(pieces)
 
 
@@ -113,13 +122,7 @@ def _read_fasta(chunks: deque[bytes], line: int, records: Records) -> None:
             line, "this is PIR format, whose second line is no sequence; convert it to FASTA"
         )
     for text in _whole_fasta_records(chunks):
-        lines = text.count(b"\n") + 1
-        if not text.isascii():
-            text = re.sub(b"\n?%s>" % BYTE_ORDER_MARK, b"\n>", text)
-        if text.count(b">") != text.count(b"\n>"):
-            text = re.sub(rb"\n[ \t]+>", b"\n>", text)
-        records.add_fasta(text, line)
-        line += lines
+        line = records.add_fasta(text, line)
 
 
 def _skip_title(title: bytes, records: Records) -> None:
@@ -138,7 +141,7 @@ def parse_sequences(text: Opened, keep_gaps: bool = False) -> Sequences:
         raise InputError(f"{text.label} is a binary file, not text")
     kind, start = _recognise(text.head)
     chunks = _within_limits(text, kind)
-    if not any(chunk.strip() for chunk in chunks):
+    if all(chunk.isspace() or not chunk for chunk in chunks):
         raise InputError(f"{text.label} is empty")
     _skip_title(text.head[:start], records)
     chunks[0], line = text.head[start:], text.head.count(b"\n", 0, start) + 1

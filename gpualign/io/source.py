@@ -16,7 +16,7 @@ from gpualign.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 1 << 20
 MOST_TEXT_BYTES = 2 << 30
 BYTE_ORDER_MARK = codecs.BOM_UTF8
 NPY_MAGIC = b"\x93NUMPY"

@@ -125,24 +125,50 @@ def _require_percentage(what: str, value: Any) -> None:
         raise InputError(f"{what} is a percentage: for {value:g} type {100 * value:g}")
 
 
-def _pair_weights(
-    grid: Letters, identity: float | None, interval: tuple[float, float] | None
-) -> tuple[Floats, Floats]:
-    """The weight of each pair of rows, and of each row."""
-    from scipy.sparse.csgraph import connected_components
+def _single_linkage(linked: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Each row's cluster, as its first member. On a small block SciPy's set-up costs far more."""
+    clusters = linked.argmax(axis=1)
+    while True:
+        least = np.where(linked, clusters, len(linked)).min(axis=1)
+        if np.array_equal(least[least], clusters):
+            return clusters
+        clusters = least[least]
 
-    rows, width = grid.shape
-    require_memory(24 * rows * rows, f"a block of {rows:,} rows", "use a sample of its rows")
-    spelled = (grid[:, :, None] == np.unique(grid)).reshape(rows, -1).astype(np.float32)
-    percent = 100 * (spelled @ spelled.T).astype(float) / width
-    clusters = np.arange(rows)
+
+def _shared_letters(grid: Letters) -> NDArray[np.int32]:
+    """For each two rows, the columns in which they agree."""
+    require_memory(24 * len(grid) ** 2, f"a block of {len(grid):,} rows", "use a sample of its rows")
+    shared, step = np.zeros((len(grid), len(grid)), np.int32), min(255, 1 + 10**6 // len(grid) ** 2)
+    for start in range(0, grid.shape[1], step):
+        columns = grid.T[start : start + step].copy()
+        shared += (columns[:, :, None] == columns[:, None, :]).view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return shared
+
+
+def _count_block(
+    grid: Letters, index: NDArray[np.int64], size: int, identity: float | None, interval: tuple[float, float] | None
+) -> tuple[Floats, Floats]:
+    """The block's ordered pairs, and its letters. `index` is `size` for a letter left out."""
+    (rows, width), clusters = grid.shape, np.arange(len(grid))
+    shared = _shared_letters(grid) if identity is not None or interval else np.zeros(0)
     if identity is not None:
-        clusters = connected_components(percent >= identity - 1e-9, directed=False)[1]
+        clusters = _single_linkage(shared >= identity * width / 100 - 1e-9)
     weights = 1 / np.bincount(clusters)[clusters]
-    counted = clusters[:, None] != clusters
-    if interval is not None:
-        counted &= (percent >= interval[0] - 1e-9) & (percent <= interval[1] + 1e-9)
-    return np.outer(weights, weights) * counted, weights
+
+    # Pairs between clusters are all pairs less those within one; an interval needs each row apart.
+    units = np.arange(rows) if interval else np.unique(clusters, return_inverse=True)[1]
+    cells = (units[:, None] * width + np.arange(width)) * (size + 1) + index[grid]
+    shares = np.bincount(cells.ravel(), np.repeat(weights, width), (units.max() + 1) * width * (size + 1))
+    by_unit, each = shares.reshape(-1, width * (size + 1)), shares.reshape(-1, size + 1)
+    columns = by_unit.sum(axis=0).reshape(width, size + 1)
+    if interval:
+        least, most = (end * width / 100 for end in interval)
+        counted = (clusters[:, None] != clusters) & (shared >= least - 1e-9) & (shared <= most + 1e-9)
+        ordered = each.T @ (counted @ by_unit).reshape(each.shape)
+    else:
+        ordered = columns.T @ columns - each.T @ each
+        ordered[ordered < 1e-12 * width] = 0  # what rounding leaves of a pair never seen
+    return ordered[:size, :size], columns.sum(axis=0)[:size]
 
 
 def blosum_counts(
@@ -162,14 +188,13 @@ def blosum_counts(
         raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")
     grids = [letter_grid(block, f"block {number}") for number, block in enumerate(blocks, 1)]
     letters = letters_of(grids)
-    codes, size = np.frombuffer(letters.encode(), np.uint8), len(letters)
+    size = len(letters)
+    index = np.array([letters.find(chr(code)) % (size + 1) for code in range(128)])
     ordered, totals = np.zeros((size, size)), np.zeros(size)
     for grid in grids:
         if grid.size:
-            pairs, weights = _pair_weights(grid, identity, interval)
-            spelled = (grid[:, :, None] == codes).reshape(len(grid), -1).astype(float)
-            ordered += spelled.reshape(-1, size).T @ (pairs @ spelled).reshape(-1, size)
-            totals += (weights @ spelled).reshape(-1, size).sum(axis=0)
+            pairs, residues = _count_block(grid, index, size, identity, interval)
+            ordered, totals = ordered + pairs, totals + residues
     if not ordered.any():
         raise InputError(
             "no pair of residues was counted: the blocks need two rows that fall in different "

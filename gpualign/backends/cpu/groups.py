@@ -38,19 +38,18 @@ def _difference_lanes(scoring: Scoring, pack: int, span: int) -> _Lanes | None:
     return None
 
 
-def _local_limit(scoring: Scoring, pack: int, dtype: Any) -> int:
+def _local_limit(scoring: Scoring, pack: int, chosen: _Lanes) -> int:
     """The largest value to which any score can be added without overflow."""
-    return int(np.iinfo(dtype).max) - scoring.highest * pack - 1
+    return int(np.iinfo(chosen.dtype).max) - (chosen.bias or 0) - scoring.highest * pack - 2
 
 
 def _local_lanes(scoring: Scoring, pack: int, wider_than: int) -> _Lanes | None:
-    for dtype in (np.int8, np.int16, np.int32):
-        roomy = (
-            _local_limit(scoring, pack, dtype) >= _TYPICAL_LOCAL_COLUMNS * scoring.highest * pack
-        )
-        deep = (2 * scoring.gap_open + 1) * pack <= np.iinfo(dtype).max
-        if roomy and deep and np.dtype(dtype).itemsize > wider_than:
-            return _Lanes(dtype)
+    depth = max(scoring.gap_open, -int(scoring.clamped.min())) * pack
+    for chosen in (_Lanes(np.int8), _Lanes(np.int16, depth - 2**15), _Lanes(np.int32)):
+        typical = _TYPICAL_LOCAL_COLUMNS * scoring.highest * pack
+        fits = _local_limit(scoring, pack, chosen) >= typical and depth <= np.iinfo(chosen.dtype).max
+        if fits and np.dtype(chosen.dtype).itemsize > wider_than:
+            return chosen
     return None
 
 
@@ -134,7 +133,8 @@ class TileSweep:
         width, letters = lane_count(chosen.dtype), len(scoring.table)
         blocks = -(-columns // lanes.BLOCK)
 
-        table = (scoring.tilted_table(pack) + (chosen.bias or 0)).astype(chosen.dtype)
+        bias = 0 if scoring.local else chosen.bias or 0
+        table = (scoring.tilted_table(pack) + bias).astype(chosen.dtype)
         profile = aligned_vectors(int(blocks[-1]) * lanes.BLOCK * letters, chosen.dtype)
         lanes.build_profile(
             table, pool.codes, pool.starts[self.tile.targets[span]], columns, profile
@@ -145,9 +145,9 @@ class TileSweep:
         gaps = scoring.gap_open * pack, scoring.gap_extend * pack
 
         if scoring.local:
-            limit, give_up = _local_limit(scoring, pack, chosen.dtype), max(2, width // 6)
-            found = np.zeros((len(queries), width), chosen.dtype)
-            lanes.sweep_local(profile, letters, stream, edge, (*gaps, limit, give_up), found)
+            limit, give_up = _local_limit(scoring, pack, chosen), max(2, width // 6)
+            found = np.zeros((len(queries), width), f"u{edge.itemsize}")
+            lanes.sweep_local(profile, letters, stream, edge, (*gaps, limit, give_up), chosen.bias, found)
         else:
             wide = np.int64 if chosen.dtype == np.int32 else np.int32
             spans = np.zeros((2, width), wide)

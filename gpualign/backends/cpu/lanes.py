@@ -45,6 +45,13 @@ def build_profile(
 
 
 @helper
+def _row_scores(profile: Any, letters: int, block: int, row: int, letter: int) -> int:
+    """Where a row's scores start. The rows also fetch the next block, which is read out of order."""
+    v.prefetch(profile, (block + 1) * letters * BLOCK + min(row, letters * BLOCK - 1))
+    return (block * letters + letter) * BLOCK
+
+
+@helper
 def _difference_cell(
     score: Vector,
     right: Vector,
@@ -112,9 +119,8 @@ def sweep_differences(
                 run = v.splat(edge, gap_extend if free_target else -surcharge * (block + c == 0))
                 v.store(runs, c, run)
                 v.store(downs, c, v.minus(run, gap_offset))
-            block_start = block * letters * BLOCK
             for row in range(rows):
-                scores = block_start + codes[start + row] * BLOCK
+                scores = _row_scores(profile, letters, block, row, codes[np.uint64(start + row)])
                 rise, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
                 for c in range(BLOCK):
                     right, rise, down, run = _difference_cell(
@@ -144,15 +150,17 @@ def sweep_differences(
 
 @compiled
 def sweep_local(
-    profile: Any, letters: int, stream: Stream, edge: Any, costs: Any, out: Any
+    profile: Any, letters: int, stream: Stream, edge: Any, costs: Any, bias: Any, out: Any
 ) -> None:
     """Local values, as out[query][lane]. A value above `limit` may have overflowed.
 
     Once `give_up` lanes are past the limit the query is dropped, and all its lanes marked so.
+    `bias`, unless None, stands for 0; that costs an operation and doubles the range.
     """
     gap_open, gap_extend, limit, give_up = costs
     opening, extending = v.splat(edge, gap_open), v.splat(edge, gap_extend)
-    zero = v.splat(edge, 0)
+    zero = v.splat(edge, 0 if bias is None else bias)
+    ceiling = v.plus(zero, v.splat(edge, limit))
     bests, downs = v.registers(edge, BLOCK), v.registers(edge, BLOCK)
     codes = stream.codes
 
@@ -167,26 +175,29 @@ def sweep_local(
             for c in range(BLOCK):
                 v.store(bests, c, zero)
                 v.store(downs, c, zero)
-            block_start, corner = block * letters * BLOCK, zero
+            corner = zero
             for row in range(rows):
-                scores = block_start + codes[start + row] * BLOCK
+                scores = _row_scores(profile, letters, block, row, codes[np.uint64(start + row)])
                 diagonal, best = corner, zero
                 corner, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
                 for c in range(BLOCK):
                     # Gaps never fall below 0, which gives every cell its floor for free.
                     matched, down = v.plus(diagonal, v.load(profile, scores + c)), v.load(downs, c)
                     best = v.larger(v.larger(matched, down), right)
-                    opened = v.minus_or_zero(best, opening)
+                    if bias is None:
+                        opened = v.minus_or_zero(best, opening)
+                    else:
+                        opened = v.larger(v.minus(best, opening), zero)
                     right = v.larger(v.minus(right, extending), opened)
                     v.store(downs, c, v.larger(v.minus(down, extending), opened))
                     result, diagonal = v.larger(result, best), v.load(bests, c)
                     v.store(bests, c, best)
                 v.store(edge, 2 * row, best)
                 v.store(edge, 2 * row + 1, right)
-            if v.count_true(v.above(result, v.splat(edge, limit))) >= give_up:
-                result = v.splat(edge, limit + 1)
+            if v.count_true(v.above(result, ceiling)) >= give_up:
+                result = v.plus(ceiling, v.splat(edge, 1))
                 break
-        v.store(out, query, result)
+        v.store(out, query, v.minus(result, zero))
 
 
 @compiled

@@ -1,0 +1,57 @@
+"""Zarr and Dask beside the in-memory engine, on the proteins of Debian's mmseqs2-examples."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from bench.timing import MANY_PROTEINS, chosen, in_new_process, require, timed
+from gpualign import Aligner, read_sequences
+
+
+def scaling() -> Iterator[str]:
+    runs = []
+    for count in (6325, 20_000):  # a tenth of the pairs, and all
+        with tempfile.TemporaryDirectory() as folder:
+            setup = (
+                "import gpualign\naligner = gpualign.Aligner(device='cpu')\n"
+                f"texts = [text[:100] for text in gpualign.read_sequences({str(MANY_PROTEINS)!r})[:{count}]]\n"
+                f"aligner.store({folder!r} + '/warm.zarr', texts[:300])"
+            )
+            runs.append(in_new_process(setup, f"aligner.store({folder!r} + '/d.zarr', texts)"))
+    (tenth, _), (whole, megabytes) = runs
+    yield f"20,000 proteins cut to 100 residues: {whole:.0f} s in {megabytes:.0f} MB; {whole / tenth:.1f}x the time of a tenth of the pairs"
+
+
+def overheads() -> Iterator[str]:
+    from distributed import Client, LocalCluster
+
+    sequences, local = read_sequences(MANY_PROTEINS)[:2000], Aligner(device="cpu", threads=2)
+    local.distances(sequences[:300])
+    in_memory, expected = timed(partial(local.distances, sequences))
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, store = timed(partial(local.store, f"{folder}/d.zarr", sequences))
+        require(np.array_equal(store.values[:], expected), "Zarr")
+    yield f"2,000 whole proteins: {in_memory:.1f} s in memory; Zarr keeps {in_memory / seconds:.0%} of that speed"
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        spread = Aligner(device="cpu", client=client)
+        spread.distances(sequences[:500])
+        seconds, found = timed(partial(spread.distances, sequences))
+    require(np.array_equal(found, expected), "Dask")
+    yield f"two one-thread Dask workers keep {in_memory / seconds:.0%} of the speed of two threads"
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (scaling, overheads)}
+    parser = argparse.ArgumentParser(prog="python -m bench.stores", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    for part in chosen(parts, parser.parse_args().parts):
+        for line in part():
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
