@@ -194,14 +194,16 @@ def main() -> None:
     options = parser.parse_args()
     sequences = read_sequences(options.file)[: options.count]
     print(
-        f"{len(sequences)} sequences, {_cells(sequences):.3g} cells, on {open_backend(options.device, options.threads).label}"
+        f"{len(sequences)} sequences, {_cells(sequences):.3g} cells, on "
+        f"{open_backend(options.device, options.threads).label}"
     )
     print(f"{'job':<34}{'GCUPS':>7}  {'peer':<40}{'GCUPS':>7}{'ratio':>8}")
     results = []
     for job in chosen(Benchmark(sequences, options).jobs(), options.jobs):
         for row in job():
             print(
-                f"{row.job:<34}{row.ours:>7.2f}  {row.peer:<40}{row.theirs:>7.2f}{row.ours / row.theirs:>7.1f}x",
+                f"{row.job:<34}{row.ours:>7.2f}  "
+                f"{row.peer:<40}{row.theirs:>7.2f}{row.ours / row.theirs:>7.1f}x",
                 flush=True,
             )
             results.append(row._asdict())

@@ -21,22 +21,33 @@ _RANDOM = "import gpualign, numpy as np\nrng = np.random.default_rng(0)\n"
 def threads() -> Iterator[str]:
     sequences = read_sequences(PROTEINS)
     for method in ("scores", "distances"):
-        calls = [partial(getattr(Aligner(device="cpu", threads=n), method), sequences) for n in (1, 2)]
+        calls = [
+            partial(getattr(Aligner(device="cpu", threads=n), method), sequences) for n in (1, 2)
+        ]
         one, two = np.min([[timed(call)[0] for call in calls] for _ in range(3)], axis=0)
         yield f"{method}: two threads give {one / two:.2f}x one"
 
 
 def start_up() -> Iterator[str]:
-    commands = ["-m", "gpualign", "distances", str(EXAMPLES / "globins7.fasta")], ["-c", "import numba"]
+    commands = (
+        ["-m", "gpualign", "distances", str(EXAMPLES / "globins7.fasta")],
+        ["-c", "import numba"],
+    )
     ours, theirs = (
-        timed(partial(subprocess.run, [sys.executable, *command], capture_output=True, check=True), 5)[0]
+        timed(
+            partial(subprocess.run, [sys.executable, *command], capture_output=True, check=True), 5
+        )[0]
         for command in commands
     )
     yield f"seven globins: {ours:.2f} s, {ours / theirs:.2f}x the time of importing Numba"
     with tempfile.TemporaryDirectory() as folder:
-        setup = f"import os\nos.environ['NUMBA_CACHE_DIR'] = {folder!r}\nfrom gpualign.cli import app"
+        setup = (
+            f"import os\nos.environ['NUMBA_CACHE_DIR'] = {folder!r}\nfrom gpualign.cli import app"
+        )
         command = ["distances", str(PROTEINS), "-q", "-o", f"{folder}/d.tsv"]
-        first, later = (in_new_process(setup, f"app({command}, standalone_mode=False)") for _ in range(2))
+        first, later = (
+            in_new_process(setup, f"app({command}, standalone_mode=False)") for _ in range(2)
+        )
     yield f"800 proteins: first run {first[0]:.1f} s, later {later[0]:.1f} s in {later[1]:.0f} MB"
 
 
@@ -48,14 +59,25 @@ def search() -> Iterator[str]:
     row = peers.pyopal_rows(aligner._settings.settle([queries]), sorted(targets, key=len))
     theirs, rows = timed(lambda: [row(query, 0) for query in queries[::5]])
     require(np.array_equal(np.sort(rows)[:, :-11:-1], hits.scores.reshape(-1, 10)[::5]), "search")
-    speeds = (side.lengths.sum() * targets.lengths.sum() / time / 1e9 for side, time in ((queries, seconds), (queries[::5], theirs)))
+    speeds = (
+        side.lengths.sum() * targets.lengths.sum() / time / 1e9
+        for side, time in ((queries, seconds), (queries[::5], theirs))
+    )
     ours, peer = speeds
-    yield f"100 queries in 20,000 proteins: {ours:.1f} GCUPS, {ours / peer:.1f}x PyOpal ({peer:.1f}, on every fifth query)"
+    yield (
+        f"100 queries in 20,000 proteins: {ours:.1f} GCUPS, {ours / peer:.1f}x "
+        f"PyOpal ({peer:.1f}, on every fifth query)"
+    )
 
 
 def long_alignment() -> Iterator[str]:
-    setup = _RANDOM + "a = rng.choice(list('ACGT'), 100_000)\nb = np.where(rng.random(len(a)) < 0.1, 'A', a)[rng.random(len(a)) > 0.01]"
-    seconds, megabytes = in_new_process(setup, "gpualign.Aligner(device='cpu', threads=1).align(''.join(a), ''.join(b))")
+    setup = _RANDOM + (
+        "a = rng.choice(list('ACGT'), 100_000)\nb = "
+        "np.where(rng.random(len(a)) < 0.1, 'A', a)[rng.random(len(a)) > 0.01]"
+    )
+    seconds, megabytes = in_new_process(
+        setup, "gpualign.Aligner(device='cpu', threads=1).align(''.join(a), ''.join(b))"
+    )
     yield f"aligning a 100 kb pair: {seconds:.0f} s, {megabytes:.0f} MB"
 
 
@@ -66,22 +88,40 @@ def reading() -> Iterator[str]:
             text = "".join(rng.choice(list(AMINO_ACIDS), length))
             body = "".join(text[k : k + 60] + "\n" for k in range(0, length, 60))
             with path.open("w") as file:
-                file.writelines(f">protein{k} of some organism\n{body}" for k in range(200_000_000 // (len(body) + 32)))
-            ours, megabytes = in_new_process("import gpualign", f"gpualign.read_sequences({str(path)!r})")
-            theirs, _ = in_new_process("from Bio import SeqIO", f"for _ in SeqIO.parse({str(path)!r}, 'fasta'): pass")
-            yield f"200 MB of FASTA, {length:,} residues each: {ours:.1f} s, {theirs / ours:.1f}x SeqIO.parse, {megabytes:.0f} MB"
+                file.writelines(
+                    f">protein{k} of some organism\n{body}"
+                    for k in range(200_000_000 // (len(body) + 32))
+                )
+            ours, megabytes = in_new_process(
+                "import gpualign", f"gpualign.read_sequences({str(path)!r})"
+            )
+            theirs, _ = in_new_process(
+                "from Bio import SeqIO", f"for _ in SeqIO.parse({str(path)!r}, 'fasta'): pass"
+            )
+            yield (
+                f"200 MB of FASTA, {length:,} residues each: {ours:.1f} s, "
+                f"{theirs / ours:.1f}x SeqIO.parse, {megabytes:.0f} MB"
+            )
 
 
 def building_matrices() -> Iterator[str]:
     step, distances = matrices.pam_probabilities([1], "cpu")[0], np.arange(1, 1001)
     ours, powers = timed(partial(matrices.pam_probabilities, distances, "cpu"), 10)
-    theirs, expected = timed(lambda: [np.linalg.matrix_power(step, n) for n in distances.tolist()], 10)
+    theirs, expected = timed(
+        lambda: [np.linalg.matrix_power(step, n) for n in distances.tolist()], 10
+    )
     require(np.allclose(powers, expected, rtol=1e-10), "PAM powers")
     yield f"PAM1 to PAM1000: {1000 * ours:.1f} ms, {theirs / ours:.1f}x a loop over matrix_power"
     rng, letters = np.random.default_rng(0), np.frombuffer(AMINO_ACIDS.encode(), np.uint8)
-    grids = np.where(rng.random((2000, 100, 30)) < 0.4, rng.choice(letters, (2000, 100, 30)), rng.choice(letters, (2000, 1, 30)))
+    grids = np.where(
+        rng.random((2000, 100, 30)) < 0.4,
+        rng.choice(letters, (2000, 100, 30)),
+        rng.choice(letters, (2000, 1, 30)),
+    )
     blocks = [[row.tobytes().decode() for row in grid] for grid in grids]
-    yield f"BLOSUM from 2,000 blocks of 100 x 30: {timed(partial(matrices.blosum, blocks))[0]:.1f} s"
+    yield (
+        f"BLOSUM from 2,000 blocks of 100 x 30: {timed(partial(matrices.blosum, blocks))[0]:.1f} s"
+    )
 
 
 def trees() -> Iterator[str]:
@@ -90,10 +130,15 @@ def trees() -> Iterator[str]:
     sequences = [text[:120] for text in read_sequences(MANY_PROTEINS)[:3000]]
     # A little noise breaks the ties, which the two programs may settle differently.
     noise = np.triu(np.random.default_rng(0).random((3000, 3000)), 1) * 1e-6
-    distances, names = Aligner(device="cpu").distances(sequences) + (noise + noise.T), [f"n{k}" for k in range(3000)]
+    distances, names = (
+        Aligner(device="cpu").distances(sequences) + (noise + noise.T),
+        [f"n{k}" for k in range(3000)],
+    )
     ours, tree = timed(partial(neighbor_joining, distances, names), 2)
     theirs, expected = timed(partial(skbio.tree.nj, skbio.DistanceMatrix(distances, names)))
-    require(expected.compare_rfd(skbio.TreeNode.read([tree.newick()]), rooted=False) == 0, "topology")
+    require(
+        expected.compare_rfd(skbio.TreeNode.read([tree.newick()]), rooted=False) == 0, "topology"
+    )
     yield f"neighbour joining of 3,000 proteins: {ours:.2f} s, {theirs / ours:.1f}x scikit-bio"
 
 
@@ -101,15 +146,30 @@ def large_alignment() -> Iterator[str]:
     for kind, change in (("related", 0.4), ("unrelated", 1)):
         setup = _RANDOM + (
             f"letters = list({AMINO_ACIDS!r})\nancestor = rng.choice(letters, 306)\n"
-            f"texts = [''.join(np.delete(np.where(rng.random(306) < {change}, rng.choice(letters, 306), ancestor), "
+            "texts = [''.join(np.delete(np.where(rng.random(306) < "
+            f"{change}, rng.choice(letters, 306), ancestor), "
             "rng.choice(306, 6, replace=False))) for _ in range(1000)]"
         )
-        seconds, megabytes = in_new_process(setup, "gpualign.multiple_align(texts, device='cpu', threads=1)")
-        yield f"multiple alignment of 1,000 {kind} proteins of 300 residues, one thread: {seconds:.1f} s, {megabytes:.0f} MB"
+        seconds, megabytes = in_new_process(
+            setup, "gpualign.multiple_align(texts, device='cpu', threads=1)"
+        )
+        yield (
+            f"multiple alignment of 1,000 {kind} proteins of 300 residues, one "
+            f"thread: {seconds:.1f} s, {megabytes:.0f} MB"
+        )
 
 
 def main() -> None:
-    every = threads, start_up, search, long_alignment, reading, building_matrices, trees, large_alignment
+    every = (
+        threads,
+        start_up,
+        search,
+        long_alignment,
+        reading,
+        building_matrices,
+        trees,
+        large_alignment,
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(prog="python -m bench.features", description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -1,4 +1,4 @@
-"""From the CUDA launch plan alone: the share of computed cells that are real, and the time to plan."""
+"""From the CUDA launch plan alone: the share of cells that are real, and the time to plan."""
 
 import argparse
 import time
@@ -60,7 +60,8 @@ def main() -> None:
             seconds = time.perf_counter() - started
             share = useful_share(sequences, architecture, job)
             print(
-                f"sm_{architecture} {job}: {share:.1%} real cells; {count} launches planned in {seconds:.2f} s"
+                f"sm_{architecture} {job}: {share:.1%} real cells; {count} "
+                f"launches planned in {seconds:.2f} s"
             )
 
 

@@ -96,7 +96,8 @@ def main() -> None:
         )
         print(f"{name:<10}{mean:>7.3f}{sum(seconds for seconds, _ in runs):>9.1f}", flush=True)
     print(
-        f"BLOSUM62 from the references: correlation {_blosum_correlation(references):.3f} with the published one"
+        "BLOSUM62 from the references: correlation "
+        f"{_blosum_correlation(references):.3f} with the published one"
     )
 
 

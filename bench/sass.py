@@ -1,4 +1,4 @@
-"""Count the machine instructions in each kernel's steady-state loop. These are counts, not speeds."""
+"""Count the machine instructions in each kernel's steady-state loop. They are not speeds."""
 
 import argparse
 import json

@@ -17,12 +17,16 @@ def scaling() -> Iterator[str]:
         with tempfile.TemporaryDirectory() as folder:
             setup = (
                 "import gpualign\naligner = gpualign.Aligner(device='cpu')\n"
-                f"texts = [text[:100] for text in gpualign.read_sequences({str(MANY_PROTEINS)!r})[:{count}]]\n"
+                "texts = [text[:100] for text in "
+                f"gpualign.read_sequences({str(MANY_PROTEINS)!r})[:{count}]]\n"
                 f"aligner.store({folder!r} + '/warm.zarr', texts[:300])"
             )
             runs.append(in_new_process(setup, f"aligner.store({folder!r} + '/d.zarr', texts)"))
     (tenth, _), (whole, megabytes) = runs
-    yield f"20,000 proteins cut to 100 residues: {whole:.0f} s in {megabytes:.0f} MB; {whole / tenth:.1f}x the time of a tenth of the pairs"
+    yield (
+        f"20,000 proteins cut to 100 residues: {whole:.0f} s in {megabytes:.0f} MB; "
+        f"{whole / tenth:.1f}x the time of a tenth of the pairs"
+    )
 
 
 def overheads() -> Iterator[str]:
@@ -34,8 +38,16 @@ def overheads() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         seconds, store = timed(partial(local.store, f"{folder}/d.zarr", sequences))
         require(np.array_equal(store.values[:], expected), "Zarr")
-    yield f"2,000 whole proteins: {in_memory:.1f} s in memory; Zarr keeps {in_memory / seconds:.0%} of that speed"
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    yield (
+        f"2,000 whole proteins: {in_memory:.1f} s in memory; Zarr keeps "
+        f"{in_memory / seconds:.0%} of that speed"
+    )
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         spread = Aligner(device="cpu", client=client)
         spread.distances(sequences[:500])

@@ -124,7 +124,7 @@ class Aligner:
         condensed: bool = False,
         progress: Progress | None = None,
     ) -> NDArray[np.int64]:
-        """For each pair, the most identical columns in any optimal alignment; shaped as `scores`."""
+        """Each pair's most identical columns in any optimal alignment; shaped as `scores`."""
         return self._run(queries, targets, progress).matrix(Measure("identities"), condensed)
 
     def distances(

@@ -182,7 +182,7 @@ class Alignments(Sequence[Alignment]):
     """Many alignments, held in columns. Indexing makes an `Alignment` on demand.
 
     The arrays `scores`, `identities`, `lengths`, `query_starts`, `query_ends`, `target_starts` and
-    `target_ends` have one entry for each; `query_indices` and `target_indices` point into the input.
+    `target_ends` have an entry for each; `query_indices` and `target_indices` point into the input.
     """
 
     def __init__(

@@ -47,6 +47,6 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Decorate a function that only kernels call. It allocates nothing, so it counts no references."""
+    """Decorate a function that only kernels call. It must not allocate."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", _nrt=False, **options)(function)

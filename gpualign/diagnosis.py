@@ -45,7 +45,10 @@ def cuda_versions() -> str:
     except Exception as error:  # however it is missing, the report goes on
         compiler = f"missing ({error})"
     runtime = cupy.cuda.runtime
-    return f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}, NVRTC {compiler}"
+    return (
+        f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}, runtime "
+        f"{runtime.runtimeGetVersion()}, NVRTC {compiler}"
+    )
 
 
 def prove_kernels(number: int) -> str:
@@ -58,7 +61,10 @@ def prove_kernels(number: int) -> str:
         variants = [one for one in all_variants(gpu.architecture) if one not in (SCATTER, POWERS)]
         for variant in variants:
             proven(channel, variant)
-    return f"{gpu.name}, sm_{gpu.architecture}: {len(variants)} kernel variants passed their self-checks"
+    return (
+        f"{gpu.name}, sm_{gpu.architecture}: {len(variants)} "
+        "kernel variants passed their self-checks"
+    )
 
 
 def check_conformance(device: str) -> str:
@@ -94,6 +100,7 @@ def measure_speed(device: str) -> str:
             run(sequences, condensed=True)
             seconds = time.perf_counter() - started
         figures.append(
-            f"{method} {count * (count - 1) / 2 * 350**2 / seconds / 1e9:.3g} GCUPS ({count} proteins)"
+            f"{method} "
+            f"{count * (count - 1) / 2 * 350**2 / seconds / 1e9:.3g} GCUPS ({count} proteins)"
         )
     return "measured, global, 350 residues: " + ", ".join(figures)

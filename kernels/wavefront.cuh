@@ -27,7 +27,7 @@ struct Scheme {
 };
 
 // What passes from a row's cell to its right-hand neighbour.
-struct alignas(2 * sizeof(Word)) Edge {
+struct Edge {
     Word best, right;
 };
 

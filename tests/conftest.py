@@ -9,7 +9,8 @@ from tests.emulator import emulate
 from tests.support import GLOBINS, PROTEINS, program
 
 # One architecture for each kind of arithmetic, and the real thing where there is one.
-DEVICES = ["numpy", "cpu", "sm_75", "sm_80", "sm_90", *(["gpu"] if visible_gpus() else [])]
+_REAL_GPU = pytest.param("gpu", marks=pytest.mark.real_gpu)
+DEVICES = ["numpy", "cpu", "sm_75", "sm_80", "sm_90", *[_REAL_GPU] * bool(visible_gpus())]
 
 
 @contextmanager

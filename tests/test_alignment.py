@@ -84,7 +84,7 @@ def test_roads_are_the_extremes_of_all_optimal_paths(rng, gap_open, gap_extend):
         best = [path for path in merits if merits[path] == max(merits.values())]
         for ties, preference in (("high", "IMD"), ("low", "DMI")):
             found = aligner.align(query, target, ties=ties)
-            expected = min(best, key=lambda path: [preference.index(move) for move in path[::-1]])  # noqa: B023
+            expected = min(best, key=lambda path: [preference.index(move) for move in path[::-1]])
             assert "".join("MID"[move] for move in found._moves) == expected
 
 

@@ -93,8 +93,8 @@ def _write(outputs: list[Output], alignments: Iterable[Alignment], targets: Sequ
         count = 0
         for count, alignment in enumerate(alignments, 1):
             drawn += [alignment] * (count <= MOST_PATHS and None in writers)
-            for writer in filter(None, writers):
-                writer.write(alignment)
+            for text_writer in filter(None, writers):
+                text_writer.write(alignment)
         for writer, file, output in zip(writers, files, outputs, strict=True):
             if writer:
                 writer.finish()
@@ -176,7 +176,7 @@ def align(
     else:
         batches = _counted(session, pairs, total, _PAIRS_AT_ONCE)
         alignments = chain.from_iterable(
-            run.alignments(*np.array(batch).T, ties=ties) for batch in batches
+            run.alignments(batch[:, 0], batch[:, 1], ties) for batch in map(np.array, batches)
         )
     _write(outputs, alignments, comparison.targets)
 
@@ -204,8 +204,13 @@ def search(
     if top is None and min_score is None and max_evalue is None:
         top = 10
     hits = aligner.search(
-        first, first if second is None else second, top,
-        min_score=min_score, max_evalue=max_evalue, both_strands=both_strands, progress=session.progress,
-    )  # fmt: skip
+        first,
+        first if second is None else second,
+        top,
+        min_score=min_score,
+        max_evalue=max_evalue,
+        both_strands=both_strands,
+        progress=session.progress,
+    )
     for one in outputs:
         one.write(blast_table(hits))

@@ -26,7 +26,7 @@ def _passes(device: str, first: Callable[[], str]) -> bool:
 
 
 def doctor(session: Plain) -> None:
-    """What devices are here, whether they give right answers, and how fast. Paste it into a bug report."""
+    """What devices are here, whether they are right, and how fast; for pasting in a bug report."""
     from gpualign.backends.cuda.runtime import count_gpus
 
     for line in diagnosis.versions():

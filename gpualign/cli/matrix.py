@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import correlation
 from typing import Annotated, Any
 
 import numpy as np
@@ -93,7 +94,7 @@ def show(
 def compare(
     session: Plain, names: Annotated[list[str], _files("Names or files.", "MATRIX...")]
 ) -> None:
-    """What each matrix says: entropy, expected score and identity, lambda, and likeness to the first."""
+    """Each matrix's entropy, expected score and identity, lambda, and likeness to the first."""
     loaded = [matrices.load(name) for name in names]
     lines = ["matrix\tentropy_bits\texpected_score\texpected_identity\tlambda\tcorrelation\n"]
     for matrix in loaded:
@@ -101,9 +102,10 @@ def compare(
         shared = "".join(letter for letter in said.letters if letter in loaded[0].letters)
         likeness = np.nan
         if matrix.alphabet == loaded[0].alphabet and len(shared) > 1:
-            likeness = np.corrcoef(
-                [one._table(shared)[np.triu_indices(len(shared))] for one in (matrix, loaded[0])]
-            )[0, 1]
+            pairs = np.triu_indices(len(shared))
+            likeness = correlation(
+                *(one._table(shared)[pairs].tolist() for one in (matrix, loaded[0]))
+            )
         figures = (
             said.relative_entropy,
             said.expected_score,

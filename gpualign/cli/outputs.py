@@ -35,7 +35,8 @@ class Formats(NamedTuple):
             return implied
         if asked is None and suffix not in ("", ".txt", ".out"):
             raise InputError(
-                f"the extension of {path} names no format; use one of {' '.join(self.extensions)}, or --format"
+                f"the extension of {path} names no format; use one of "
+                f"{' '.join(self.extensions)}, or --format"
             )
         return asked or self.names[0]
 

@@ -119,7 +119,8 @@ def _as_long(outputs: list[Output]) -> list[Output]:
     forms = {"tsv": "long", "csv": "long-csv"} | {name: name for name in LONG_FORMATS}
     if unfit := [output for output in outputs if output.format not in forms]:
         raise InputError(
-            f"a threshold gives a list of pairs, which {unfit[0].format} cannot hold; use .tsv or .csv"
+            "a threshold gives a list of pairs, which "
+            f"{unfit[0].format} cannot hold; use .tsv or .csv"
         )
     return [output._replace(format=forms[output.format]) for output in outputs]
 

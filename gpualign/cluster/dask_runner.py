@@ -22,7 +22,7 @@ _opening = threading.Lock()
 
 
 class _Resident(WorkerPlugin):
-    """Holds the sequences on each worker. The scheduler also gives it to workers that join later."""
+    """Holds the sequences on each worker. The scheduler also gives it to those that join later."""
 
     def __init__(self, work: Work, device: str) -> None:
         self.work, self.device = work, device

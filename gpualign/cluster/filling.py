@@ -35,7 +35,7 @@ class _Block:
     def plan(self, comparison: Comparison, measure: Measure) -> Plan:
         lengths = comparison.job.pool.lengths
         rows, columns = comparison.query_ids[self.rows], comparison.target_ids[self.columns]
-        (old_rows, new_rows), (old_columns, new_columns) = (
+        (old_rows, new_rows), (_, new_columns) = (
             np.split(rows, self.done[:1]),
             np.split(columns, self.done[1:]),
         )
@@ -160,7 +160,8 @@ def fill_store(
         exists = path.is_file() or (path.is_dir() and any(path.iterdir()))
         if exists and if_exists == "fail":
             raise InputError(
-                f"{path} already exists; use --resume to finish it, --grow to add sequences, or --overwrite"
+                f"{path} already exists; use --resume to finish it, "
+                "--grow to add sequences, or --overwrite"
             )
         if exists or if_exists == "grow":
             group, description = open_group(path, "r")  # so that only a store is ever overwritten

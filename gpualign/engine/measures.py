@@ -158,6 +158,7 @@ class TileWork:
 
     def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
         tile, measure = planned.tile, self.measure
+        values: NDArray[Any]
         if measure.needs_paths:
             values = self._by_paths(backend, planned)
         else:

@@ -21,7 +21,7 @@ class Work(Protocol):
 
     @property
     def job(self) -> Job: ...
-    def __call__(self, backend: Backend, item: Any) -> Any: ...
+    def __call__(self, backend: Backend, item: Any, /) -> Any: ...
 
 
 class Runner(Protocol):
@@ -81,7 +81,10 @@ class Summary(NamedTuple):
     seconds: float
 
     def __str__(self) -> str:
-        speed = f"{self.cells:.3g} cells in {self.seconds:.2f} s, {self.cells / self.seconds / 1e9:.3g} GCUPS"
+        speed = (
+            f"{self.cells:.3g} cells in {self.seconds:.2f} s, "
+            f"{self.cells / self.seconds / 1e9:.3g} GCUPS"
+        )
         return f"{self.scheme}; device {self.device}; {speed}"
 
 

@@ -70,7 +70,7 @@ class CondensedSink:
 
 
 class Pairs(NamedTuple):
-    """Chosen pairs, in columns: pair k is `queries[k]` and `targets[k]`, by position in the input."""
+    """Chosen pairs: `values[k]` is for the inputs at positions `queries[k]` and `targets[k]`."""
 
     queries: NDArray[np.int64]
     targets: NDArray[np.int64]

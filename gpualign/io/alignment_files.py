@@ -39,15 +39,21 @@ def _pair_view(alignment: Alignment) -> str:
         "Similarity": alignment.similarities,
         "Gaps": alignment.gaps,
     }
-    lines = [
-        _RULE, "#", "# Aligned_sequences: 2", f"# 1: {names[0]}", f"# 2: {names[1]}",
-        f"# Matrix: {as_word(scheme.matrix.name)}",
-        f"# Gap_penalty: {_number(scheme.gap_open)}", f"# Extend_penalty: {_number(scheme.gap_extend)}",
-        "#", f"# Length: {length}",
-        *(f"# {title + ':':<11} {count:>5}/{length} ({100 * count / max(1, length):4.1f}%)" for title, count in counts.items()),
-        f"# Score: {_number(alignment.score)}", "#", "#", _RULE, "",
-        *alignment._blocks(names, 20), "",
-    ]  # fmt: skip
+    header = {
+        "Aligned_sequences": 2,
+        "1": names[0],
+        "2": names[1],
+        "Matrix": as_word(scheme.matrix.name),
+        "Gap_penalty": _number(scheme.gap_open),
+        "Extend_penalty": _number(scheme.gap_extend),
+        "Length": length,
+        **{
+            title: f"{n}/{length} ({100 * n / max(1, length):4.1f}%)" for title, n in counts.items()
+        },
+        "Score": _number(alignment.score),
+    }
+    comments = [f"# {title}: {value}" for title, value in header.items()]
+    lines = [_RULE, "#", *comments, "#", _RULE, "", *alignment._blocks(names, 20), ""]
     return "\n".join(lines) + "\n"
 
 
@@ -70,10 +76,21 @@ def _tags(alignment: Alignment) -> list[str]:
 
 def _paf(alignment: Alignment) -> str:
     fields = (
-        as_word(alignment.query_name), len(alignment.query), alignment.query_start, alignment.query_end, "+",
-        as_word(alignment.target_name), len(alignment.target), alignment.target_start, alignment.target_end,
-        alignment.identities, alignment.length, 255, *_tags(alignment), f"cg:Z:{alignment.cigar}",
-    )  # fmt: skip
+        as_word(alignment.query_name),
+        len(alignment.query),
+        alignment.query_start,
+        alignment.query_end,
+        "+",
+        as_word(alignment.target_name),
+        len(alignment.target),
+        alignment.target_start,
+        alignment.target_end,
+        alignment.identities,
+        alignment.length,
+        255,
+        *_tags(alignment),
+        f"cg:Z:{alignment.cigar}",
+    )
     return "\t".join(map(str, fields)) + "\n"
 
 
@@ -160,9 +177,15 @@ def blast_table(hits: "Hits") -> Iterator[str]:
             query, target = (size - query[1], size - query[0]), target[::-1]
         evalue, bits = hits.evalues[k], hits.bit_scores[k]
         fields = (
-            as_word(alignment.query_name), as_word(alignment.target_name),
-            f"{alignment.percent_identity:.3f}", alignment.length,
-            alignment.length - alignment.gaps - alignment.identities, len(re.findall("[ID]", cigar)),
-            *query, *target, f"{evalue:.3g}", f"{bits:.1f}" if bits == bits else _number(alignment.score),
-        )  # fmt: skip
+            as_word(alignment.query_name),
+            as_word(alignment.target_name),
+            f"{alignment.percent_identity:.3f}",
+            alignment.length,
+            alignment.length - alignment.gaps - alignment.identities,
+            len(re.findall("[ID]", cigar)),
+            *query,
+            *target,
+            f"{evalue:.3g}",
+            f"{bits:.1f}" if hits.statistics else _number(alignment.score),
+        )
         yield "\t".join(map(str, fields)) + "\n"

@@ -42,7 +42,12 @@ def _put_whole(words: NDArray[np.uint64], at: Any, number: Any) -> Any:
 
 @compiled
 def write_rows(
-    values: NDArray[Any], counts: NDArray[np.int64], decimals: int, delimiter: int, words: NDArray[np.uint64], ends: NDArray[np.int64]
+    values: NDArray[Any],
+    counts: NDArray[np.int64],
+    decimals: int,
+    delimiter: int,
+    words: NDArray[np.uint64],
+    ends: NDArray[np.int64],
 ) -> None:
     """More than is wanted is written and then overwritten, so `words` needs room to spare."""
     unit, to_millionths, at = 10**decimals, uint64(10 ** (6 - decimals)), uint64(0)

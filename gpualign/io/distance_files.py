@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.errors import InputError
-from gpualign.io.source import NPY_MAGIC, Opened, Source, decoded, opened
 from gpualign.io.sequence_files import parse_sequences
+from gpualign.io.source import NPY_MAGIC, Opened, Source, decoded, opened
 from gpualign.io.tables import cell_text, cells_of, find_delimiter, number_in
 from gpualign.machine import require_memory
 from gpualign.sequences import Sequences

@@ -31,7 +31,8 @@ def _parse_blocks(label: str, lines: list[str]) -> list[list[str]]:
             blocks[-1].append(row[1].upper())
             if len(row[1]) != len(blocks[-1][0]):
                 raise InputError(
-                    f"{label}: line {number}: the block is ragged; this row has {len(row[1])} letters, not {len(blocks[-1][0])}"
+                    f"{label}: line {number}: the block is ragged; this row has "
+                    f"{len(row[1])} letters, not {len(blocks[-1][0])}"
                 )
         elif line.startswith(("//", "ID ")):
             blocks.append([])

@@ -65,7 +65,9 @@ def read_fastq(lines: Lines, records: Records) -> None:
 
 def read_flat_file(lines: Lines, records: Records) -> None:
     """GenBank, EMBL and Swiss-Prot: a LOCUS or ID line, residues after ORIGIN or SQ, then //."""
-    start, header, body, records.expects_numbers = 0, None, None, True
+    header: bytes | None = None
+    body: Lines | None = None
+    start, records.expects_numbers = 0, True
     for number, text in [*lines, (0, b"LOCUS ")]:
         if opening := re.match(rb"(?:LOCUS|ID)\s+([^\s;]*)", text):
             if header is not None:
@@ -202,5 +204,6 @@ def read_bare(lines: Lines, records: Records) -> None:
         _add(records, b"", content)
         if len({len(text.strip()) for _, text in content[:-1]}) > 1 and not records.dropped:
             warn(
-                f"{records.label} has no names, so its {len(content)} lines were read as one sequence"
+                f"{records.label} has no names, so its {len(content)} "
+                "lines were read as one sequence"
             )

@@ -38,7 +38,10 @@ class RowFormatter:
         if not self.compiled or largest >= _LARGEST_COMPILED:
             whole = np.rint(values * 10.0**self.decimals) if self.decimals else values
             rows = zip(whole.tolist(), counts, strict=True)
-            return ["".join(self._text(int(value)) for value in row[:count]).encode() for row, count in rows]
+            return [
+                "".join(self._text(int(value)) for value in row[:count]).encode()
+                for row, count in rows
+            ]
         from gpualign.io.digits import word_view, write_rows
 
         room = values.size * (len(str(int(largest) + 1)) + self.decimals + 3) + 16
@@ -46,5 +49,12 @@ class RowFormatter:
             self._buffer = np.empty(room, np.uint8)
         text = self._buffer
         ends = np.zeros(len(values) + 1, np.int64)
-        write_rows(np.ascontiguousarray(values), counts, self.decimals, ord(self.delimiter), word_view(text), ends)
+        write_rows(
+            np.ascontiguousarray(values),
+            counts,
+            self.decimals,
+            ord(self.delimiter),
+            word_view(text),
+            ends,
+        )
         return [text.data[start:stop] for start, stop in pairwise(ends.tolist())]

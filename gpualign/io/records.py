@@ -96,7 +96,9 @@ class Records:
 
     def _append(self, headers: list[bytes], lengths: Iterable[int], letters: Any) -> None:
         if max(map(len, headers)) > MOST_HEADER_BYTES:
-            raise InputError(f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes")
+            raise InputError(
+                f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
+            )
         self._offsets.extend(accumulate(lengths, initial=self._offsets.pop()))
         self._letters += letters
         self._headers.append(b"\n".join(headers))
@@ -128,7 +130,12 @@ class Records:
         first_lines = np.append(0, last_lines + 1)
         last_lines = np.append(last_lines, len(line_ends) - 1)
         header_ends, ends = line_ends[first_lines], line_ends[last_lines]
-        bodies = b"".join([text[start:stop] for start, stop in zip(header_ends.tolist(), ends.tolist(), strict=True)])
+        bodies = b"".join(
+            [
+                text[start:stop]
+                for start, stop in zip(header_ends.tolist(), ends.tolist(), strict=True)
+            ]
+        )
         letters = np.frombuffer(bodies.replace(b"\n", b""), np.uint8) & 0xDF  # upper case
         if len(letters) and not ord("A") <= letters.min() <= letters.max() <= ord("Z"):
             return False
@@ -172,6 +179,7 @@ class Records:
             warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
         if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:
             warn(
-                f"{self.label}: kept {len(empty)} empty record{'s' * (len(empty) > 1)}: {listed(empty)}"
+                f"{self.label}: kept {len(empty)} empty "
+                f"record{'s' * (len(empty) > 1)}: {listed(empty)}"
             )
         return sequences

@@ -88,7 +88,8 @@ def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
         since_marker = since_marker + len(chunk) if last < 0 else len(chunk) - last
         if records > most:
             raise InputError(
-                f"{text.label} is past the limit of {most:,} {'records' if kind.marker else 'lines'}"
+                f"{text.label} is past the limit of {most:,} "
+                f"{'records' if kind.marker else 'lines'}"
             )
         if since_marker > MOST_RECORD_BYTES:
             raise InputError(

@@ -69,7 +69,7 @@ def _open(source: Source, stack: ExitStack) -> tuple[str, Any]:
     if "\n" in label:
         raise InputError("that is text, not a path; wrap it in io.StringIO")
     try:
-        return label, stack.enter_context(Path(label).open("rb"))  # noqa: SIM115
+        return label, stack.enter_context(Path(label).open("rb"))
     except IsADirectoryError as error:
         raise InputError(f"{label} is a folder, not a file") from error
     except FileNotFoundError as error:

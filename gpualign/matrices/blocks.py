@@ -34,7 +34,8 @@ def letter_grid(rows: Any, what: str, gaps: bool = False) -> Letters:
     for number, text in enumerate(texts, 1):
         if len(text) != len(texts[0]):
             raise InputError(
-                f"{what} is ragged: row {number} has length {len(text)}, and row 1 has length {len(texts[0])}"
+                f"{what} is ragged: row {number} has length {len(text)}, "
+                f"and row 1 has length {len(texts[0])}"
             )
     joined = "".join(texts)
     if odd := re.search(r"[^A-Za-z*.\-]" if gaps else r"[^A-Za-z*]", joined):
@@ -56,7 +57,7 @@ def letters_of(grids: Sequence[Letters]) -> str:
 
 
 def cut_blocks(alignment: Any, min_width: int = 5) -> list[list[str]]:
-    """The stretches of a multiple alignment, `min_width` columns or more, in which no row has a gap."""
+    """An alignment's stretches of `min_width` columns or more in which no row has a gap."""
     require_count("min_width", min_width)
     grid = letter_grid(alignment, "the alignment", gaps=True)
     edges = np.flatnonzero(np.diff((grid != ord("-")).all(axis=0), prepend=False, append=False))
@@ -107,12 +108,13 @@ class BlosumCounts:
         """The rounded table, in `units` scores per bit. It warns of any pair never seen."""
         per_nat, joint = units_per_nat(units), self._joint
         if unseen := self.unseen:
-            floor = min(0, rounded(np.nanmin(self.scores) * per_nat / units_per_nat(2))) - 1
+            floor = min(0, float(rounded(np.nanmin(self.scores) * per_nat / units_per_nat(2)))) - 1
             chance = np.outer(self.marginals, self.marginals)
             joint = np.where(joint > 0, joint, chance * np.exp(floor / per_nat))
             warn(
                 f"{len(unseen)} pairs were never seen and have no score ({' '.join(unseen[:12])}"
-                f"{' ...' * (len(unseen) > 12)}); the table gives them {floor:g}, below every other. "
+                f"{' ...' * (len(unseen) > 12)}); the table gives "
+                f"them {floor:g}, below every other. "
                 "Use the pseudocount, or more blocks"
             )
         return log_odds_matrix(self.letters, joint, self.marginals, per_nat, 0, name)
@@ -137,16 +139,24 @@ def _single_linkage(linked: NDArray[np.bool_]) -> NDArray[np.int64]:
 
 def _shared_letters(grid: Letters) -> NDArray[np.int32]:
     """For each two rows, the columns in which they agree."""
-    require_memory(24 * len(grid) ** 2, f"a block of {len(grid):,} rows", "use a sample of its rows")
+    require_memory(
+        24 * len(grid) ** 2, f"a block of {len(grid):,} rows", "use a sample of its rows"
+    )
     shared, step = np.zeros((len(grid), len(grid)), np.int32), min(255, 1 + 10**6 // len(grid) ** 2)
     for start in range(0, grid.shape[1], step):
         columns = grid.T[start : start + step].copy()
-        shared += (columns[:, :, None] == columns[:, None, :]).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        shared += (
+            (columns[:, :, None] == columns[:, None, :]).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        )
     return shared
 
 
 def _count_block(
-    grid: Letters, index: NDArray[np.int64], size: int, identity: float | None, interval: tuple[float, float] | None
+    grid: Letters,
+    index: NDArray[np.int64],
+    size: int,
+    identity: float | None,
+    interval: tuple[float, float] | None,
 ) -> tuple[Floats, Floats]:
     """The block's ordered pairs, and its letters. `index` is `size` for a letter left out."""
     (rows, width), clusters = grid.shape, np.arange(len(grid))
@@ -158,12 +168,16 @@ def _count_block(
     # Pairs between clusters are all pairs less those within one; an interval needs each row apart.
     units = np.arange(rows) if interval else np.unique(clusters, return_inverse=True)[1]
     cells = (units[:, None] * width + np.arange(width)) * (size + 1) + index[grid]
-    shares = np.bincount(cells.ravel(), np.repeat(weights, width), (units.max() + 1) * width * (size + 1))
+    shares = np.bincount(
+        cells.ravel(), np.repeat(weights, width), (units.max() + 1) * width * (size + 1)
+    )
     by_unit, each = shares.reshape(-1, width * (size + 1)), shares.reshape(-1, size + 1)
     columns = by_unit.sum(axis=0).reshape(width, size + 1)
     if interval:
         least, most = (end * width / 100 for end in interval)
-        counted = (clusters[:, None] != clusters) & (shared >= least - 1e-9) & (shared <= most + 1e-9)
+        counted = (
+            (clusters[:, None] != clusters) & (shared >= least - 1e-9) & (shared <= most + 1e-9)
+        )
         ordered = each.T @ (counted @ by_unit).reshape(each.shape)
     else:
         ordered = columns.T @ columns - each.T @ each

@@ -189,7 +189,8 @@ def estimate_pam1(families: Iterable[Any], *, pseudocount: float = 0) -> PamMode
         raise InputError("the families show no changes, so there is nothing to estimate from")
     if remote:
         warn(
-            f"{remote} of the families have members under 85 % identical, so changes are undercounted"
+            f"{remote} of the families have members under 85 % "
+            "identical, so changes are undercounted"
         )
     seen = np.flatnonzero(exposures)
     counts = counts[np.ix_(seen, seen)] + pseudocount

@@ -77,7 +77,7 @@ def pam(
 
 
 class PamEstimates(NamedTuple):
-    """For each alignment, its likeliest distance in PAMs and the name of the matrix that fits it."""
+    """Each alignment's likeliest distance in PAMs, and the name of the matrix that fits it."""
 
     distances: NDArray[np.float64]
     matrices: list[str]

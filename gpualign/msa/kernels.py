@@ -79,7 +79,7 @@ def column_products(one: Singles, other: Singles, products: Singles) -> None:
 
 @compiled(fastmath={"contract", "reassoc"})
 def sweep(odds: Singles, down: Gaps, across: Gaps, arriving: Floats, scales: Floats) -> None:
-    """`arriving[i, j] * exp(scales[i])` is the weight of all that may come before pairing i with j."""
+    """`arriving[i, j] * exp(scales[i])` weighs all that may come before pairing i with j."""
     rows, columns = odds.shape
     matched, vertical, horizontal = np.zeros(columns), np.zeros(columns), np.zeros(columns)
     leaving = np.zeros(columns + 1)

@@ -144,7 +144,7 @@ def multiple_align(
         raise InputError("there are no sequences to align")
     own = None if matrix is None else load(matrix)
     options = {"mode": "local", "device": device, "threads": threads, "client": client}
-    comparison = Aligner(own, alphabet=alphabet, **options)._run(sequences, None).comparison  # type: ignore[arg-type]
+    comparison = Aligner(own, alphabet=alphabet, **options)._run(sequences, None).comparison
     scheme = comparison.scheme
 
     distances = None
@@ -155,7 +155,7 @@ def multiple_align(
             "give a guide tree",
         )
         # The standard scheme serves here even with the user's matrix, whose gap costs are unknown.
-        run = Aligner(alphabet=scheme.alphabet, **options)._run(sequences, None, progress)  # type: ignore[arg-type]
+        run = Aligner(alphabet=scheme.alphabet, **options)._run(sequences, None, progress)
         distances = score_distances(run.matrix(Measure("scores")))
         tree = linkage_tree(distances, sequences.names)
     else:

@@ -1,1 +1,1 @@
-"""Pairwise methods beyond the best alignment: search, alternatives, other gap costs, the pair HMM."""
+"""Beyond the best alignment: search, alternatives, other gap costs and the pair HMM."""

@@ -162,7 +162,7 @@ class PairHMM:
         return _whole_path(comparison, float(row[-1]), moves)
 
     def to_aligner(self, **options: Any) -> Aligner:
-        """The global affine scheme, in bits to four decimals, that ranks alignments as Viterbi does.
+        """The global affine scheme, in bits to four decimals, that ranks paths as Viterbi does.
 
         Two differences remain: the model never follows a gap in one sequence with a gap in the
         other, and a final gap is spared the step back to M. `options` go to `Aligner`.
@@ -177,7 +177,10 @@ class PairHMM:
         return Aligner(matrix, gap_open=gap_open, gap_extend=gap_extend, **options)
 
     def __repr__(self) -> str:
-        return f"<PairHMM {self.matrix.name}, delta={self.delta:g}, epsilon={self.epsilon:g}, tau={self.tau:g}>"
+        return (
+            f"<PairHMM {self.matrix.name}, delta={self.delta:g}, "
+            f"epsilon={self.epsilon:g}, tau={self.tau:g}>"
+        )
 
 
 def _whole_path(comparison: Comparison, score: float, backwards: list[int]) -> Alignment:

@@ -75,7 +75,7 @@ def _parameters(scheme: Scheme, device: str, threads: int | None) -> KarlinAltsc
 
 
 def karlin_altschul(scheme: Scheme, resources: Resources) -> KarlinAltschul | None:
-    """The scheme's parameters, or None where local scores of unrelated sequences follow no such law."""
+    """The scheme's parameters, or None where chance scores follow no such law."""
     if scheme.mode != "local":
         return None
     return _parameters(scheme, "auto" if resources.client else resources.device, resources.threads)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpualign.alignment import Alignment
+from gpualign.backends.checkpoints import Cursor
 from gpualign.backends.protocol import (
     BOTH,
     EXTENDS_DOWN,
@@ -22,7 +23,6 @@ from gpualign.backends.protocol import (
     Codes,
     Integers,
 )
-from gpualign.backends.checkpoints import Cursor
 from gpualign.backends.reference import walk
 from gpualign.compiling import compiled
 from gpualign.engine.comparison import Comparison

@@ -61,9 +61,10 @@ def _checked(
 
 
 def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
-    """The neighbour-joining tree of a square or condensed matrix. It is unrooted: its top has three branches.
+    """The neighbour-joining tree of a square or condensed matrix.
 
-    A branch that comes out negative is set to 0, and its sibling shortened to match.
+    It is unrooted: its top has three branches. A branch that comes out negative is set to 0, and
+    its sibling shortened to match.
     """
     square, labels = _checked(distances, names)
     count = len(square)

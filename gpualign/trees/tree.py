@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -102,7 +103,7 @@ class Tree:
         """Put the root `height` above `path[0]`, turning round the branches from there up."""
         parents, lengths = [*self.parents.tolist(), -1], [*self.lengths.tolist(), 0.0]
         root = len(self.parents)
-        for below, above in zip(path[1:], path[2:], strict=False):
+        for below, above in pairwise(path[1:]):
             parents[above], lengths[above] = below, self.lengths[below]
         parents[path[0]], lengths[path[0]] = root, height
         parents[path[1]], lengths[path[1]] = root, max(0.0, self.lengths[path[0]] - height)

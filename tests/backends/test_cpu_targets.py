@@ -18,7 +18,8 @@ for mode in ("semiglobal", "local"):
     assert np.array_equal(aligner.scores(sequences), oracle.scores(sequences))
     assert np.array_equal(aligner.identities(sequences), oracle.identities(sequences))
 pairs = sequences, sequences[::-1]
-assert list(aligner.align_pairs(*pairs)) == list(Aligner(mode=mode, device="numpy").align_pairs(*pairs))
+reference = Aligner(mode=mode, device="numpy")
+assert list(aligner.align_pairs(*pairs)) == list(reference.align_pairs(*pairs))
 print(VECTOR_BYTES)
 """
 
@@ -59,5 +60,8 @@ def test_a_first_run_says_that_it_compiles_and_a_second_does_not(tmp_path):
 
 
 def test_a_tiny_job_imports_no_compiler():
-    script = "import gpualign, sys; gpualign.Aligner().distances(['MKV', 'MRV']); print({'numba', 'cupy', 'scipy'} & set(sys.modules))"
+    script = (
+        "import gpualign, sys; gpualign.Aligner().distances(['MKV', 'MRV']); "
+        "print({'numba', 'cupy', 'scipy'} & set(sys.modules))"
+    )
     assert run_python("-c", script).stdout == "set()\n"

@@ -290,8 +290,8 @@ def _module(name, *members, **named):
 
 
 _runtime = _module(
-    "cupy.cuda.runtime", getDevice, getDeviceCount, getDeviceProperties, memGetInfo, CUDARuntimeError,
-    driverGetVersion=lambda: 12090, runtimeGetVersion=lambda: 12090,
+    "cupy.cuda.runtime", getDevice, getDeviceCount, getDeviceProperties, memGetInfo,
+    CUDARuntimeError, driverGetVersion=lambda: 12090, runtimeGetVersion=lambda: 12090,
 )  # fmt: skip
 _cuda = _module(
     "cupy.cuda", Device, Stream, get_current_stream, MemoryPool,

@@ -19,7 +19,7 @@ def members(ours, path):
 
 
 def real_parameters(real):
-    """Names that may be given by keyword or position; compiled functions state them in their docs."""
+    """The parameters' names; compiled functions state them in their docs."""
     if isinstance(real, type) or not inspect.isfunction(real):
         for text in (real.__doc__, getattr(real.__init__, "__doc__", "")):
             if stated := re.match(r"\s*[\w.]+\((.*?)\)(?: ->.*)?\n", (text or "") + "\n"):

@@ -45,7 +45,8 @@ def by_biopython(format_):
 
 
 SWISS = "".join(
-    f"ID   {name}   Reviewed;   80 AA.\nAC   P1;\nDE   RecName: Full=x;\nSQ   SEQUENCE   80 AA;  1 MW;  0 CRC64;\n     {text[:10]} {text[10:]}\n//\n"
+    f"ID   {name}   Reviewed;   80 AA.\nAC   P1;\nDE   RecName: Full=x;\nSQ   SEQUENCE   80 "
+    f"AA;  1 MW;  0 CRC64;\n     {text[:10]} {text[10:]}\n//\n"
     for name, text in zip(EXPECTED.names, EXPECTED, strict=True)
 )
 FORMATS = {
@@ -68,7 +69,10 @@ FORMATS = {
     "csv with titles": f'Sequence,Length,Name\n{ONE},80,alpha\n"{TWO}",80,"beta"\n,,\n',
     "csv with semicolons": f"sep=;\nid;mass;sequence\nalpha;1,5;{ONE}\nbeta;2,5;{TWO}\n",
     "wrapped phylip": f" 2 80\nalpha {ONE[:30]}\n{ONE[30:]}\nbeta {TWO[:30]}\n{TWO[30:]}\n",
-    "wrapped fastq": f"@alpha\n{ONE[:40]}\n{ONE[40:]}\n+\n{'@' * 40}\n{'+' * 40}\n@beta\n{TWO}\n+beta\n{'I' * 80}\n",
+    "wrapped fastq": (
+        f"@alpha\n{ONE[:40]}\n{ONE[40:]}\n+\n{'@' * 40}\n"
+        f"{'+' * 40}\n@beta\n{TWO}\n+beta\n{'I' * 80}\n"
+    ),
 }
 SAVED = {
     "plain": str.encode,
@@ -207,6 +211,7 @@ def word_file():
         (word_file(), "Word"),
         (b"{\\rtf1\\ansi >a}", "rich text"),
     ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "bytes",
 )
 def test_errors_name_their_cause(content, message, tmp_path):
     (path := tmp_path / "bad.fa").write_bytes(

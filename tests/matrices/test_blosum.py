@@ -59,7 +59,10 @@ def test_an_interval_counts_only_its_pairs(rng):
 
 def test_blocks_from_alignments_and_files():
     assert cut_blocks(["MKV-LAWH", "mkvql.wh"], 2) == [["MKV", "MKV"], ["WH", "WH"]]
-    entry = "ID   GLOBIN; BLOCK\nAC   BL1;\nBL   motif; width=4\nHBA_HUMAN|P1 (  12) MKVL  31\n\nHBB (3) MRVL 100\n//\n"
+    entry = (
+        "ID   GLOBIN; BLOCK\nAC   BL1;\nBL   motif; width=4\nHBA_HUMAN|P1 "
+        "(  12) MKVL  31\n\nHBB (3) MRVL 100\n//\n"
+    )
     assert matrices.read_blocks(io.StringIO(entry * 2)) == [["MKVL", "MRVL"]] * 2
     assert matrices.read_blocks(io.StringIO(">a\nMKVLAW-H\n>b\nMRVLAWEH\n")) == [
         ["MKVLAW", "MRVLAW"]

@@ -6,8 +6,14 @@ from Bio.Align import substitution_matrices
 from scoring_matrices import ScoringMatrix
 
 from gpualign import Aligner, InputError, InputWarning, matrices
-from gpualign.matrices import PamModel, estimate_pam1, pam, pam_distances, pam_probabilities
-from gpualign.matrices import parsimony
+from gpualign.matrices import (
+    PamModel,
+    estimate_pam1,
+    pam,
+    pam_distances,
+    pam_probabilities,
+    parsimony,
+)
 from gpualign.matrices.evolution import evolution_model
 from tests.support import AMINO_ACIDS, ROOT
 
@@ -139,7 +145,7 @@ def test_simulated_families_give_pam1_back(rng, doublings, families, length):
 
 
 def test_changes_are_averaged_over_trees_and_labellings():
-    # Three trees tie. In each, the inner nodes of a column with four letters take any pair that fits.
+    # Three trees tie, and by symmetry their three changes spread evenly over the six pairs.
     with pytest.warns(InputWarning, match="85"):
         counts = estimate_pam1([["A", "C", "D", "E"]]).counts
     np.testing.assert_allclose(counts, (1 - np.eye(4)) / 2)

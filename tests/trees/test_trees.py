@@ -10,7 +10,8 @@ from scipy.spatial.distance import pdist, squareform
 from gpualign import Aligner, InputError, Tree, neighbor_joining, upgma
 from tests.support import peer
 
-PAPER = [0.17, 0.59, 0.60, 0.59, 0.59, 0.13, 0.77, 0.77, 0.75, 0.75, 0.81, 0.82, 0.73, 0.74, 0.80, 0.87, 0.86, 0.86, 0.88, 0.93, 0.90]  # fmt: skip
+PAPER = [0.17, 0.59, 0.60, 0.59, 0.59, 0.13, 0.77, 0.77, 0.75, 0.75,
+         0.81, 0.82, 0.73, 0.74, 0.80, 0.87, 0.86, 0.86, 0.88, 0.93, 0.90]  # fmt: skip
 
 
 def below(tree):

@@ -47,7 +47,9 @@ def _local_lanes(scoring: Scoring, pack: int, wider_than: int) -> _Lanes | None:
     depth = max(scoring.gap_open, -int(scoring.clamped.min())) * pack
     for chosen in (_Lanes(np.int8), _Lanes(np.int16, depth - 2**15), _Lanes(np.int32)):
         typical = _TYPICAL_LOCAL_COLUMNS * scoring.highest * pack
-        fits = _local_limit(scoring, pack, chosen) >= typical and depth <= np.iinfo(chosen.dtype).max
+        fits = (
+            _local_limit(scoring, pack, chosen) >= typical and depth <= np.iinfo(chosen.dtype).max
+        )
         if fits and np.dtype(chosen.dtype).itemsize > wider_than:
             return chosen
     return None
@@ -147,7 +149,9 @@ class TileSweep:
         if scoring.local:
             limit, give_up = _local_limit(scoring, pack, chosen), max(2, width // 6)
             found = np.zeros((len(queries), width), f"u{edge.itemsize}")
-            lanes.sweep_local(profile, letters, stream, edge, (*gaps, limit, give_up), chosen.bias, found)
+            lanes.sweep_local(
+                profile, letters, stream, edge, (*gaps, limit, give_up), chosen.bias, found
+            )
         else:
             wide = np.int64 if chosen.dtype == np.int32 else np.int32
             spans = np.zeros((2, width), wide)

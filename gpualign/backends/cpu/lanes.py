@@ -46,7 +46,7 @@ def build_profile(
 
 @helper
 def _row_scores(profile: Any, letters: int, block: int, row: int, letter: int) -> int:
-    """Where a row's scores start. The rows also fetch the next block, which is read out of order."""
+    """Where a row's scores start. Rows also fetch the next block, which is read out of order."""
     v.prefetch(profile, (block + 1) * letters * BLOCK + min(row, letters * BLOCK - 1))
     return (block * letters + letter) * BLOCK
 

@@ -78,7 +78,8 @@ def _vector_of(like: Any) -> _VectorType:
     return like.vector if isinstance(like, _RegistersType) else like
 
 
-def _address(context: Any, builder: Any, kind: Any, base: Any, index: Any, element: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, args: Any, element: Any) -> Any:
+    base, index = args[:2]
     if isinstance(kind, types.Array):
         base = context.make_array(kind)(context, builder, base).data
     return builder.gep(builder.bitcast(base, element.as_pointer()), [index], inbounds=True)
@@ -166,7 +167,7 @@ def registers(_: Any, like: Any, count: Any) -> Any:
 
 def _load(vector: _VectorType, source: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, source, *args[:2], vector.llvm), align=1)
+        return builder.load(_address(context, builder, source, args, vector.llvm), align=1)
 
     return emit
 
@@ -187,7 +188,7 @@ def load_across(_: Any, source: Any, index: Any, like: Any) -> Any:
 @intrinsic
 def store(_: Any, target: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, target, *args[:2], value.llvm), align=1)
+        builder.store(args[2], _address(context, builder, target, args, value.llvm), align=1)
 
     return types.void(target, types.int64, value), emit
 
@@ -195,7 +196,7 @@ def store(_: Any, target: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def prefetch(_: Any, source: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        slot = _address(context, builder, source, *args, _vector_of(source).llvm)
+        slot = _address(context, builder, source, args, _vector_of(source).llvm)
         pointer = builder.bitcast(slot, cgutils.voidptr_t)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, _I32(0), _I32(2), _I32(1)])
 
@@ -212,7 +213,9 @@ def widened(_: Any, x: Any, like: Any) -> Any:
 def shifted_in(_: Any, x: Any, filler: Any) -> Any:
     """Every lane moved up by one, with lane 0 taken from `filler`."""
     order = [x.lanes, *range(x.lanes - 1)]
-    return x(x, x), lambda context, builder, signature, args: _shuffle(builder, *args, order)
+    return x(x, x), lambda context, builder, signature, args: _shuffle(
+        builder, args[0], args[1], order
+    )
 
 
 @intrinsic
@@ -262,7 +265,7 @@ def is_set(_: Any, flag: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         byte = ir.IntType(8)
-        slot = _address(context, builder, flag, args[0], _I64(0), byte)
+        slot = _address(context, builder, flag, (args[0], _I64(0)), byte)
         value = builder.load_atomic(slot, "monotonic", 1, typ=byte)
         return builder.icmp_unsigned("!=", value, byte(0))
 

@@ -45,11 +45,9 @@ def _in_batches(
         where = waiting.pop()
         pairs = job, queries[where], targets[where]
         variant = proven(channel, pair_variant(*pairs, trace))
-        size = PairBatch(*pairs, variant).bytes_needed
-        run = PairBatch.paths if trace else PairBatch.values
-        result = _attempt(
-            channel, size, len(where) > 1, lambda: run(PairBatch(*pairs, variant), channel)
-        )  # noqa: B023
+        batch = PairBatch(*pairs, variant)
+        run = partial(batch.paths if trace else batch.values, channel)
+        result = _attempt(channel, batch.bytes_needed, len(where) > 1, run)
         if result is None:
             waiting += np.array_split(where, 2)
         else:

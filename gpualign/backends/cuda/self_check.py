@@ -17,7 +17,7 @@ _LETTERS = 5
 def _cases(variant: Variant) -> Iterator[tuple[Job, Tile]]:
     """Lengths on both sides of a lane and a strip, and scores that use most of the type's range."""
     rng, shape = np.random.default_rng(1), variant.shape
-    ancestor = rng.integers(0, _LETTERS, shape.strip + 40)
+    ancestor = rng.integers(0, _LETTERS, shape.strip + 40, np.uint8)
     targets = [ancestor[:length] for length in (1, shape.columns + 1, shape.strip, shape.strip + 2)]
     ends = ancestor[shape.strip - 20 :]
     queries = [ancestor[:1], ends[:2], np.delete(ends[:24], [7, 8, 9]), ends[:24], ancestor[3:30]]
@@ -45,7 +45,7 @@ def agrees_with_reference(channel: Channel, variant: Variant) -> bool:
         pairs = job, tile.queries[streamed], tile.targets[lanes]
         if variant.trace:
             found, expected = PairBatch(*pairs, variant).paths(channel), reference.paths(*pairs)
-            if not all(map(np.array_equal, found, expected)):
+            if not all(np.array_equal(found[k], expected[k]) for k in range(len(found))):
                 return False
             continue
         if variant.file == "pairs.cu":

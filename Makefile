@@ -1,0 +1,46 @@
+PYTHON ?= python3
+CUDA ?= 12
+BIN := .venv/bin
+
+.PHONY: demo test lint bench kernels gpu
+
+demo: .venv/.base
+	@mkdir -p build
+	$(BIN)/gpualign distances examples/globins7.fasta --identity
+	$(BIN)/gpualign distances examples/proteins800.fasta.gz -o build/distances.tsv
+	@echo "The distances of 800 proteins are in build/distances.tsv"
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.dev
+	$(BIN)/python -m bench
+
+# Compile every kernel variant for every architecture, with NVRTC 12 and 13.
+kernels: .venv/.dev
+	$(BIN)/python -m bench.sass --all
+
+# Test and benchmark on a real GPU. It has its own environment, since CuPy's builds exclude each other.
+gpu:
+	$(PYTHON) -m venv .venv-cuda$(CUDA)
+	.venv-cuda$(CUDA)/bin/pip install -q -e ".[cuda$(CUDA)]" pytest parasail pyopal
+	.venv-cuda$(CUDA)/bin/gpualign doctor
+	.venv-cuda$(CUDA)/bin/python -m pytest -q -m real_gpu tests/backends/test_conformance.py tests/test_aligner.py
+	.venv-cuda$(CUDA)/bin/python -m bench --device cuda
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+# CuPy is here so that the tests can hold the emulator's stand-in to it.
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -e ".[dev]" "cupy-cuda12x>=14; sys_platform == 'linux'"
+	@touch $@ .venv/.base
