@@ -47,10 +47,12 @@ def wavefront_loop(listing: str, kernel: str) -> list[str]:
     )
 
 
-def measure(variant: Variant, architecture: int, nvrtc: int = 12) -> dict[str, Any]:
+def measure(
+    variant: Variant, architecture: int, nvrtc: int = 12, count: bool = True
+) -> dict[str, Any]:
     compiled = compile_variant(variant, architecture, nvrtc)
-    per_cell = None
-    if kernel := _MAIN_KERNELS.get(variant.file):
+    per_cell, kernel = None, _MAIN_KERNELS.get(variant.file)
+    if kernel and count:
         loop = wavefront_loop(disassemble(compiled.cubin), kernel)
         # A step shuffles two words up, 32 bits at a time.
         steps = sum("SHFL.UP" in line for line in loop) / (variant.arithmetic.word_bytes // 2)

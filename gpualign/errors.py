@@ -1,5 +1,6 @@
 """The errors and warnings that callers can catch."""
 
+import inspect
 import warnings
 from collections.abc import Collection
 from importlib import import_module
@@ -25,8 +26,6 @@ class DeviceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the line of the first caller outside this package."""
-    import inspect
-
     package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back

@@ -76,18 +76,22 @@ struct PairVisitor {
     __device__ void see_row(int row, const Columns& own) {
         if (TRACE) directions[(long long)row * GROUP] = bits;
         if (!LOCAL && unsigned(watched_column) >= unsigned(COLUMNS)) return;
-        Word best = own.best[0];
-        int at = 0;
+        const unsigned watched_mask = LOCAL ? 0 : 1u << watched_column;
+        // Masks, not an index: registers cannot be indexed, so the row would move to memory.
+        Word best = 0;
+        int at = LOCAL ? 0 : watched_column;
 #pragma unroll
-        for (int c = 1; c < COLUMNS; ++c)
-            if (LOCAL ? own.best[c] > best : c == watched_column) best = own.best[c], at = c;
+        for (int c = 0; c < COLUMNS; ++c) {
+            if (!LOCAL) best |= own.best[c] & -Word(watched_mask >> c & 1);
+            else if (own.best[c] > best) best = own.best[c], at = c;
+        }
         const int i = rows_before + row + 1, j = columns_before + at + 1;
         const long long value = best - ((long long)i + j) * tilt;
         if (value > end.value) end = {value, i, j};
     }
 };
 
-extern "C" __global__ void __launch_bounds__(THREADS)
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
 fill_pairs(Scheme scheme, Band band, const long long* __restrict__ table,
            const unsigned char* __restrict__ codes, const Pair* __restrict__ pairs, Edge* edges,
            LaneState* lanes, unsigned long long* directions) {

@@ -104,27 +104,32 @@ class _Batch:
         # The latest cell of each column, and of each row; `corner` is the next one's diagonal.
         best, down = above.best.copy(), above.down.copy()
         right, corner = left - self.open, np.roll(left, 1, axis=1)
+        global_ends = set((self.rows + self.columns).tolist())
         for diagonal in range(first + 2, last + len(all_columns)):
             self.job.stop_if_cancelled()
-            i = np.arange(max(first + 1, diagonal - len(all_columns) + 1), min(last + 1, diagonal))
-            j, row = diagonal - i, i - first
-            matched = corner[:, row] + self.table[self.queries[:, i], self.targets[:, j]]
-            from_above, from_left = down[:, j], right[:, row]
+            top, bottom = max(first + 1, diagonal - len(all_columns) + 1), min(last + 1, diagonal)
+            row, column = (
+                slice(top - first, bottom - first),
+                slice(diagonal - top, diagonal - bottom, -1),
+            )
+            scores = self.table[self.queries[:, top:bottom], self.targets[:, column]]
+            matched = corner[:, row] + scores
+            from_above, from_left = down[:, column].copy(), right[:, row].copy()
             cell = np.maximum(matched, np.maximum(from_above, from_left))
             if self.scoring.local:
                 cell = np.maximum(cell, 0)
             opened = cell - self.open
-            corner[:, row], best[:, j] = best[:, j], cell
-            down[:, j] = np.maximum(from_above - self.extend, opened)
+            corner[:, row], best[:, column] = best[:, column], cell
+            down[:, column] = np.maximum(from_above - self.extend, opened)
             right[:, row] = np.maximum(from_left - self.extend, opened)
-            self._note_ends(ends, cell, i, j)
+            i, j = all_rows[row], all_columns[column]
+            if self.scoring.free_target or self.scoring.free_query or diagonal in global_ends:
+                self._note_ends(ends, cell, i, j)
             if directions is not None:
-                source = np.select(
-                    [(cell == 0) & self.scoring.local, cell == from_above, cell == matched],
-                    [STARTS_HERE, FROM_ABOVE, FROM_DIAGONAL],
-                    FROM_LEFT,
-                )
-                directions[:, row - 1, j - 1] = (
+                source = np.where(cell == matched, FROM_DIAGONAL, FROM_LEFT)
+                source[cell == from_above] = FROM_ABOVE
+                source[(cell == 0) & self.scoring.local] = STARTS_HERE
+                directions[:, i - first - 1, j - 1] = (
                     source
                     + EXTENDS_DOWN * (from_above - self.extend >= opened)
                     + EXTENDS_RIGHT * (from_left - self.extend > opened)

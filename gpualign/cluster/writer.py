@@ -143,7 +143,7 @@ class StoreWriter:
         # First to grow and last to shrink, `values` shows by its shape that this was cut short.
         self.values.resize(np.maximum(self.values.shape, comparison.shape).tolist())
         for side, sequences in zip(SIDES, _sides(comparison), strict=False):
-            columns = (
+            columns: tuple[NDArray[Any], ...] = (
                 np.array(sequences.names, np.dtypes.StringDType()),
                 sequences.lengths,
                 np.frombuffer(sequences._letters, np.uint8),

@@ -2,6 +2,8 @@
 
 import io
 import re
+from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,10 +37,10 @@ def _row(label: str, index: int, cells: list[str], expected: int) -> NDArray[np.
         raise InputError(
             f"{label}: line {index + 1} has {len(cells)} values where {expected} belong"
         )
-    try:
-        return np.array(cells, dtype=float)
-    except ValueError:
-        values = [number_in(cell) for cell in cells]
+    with suppress(ValueError):
+        if np.isfinite(plain := np.array(cells, dtype=float)).all():
+            return plain
+    values = [number_in(cell) for cell in cells]
     if None in values:
         raise InputError(
             f"{label}: line {index + 1}: {cells[values.index(None)][:30]!r} is not a number"
@@ -80,6 +82,8 @@ def _read_phylip(label: str, lines: list[str]) -> Distances:
 
 def _read_long(label: str, rows: list[tuple[int, list[str]]], delimiter: str) -> Distances:
     names = list(dict.fromkeys(name for _, cells in rows for name in cells[:2]))
+    if not names:
+        raise InputError(f"{label} lists no pairs")
     place, values = {name: k for k, name in enumerate(names)}, _square(len(names), label)
     values += np.nan
     for index, cells in rows:
@@ -103,20 +107,27 @@ def _read_table(label: str, lines: list[str]) -> Distances:
             break
     while titles and not titles[-1]:
         titles.pop()
-    if [title.lower() for title in titles[:2]] == LONG_TITLES and len(titles) == 3:
-        if titles[2].lower() != "distance":
-            raise InputError(f"{label} lists the {titles[2]} of pairs, not their distance")
-        return _read_long(label, list(rows), delimiter)
+    lowered = [title.lower() for title in titles]
+    if lowered[:1] != [""] and set(LONG_TITLES) < set(lowered):
+        if "distance" not in lowered:
+            raise InputError(f"{label} lists the {titles[-1]} of pairs, not their distance")
+        wanted = [lowered.index(title) for title in (*LONG_TITLES, "distance")]
+        pairs = [
+            (index, [(cells + [""] * len(titles))[k] for k in wanted]) for index, cells in rows
+        ]
+        return _read_long(label, pairs, delimiter)
     values, names = _square(len(titles[1:]), label), list[str]()
     for index, cells in rows:
         if len(names) < len(values):
             filled = cells[1 : len(titles)] + [cell for cell in cells[len(titles) :] if cell]
             values[len(names)] = _row(label, index, filled, len(values))
         names.append(cells[0])
-    if names != titles[1:] or not names:
-        raise InputError(
-            f"{label} is not a square distance matrix: its rows are not named as its columns are"
-        )
+    for number, (row, column) in enumerate(zip_longest(names, titles[1:] or [""]), 1):
+        if row != column:
+            raise InputError(
+                f"{label} is not a square distance matrix: row {number} is {row or 'missing'!r}, "
+                f"but column {number} is {column or 'missing'!r}"
+            )
     return Distances(values, [cell_text(name, delimiter) for name in names])
 
 
@@ -146,9 +157,8 @@ def _is_table(head: bytes) -> bool:
     ):
         return False
     rows = [[cell for cell in cells[1:50] if cell] for _, cells in cells_of(lines, delimiter, "")]
-    is_long = bool(
-        re.search(r"(?im)^\W*query\W+target\W+(distance|score|identity)\W*$", "\n".join(lines))
-    )
+    words = [set(re.findall(r"\w+", line.lower())) for line in lines]
+    is_long = any(set(LONG_TITLES) < found and "sequence" not in found for found in words)
     return is_long or any(row and None not in map(number_in, row) for row in rows[1:])
 
 
@@ -175,5 +185,7 @@ def read_distances(source: Source) -> Distances:
     """
     found = read_distances_or_sequences(source)
     if isinstance(found, Sequences):
-        raise InputError("this file holds sequences, not a distance matrix")
+        raise InputError(
+            f"{getattr(source, 'name', source)} reads as sequences, not as a distance matrix"
+        )
     return found

@@ -141,12 +141,11 @@ def _titled_columns(cells: list[str]) -> tuple[int, int] | None:
     names = [k for k, title in enumerate(titles) if _NAME_TITLE.fullmatch(title)]
     for pattern in (_SEQUENCE_TITLE, _LOOSE_SEQUENCE_TITLE):
         for k, title in enumerate(titles):
-            # "PEPTIDE" is also a sequence, so a loose title counts only beside a name title.
-            if pattern.fullmatch(title) and (names or (k > 0 and pattern is _SEQUENCE_TITLE)):
+            # "PEPTIDE" is also a sequence and "seq" a name, so those need more to go on.
+            sure = names or title == "sequence" or (k > 0 and pattern is _SEQUENCE_TITLE)
+            if pattern.fullmatch(title) and sure and len(cells) > 1:
                 others = [other for other in range(len(cells)) if other != k]
-                return next(
-                    iter(names or [other for other in others if titles[other]] or others)
-                ), k
+                return (names or [other for other in others if titles[other]] or others)[0], k
     return None
 
 

@@ -50,8 +50,8 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    first = cells[1:2] if _is_letter(cells[0]) else cells[:2]
-    return bool(first) and all(number_in(cell) is not None for cell in first)
+    numbers = [number_in(cell) is not None for cell in cells]
+    return any(numbers) if _is_letter(cells[0]) else all(numbers[:2])
 
 
 def _numbers(label: str, line: int, cells: list[str]) -> list[float]:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from gpualign.errors import InputError
+from gpualign.errors import InputError, warn
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -213,7 +214,8 @@ def decoded(text: bytes) -> str:
     try:
         return text.decode()
     except UnicodeDecodeError:
-        pass
+        if re.search(rb"[\xa1-\xff]{4}", text):  # Western text has no such runs
+            warn("some text was read as Windows-1252; if names look wrong, save it as UTF-8")
     try:
         return text.decode("cp1252")
     except UnicodeDecodeError:

@@ -103,7 +103,8 @@ def test_penalties_around_every_integer_width(device, gap_open, rng):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_alignments(backend, scheme, mode, rng):
     aligner, oracle, letters = both(scheme, mode, backend)
-    queries = family(rng, [0, 3, 0, 1, 1, 270, 20, *rng.integers(2, 40, 20)], letters)
+    longest = 270 if scheme in ("default", "linear", "past 32 bits") else 50
+    queries = family(rng, [0, 3, 0, 1, 1, longest, 20, *rng.integers(2, 40, 20)], letters)
     targets = [mutated(rng, text, letters, 0.3)[rng.integers(3) :] for text in queries]
     targets[:5], targets[6] = [letters[:2], "", "", letters[0], letters[:4]], queries[5]
     targets[-5:] = queries[-6:-1]

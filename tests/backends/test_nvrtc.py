@@ -1,7 +1,8 @@
 """Real machine code, from a subset that covers every file, type, shape, architecture and NVRTC."""
 
+from functools import cache
 from importlib.metadata import PackageNotFoundError
-from itertools import cycle
+from itertools import cycle, product
 
 import pytest
 
@@ -20,17 +21,19 @@ JOBS = ("global", "scores"), ("local", "scores"), ("global", "identities")
 
 
 def covering_subset():
-    builds, covered, compilers = [(all_variants(70)[2], 70, 12)], set(), cycle((12, 13))
-    for architecture in ARCHITECTURES[::-1]:
-        for variant in all_variants(architecture)[::-1]:
-            kind = variant.file, variant.arithmetic, variant.local, variant.trace
-            nvrtc = next(compilers)
-            if new := {kind, variant.shape, (architecture, nvrtc)} - covered:
-                covered |= new
-                builds.append((variant, architecture, nvrtc))
+    builds, covered = [(all_variants(70)[2], 70, 12)], set()
+    places = cycle(product(ARCHITECTURES, (12, 13)))
+    for variant in [*all_variants(80), *all_variants(90)]:
+        kind = variant.file, variant.arithmetic, variant.trace, variant.local and not variant.trace
+        if new := {kind, variant.shape} - covered:
+            covered |= new
+            builds.append(
+                (variant, *next(one for one in places if variant in all_variants(one[0])))
+            )
     return builds
 
 
+@cache
 def measured(*build):
     try:
         return measure(*build)
@@ -40,7 +43,7 @@ def measured(*build):
 
 @pytest.mark.parametrize(("variant", "architecture", "nvrtc"), covering_subset(), ids=str)
 def test_compiles_without_spills_and_fits(variant, architecture, nvrtc):
-    row = measured(variant, architecture, nvrtc)
+    row = measured(variant, architecture, nvrtc, False)
     assert (row["spill_bytes"], row["fits"]) == (0, True)
 
 

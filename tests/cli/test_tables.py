@@ -26,7 +26,7 @@ def test_default_output_and_closing_line(run, globins):
         "HBB_HUMAN\t775\t645\t281\t263\t78\t93\t18",
     ]
     assert re.search(r"protein, global, BLOSUM62, gaps 11/1; device \w+.* GCUPS\n$", done.stderr)
-    assert run("scores", "-", "-q", input=GLOBINS.read_bytes()).output == done.stdout
+    assert run("scores", "-", "-q", input=GLOBINS.read_bytes()).stdout == done.stdout
     assert "\t312.0\n" in run("scores", REPRESSORS, "--preset", "needle").stdout
     assert "HBB_HUMAN\t100.0000\t83.5616" in run("distances", GLOBINS, "--identity").stdout
 

@@ -71,7 +71,7 @@ def _runtime():
 def load_module(source, options):
     """The source, unchanged, followed by an entry point for each of its kernels."""
     _runtime()
-    kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\((\w+)\)\s+)?(\w+)\(", source)
+    kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\((\w+).*?\)\s+)?(\w+)\(", source)
     exports = "".join(f"\nEMULATOR_EXPORT({name}, {bound or 1024})" for bound, name in kernels)
     defines = [option for option in options if option.startswith("-D")]
     flags = [*_CHECKED, f"-I{HERE / 'include'}", "-include", "device.h", *defines]

@@ -38,6 +38,7 @@ def test_forms(text, encoding, tmp_path):
     ("text", "message"),
     [
         (NCBI.replace(" 2 ", " two "), "line 4: 'two' is not a number"),
+        (NCBI.replace("1.5", "n/a"), "line 3: 'n/a' is not a number"),
         (NCBI.replace(" 2 ", " "), "line 4 has 2 numbers where 3 belong"),
         (NCBI.replace("\nG", "\nT"), "rows are A C T"),
         (NCBI.replace("G", "A"), "twice"),
@@ -72,3 +73,17 @@ def test_damaged_tables_give_a_result_or_an_input_error(reader, seed, rng):
             reader(io.StringIO(text))
             results += 1
     assert 0 < results < 1500
+
+
+def test_distance_tables_as_spreadsheets_leave_them():
+    long = "note;Distance;target;query\nx;0,5;b;a\n"
+    for text in (long, "My distances\n;a;b\na;0;0,5\nb;0,5;0\n;;\n"):
+        found = read_distances(io.StringIO(text))
+        assert (found.names, found.values.tolist()) == (["a", "b"], [[0, 0.5], [0.5, 0]])
+    for text, message in (
+        (",a,b\na,0,nan\nb,1,0\n", "line 2: 'nan' is not a number"),
+        (",a,b\na,0,1\nc,1,0\n", "row 2 is 'c', but column 2 is 'b'"),
+        ("query,target,distance\na,b,1\na,c,1\n", "no distance for 'b' and 'c'"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read_distances(io.StringIO(text))

@@ -171,6 +171,9 @@ def test_names():
         assert read(">a\nA\n>a\nC\n>a_1\nD\n").names == ["a_2", "a_3", "a_1"]
     for encoding in ("utf-8", "cp1252", "utf-16"):
         assert read(">\u00e9\u2019s x\nA\n".encode(encoding)).names == ["\u00e9\u2019s"]
+    with pytest.warns(InputWarning, match="Windows-1252"):
+        read(">\u86cb\u767d\u8d28\nA\n".encode("gbk"))
+    assert list(read("sequence,mass\nMKV,1.5\n")) == ["MKV"]
     with pytest.warns(InputWarning, match="1 empty record: 'b'"):
         assert list(read(">a\nMK\n>b\n>c\nM*V")) == ["MK", "", "M*V"]
 

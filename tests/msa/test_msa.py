@@ -63,17 +63,18 @@ def assert_sound(alignment, texts):
 
 @pytest.mark.parametrize(("letters", "rate"), [(AMINO_ACIDS, 0.12), ("ACGU", 0.05)])
 def test_simulated_history_is_recovered_better_than_by_clustalw(rng, letters, rate, tmp_path):
-    texts, sites = simulated(rng, letters, rate=rate)
-    alignment = multiple_align(texts)
-    assert_sound(alignment, texts)
-    (tmp_path / "in.fa").write_text("".join(f">s{k}\n{text}\n" for k, text in enumerate(texts)))
-    subprocess.run(
-        [program("clustalw"), "-infile=in.fa", "-outorder=input", "-align"],
-        cwd=tmp_path,
-        check=True,
-    )
-    theirs = [str(record.seq) for record in AlignIO.read(tmp_path / "in.aln", "clustal")]
-    assert share_of_true_pairs(alignment.rows, sites) > share_of_true_pairs(theirs, sites) > 0.5
+    shares = []
+    for _ in range(5):
+        texts, sites = simulated(rng, letters, rate=rate)
+        alignment = multiple_align(texts)
+        assert_sound(alignment, texts)
+        (tmp_path / "in.fa").write_text("".join(f">s{k}\n{text}\n" for k, text in enumerate(texts)))
+        command = [program("clustalw"), "-infile=in.fa", "-outorder=input", "-align"]
+        subprocess.run(command, cwd=tmp_path, check=True)
+        theirs = [str(record.seq) for record in AlignIO.read(tmp_path / "in.aln", "clustal")]
+        shares.append([share_of_true_pairs(rows, sites) for rows in (alignment.rows, theirs)])
+    ours, clustalw = np.mean(shares, axis=0)
+    assert ours > clustalw > 0.5
 
 
 def test_the_globins_conserved_residues_line_up(backend, globins):
