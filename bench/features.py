@@ -1,6 +1,5 @@
 """Everything but the all-against-all table, each beside a peer or a baseline in the same run."""
 
-import argparse
 import subprocess
 import sys
 import tempfile
@@ -11,7 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from bench import peers
-from bench.timing import EXAMPLES, MANY_PROTEINS, PROTEINS, chosen, in_new_process, require, timed
+from bench.timing import (
+    EXAMPLES,
+    MANY_PROTEINS,
+    PROTEINS,
+    in_new_process,
+    require,
+    run_parts,
+    timed,
+)
 from gpualign import Aligner, matrices, neighbor_joining, read_sequences
 from gpualign.alphabets import AMINO_ACIDS
 
@@ -159,8 +166,10 @@ def large_alignment() -> Iterator[str]:
         )
 
 
-def main() -> None:
-    every = (
+if __name__ == "__main__":
+    run_parts(
+        "features",
+        __doc__,
         threads,
         start_up,
         search,
@@ -170,13 +179,3 @@ def main() -> None:
         trees,
         large_alignment,
     )
-    parts = {part.__name__: part for part in every}
-    parser = argparse.ArgumentParser(prog="python -m bench.features", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    for part in chosen(parts, parser.parse_args().parts):
-        for line in part():
-            print(line, flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,13 +1,12 @@
 """Zarr and Dask beside the in-memory engine, on the proteins of Debian's mmseqs2-examples."""
 
-import argparse
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from bench.timing import MANY_PROTEINS, chosen, in_new_process, require, timed
+from bench.timing import MANY_PROTEINS, in_new_process, require, run_parts, timed
 from gpualign import Aligner, read_sequences
 
 
@@ -56,14 +55,5 @@ def overheads() -> Iterator[str]:
     yield f"two one-thread Dask workers keep {in_memory / seconds:.0%} of the speed of two threads"
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (scaling, overheads)}
-    parser = argparse.ArgumentParser(prog="python -m bench.stores", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    for part in chosen(parts, parser.parse_args().parts):
-        for line in part():
-            print(line, flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts("stores", __doc__, scaling, overheads)

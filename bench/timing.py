@@ -1,10 +1,11 @@
 """Timing and reporting that the benchmarks share."""
 
+import argparse
 import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,16 @@ def chosen(parts: dict[str, Any], names: list[str]) -> list[Any]:
     if unknown := set(names) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}; choose from {', '.join(parts)}")
     return [parts[name] for name in names or parts]
+
+
+def run_parts(module: str, description: str | None, *parts: Callable[[], Iterator[str]]) -> None:
+    """Run the parts named on the command line, or all, and print their lines."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(prog=f"python -m bench.{module}", description=description)
+    parser.add_argument("parts", nargs="*", help=", ".join(named))
+    for part in chosen(named, parser.parse_args().parts):
+        for line in part():
+            print(line, flush=True)
 
 
 def require(agrees: Any, what: str) -> None:

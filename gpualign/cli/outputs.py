@@ -61,4 +61,5 @@ class Formats(NamedTuple):
                 require_writable(path)
             elif path == STANDARD_OUTPUT:
                 raise InputError("a Zarr store needs a path: -o result.zarr")
-        return outputs
+        # Standard output goes last, so that a reader who stops early costs no file.
+        return sorted(outputs, key=lambda output: output.path == STANDARD_OUTPUT)

@@ -104,6 +104,13 @@ def msa(
         read_sequences(file), matrix=matrix, alphabet=alphabet, guide_tree=guide, refine=refine,
         progress=session.progress, **session.where_to_compute(),
     )  # fmt: skip
+    if alignment.tree is not None:
+        _write_tree(trees, alignment.tree)
+    write_outputs(
+        tables,
+        alignment.distances,
+        Labels(alignment.names, alignment.names, "distance", 6, True, True),
+    )
     for one in outputs:
         if one.format in MSA_FORMATS:
             one.write([alignment.format(one.format)])
@@ -112,12 +119,5 @@ def msa(
 
         with whole_file(one.path) as picture:
             draw_alignment(picture, one.format, alignment)
-    if alignment.tree is not None:
-        _write_tree(trees, alignment.tree)
-    write_outputs(
-        tables,
-        alignment.distances,
-        Labels(alignment.names, alignment.names, "distance", 6, True, True),
-    )
     if not session.resources.quiet:
         say(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

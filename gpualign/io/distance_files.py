@@ -1,4 +1,4 @@
-"""Read a distance matrix in any form that we write."""
+"""Read a distance matrix in any form that gpualign writes."""
 
 import io
 import re

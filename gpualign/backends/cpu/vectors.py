@@ -126,8 +126,6 @@ plus = _lanewise(lambda builder, x, y: builder.add(x, y))
 minus = _lanewise(lambda builder, x, y: builder.sub(x, y))
 minus_or_zero = _lanewise(_minus_or_zero)  # for operands that are not negative
 larger = _lanewise(_larger)
-either = _lanewise(lambda builder, x, y: builder.or_(x, y))
-both = _lanewise(lambda builder, x, y: builder.and_(x, y))
 equal, above, at_least = _comparison("=="), _comparison(">"), _comparison(">=")
 
 
