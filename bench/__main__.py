@@ -1,7 +1,7 @@
 """gpualign beside parasail, PyOpal, Biopython and ClustalW, in one run on the same sequences.
 
 We compute every pair, and the whole warm call is timed. The peers run on one thread, on evenly
-spread rows of the same triangle, for about --seconds each. Every value that they give is checked.
+spread rows of the same triangle, for --seconds a run. Their values are checked against ours.
 """
 
 import argparse
@@ -64,8 +64,14 @@ class Benchmark:
         return aligner, aligner._settings.settle([self.sequences])
 
     def _ours(self, call: Any, cells: float) -> tuple[float, Any]:
-        seconds, result = timed(call, 1 + self.options.repeats)  # the first call warms up
+        seconds, result = timed(
+            call, self.options.runs
+        )  # the first also compiles, so is not the best
         return cells / seconds / 1e9, result
+
+    def _theirs(self, row: peers.Row) -> tuple[float, dict[int, list[Any]]]:
+        runs = (_sampled(row, self.texts, self.options.seconds) for _ in range(self.options.runs))
+        return max(runs, key=lambda run: run[0])
 
     def scores(self, mode: str) -> Iterator[Result]:
         aligner, scheme = self._aligner(mode)
@@ -76,7 +82,7 @@ class Benchmark:
             peers.Parasail(scheme, self.texts).rows(self.texts),
             ("Biopython", peers.biopython_rows(scheme, self.texts)),
         ):
-            theirs, rows = _sampled(row, self.texts, self.options.seconds)
+            theirs, rows = self._theirs(row)
             require(
                 all(ours[k, k + 1 :].tolist() == rows[k] for k in rows), f"{mode} scores, {name}"
             )
@@ -86,7 +92,7 @@ class Benchmark:
         aligner, scheme = self._aligner(mode)
         speed, ours = self._ours(partial(aligner.distances, self.sequences), _cells(self.sequences))
         name, row = peers.Parasail(scheme, self.texts).rows(self.texts, "_stats")
-        theirs, rows = _sampled(row, self.texts, self.options.seconds)
+        theirs, rows = self._theirs(row)
         for k, found in rows.items():
             # parasail counts along whichever optimal alignment it meets, and we along the best.
             counts = np.rint((1 - ours[self.order[k], self.order[k + 1 :]]) * len(self.texts[k]))
@@ -110,7 +116,7 @@ class Benchmark:
         )
         parasail = peers.Parasail(aligner._settings.settle(list(inputs)), queries + targets)
         name, align = parasail.pairs(queries, targets, "_trace" if trace else "")
-        seconds, theirs = timed(partial(align, queries, targets))
+        seconds, theirs = timed(partial(align, queries, targets), self.options.runs)
         require(
             ours.tolist() == [found[0] if trace else found for found in theirs], f"{job}, {name}"
         )
@@ -183,10 +189,8 @@ def main() -> None:
     parser.add_argument("--count", type=int, help="use only the first sequences")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--seconds", type=float, default=4, help="time for each peer")
-    parser.add_argument(
-        "--repeats", type=int, default=2, help="our calls after the first; the best counts"
-    )
+    parser.add_argument("--seconds", type=float, default=2, help="of one run of a peer")
+    parser.add_argument("--runs", type=int, default=3, help="of each aligner; the best counts")
     parser.add_argument(
         "--jobs", nargs="*", default=[], help="such as global-scores or align-pairs"
     )

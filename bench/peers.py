@@ -93,7 +93,10 @@ class Parasail:
         self, candidates: dict[str, Callable[..., list[Any]]], *trial: Any
     ) -> tuple[str, Any]:
         """The quickest function on a trial that it gets through without overflowing."""
-        runs = {name: timed(partial(call, *trial)) for name, call in candidates.items()}
+        quick = len(trial[0]) > 1  # not one long pair
+        runs = {
+            name: timed(partial(call, *trial), 1 + 2 * quick) for name, call in candidates.items()
+        }
         name = min(
             (name for name in runs if None not in runs[name][1]), key=lambda name: runs[name][0]
         )

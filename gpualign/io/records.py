@@ -5,7 +5,7 @@ import string
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, count
+from itertools import accumulate, chain, count
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ MOST_RECORD_BYTES = 1 << 28
 MOST_HEADER_BYTES = 1 << 20
 
 _DIGITS = string.digits.encode()
+_FIRST_WORD = re.compile(r"^[^\S\n]*(\S*).*", re.MULTILINE)
 _COMMENT = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
 # Blanks of every width, invisible marks from web pages, and the end-of-file mark of DOS.
 _INVISIBLE = re.compile("[\u00a0\u00ad\u2000-\u200d\u2028\u2029\u202f\u2060\u3000\ufeff\x1a]")
@@ -144,25 +145,27 @@ class Records:
         self._append([text[start:stop] for start, stop in spans], lengths.tolist(), letters.data)
         return True
 
-    def _header_texts(self) -> Iterator[str]:
+    def _header_batches(self) -> Iterator[str]:
         for batch in self._headers:
             if batch.isascii():
-                yield from batch.decode().split("\n")
+                yield batch.decode()
             else:
-                yield from (decoded(header).replace("\ufeff", "") for header in batch.split(b"\n"))
+                yield "\n".join(map(decoded, batch.split(b"\n"))).replace("\ufeff", "")
+
+    def _header_texts(self) -> Iterator[str]:
+        return (header.strip() for batch in self._header_batches() for header in batch.split("\n"))
 
     def _names(self) -> list[str]:
-        names = [
-            (header.strip() if self.whole_names else (header.split(None, 1) or [""])[0])
-            or f"seq{k}"
-            for k, header in enumerate(self._header_texts(), 1)
-        ]
+        first_words = chain.from_iterable(map(_FIRST_WORD.findall, self._header_batches()))
+        names = list(self._header_texts() if self.whole_names else first_words)
+        if not all(names):
+            names = [name or f"seq{number}" for number, name in enumerate(names, 1)]
         hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))  # lighter than a set
         if (hashes[1:] != hashes[:-1]).all():
             return names
         counts = Counter(names)
         names = [
-            (counts[name] > 1 and header.strip()) or name
+            (counts[name] > 1 and header) or name
             for name, header in zip(names, self._header_texts(), strict=True)
         ]
         if repeated := [name for name, uses in Counter(names).items() if uses > 1]:

@@ -70,7 +70,7 @@ def _recognise(head: bytes) -> tuple[_Format, int]:
 
 def _occurrences(chunk: bytes, marker: bytes) -> NDArray[np.int64]:
     """Where the marker starts; many times faster than `bytes.count`."""
-    codes = np.frombuffer(chunk, np.uint8)
+    codes = np.frombuffer(chunk if marker[-1:] in chunk else b"", np.uint8)
     places = np.flatnonzero(codes[len(marker) - 1 :] == marker[-1])
     return places[codes[places] == marker[0]]
 
@@ -109,9 +109,9 @@ def _whole_fasta_records(chunks: deque[bytes]) -> Iterator[bytes]:
     pieces: list[bytes] = []
     while chunks:
         chunk = chunks.popleft()
-        if len(starts := _occurrences(chunk, b"\n>")):
-            yield b"".join([*pieces, memoryview(chunk)[: starts[-1]]])
-            pieces, chunk = [], chunk[starts[-1] + 2 :]
+        if b">" in chunk and (start := chunk.rfind(b"\n>")) >= 0:
+            yield b"".join([*pieces, memoryview(chunk)[:start]])
+            pieces, chunk = [], chunk[start + 2 :]
         pieces.append(chunk)
     yield b"".join(pieces)
 
