@@ -126,8 +126,8 @@ def fill(
         scores = query[row - 1] * width
         corner = v.splat(bests, _border(row - 1, costs.free_query, costs))
         diagonal = v.shifted_in(v.load(bests, width - 1), corner)
-        from_border = v.minus(v.splat(bests, _border(row, costs.free_query, costs)), opening)
-        leaving, highest = from_border, zero
+        border = v.splat(bests, _border(row, costs.free_query, costs))
+        leaving, highest = border, zero
         for vector in range(width):
             best = v.larger(
                 v.plus(diagonal, v.load(profile, scores + vector)), v.load(downs, vector)
@@ -137,9 +137,9 @@ def fill(
                 highest = v.larger(highest, best)
             diagonal = v.load(bests, vector)
             v.store(bests, vector, best)
-            leaving = v.larger(_extended(leaving, extending, floor), v.minus(best, opening))
+            leaving = v.larger(_extended(leaving, extending, floor), best)
 
-        right = v.shifted_in(leaving, from_border)
+        right = v.minus(v.shifted_in(leaving, border), opening)
         if floor is None:
             right = v.running_largest(right)
         else:
@@ -164,7 +164,10 @@ def fill(
                 planes[word + np.uint64(3)] = v.as_bits(v.above(right_on, opened))
             v.store(bests, vector, best)
             v.store(downs, vector, v.larger(down_on, opened))
-            right = v.larger(right_on, v.minus(without_right, opening))
+            # Either gives the same; with direction bits to wait for, the fewer operations win.
+            right = v.larger(
+                right_on, v.minus(without_right, opening) if planes is None else opened
+            )
 
         if floor is not None:
             if v.as_bits(v.above(highest, v.splat(bests, max(end_value, -1)))):
