@@ -8,6 +8,8 @@
 #include "wavefront.cuh"
 
 constexpr int THREADS = 256;
+// Left to choose (0), the compiler spills registers of the narrow shapes to fit one more block.
+constexpr int RESIDENT_BLOCKS = COLUMNS > 16 ? 0 : sizeof(Word) == 4 ? 2 : 1;
 constexpr int SLOTS = GROUP < 8 ? 8 : GROUP;
 constexpr int PER_LOAD = 16 / sizeof(Word);
 constexpr int LOADS = COLUMNS / PER_LOAD;
@@ -87,7 +89,7 @@ __device__ inline Exact best_end(Exact best, const Scheme& scheme, const Columns
     return best;
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS)
+extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS)
 align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
            const unsigned char* __restrict__ codes, const Query* __restrict__ queries,
            const Target* __restrict__ targets, Edge* edges, long long* values) {
