@@ -97,9 +97,9 @@ class _Batch:
         ends = np.tile(np.array([_NO_END, 0, 0]), (len(self.rows), 1))
         self._note_ends(ends, left, all_rows, 0 * all_rows)
         if above is None:
-            top = self._border(all_columns, self.scoring.free_target)
-            above = _Frontier(top, top - self.open)
-            self._note_ends(ends, top, 0 * all_columns, all_columns)
+            border = self._border(all_columns, self.scoring.free_target)
+            above = _Frontier(border, border - self.open)
+            self._note_ends(ends, border, 0 * all_columns, all_columns)
 
         # The latest cell of each column, and of each row; `corner` is the next one's diagonal.
         best, down = above.best.copy(), above.down.copy()
