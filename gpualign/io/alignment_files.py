@@ -6,6 +6,7 @@ from typing import IO, TYPE_CHECKING
 
 from gpualign import __version__
 from gpualign.alignment import Alignment
+from gpualign.errors import warn
 from gpualign.io.names import as_word, as_words
 from gpualign.io.tables import text_cell
 from gpualign.sequences import Sequences
@@ -145,7 +146,9 @@ class AlignmentWriter:
         self.header = ""
 
     def write(self, alignment: Alignment) -> None:
-        if self.format == "sam":  # a query has one primary line
+        if self.format == "pair" and not alignment.length:
+            warn("the pair view cannot hold empty alignments; --format tsv lists those pairs too")
+        elif self.format == "sam":  # a query has one primary line
             self._put(
                 _sam(
                     alignment,

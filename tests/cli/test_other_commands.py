@@ -96,6 +96,13 @@ def test_pairings(run):
     ]
 
 
+def test_the_pair_view_leaves_out_empty_alignments_and_says_so(run):
+    done = run("align", write_fasta("u.fa", ["WWWW", "DDDD", "WWDD"]), "--mode", "local")
+    parsed = Align.parse(io.StringIO(done.stdout), "emboss")
+    assert [one.annotations["Score"] for one in parsed] == [22, 12]
+    assert "empty alignments" in done.stderr
+
+
 def test_other_methods(run):
     def scores(*options):
         return [
