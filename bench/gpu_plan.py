@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpualign import Aligner, Sequences, read_sequences
+from gpualign.arrays import Integers
 from gpualign.backends.cuda.tiles import TILE_SIZE, plan_launches
 from gpualign.backends.cuda.variants import PAIR_SHAPE, Variant
-from gpualign.backends.protocol import Integers, Tile
+from gpualign.backends.protocol import Tile
 
 
 def launches(

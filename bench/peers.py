@@ -8,6 +8,7 @@ import numpy as np
 
 from bench.timing import timed
 from gpualign.scheme import Scheme
+from gpualign.substitution.matrix import core_letters
 
 # A row function gives one query's values against `targets[start:]`.
 Row = Callable[[str, int], list[Any]]
@@ -15,7 +16,7 @@ _PARASAIL_MODES = {"global": "nw", "semiglobal": "sg", "local": "sw"}
 
 
 def _letters(scheme: Scheme, texts: list[str]) -> str:
-    return "".join(sorted(set().union(*texts) | set(scheme.matrix._core_letters)))
+    return "".join(sorted(set().union(*texts) | set(core_letters(scheme.matrix))))
 
 
 def pyopal_rows(scheme: Scheme, targets: list[str]) -> Row:

@@ -3,24 +3,23 @@
 The public interface is the names in `__all__`, here and in `gpualign.matrices`.
 """
 
-__version__ = "0.1.0"
-
 from gpualign import matrices
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
-from gpualign.cluster.store import StoredMatrix, open_store
 from gpualign.engine.sinks import Pairs
 from gpualign.errors import DeviceError, DeviceWarning, InputError, InputWarning
-from gpualign.io.distance_files import read_distances
-from gpualign.io.sequence_files import read_sequences
+from gpualign.hmm.pair_hmm import PairHMM
+from gpualign.matrices.rounds import blosum_from_families
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
 from gpualign.msa.progressive import multiple_align
-from gpualign.msa.rounds import blosum_from_families
-from gpualign.pairwise.pair_hmm import PairHMM
-from gpualign.pairwise.search import Hits
+from gpualign.readers.distance_files import read_distances
+from gpualign.readers.sequence_files import read_sequences
+from gpualign.readers.zarr_store import StoredMatrix, open_store
+from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.trees.building import neighbor_joining, upgma
 from gpualign.trees.tree import Tree
+from gpualign.version import __version__ as __version__
 
 __all__ = [
     "Aligner",

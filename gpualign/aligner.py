@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpualign.alignment import Alignment, Alignments
 from gpualign.alphabets import alphabet_named
-from gpualign.backends.protocol import Integers
+from gpualign.arrays import Integers
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.devices import parse_device
 from gpualign.engine.jobs import Resources, Run
@@ -18,14 +18,15 @@ from gpualign.engine.measures import Measure, Threshold
 from gpualign.engine.runner import Progress
 from gpualign.engine.sinks import Pairs
 from gpualign.errors import InputError, require_choice, require_count
-from gpualign.matrices import SubstitutionMatrix, load
 from gpualign.scheme import PRESETS, Scheme, Settings, match_matrix
 from gpualign.sequences import SequenceInput, Sequences, as_sequences, as_single
+from gpualign.substitution.catalogue import load
+from gpualign.substitution.matrix import SubstitutionMatrix
 
 if TYPE_CHECKING:
-    from gpualign.cluster.store import StoredMatrix
-    from gpualign.pairwise.general_gaps import GapCost
-    from gpualign.pairwise.search import Hits
+    from gpualign.alternatives.general_gaps import GapCost
+    from gpualign.readers.zarr_store import StoredMatrix
+    from gpualign.search.hits import Hits
 
 
 class Aligner:
@@ -205,7 +206,7 @@ class Aligner:
         "fail", "resume" (compute what is missing), "grow" (add the sequences that the store lacks,
         and compute only their pairs) or "overwrite".
         """
-        from gpualign.cluster.filling import fill_store
+        from gpualign.stores.filling import fill_store
 
         measure = Measure(values, denominator, correction)
         first, second = as_sequences(queries), None if targets is None else as_sequences(targets)
@@ -249,7 +250,7 @@ class Aligner:
 
         They are local whatever the mode, and are computed on the CPU.
         """
-        from gpualign.pairwise.suboptimal import local_alignments
+        from gpualign.alternatives.suboptimal import local_alignments
 
         require_count("count", count)
         return local_alignments(self._run(*_single_pair(query, target)).comparison, count)
@@ -261,7 +262,7 @@ class Aligner:
 
         `gap_cost` is a function of k, or "logarithmic" for `gap_open + gap_extend * ln k`.
         """
-        from gpualign.pairwise.general_gaps import align_general
+        from gpualign.alternatives.general_gaps import align_general
 
         return align_general(self._run(*_single_pair(query, target)).comparison, gap_cost)
 
@@ -280,7 +281,7 @@ class Aligner:
 
         Only the hits are aligned. Bit scores and E-values need the mode "local".
         """
-        from gpualign.pairwise.search import Cutoffs, search
+        from gpualign.search.hits import Cutoffs, search
 
         cutoffs = Cutoffs(top, min_score, max_evalue)
         return search(self._run(queries, targets, progress), cutoffs, both_strands)

@@ -9,7 +9,8 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Codes, Integers, Paths
+from gpualign.arrays import Codes, Integers
+from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.errors import InputError, require_choice, warn
-from gpualign.sequences import Sequences
+from gpualign.sequences import Sequences, letter_counts
 
 PROTEIN, NUCLEIC = "protein", "nucleic"
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"
@@ -46,7 +46,7 @@ def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) 
     """Settle the alphabet from the user's word, else the matrix, else all the letters."""
     if asked != "auto":
         return asked
-    counts = [sequences._letter_counts for sequences in inputs]
+    counts = [letter_counts(sequences) for sequences in inputs]
     nucleic = [_is_surely_nucleic(side) for side in counts]
     protein = [not _looks_nucleic(side) and _count(side, PROTEIN_ONLY) > 0 for side in counts]
     if any(nucleic) and any(protein):
@@ -61,7 +61,7 @@ def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) 
 
 
 def require_nucleotides(sequences: Sequences) -> None:
-    if not _count(sequences._letter_counts, PROTEIN_ONLY):
+    if not _count(letter_counts(sequences), PROTEIN_ONLY):
         return
     for name, text in zip(sequences.names, sequences, strict=True):
         if places := [text.index(letter) for letter in PROTEIN_ONLY if letter in text]:

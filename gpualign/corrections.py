@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alphabets import NUCLEIC
-from gpualign.matrices.evolution import MOST_PAMS, pams_for_identity
+from gpualign.substitution.evolution import MOST_PAMS, pams_for_identity
 
 CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml")
 MOST_SUBSTITUTIONS = 10.0

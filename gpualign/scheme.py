@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from gpualign.alphabets import NUCLEIC, PROTEIN, choose_alphabet, require_nucleotides
 from gpualign.errors import InputError, require_choice, warn
-from gpualign.matrices import SubstitutionMatrix, load
-from gpualign.matrices.information import background_expectation
-from gpualign.matrices.matrix import common_scale
 from gpualign.sequences import RESIDUES, Sequences
+from gpualign.substitution.catalogue import load
+from gpualign.substitution.information import background_expectation
+from gpualign.substitution.matrix import SubstitutionMatrix, common_scale, scores_for
 
 MODES = ("global", "local", "semiglobal", "glocal")
 
@@ -70,7 +70,7 @@ class Scheme:
         """Scores indexed by the letters' ASCII values."""
         table = np.zeros((128, 128))
         index = list(RESIDUES)
-        table[np.ix_(index, index)] = self.matrix._table(self.same_letter(RESIDUES.decode()))
+        table[np.ix_(index, index)] = scores_for(self.matrix, self.same_letter(RESIDUES.decode()))
         return table
 
     def table(self, letters: str) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.arrays import Integers
 from gpualign.errors import InputError, warn
 
 RESIDUES = (ascii_uppercase + "*").encode()
@@ -44,14 +45,6 @@ class Sequences(Sequence[str]):
                 warn("alignment gaps were dropped from the sequences")
         self._offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
 
-    @classmethod
-    def _from_letters(
-        cls, names: list[str], letters: bytes | bytearray, offsets: NDArray[np.int64]
-    ) -> "Sequences":
-        sequences = cls.__new__(cls)
-        sequences.names, sequences._letters, sequences._offsets = names, letters, offsets
-        return sequences
-
     @property
     def lengths(self) -> NDArray[np.int64]:
         """The number of residues in each sequence."""
@@ -59,7 +52,6 @@ class Sequences(Sequence[str]):
 
     @cached_property
     def _letter_counts(self) -> NDArray[np.int64]:
-        """How often each byte value occurs."""
         letters, step = np.frombuffer(self._letters, np.uint8), 1 << 20
         counts = np.zeros(256, np.int64)
         for start in range(0, len(letters), step):
@@ -91,6 +83,25 @@ class Sequences(Sequence[str]):
 
     def __repr__(self) -> str:
         return f"<Sequences: {len(self)} with {len(self._letters)} residues>"
+
+
+def from_letters(names: list[str], letters: bytes | bytearray, offsets: Integers) -> Sequences:
+    """For readers, whose letters are already clean. Sequence k ends at `offsets[k + 1]`."""
+    sequences = Sequences.__new__(Sequences)
+    sequences.names = names
+    sequences._letters = letters
+    sequences._offsets = offsets
+    return sequences
+
+
+def letters_of(sequences: Sequences) -> bytes | bytearray:
+    """All the sequences, end to end."""
+    return sequences._letters
+
+
+def letter_counts(sequences: Sequences) -> Integers:
+    """How often each byte value occurs."""
+    return sequences._letter_counts
 
 
 def as_sequences(sequences: SequenceInput) -> Sequences:

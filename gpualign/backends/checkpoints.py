@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpualign.backends.protocol import BOTH, FINISHED, TARGET_ONLY, Codes, Integers, Job, Paths
+from gpualign.arrays import Codes, Integers
+from gpualign.backends.protocol import BOTH, FINISHED, TARGET_ONLY, Job, Paths
 
 DIRECTION_BYTES = 64 << 20
 FRONTIER_BYTES = 128 << 20

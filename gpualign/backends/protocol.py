@@ -7,13 +7,12 @@ its columns. Back ends never see an empty sequence.
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-Integers: TypeAlias = NDArray[np.int64]
-Codes: TypeAlias = NDArray[np.uint8]
+from gpualign.arrays import Codes, Integers
 
 # The columns of a path: both sequences advance, only the query, or only the target.
 BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpualign.arrays import Codes, Integers
 from gpualign.backends.checkpoints import Cursor, End, paths_in_bounded_memory
 from gpualign.backends.protocol import (
     BOTH,
@@ -27,8 +28,6 @@ from gpualign.backends.protocol import (
     QUERY_ONLY,
     STARTS_HERE,
     TARGET_ONLY,
-    Codes,
-    Integers,
     Job,
     Paths,
     Scoring,

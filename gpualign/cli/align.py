@@ -17,12 +17,12 @@ from gpualign.cli.session import Aligning, Session
 from gpualign.cli.tables import read_inputs
 from gpualign.engine.comparison import Comparison
 from gpualign.errors import InputError, require_choice, warn
-from gpualign.io.alignment_files import ALIGNMENT_FORMATS, AlignmentWriter, blast_table
-from gpualign.io.output import whole_file
-from gpualign.io.tables import text_cell
-from gpualign.pairwise.pair_hmm import PairHMM
+from gpualign.hmm.pair_hmm import PairHMM
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.sequences import Sequences
+from gpualign.text.output import whole_file
+from gpualign.text.tables import text_cell
+from gpualign.writers.alignment_files import ALIGNMENT_FORMATS, AlignmentWriter, blast_table
 
 _EXTENSIONS = {f".{name}": name for name in ALIGNMENT_FORMATS} | {".fa": "fasta", ".afa": "fasta"}
 _EXTENSIONS |= {".needle": "pair", ".water": "pair", ".aln": "pair"}

@@ -5,7 +5,7 @@ from functools import partial
 
 import typer
 
-from gpualign import diagnosis
+from gpualign.cli import diagnosis
 from gpualign.cli.session import Plain
 from gpualign.engine.devices import open_backend
 from gpualign.errors import DeviceError

@@ -13,14 +13,15 @@ from gpualign.cli.options import output_option
 from gpualign.cli.outputs import PICTURES, Output
 from gpualign.cli.session import Aligning, Computing, Plain
 from gpualign.errors import InputError, import_extra
-from gpualign.io.family_files import read_rows
-from gpualign.io.matrix_files import read_letter_table
-from gpualign.io.output import STANDARD_OUTPUT, require_writable, whole_file
-from gpualign.io.sequence_files import read_sequences
-from gpualign.io.tables import number_in, text_cell
-from gpualign.matrices.evolution import evolution_model
-from gpualign.msa.rounds import blosum_from_families
+from gpualign.matrices.rounds import blosum_from_families
 from gpualign.plots.heat_map import by_side_chain, draw_substitution_matrix
+from gpualign.readers.aligned_files import read_rows
+from gpualign.readers.sequence_files import read_sequences
+from gpualign.substitution.evolution import evolution_model
+from gpualign.substitution.matrix import scores_for
+from gpualign.substitution.matrix_files import read_letter_table
+from gpualign.text.output import STANDARD_OUTPUT, require_writable, whole_file
+from gpualign.text.tables import number_in, text_cell
 
 Outputs = Annotated[
     list[str] | None, output_option(".png .svg .pdf, or any other for NCBI's format")
@@ -104,7 +105,7 @@ def compare(
         if matrix.alphabet == loaded[0].alphabet and len(shared) > 1:
             pairs = np.triu_indices(len(shared))
             likeness = correlation(
-                *(one._table(shared)[pairs].tolist() for one in (matrix, loaded[0]))
+                *(scores_for(one, shared)[pairs].tolist() for one in (matrix, loaded[0]))
             )
         figures = (
             said.relative_entropy,

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpualign.errors import InputError, import_extra, require_choice
-from gpualign.io.output import COMPRESSED, STANDARD_OUTPUT, require_writable, whole_file
 from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.text.output import COMPRESSED, STANDARD_OUTPUT, require_writable, whole_file
 
 PICTURES = {f".{name}": name for name in PICTURE_FORMATS}
 

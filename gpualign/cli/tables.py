@@ -7,14 +7,17 @@ from typer import Argument, Option
 from gpualign.cli.options import Correction, Denominator, format_option, input_file, output_option
 from gpualign.cli.outputs import PICTURES, Formats, Output
 from gpualign.cli.session import Aligning, Plain, Session, say
-from gpualign.cluster.store import StoredMatrix, open_store
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.measures import Measure, Threshold
 from gpualign.errors import InputError
-from gpualign.io.distance_files import name_map_path
-from gpualign.io.numbers import decimals_for
-from gpualign.io.output import STANDARD_OUTPUT, whole_file
-from gpualign.io.results import (
+from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.readers.distance_files import name_map_path
+from gpualign.readers.sequence_files import read_sequences
+from gpualign.readers.zarr_store import StoredMatrix, open_store
+from gpualign.sequences import Sequences
+from gpualign.text.output import STANDARD_OUTPUT, whole_file
+from gpualign.writers.numbers import decimals_for
+from gpualign.writers.results import (
     LONG_FORMATS,
     MATRIX_FORMATS,
     PHYLIP_FORMATS,
@@ -24,9 +27,6 @@ from gpualign.io.results import (
     write_long,
     write_matrix,
 )
-from gpualign.io.sequence_files import read_sequences
-from gpualign.plots.canvas import PICTURE_FORMATS
-from gpualign.sequences import Sequences
 
 _TEXT = {".tsv": "tsv", ".tab": "tsv", ".csv": "csv", ".npy": "npy"}
 _TEXT |= dict.fromkeys((".phy", ".phylip", ".dist"), "phylip")

@@ -9,16 +9,16 @@ from gpualign.cli.outputs import PICTURES, Formats, Output
 from gpualign.cli.session import Aligning, Computing, say
 from gpualign.cli.tables import FILES, write_outputs
 from gpualign.errors import InputError, require_choice
-from gpualign.io.distance_files import read_distances_or_sequences
-from gpualign.io.output import whole_file
-from gpualign.io.results import Labels
-from gpualign.io.sequence_files import read_sequences
-from gpualign.io.source import read_lines
 from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.msa.progressive import multiple_align
+from gpualign.readers.distance_files import read_distances_or_sequences
+from gpualign.readers.sequence_files import read_sequences
 from gpualign.sequences import Sequences
+from gpualign.text.output import whole_file
+from gpualign.text.source import read_lines
 from gpualign.trees.building import neighbor_joining, upgma
 from gpualign.trees.tree import Tree
+from gpualign.writers.results import Labels
 
 _NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".dnd", ".nw", ".ph"), "newick")
 _TREES = Formats(("newick",), _NEWICK | PICTURES)

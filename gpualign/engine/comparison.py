@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpualign.alphabets import NUCLEIC
-from gpualign.backends.protocol import Integers, Job, Pool, Scoring
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import Job, Pool, Scoring
 from gpualign.errors import InputError
 from gpualign.scheme import Scheme
-from gpualign.sequences import Sequences
+from gpualign.sequences import Sequences, letter_counts, letters_of
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Comparison:
     @classmethod
     def encode(cls, scheme: Scheme, queries: Sequences, targets: Sequences | None) -> "Comparison":
         inputs = [queries] if targets is None else [queries, targets]
-        present = np.flatnonzero(np.sum([side._letter_counts for side in inputs], axis=0))
+        present = np.flatnonzero(np.sum([letter_counts(side) for side in inputs], axis=0))
         # Only the letters that occur get a code, which keeps profiles small.
         letters = "".join(sorted(set(scheme.same_letter("".join(map(chr, present)))))) or "A"
         code_of = bytearray(256)
@@ -33,7 +34,7 @@ class Comparison:
             code_of[letter] = code
         if scheme.alphabet == NUCLEIC:
             code_of[ord("U")] = code_of[ord("T")]
-        codes = bytearray().join([*(side._letters.translate(code_of) for side in inputs), b"\0"])
+        codes = bytearray().join([*(letters_of(side).translate(code_of) for side in inputs), b"\0"])
         lengths = np.concatenate([side.lengths for side in inputs])
         pool = Pool(np.frombuffer(codes, np.uint8), np.cumsum(lengths) - lengths, lengths)
 

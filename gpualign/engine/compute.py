@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from gpualign.backends.protocol import (
-    QUERY_ONLY,
-    TARGET_ONLY,
-    Backend,
-    Integers,
-    Job,
-    Paths,
-    Tile,
-)
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import QUERY_ONLY, TARGET_ONLY, Backend, Job, Paths, Tile
 
 
 def _charged(job: Job, rows: Integers, columns: Integers) -> tuple[Integers, Integers]:

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
-from gpualign.backends.protocol import Backend, Integers, Job, Paths, Tile
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import Backend, Job, Paths, Tile
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
 from gpualign.machine import usable_cores

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alignment import Alignments
-from gpualign.backends.protocol import Backend, Integers, Job, Paths
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import Backend, Job, Paths
 from gpualign.corrections import saturation
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.compute import pair_paths, pair_values
@@ -33,7 +34,7 @@ class Resources:
 
     def runner(self, cells: float, lengths: Integers) -> Runner:
         if self.client is not None:
-            from gpualign.cluster.dask_runner import DaskRunner
+            from gpualign.engine.dask_runner import DaskRunner
 
             return DaskRunner(self.client, self.device)
         longest = int(lengths.max(initial=0))

@@ -8,23 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alphabets import NUCLEIC
-from gpualign.backends.protocol import (
-    BOTH,
-    QUERY_ONLY,
-    TARGET_ONLY,
-    Backend,
-    Integers,
-    Job,
-    Paths,
-    Pool,
-)
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Backend, Job, Paths, Pool
 from gpualign.corrections import CORRECTIONS, corrected
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.compute import pair_paths, tile_values
 from gpualign.engine.tiles import PlannedTile
 from gpualign.errors import InputError, require_choice, warn
-from gpualign.matrices.evolution import evolution_model, likeliest_pams, pair_counts
 from gpualign.scheme import Scheme, require_number
+from gpualign.substitution.evolution import evolution_model, likeliest_pams, pair_counts
 
 VALUES = ("scores", "identities", "distances", "percent-identities")
 DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.backends.protocol import Backend, Integers, Job
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import Backend, Job
 from gpualign.engine.measures import TileWork
 from gpualign.engine.tiles import PlannedTile
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.backends.protocol import Integers, Tile, TileSize
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import Tile, TileSize
 
 _SMALLEST_SHARE = 1 << 27
 _TILES_PER_WORKER = 24

@@ -1,14 +1,15 @@
 """Substitution matrices: published ones by name, and PAM and BLOSUM built from models or data."""
 
-from gpualign.io.family_files import read_blocks, read_counts
 from gpualign.matrices.blocks import BlosumCounts, blosum, blosum_counts, cut_blocks
-from gpualign.matrices.catalogue import available, load
-from gpualign.matrices.evolution import PamModel
-from gpualign.matrices.information import MatrixStatistics, statistics
-from gpualign.matrices.matrix import SubstitutionMatrix
+from gpualign.matrices.family_files import read_blocks, read_counts
 from gpualign.matrices.parsimony import estimate_pam1
-from gpualign.matrices.point_accepted import pam, pam_distances, pam_probabilities
+from gpualign.matrices.probabilities import pam_probabilities
 from gpualign.matrices.ranking import rank_relatives
+from gpualign.substitution.catalogue import available, load
+from gpualign.substitution.evolution import PamModel
+from gpualign.substitution.information import MatrixStatistics, statistics
+from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.point_accepted import pam, pam_distances
 
 __all__ = [
     "BlosumCounts",

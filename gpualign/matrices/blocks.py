@@ -1,6 +1,5 @@
 """BLOSUM matrices from ungapped blocks (Henikoff and Henikoff 1992)."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,43 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
+from gpualign.arrays import Codes, Floats
 from gpualign.errors import InputError, require_count, warn
 from gpualign.machine import require_memory
-from gpualign.matrices.evolution import Floats
-from gpualign.matrices.log_odds import log_odds_matrix, units_per_nat
-from gpualign.matrices.matrix import SubstitutionMatrix, rounded
-
-Letters = NDArray[np.uint8]
+from gpualign.rows import letter_grid
+from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
+from gpualign.substitution.matrix import SubstitutionMatrix, rounded
 
 
-def letter_grid(rows: Any, what: str, gaps: bool = False) -> Letters:
-    """Equal-length rows, or an alignment that has them, as upper-case ASCII values."""
-    rows = getattr(rows, "rows", rows)
-    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
-        raise InputError(
-            f"{what} must be a list of equal-length strings, not {type(rows).__name__}"
-        )
-    texts = [
-        row.decode("latin-1") if isinstance(row, bytes) else str(getattr(row, "seq", row))
-        for row in rows
-    ]
-    if not texts:
-        raise InputError(f"{what} has no rows")
-    for number, text in enumerate(texts, 1):
-        if len(text) != len(texts[0]):
-            raise InputError(
-                f"{what} is ragged: row {number} has length {len(text)}, "
-                f"and row 1 has length {len(texts[0])}"
-            )
-    joined = "".join(texts)
-    if odd := re.search(r"[^A-Za-z*.\-]" if gaps else r"[^A-Za-z*]", joined):
-        kind = "a gap; cut it into ungapped blocks first" if odd[0] in "-." else "not a residue"
-        raise InputError(f"{what}, row {odd.start() // len(texts[0]) + 1}: {odd[0]!r} is {kind}")
-    letters = joined.upper().replace(".", "-").encode()
-    return np.frombuffer(letters, np.uint8).reshape(len(texts), len(texts[0]))
-
-
-def letters_of(grids: Sequence[Letters]) -> str:
+def counted_letters(grids: Sequence[Codes]) -> str:
     """The letters to count. In real proteins or nucleic acids, ambiguity codes are left out."""
     totals = sum((np.bincount(grid.ravel(), minlength=128) for grid in grids), np.zeros(128, int))
     seen = {chr(code) for code in np.flatnonzero(totals)} - {"-"}
@@ -137,7 +108,7 @@ def _single_linkage(linked: NDArray[np.bool_]) -> NDArray[np.int64]:
         clusters = least[least]
 
 
-def _shared_letters(grid: Letters) -> NDArray[np.int32]:
+def _shared_letters(grid: Codes) -> NDArray[np.int32]:
     """For each two rows, the columns in which they agree."""
     require_memory(
         24 * len(grid) ** 2, f"a block of {len(grid):,} rows", "use a sample of its rows"
@@ -152,7 +123,7 @@ def _shared_letters(grid: Letters) -> NDArray[np.int32]:
 
 
 def _count_block(
-    grid: Letters,
+    grid: Codes,
     index: NDArray[np.int64],
     size: int,
     identity: float | None,
@@ -201,7 +172,7 @@ def blosum_counts(
     if not pseudocount >= 0:
         raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")
     grids = [letter_grid(block, f"block {number}") for number, block in enumerate(blocks, 1)]
-    letters = letters_of(grids)
+    letters = counted_letters(grids)
     size = len(letters)
     index = np.array([letters.find(chr(code)) % (size + 1) for code in range(128)])
     ordered, totals = np.zeros((size, size)), np.zeros(size)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpualign.aligner import Aligner
 from gpualign.errors import InputError
-from gpualign.matrices.catalogue import load
-from gpualign.matrices.matrix import SubstitutionMatrix
 from gpualign.sequences import SequenceInput, as_sequences
+from gpualign.substitution.catalogue import load
+from gpualign.substitution.matrix import SubstitutionMatrix
 
 
 class Ranking(NamedTuple):
@@ -31,8 +32,6 @@ def rank_relatives(
     `options` go to `Aligner`, whose mode here defaults to "local". Gap penalties are in each
     matrix's own units.
     """
-    from gpualign.aligner import Aligner  # which itself needs this package
-
     sequences, numbers = as_sequences(sequences), dict[Hashable, int]()
     labels = np.array([numbers.setdefault(family, len(numbers)) for family in families])
     if len(labels) != len(sequences):

@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpualign.aligner import Aligner
 from gpualign.alphabets import NUCLEIC, choose_alphabet
+from gpualign.arrays import Codes
 from gpualign.errors import InputError
-from gpualign.io.family_files import read_rows
-from gpualign.io.output import whole_file
-from gpualign.io.source import Source
-from gpualign.matrices import SubstitutionMatrix
-from gpualign.matrices.blocks import letter_grid
 from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
+from gpualign.readers.aligned_files import read_rows
+from gpualign.rows import letter_grid
 from gpualign.sequences import Sequences
+from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.text.output import whole_file
+from gpualign.text.source import Source
 from gpualign.trees.tree import Tree
 
 _GAP = ord("-")
@@ -94,6 +95,15 @@ class MultipleAlignment:
 
     def __repr__(self) -> str:
         return f"<MultipleAlignment: {len(self)} rows, {self.length} columns>"
+
+
+def grid_of(alignment: MultipleAlignment) -> Codes:
+    """The rows' ASCII values."""
+    return alignment._grid
+
+
+def alphabet_of(alignment: MultipleAlignment) -> str:
+    return alignment._alphabet
 
 
 def read_alignment(source: Source) -> MultipleAlignment:

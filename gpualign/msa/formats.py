@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from gpualign.errors import require_choice
-from gpualign.io.alignment_files import fasta_record
-from gpualign.io.names import as_words, strict_phylip_names
+from gpualign.text.fasta import fasta_record
+from gpualign.text.names import as_words, strict_phylip_names
 
 MSA_FORMATS = ("clustal", "fasta", "stockholm", "phylip", "phylip-strict")
 MSA_EXTENSIONS = {

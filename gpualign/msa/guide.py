@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.errors import InputError
-from gpualign.io.names import as_word
-from gpualign.io.records import listed
-from gpualign.trees.tree import Tree
+from gpualign.text.names import as_word, listed
+from gpualign.trees.tree import Tree, children_of
 
 # MAFFT's linkage: mostly the nearer of the two clusters, with this much of their mean.
 _SHARE_OF_MEAN = 0.1
@@ -61,4 +60,4 @@ def in_input_order(tree: Tree, names: list[str]) -> Tree:
         np.argsort([places[name] for name in leaves]), np.arange(len(names), len(tree.parents))
     )
     ordered = Tree(names, tree.parents[order], tree.lengths[order].clip(0))
-    return ordered.midpoint_rooted() if len(ordered._children[-1]) > 2 else ordered
+    return ordered.midpoint_rooted() if len(children_of(ordered.parents)[-1]) > 2 else ordered

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Codes, Integers
-from gpualign.compiling import compiled
+from gpualign.arrays import Codes, Floats, Integers
+from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
+from gpualign.jit.compiling import compiled
 
-Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 
 # Rows are rescaled to stay near 1; this floor keeps their faint cells out of slow subnormals.

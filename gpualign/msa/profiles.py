@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Codes, Integers
+from gpualign.arrays import Codes, Floats, Integers
+from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.machine import require_memory
 from gpualign.msa import kernels
-from gpualign.msa.kernels import Floats, Gaps
+from gpualign.msa.kernels import Gaps
 
 # In nats, so that they suit any matrix. These five were tuned on protein families.
 _OPEN = 4.0  # a gap, half at each end

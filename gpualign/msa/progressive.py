@@ -7,17 +7,20 @@ import numpy as np
 
 from gpualign.aligner import Aligner
 from gpualign.alphabets import NUCLEIC
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Codes, Integers
+from gpualign.arrays import Codes, Integers
+from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.measures import Measure
 from gpualign.engine.runner import Progress
 from gpualign.errors import InputError, require_count
 from gpualign.machine import require_memory
-from gpualign.matrices import SubstitutionMatrix, load, statistics
 from gpualign.msa.alignment import MultipleAlignment
 from gpualign.msa.guide import in_input_order, linkage_tree, score_distances
-from gpualign.sequences import SequenceInput, as_sequences
-from gpualign.trees.tree import Tree
+from gpualign.sequences import SequenceInput, as_sequences, letters_of
+from gpualign.substitution.catalogue import load
+from gpualign.substitution.information import statistics
+from gpualign.substitution.matrix import SubstitutionMatrix, scores_for
+from gpualign.trees.tree import Tree, children_of
 
 if TYPE_CHECKING:
     from gpualign.msa.profiles import Pairing
@@ -46,7 +49,9 @@ class _Merger:
             hydrophilic_codes(comparison.letters, scheme.alphabet != NUCLEIC),
         )
         self.remote_odds, self.close_odds = (
-            np.exp((statistics(matrix).lambda_ * matrix._table(comparison.letters)).clip(-30, 30))
+            np.exp(
+                (statistics(matrix).lambda_ * scores_for(matrix, comparison.letters)).clip(-30, 30)
+            )
             for matrix in (scheme.matrix, close)
         )
 
@@ -93,8 +98,9 @@ def _align_along(
         np.ones(len(tree.parents), int),
         np.zeros(len(tree.parents)),
     )
+    below = children_of(tree.parents)
     for node in range(len(lengths), nodes):
-        children = tree._children[node]
+        children = below[node]
         sizes[node], heights[node] = (
             sizes[children].sum(),
             (heights[children] + tree.lengths[children]).mean(),
@@ -105,7 +111,7 @@ def _align_along(
     parts = {node: groups[node].members for node in refined if node in groups}
 
     for node in range(len(lengths), nodes):
-        first, *others = tree._children[node]
+        first, *others = below[node]
         groups[node] = groups.pop(first)
         for child in others:
             groups[node] = merger.merge(groups[node], groups.pop(child), 2 * heights[node])
@@ -166,7 +172,7 @@ def multiple_align(
     whole = _align_along(merger, tree, sequences.lengths, refine, progress)
     grid = np.full((len(sequences), whole.length), ord("-"), np.uint8)
     owners = np.repeat(np.arange(len(sequences)), sequences.lengths)
-    grid[owners, merger.rows.columns] = np.frombuffer(sequences._letters, np.uint8)
+    grid[owners, merger.rows.columns] = np.frombuffer(letters_of(sequences), np.uint8)
     alignment = MultipleAlignment([row.tobytes().decode() for row in grid], sequences.names)
     alignment.tree, alignment.distances = tree, distances
     return alignment

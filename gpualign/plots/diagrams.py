@@ -6,9 +6,9 @@ import numpy as np
 
 from gpualign.alignment import Alignment
 from gpualign.alphabets import NUCLEIC
-from gpualign.msa.alignment import MultipleAlignment
+from gpualign.msa.alignment import MultipleAlignment, alphabet_of, grid_of
 from gpualign.plots.canvas import label, picture
-from gpualign.trees.tree import Tree
+from gpualign.trees.tree import Tree, children_of, leaf_order, sums_from_root
 
 MOST_PATHS = 500
 _MOST_NAMED_LEAVES, _MOST_NAMED_ROWS, _MOST_LETTERS = 300, 150, 8000
@@ -41,11 +41,12 @@ def draw_paths(file: IO[bytes], format_: str, alignments: list[Alignment]) -> No
 
 
 def draw_tree(file: IO[bytes], format_: str, tree: Tree) -> None:
-    leaves, depths = len(tree.names), tree._sums_from_root(tree.lengths)
+    leaves, depths = len(tree.names), sums_from_root(tree, tree.lengths)
     heights = np.zeros(len(depths))
-    heights[tree._leaf_order] = np.arange(leaves)
+    heights[leaf_order(tree)] = np.arange(leaves)
+    children = children_of(tree.parents)
     for node in range(leaves, len(depths)):
-        heights[node] = heights[tree._children[node]].mean()
+        heights[node] = heights[children[node]].mean()
     named, parents = leaves <= _MOST_NAMED_LEAVES, tree.parents[:-1]
     with picture(file, format_, 6, max(1.5, 0.17 * leaves) if named else 12) as axes:
         style = {"colors": "black", "linewidth": 1 if named else 0.3}
@@ -61,12 +62,12 @@ def draw_tree(file: IO[bytes], format_: str, tree: Tree) -> None:
 
 def draw_alignment(file: IO[bytes], format_: str, alignment: MultipleAlignment) -> None:
     """Small alignments are wrapped and lettered; large ones are an overview in colours alone."""
-    grid = alignment._grid if alignment.length else np.full((len(alignment), 1), ord("-"))
+    grid = grid_of(alignment) if alignment.length else np.full((len(alignment), 1), ord("-"))
     (rows, columns), lettered = grid.shape, grid.size <= _MOST_LETTERS
     palette = np.full((128, 3), 200, np.uint8)
     palette[list(b" -")] = 255
     for letters, colour in (
-        _BASE_COLOURS if alignment._alphabet == NUCLEIC else _PROTEIN_COLOURS
+        _BASE_COLOURS if alphabet_of(alignment) == NUCLEIC else _PROTEIN_COLOURS
     ).items():
         palette[list(letters.encode())] = list(bytes.fromhex(colour[1:]))
     width = min(columns, 80) if lettered else columns

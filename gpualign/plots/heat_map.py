@@ -5,9 +5,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.io.results import Labels
-from gpualign.matrices import SubstitutionMatrix
 from gpualign.plots.canvas import label, picture
+from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.writers.results import Labels
 
 _MOST_DRAWN, _MOST_NAMED, _MOST_WRITTEN = 4000, 80, 14
 _SIDE_CHAINS = ("C", "STAGP", "DEQN", "HRK", "MILV", "FYW")

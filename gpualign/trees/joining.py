@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.compiling import compiled, helper
-
-Floats = NDArray[np.float64]
+from gpualign.arrays import Floats
+from gpualign.jit.compiling import compiled, helper
 
 
 class Joining(NamedTuple):

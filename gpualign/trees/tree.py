@@ -1,7 +1,6 @@
 """A tree held in arrays, so that nothing recurses and any depth works."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -23,9 +22,8 @@ class Tree:
         self.parents: NDArray[np.int64] = np.array(parents, np.int64)
         self.lengths: NDArray[np.float64] = np.array(lengths, float)
         nodes, leaves = len(self.parents), len(self.names)
-        upward = (self.parents[:-1] > np.arange(nodes - 1)).all() and self.parents[
-            -1:
-        ].tolist() == [-1]
+        ends_in_root = self.parents[-1:].tolist() == [-1]
+        upward = ends_in_root and (self.parents[:-1] > np.arange(nodes - 1)).all()
         inner = np.array_equal(np.unique(self.parents[:-1]), np.arange(leaves, nodes))
         if not (leaves and nodes >= leaves and upward and inner and self.lengths.shape == (nodes,)):
             raise InputError(
@@ -39,30 +37,7 @@ class Tree:
 
     def newick(self) -> str:
         """The tree in Newick format, with any name that needs it quoted."""
-        return format_newick(self.names, self._children, self.lengths.tolist())
-
-    @cached_property
-    def _children(self) -> list[list[int]]:
-        children: list[list[int]] = [[] for _ in self.parents]
-        for node, parent in enumerate(self.parents[:-1].tolist()):
-            children[parent].append(node)
-        return children
-
-    @cached_property
-    def _leaf_order(self) -> list[int]:
-        """The leaves from left to right."""
-        order, waiting = [], [len(self.parents) - 1]
-        while waiting:
-            node = waiting.pop()
-            waiting += self._children[node][::-1]
-            order += [node] * (node < len(self.names))
-        return order
-
-    def _sums_from_root(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        sums, parents = [*values.tolist()[:-1], 0.0], self.parents.tolist()
-        for node in range(len(sums) - 2, -1, -1):
-            sums[node] += sums[parents[node]]
-        return np.array(sums)
+        return format_newick(self.names, children_of(self.parents), self.lengths.tolist())
 
     def weights(self) -> NDArray[np.float64]:
         """CLUSTAL W's sequence weights, in the order of `names`; root the tree first.
@@ -72,7 +47,7 @@ class Tree:
         below = [1] * len(self.names) + [0] * (len(self.parents) - len(self.names))
         for node, parent in enumerate(self.parents[:-1].tolist()):
             below[parent] += below[node]
-        return self._sums_from_root(self.lengths / below)[: len(self.names)]
+        return sums_from_root(self, self.lengths / below)[: len(self.names)]
 
     def _path_to_root(self, node: int) -> list[int]:
         path, parents = [node], self.parents.tolist()
@@ -85,12 +60,12 @@ class Tree:
         leaves = len(self.names)
         if leaves < 2:
             return self
-        depths = self._sums_from_root(self.lengths)
+        depths = sums_from_root(self, self.lengths)
         deepest = int(depths[:leaves].argmax())
         path = self._path_to_root(deepest)
         on_path = np.zeros(len(depths), bool)
         on_path[path] = True
-        shared = self._sums_from_root(self.lengths * on_path)
+        shared = sums_from_root(self, self.lengths * on_path)
         apart = depths[deepest] + depths[:leaves] - 2 * shared[:leaves]
         # The middle lies on the deepest leaf's own way to the root.
         middle = depths[deepest] - apart.max() / 2
@@ -108,9 +83,7 @@ class Tree:
         parents[path[0]], lengths[path[0]] = root, height
         parents[path[1]], lengths[path[1]] = root, max(0.0, self.lengths[path[0]] - height)
 
-        children: list[list[int]] = [[] for _ in parents]
-        for node, parent in enumerate(parents[:-1]):
-            children[parent].append(node)
+        children = children_of(np.array(parents))
         order = [root]
         for node in order:
             for child in children[node]:
@@ -127,3 +100,32 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"<Tree: {len(self.names)} leaves>"
+
+
+def children_of(parents: NDArray[np.int64]) -> list[list[int]]:
+    children: list[list[int]] = [[] for _ in parents]
+    for node, parent in enumerate(parents[:-1].tolist()):
+        children[parent].append(node)
+    return children
+
+
+def leaf_order(tree: Tree) -> list[int]:
+    """The leaves from left to right."""
+    children = children_of(tree.parents)
+    order = []
+    waiting = [len(children) - 1]
+    while waiting:
+        node = waiting.pop()
+        waiting += children[node][::-1]
+        if node < len(tree.names):
+            order.append(node)
+    return order
+
+
+def sums_from_root(tree: Tree, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each node, the sum of the values of the branches above it."""
+    sums = [*values.tolist()[:-1], 0.0]
+    parents = tree.parents.tolist()
+    for node in range(len(sums) - 2, -1, -1):
+        sums[node] += sums[parents[node]]
+    return np.array(sums)

@@ -14,7 +14,7 @@ from gpualign.matrices import (
     pam_probabilities,
     parsimony,
 )
-from gpualign.matrices.evolution import evolution_model
+from gpualign.substitution.evolution import evolution_model
 from tests.support import AMINO_ACIDS, ROOT
 
 A, F, Y = (AMINO_ACIDS.index(letter) for letter in "AFY")

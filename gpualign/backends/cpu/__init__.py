@@ -1,10 +1,11 @@
 """The CPU back end: explicit SIMD through Numba."""
 
+from gpualign.arrays import Integers
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.cpu.groups import GROUP, TileSweep
 from gpualign.backends.cpu.pairs import StripedBands, pair_values, trace_whole
-from gpualign.backends.cpu.vectors import INSTRUCTION_SET
-from gpualign.backends.protocol import Integers, Job, Paths, Tile, TileSize
+from gpualign.backends.protocol import Job, Paths, Tile, TileSize
+from gpualign.jit.vectors import INSTRUCTION_SET
 
 
 class CpuBackend:

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpualign.arrays import Integers
 from gpualign.backends.cpu import lanes
 from gpualign.backends.cpu.pairs import pair_values
-from gpualign.backends.cpu.vectors import aligned_vectors, lane_count
-from gpualign.backends.protocol import Integers, Job, Scoring, Tile
+from gpualign.backends.protocol import Job, Scoring, Tile
+from gpualign.jit.vectors import aligned_vectors, lane_count
 
 GROUP = lane_count(np.int8)
 # Past these, the profile or the edge array would take tens of megabytes for each thread.

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gpualign.arrays import Codes, Integers
 from gpualign.backends.checkpoints import Cursor, End
 from gpualign.backends.cpu import striped
-from gpualign.backends.cpu.vectors import aligned_vectors, lane_count
-from gpualign.backends.protocol import Codes, Integers, Job, Paths
+from gpualign.backends.protocol import Job, Paths
+from gpualign.jit.vectors import aligned_vectors, lane_count
 
 _WIDTHS = (np.int16, np.int32, np.int64)
 

@@ -12,17 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.backends.cpu import vectors as v
-from gpualign.backends.cpu.vectors import Vector
-from gpualign.backends.protocol import (
-    BOTH,
-    FINISHED,
-    QUERY_ONLY,
-    TARGET_ONLY,
-    Codes,
-    Integers,
-)
-from gpualign.compiling import compiled, helper
+from gpualign.arrays import Codes, Integers
+from gpualign.backends.protocol import BOTH, FINISHED, QUERY_ONLY, TARGET_ONLY
+from gpualign.jit import vectors as v
+from gpualign.jit.compiling import compiled, helper
+from gpualign.jit.vectors import Vector
 
 _NO_END = -(2**62)
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from gpualign.arrays import Integers
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.cuda.pairs import DeviceBands, PairBatch, pair_variant
 from gpualign.backends.cuda.runtime import Channel, open_gpu
 from gpualign.backends.cuda.self_check import agrees_with_reference
 from gpualign.backends.cuda.tiles import TILE_SIZE, Launch, bytes_needed, launch_tile, plan_launches
 from gpualign.backends.cuda.variants import Variant
-from gpualign.backends.protocol import Integers, Job, Paths, Tile
+from gpualign.backends.protocol import Job, Paths, Tile
 
 
 def proven(channel: Channel, variant: Variant) -> Variant:

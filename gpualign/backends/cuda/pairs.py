@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpualign.arrays import Codes, Integers
 from gpualign.backends.checkpoints import Cursor, End
 from gpualign.backends.cuda.runtime import Channel, scheme_argument
 from gpualign.backends.cuda.variants import (
@@ -14,7 +15,7 @@ from gpualign.backends.cuda.variants import (
     Variant,
     narrowest,
 )
-from gpualign.backends.protocol import Codes, Integers, Job, Paths
+from gpualign.backends.protocol import Job, Paths
 
 _BAND = np.dtype(
     [

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from gpualign.arrays import Integers
 from gpualign.backends.cuda.runtime import Channel
 from gpualign.backends.cuda.variants import SCATTER
-from gpualign.backends.protocol import Integers, Tile
+from gpualign.backends.protocol import Tile
 
 KINDS = ("integers", "scaled", "shortest", "longest", "mean")
 _LAYOUT = np.dtype(

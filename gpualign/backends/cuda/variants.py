@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.backends.protocol import Integers, Scoring
+from gpualign.arrays import Integers
+from gpualign.backends.protocol import Scoring
 
 OLDEST_ARCHITECTURE = 70
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)

@@ -1,0 +1,26 @@
+"""The array types that the package passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Codes: TypeAlias = NDArray[np.uint8]
+
+
+def starts_of(sizes: Integers) -> Integers:
+    """Where each piece starts when pieces of these sizes lie end to end."""
+    return np.cumsum(sizes) - sizes
+
+
+def offsets_of(sizes: Integers) -> Integers:
+    """As `starts_of`, followed by where the last piece ends."""
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def divide_up(amount: Any, size: Any) -> Any:
+    """How many pieces of this size it takes to hold the amount."""
+    return -(-amount // size)

@@ -1,1 +1,0 @@
-"""Results larger than memory, and work spread over a Dask cluster."""

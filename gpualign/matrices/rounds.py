@@ -1,0 +1,46 @@
+"""BLOSUM from unaligned families, in rounds, as the published family was made."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gpualign.alphabets import AMINO_ACIDS, BASES, NUCLEIC, choose_alphabet
+from gpualign.errors import InputError, require_count
+from gpualign.matrices.blocks import blosum, cut_blocks
+from gpualign.msa.progressive import multiple_align
+from gpualign.sequences import SequenceInput, as_sequences
+from gpualign.substitution.matrix import SubstitutionMatrix
+
+
+def blosum_from_families(
+    families: Iterable[SequenceInput],
+    identity: float | None = 62,
+    *,
+    rounds: int = 3,
+    min_width: int = 5,
+    **options: Any,
+) -> SubstitutionMatrix:
+    """Align each family, cut blocks and build a matrix; then align again with that matrix.
+
+    The first round aligns with match and mismatch scores alone. Each pair gets a pseudocount of 1.
+    `options` go to `multiple_align`.
+    """
+    require_count("rounds", rounds)
+    groups = [as_sequences(family) for family in families]
+    if not groups:
+        raise InputError("there are no families to build a matrix from")
+    everything = as_sequences([text for group in groups for text in group])
+    letters = BASES if choose_alphabet("auto", None, [everything]) == NUCLEIC else AMINO_ACIDS
+    matrix = SubstitutionMatrix(
+        letters,
+        [[(len(letters) // 4 if a == b else -1) for a in letters] for b in letters],
+        "match/mismatch",
+    )
+    for _ in range(rounds):
+        alignments = (multiple_align(group, matrix=matrix, **options) for group in groups)
+        blocks = [block for alignment in alignments for block in cut_blocks(alignment, min_width)]
+        if not blocks:
+            raise InputError(
+                f"the aligned families have no ungapped stretch of {min_width} columns"
+            )
+        matrix = blosum(blocks, identity, pseudocount=1)
+    return matrix

@@ -1,1 +1,0 @@
-"""Beyond the best alignment: search, alternatives, other gap costs and the pair HMM."""

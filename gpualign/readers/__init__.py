@@ -1,0 +1,1 @@
+"""Read users' sequences, alignments, distance matrices and stores."""

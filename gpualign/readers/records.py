@@ -1,0 +1,168 @@
+"""Collect the records that any format yields: clean the residues and settle the names."""
+
+import re
+import string
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, chain, count
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.errors import InputError, warn
+from gpualign.sequences import BLANKS, GAPS, RESIDUES, TO_UPPER, Sequences, from_letters
+from gpualign.text.names import listed, numbered_apart
+from gpualign.text.source import BYTE_ORDER_MARK, decoded
+
+MOST_RECORDS = 10_000_000
+MOST_RECORD_BYTES = 1 << 28
+MOST_HEADER_BYTES = 1 << 20
+
+_DIGITS = string.digits.encode()
+_FIRST_WORD = re.compile(r"^[^\S\n]*(\S*).*", re.MULTILINE)
+_COMMENT = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
+# Blanks of every width, invisible marks from web pages, and the end-of-file mark of DOS.
+_INVISIBLE = re.compile("[\u00a0\u00ad\u2000-\u200d\u2028\u2029\u202f\u2060\u3000\ufeff\x1a]")
+_ODD = re.compile(r"[^A-Za-z*\-.~0-9 \t\v\f]|(?<=[A-Za-z])[0-9]+(?=[A-Za-z])")
+_DIGITS_AMONG_LETTERS = re.compile(rb"[0-9](?<=[A-Za-z][0-9])[0-9]*[A-Za-z]")
+
+
+class Records:
+    """With `keep_gaps`, gaps stay in as "-"; such a result is for reading alignments only."""
+
+    def __init__(self, label: str, keep_gaps: bool = False) -> None:
+        self.label, self.keep_gaps = label, keep_gaps
+        self.whole_names = self.expects_numbers = False
+        self.dropped: dict[str, None] = {}
+        self._letters, self._offsets = bytearray(), array("q", [0])
+        self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
+
+    def error(self, line: int, problem: str, header: bytes | None = None) -> InputError:
+        name = "" if header is None else (decoded(header).split() or ["unnamed"])[0][:60]
+        record = "" if header is None else f"record {name!r}, "
+        return InputError(f"{self.label}: {record}line {line}: {problem}")
+
+    def _reject(self, header: bytes, lines: list[str], numbers: Iterable[int]) -> None:
+        for line, number in zip(lines, numbers, strict=False):
+            if odd := _ODD.search(line):
+                character = odd[0][0]
+                hint = "; a header must start on a line of its own" if character == ">" else ""
+                problem = (
+                    f"the character {character!r} at column {odd.start() + 1} is not a residue"
+                )
+                raise self.error(number, problem + hint, header)
+
+    def _cleaned(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bytes:
+        letters = body.translate(TO_UPPER, BLANKS)
+        odd = letters.translate(None, RESIDUES)
+        if odd.translate(None, GAPS + _DIGITS) or (
+            odd.strip(GAPS) and _DIGITS_AMONG_LETTERS.search(body)
+        ):
+            lines = [
+                _INVISIBLE.sub(" ", decoded(line)) for line in _COMMENT.sub(b"", body).split(b"\n")
+            ]
+            self._reject(header, lines, numbers)
+            letters = "".join(lines).encode().translate(TO_UPPER, BLANKS)
+            odd = letters.translate(None, RESIDUES)
+        if odd.strip(GAPS) and not self.expects_numbers:
+            self.dropped["position numbers"] = None
+        if self.keep_gaps:
+            return letters.translate(bytes.maketrans(GAPS, b"-" * len(GAPS)), _DIGITS)
+        if odd.strip(_DIGITS):
+            self.dropped["alignment gaps"] = None
+        letters = letters.translate(None, GAPS + _DIGITS)
+        if letters.endswith(b"*"):
+            self.dropped["final '*' stop signs"] = None
+        return letters.rstrip(b"*")
+
+    def _append(self, headers: list[bytes], lengths: Iterable[int], letters: Any) -> None:
+        if max(map(len, headers)) > MOST_HEADER_BYTES:
+            raise InputError(
+                f"{self.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
+            )
+        self._offsets.extend(accumulate(lengths, initial=self._offsets.pop()))
+        self._letters += letters
+        self._headers.append(b"\n".join(headers))
+
+    def add(self, header: bytes, body: bytes, numbers: Iterable[int]) -> None:
+        """`numbers` gives the line number of each line of `body`."""
+        letters = self._cleaned(header, body, numbers)
+        self._append([header.replace(b"\n", b" ")], [len(letters)], letters)
+
+    def add_fasta(self, text: bytes, line: int) -> int:
+        """`text` is whole records, the first without its ">". Gives the line after the last."""
+        codes = np.frombuffer(text, np.uint8)
+        line_ends = np.append(np.flatnonzero(codes == ord("\n")), len(text))
+        if not self._add_tidy_fasta(text, line_ends):
+            text = re.sub(b"\n?%s>|\n[ \t]+>" % BYTE_ORDER_MARK, b"\n>", text)
+            headers, sequences, number = [], [], line
+            for record in text.split(b"\n>"):
+                header, _, body = record.partition(b"\n")
+                headers.append(header)
+                sequences.append(self._cleaned(header, body, count(number + 1)))
+                number += record.count(b"\n") + 1
+            self._append(headers, map(len, sequences), b"".join(sequences))
+        return line + len(line_ends)
+
+    def _add_tidy_fasta(self, text: bytes, line_ends: NDArray[np.int64]) -> bool:
+        """The fast way, for records whose lines hold letters alone."""
+        inner = line_ends[line_ends < len(text) - 1]
+        last_lines = np.flatnonzero(np.frombuffer(text, np.uint8)[inner + 1] == ord(">"))
+        first_lines = np.append(0, last_lines + 1)
+        last_lines = np.append(last_lines, len(line_ends) - 1)
+        header_ends, ends = line_ends[first_lines], line_ends[last_lines]
+        bodies = b"".join(
+            [
+                text[start:stop]
+                for start, stop in zip(header_ends.tolist(), ends.tolist(), strict=True)
+            ]
+        )
+        letters = np.frombuffer(bodies.replace(b"\n", b""), np.uint8) & 0xDF  # upper case
+        if len(letters) and not ord("A") <= letters.min() <= letters.max() <= ord("Z"):
+            return False
+        spans = zip([0, *(ends[:-1] + 2).tolist()], header_ends.tolist(), strict=True)
+        lengths = ends - header_ends - (last_lines - first_lines)
+        self._append([text[start:stop] for start, stop in spans], lengths.tolist(), letters.data)
+        return True
+
+    def _header_batches(self) -> Iterator[str]:
+        for batch in self._headers:
+            if batch.isascii():
+                yield batch.decode()
+            else:
+                yield "\n".join(map(decoded, batch.split(b"\n"))).replace("\ufeff", "")
+
+    def _header_texts(self) -> Iterator[str]:
+        return (header.strip() for batch in self._header_batches() for header in batch.split("\n"))
+
+    def _names(self) -> list[str]:
+        first_words = chain.from_iterable(map(_FIRST_WORD.findall, self._header_batches()))
+        names = list(self._header_texts() if self.whole_names else first_words)
+        if not all(names):
+            names = [name or f"seq{number}" for number, name in enumerate(names, 1)]
+        hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))  # lighter than a set
+        if (hashes[1:] != hashes[:-1]).all():
+            return names
+        counts = Counter(names)
+        names = [
+            (counts[name] > 1 and header) or name
+            for name, header in zip(names, self._header_texts(), strict=True)
+        ]
+        if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
+            warn(f"{self.label}: repeated names were numbered: {listed(repeated)}")
+        return numbered_apart(names)
+
+    def finish(self) -> Sequences:
+        if not self._headers:
+            raise InputError(f"{self.label} holds no sequences")
+        sequences = from_letters(self._names(), self._letters, np.array(self._offsets, np.int64))
+        if self.dropped:
+            warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
+        if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:
+            warn(
+                f"{self.label}: kept {len(empty)} empty "
+                f"record{'s' * (len(empty) > 1)}: {listed(empty)}"
+            )
+        return sequences

@@ -1,0 +1,93 @@
+"""The Zarr store's layout, and reading it. docs/large-jobs.md describes format version 1."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.errors import InputError, import_extra
+from gpualign.machine import require_memory
+from gpualign.sequences import Sequences, from_letters, letters_of
+
+FORMAT_VERSION = 1
+SIDES = ("queries", "targets")
+
+
+def digest(*sides: Sequences) -> str:
+    hashed = hashlib.sha256()
+    for side in sides:
+        hashed.update(json.dumps([side.names, side.lengths.tolist()]).encode())
+        hashed.update(letters_of(side))
+    return hashed.hexdigest()
+
+
+def open_group(path: Path, mode: str) -> tuple[Any, dict[str, Any]]:
+    """The Zarr group, and our description of it."""
+    zarr = import_extra("zarr", "cluster")
+    if not path.exists():
+        raise InputError(f"{path}: no such store")
+    try:
+        group = zarr.open_group(path, mode=mode)
+        description = dict(group.attrs["gpualign"])
+        version = description["format_version"]
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{path} is not a gpualign store") from error
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}; upgrade gpualign to open it")
+    return group, description
+
+
+def stored_sequences(group: Any, description: dict[str, Any]) -> list[Sequences]:
+    """The queries, then any targets. The arrays may run on, if a run was killed as it grew them."""
+    sides = []
+    for side, count in zip(
+        SIDES[: 2 - description["all_vs_all"]], description["shape"], strict=False
+    ):
+        offsets = np.cumsum(np.append(0, group[f"{side}/lengths"][:count]))
+        letters = group[f"{side}/residues"][: offsets[-1]].tobytes()
+        sides.append(from_letters(group[f"{side}/names"][:count].tolist(), letters, offsets))
+    return sides
+
+
+class StoredMatrix:
+    """A finished store.
+
+    `values` is a Zarr array in input order: slice it to read a part, or use `values[:]`.
+    `query_names` and `target_names` label its rows and columns. `description` says what the
+    values are and holds the scheme.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        group, self.description = open_group(self.path, "r")
+        if not self.description["complete"]:
+            raise InputError(f"{path} is unfinished; run the same job again with --resume")
+        try:
+            self.values = group["values"]
+            self.query_names: list[str] = group["queries/names"][:].tolist()
+            side = "queries" if self.description["all_vs_all"] else "targets"
+            self.target_names: list[str] = group[f"{side}/names"][:].tolist()
+        except (KeyError, ValueError, RuntimeError) as error:
+            raise InputError(f"{path} is damaged: {error!r}") from error
+        # Zarr reads a lost chunk as its fill value, without a word.
+        if (absent := self.values.nchunks - self.values.nchunks_initialized) > 0:
+            raise InputError(f"{path} is damaged: {absent} of its chunks are missing")
+
+    def __repr__(self) -> str:
+        return f"<StoredMatrix {self.path}: {self.values.shape} {self.description['values']}>"
+
+
+def open_store(path: str | os.PathLike[str]) -> StoredMatrix:
+    """Open a store that `Aligner.store` or `-o result.zarr` wrote. An unfinished one is refused."""
+    return StoredMatrix(path)
+
+
+def square_distances(store: StoredMatrix) -> tuple[NDArray[np.float64], list[str]]:
+    if store.description["values"] != "distances" or not store.description["all_vs_all"]:
+        raise InputError(f"{store.path} does not hold the distances of one set of sequences")
+    require_memory(store.values.nbytes, f"the matrix in {store.path}", "use fewer sequences")
+    return store.values[:], store.query_names

@@ -1,0 +1,39 @@
+"""Aligned rows as a grid of letters."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gpualign.arrays import Codes
+from gpualign.errors import InputError
+
+GAP = ord("-")
+
+
+def letter_grid(rows: Any, what: str, gaps: bool = False) -> Codes:
+    """Equal-length rows, or an alignment that has them, as upper-case ASCII values."""
+    rows = getattr(rows, "rows", rows)
+    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
+        raise InputError(
+            f"{what} must be a list of equal-length strings, not {type(rows).__name__}"
+        )
+    texts = [
+        row.decode("latin-1") if isinstance(row, bytes) else str(getattr(row, "seq", row))
+        for row in rows
+    ]
+    if not texts:
+        raise InputError(f"{what} has no rows")
+    for number, text in enumerate(texts, 1):
+        if len(text) != len(texts[0]):
+            raise InputError(
+                f"{what} is ragged: row {number} has length {len(text)}, "
+                f"and row 1 has length {len(texts[0])}"
+            )
+    joined = "".join(texts)
+    if odd := re.search(r"[^A-Za-z*.\-]" if gaps else r"[^A-Za-z*]", joined):
+        kind = "a gap; cut it into ungapped blocks first" if odd[0] in "-." else "not a residue"
+        raise InputError(f"{what}, row {odd.start() // len(texts[0]) + 1}: {odd[0]!r} is {kind}")
+    letters = joined.upper().replace(".", "-").encode()
+    return np.frombuffer(letters, np.uint8).reshape(len(texts), len(texts[0]))

@@ -1,0 +1,1 @@
+"""The best targets of each query, and their E-values."""

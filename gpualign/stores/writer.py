@@ -1,0 +1,182 @@
+"""Create, check and update a store, in an order that is safe to kill at any point."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.engine.comparison import Comparison
+from gpualign.engine.measures import Measure
+from gpualign.errors import InputError, import_extra
+from gpualign.readers.zarr_store import FORMAT_VERSION, SIDES, digest, open_group
+from gpualign.sequences import Sequences, letters_of
+from gpualign.text.output import require_writable
+
+SMALLEST_BLOCK, LARGEST_BLOCK = 256, 2048
+_LARGEST_CHUNK = 1024
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The operating system drops the lock when its holder dies, so none is ever stale."""
+    filelock = import_extra("filelock", "cluster")
+    lock_path = path.resolve().with_name(f".{path.resolve().name}.lock")
+    require_writable(lock_path)
+    try:
+        held = filelock.FileLock(lock_path).acquire(timeout=0)
+    except filelock.Timeout as error:
+        raise InputError(f"{path} is being written by another run") from error
+    with held:
+        yield
+
+
+def settings_of(comparison: Comparison, measure: Measure) -> dict[str, Any]:
+    """All that decides the values, other than the sequences."""
+    scheme = comparison.scheme
+    return {
+        "values": measure.values,
+        "denominator": measure.denominator if measure.is_ratio else None,
+        "correction": measure.correction,
+        "alphabet": scheme.alphabet,
+        "mode": scheme.mode,
+        "gap_open": float(scheme.gap_open),
+        "gap_extend": float(scheme.gap_extend),
+        "matrix": {
+            "name": scheme.matrix.name,
+            "letters": scheme.matrix.letters,
+            "scores": scheme.matrix.values.tolist(),
+        },
+    }
+
+
+def require_same_settings(
+    path: Path, description: dict[str, Any], settings: dict[str, Any]
+) -> None:
+    differences = []
+    for key, now in settings.items():
+        then = description[key]
+        if key == "matrix":
+            if {**then, "name": ""} != {**now, "name": ""}:
+                differences.append(
+                    f"the matrix was {then['name']} and is now {now['name']}, with other scores"
+                )
+        elif then != now:
+            differences.append(f"{key} was {then} and is now {now}")
+    if differences:
+        raise InputError(f"{path} was computed with other settings: {'; '.join(differences)}")
+
+
+def _sides(comparison: Comparison) -> list[Sequences]:
+    return [comparison.queries, comparison.targets][: 2 - comparison.all_vs_all]
+
+
+class StoreWriter:
+    """`done[i, j]` is how many rows and columns of block (i, j) hold their final values."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.group, self.description = open_group(path, "r+")
+        self.block: int = self.description["block"]
+        self.values = self.group["values"]
+        self.done: NDArray[np.int64] = self.group["done"][:]
+
+    @classmethod
+    def create(cls, path: Path, comparison: Comparison, measure: Measure) -> "StoreWriter":
+        """Build an empty store beside `path` and move it there, so that none is ever half made."""
+        zarr, path = import_extra("zarr", "cluster"), path.resolve()
+        partial, replaced = (
+            path.with_name(f".{path.name}.{state}") for state in ("partial", "replaced")
+        )
+        for leftover in (partial, replaced):
+            shutil.rmtree(leftover, ignore_errors=True)
+        half = 1 << max(0, (max(comparison.shape) - 1).bit_length() - 1)
+        block, dtype = (
+            min(LARGEST_BLOCK, max(SMALLEST_BLOCK, half)),
+            measure.dtype(comparison.scheme),
+        )
+        description = {
+            "format_version": FORMAT_VERSION, "complete": False, "block": block, "shape": [0, 0],
+            "all_vs_all": comparison.all_vs_all, "symmetric": comparison.triangular,
+            "scale": comparison.scheme.scale, "digest": "", **settings_of(comparison, measure),
+        }  # fmt: skip
+        try:
+            group = zarr.create_group(partial, zarr_format=3, attributes={"gpualign": description})
+            group.create_array(
+                "values", shape=(0, 0), dtype=dtype, chunks=(min(block, _LARGEST_CHUNK),) * 2,
+                fill_value=np.nan if dtype is np.float64 else np.iinfo(np.int64).min,
+                compressors=[zarr.codecs.ZstdCodec(level=1, checksum=True)],
+            )  # fmt: skip
+            group.create_array("done", shape=(0, 0, 2), dtype=np.int64, chunks=(128, 128, 2))
+            for side in SIDES[: len(_sides(comparison))]:
+                for name, kind, chunk in (
+                    ("names", str, 16),
+                    ("lengths", np.int64, 16),
+                    ("residues", np.uint8, 22),
+                ):
+                    group.create_array(
+                        f"{side}/{name}", shape=(0,), dtype=kind, chunks=(1 << chunk,)
+                    )
+            cls(partial).hold(comparison)
+            if path.exists():
+                path.rename(replaced)
+            partial.rename(path)
+        finally:
+            for leftover in (partial, replaced):
+                shutil.rmtree(leftover, ignore_errors=True)
+        return cls(path)
+
+    def _describe(self, **changes: Any) -> None:
+        self.description |= changes
+        self.group.update_attributes({"gpualign": self.description})
+
+    def hold(self, comparison: Comparison) -> None:
+        """Size the store for these sequences, which start with the ones that it has."""
+        fingerprint = digest(*_sides(comparison))
+        if fingerprint == self.description["digest"] and self.values.shape == comparison.shape:
+            return
+        self._describe(complete=False)
+        # First to grow and last to shrink, `values` shows by its shape that this was cut short.
+        self.values.resize(np.maximum(self.values.shape, comparison.shape).tolist())
+        for side, sequences in zip(SIDES, _sides(comparison), strict=False):
+            columns: tuple[NDArray[Any], ...] = (
+                np.array(sequences.names, np.dtypes.StringDType()),
+                sequences.lengths,
+                np.frombuffer(letters_of(sequences), np.uint8),
+            )
+            for name, column in zip(("names", "lengths", "residues"), columns, strict=True):
+                array = self.group[f"{side}/{name}"]
+                array.resize(column.shape)
+                array[:] = column
+        done = self.group["done"]
+        done.resize((*(-(-size // self.block) for size in comparison.shape), 2))
+        self.done = done[:]
+        self.values.resize(comparison.shape)
+        self._describe(shape=list(comparison.shape), digest=fingerprint)
+
+    def _flush(self, rows: slice, columns: slice) -> None:
+        """Have the chunks on disk before they are marked done, in case the machine goes down."""
+        chunk = self.values.chunks[0]
+        for i in range(rows.start // chunk, -(-rows.stop // chunk)):
+            for j in range(columns.start // chunk, -(-columns.stop // chunk)):
+                with (self.path / "values" / "c" / str(i) / str(j)).open("rb+") as file:
+                    os.fsync(file.fileno())
+
+    def write(self, rows: slice, columns: slice, values: NDArray[Any]) -> None:
+        """Write one block, and its mirror image if the matrix is symmetric."""
+        places = [(rows, columns, values)]
+        if self.description["symmetric"] and rows != columns:
+            places.insert(0, (columns, rows, values.T))  # the block that decides comes last
+        for down, across, block in places:
+            self.values[down, across] = block
+            self._flush(down, across)
+        for down, across, block in places:
+            self.group["done"][down.start // self.block, across.start // self.block] = block.shape
+
+    def finish(self) -> None:
+        if not self.description["complete"]:
+            self._describe(complete=True)

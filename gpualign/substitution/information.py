@@ -1,0 +1,80 @@
+"""What a matrix says about the alignments that it looks for (Altschul 1991)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.alphabets import AMINO_ACIDS, BASES, NUCLEIC
+from gpualign.errors import InputError
+from gpualign.substitution.matrix import SubstitutionMatrix, core_letters, scores_for
+
+# Robinson and Robinson 1991, per thousand, in the order of AMINO_ACIDS: BLAST's background.
+_ROBINSON = (
+    78.05, 51.29, 44.87, 53.64, 19.25, 42.64, 62.95, 73.77, 21.99, 51.42,
+    90.19, 57.44, 22.43, 38.56, 52.03, 71.20, 58.41, 13.30, 32.16, 64.41,
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixStatistics:
+    """A matrix read as log-odds against background `frequencies` of its core `letters`.
+
+    `expected_score` is per column of unrelated letters. `lambda_` turns scores into nats, and
+    `target_frequencies[a, b]` are the pair shares that the matrix is best at finding;
+    `relative_entropy` (bits per column) and `expected_identity` (a share) describe those.
+    """
+
+    letters: str
+    frequencies: NDArray[np.float64]
+    expected_score: float
+    lambda_: float
+    target_frequencies: NDArray[np.float64]
+    relative_entropy: float
+    expected_identity: float
+
+
+def background(matrix: SubstitutionMatrix, alphabet: str) -> tuple[str, NDArray[np.float64]]:
+    letters = BASES if alphabet == NUCLEIC else core_letters(matrix)
+    if matrix.frequencies is not None:
+        letters, shares = matrix.letters[: len(matrix.frequencies)], matrix.frequencies
+    else:
+        shares = np.array(_ROBINSON) if letters == AMINO_ACIDS else np.ones(len(letters))
+    return letters, shares / shares.sum()
+
+
+def background_expectation(matrix: SubstitutionMatrix, alphabet: str) -> float:
+    letters, shares = background(matrix, alphabet)
+    return float(shares @ scores_for(matrix, letters) @ shares)
+
+
+def statistics(
+    matrix: SubstitutionMatrix, frequencies: ArrayLike | None = None
+) -> MatrixStatistics:
+    """Lambda, relative entropy, expected score and identity, and the implied target frequencies.
+
+    The background is `frequencies` (in the order ARNDCQEGHILKMFPSTWYV or ACGT), else the ones
+    that the matrix was built from, else Robinson and Robinson's for protein and equal for DNA.
+    """
+    from scipy.optimize import brentq
+
+    letters, shares = background(matrix, matrix.alphabet)
+    if frequencies is not None:
+        shares = np.array(frequencies, dtype=float)
+        if shares.shape != (len(letters),) or not (shares > 0).all():
+            raise InputError(f"frequencies must be {len(letters)} positive numbers, for {letters}")
+        shares /= shares.sum()
+    scores, chance = scores_for(matrix, letters), np.outer(shares, shares)
+    expected = float((chance * scores).sum())
+    if expected >= 0 or scores.max() <= 0:
+        raise InputError(
+            f"{matrix.name} has no lambda: that needs a negative expected score (it is "
+            f"{expected:.3g}) and at least one positive score"
+        )
+    upper = (1 - np.log(chance.flat[scores.argmax()])) / scores.max()
+    scale = brentq(lambda x: (chance * np.expm1(x * scores)).sum(), upper * 1e-9, upper)
+    target = chance * np.exp(scale * scores)
+    entropy = float((target * scores).sum() * scale / np.log(2))
+    return MatrixStatistics(
+        letters, shares, expected, scale, target, entropy, float(target.trace())
+    )

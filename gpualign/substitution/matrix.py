@@ -1,0 +1,141 @@
+"""The substitution matrix as a value."""
+
+from fractions import Fraction
+from math import lcm
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE, NUCLEIC, PROTEIN
+from gpualign.errors import InputError
+from gpualign.text.output import whole_file
+
+_LARGEST_SCALE = 10**6
+
+
+def common_scale(values: ArrayLike) -> int:
+    """The smallest factor that makes every value a whole number."""
+    scale = 1
+    for value in np.unique(np.asarray(values, float)).tolist():
+        if not value.is_integer():
+            fraction = Fraction(value).limit_denominator(_LARGEST_SCALE)
+            scale = lcm(scale, fraction.denominator)
+            if scale > _LARGEST_SCALE or abs(fraction - value) > 1e-14 * max(1, abs(value)):
+                raise InputError(
+                    f"the score {value!r} cannot be computed exactly; "
+                    "round scores and penalties to six decimals or fewer"
+                )
+    return scale
+
+
+def rounded(values: ArrayLike) -> NDArray[np.float64]:
+    """Round halves away from zero, as the published tables do."""
+    return np.copysign(np.floor(np.abs(values) + 0.5), values) + 0.0
+
+
+class SubstitutionMatrix:
+    """Scores for pairs of letters: `matrix["F", "Y"]`. The query's letter picks the row.
+
+    `letters` labels the rows and columns of the read-only array `values`. `alphabet` is
+    "protein" or "nucleic". `frequencies` are the background frequencies of the leading letters,
+    where the matrix was built from known ones, and otherwise None.
+    """
+
+    def __init__(
+        self,
+        letters: str,
+        values: ArrayLike,
+        name: str = "custom",
+        *,
+        frequencies: ArrayLike | None = None,
+    ) -> None:
+        self.letters = "".join(letters).upper()
+        self.name = name
+        try:
+            self.values = np.array(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"matrix {name} is not a table of numbers: {error}") from error
+        size = len(self.letters)
+        if not size or self.values.shape != (size, size):
+            raise InputError(f"matrix {name} has {size} letters but shape {self.values.shape}")
+        if repeated := [letter for letter in self.letters if self.letters.count(letter) > 1]:
+            raise InputError(f"matrix {name} has the letter {repeated[0]!r} twice")
+        if not np.isfinite(self.values).all():
+            raise InputError(f"matrix {name} holds a score that is not a finite number")
+        self.values.flags.writeable = False
+        self.frequencies = None if frequencies is None else np.array(frequencies, dtype=float)
+        own = set(self.letters.replace("U", "T")) - {"*", "-"}
+        self.alphabet = NUCLEIC if set(BASES) <= own <= set(BASES_OF_CODE) else PROTEIN
+
+    def __getitem__(self, pair: tuple[str, str]) -> float:
+        row, column = (self._index(letter) for letter in pair)
+        value = float(self.values[row, column])
+        return int(value) if value.is_integer() else value
+
+    def _index(self, letter: str) -> int:
+        if len(letter) != 1 or letter.upper() not in self.letters:
+            raise KeyError(f"matrix {self.name} has no letter {letter!r}")
+        return self.letters.index(letter.upper())
+
+    def __str__(self) -> str:
+        """The matrix in NCBI format."""
+        cells = [[f"{value + 0.0:.12g}" for value in row] for row in self.values.tolist()]
+        width = max(2, *(len(cell) for row in cells for cell in row))
+        lines = ["# " + " ".join(self.name.split())]
+        for label, row in zip(" " + self.letters, [list(self.letters), *cells], strict=True):
+            lines.append(label + "".join(f" {cell:>{width}}" for cell in row))
+        return "\n".join(lines) + "\n"
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save the matrix in NCBI format, which EMBOSS and Biopython read."""
+        with whole_file(path) as file:
+            file.write(str(self).encode())
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, SubstitutionMatrix)
+            and self.letters == other.letters
+            and np.array_equal(self.values, other.values)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.letters)
+
+    def __repr__(self) -> str:
+        return f"<SubstitutionMatrix {self.name}: {self.letters}>"
+
+
+def core_letters(matrix: SubstitutionMatrix) -> str:
+    """The letters that stand for one residue each."""
+    if matrix.alphabet == NUCLEIC:
+        return "ACGT" if "T" in matrix.letters else "ACGU"
+    if set(AMINO_ACIDS) <= set(matrix.letters):
+        return AMINO_ACIDS
+    return "".join(letter for letter in matrix.letters if letter not in "X*-") or matrix.letters
+
+
+def _stands_for(matrix: SubstitutionMatrix, letter: str) -> str:
+    """The matrix's own letters whose mean score `letter` takes."""
+    if matrix.alphabet == NUCLEIC:
+        core = dict(zip(BASES, core_letters(matrix), strict=True))
+        letter = {"U": core["T"], "T": core["T"], "X": "N"}.get(letter, letter)
+        if letter not in matrix.letters:
+            return "".join(core[base] for base in BASES_OF_CODE.get(letter, BASES))
+    if letter in matrix.letters:
+        return letter
+    return "X" if "X" in matrix.letters else core_letters(matrix)
+
+
+def scores_for(matrix: SubstitutionMatrix, letters: str) -> NDArray[np.float64]:
+    """Scores for any letters; a missing one gets a mean, rounded to the matrix's precision."""
+    if set(letters) <= set(matrix.letters) - {"U", "X"}:
+        own = [matrix.letters.index(letter) for letter in letters]
+        return matrix.values[np.ix_(own, own)]
+    members = np.zeros((len(letters), len(matrix.letters)))
+    for row, letter in zip(members, letters, strict=True):
+        row[[matrix.letters.index(own) for own in _stands_for(matrix, letter)]] = 1
+    scale = common_scale(matrix.values)
+    sums = members @ np.rint(matrix.values * scale) @ members.T
+    sizes = members.sum(axis=1)
+    return rounded(sums / np.outer(sizes, sizes)) / scale

@@ -1,0 +1,100 @@
+"""PAM matrices for any distance, and the distance that fits an alignment."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.alphabets import AMINO_ACIDS, BASES
+from gpualign.errors import InputError
+from gpualign.substitution.evolution import (
+    PamModel,
+    evolution_model,
+    likeliest_pams,
+    pair_counts,
+    powers,
+    whole_distances,
+)
+from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
+from gpualign.substitution.matrix import SubstitutionMatrix
+
+# NCBI's tables are in 1/2 bits up to the first of these distances, 1/3 bits up to the next, ...
+_NCBI_UNIT_STEPS = (160, 260, 340, 400, 460)
+
+
+def pam(
+    distance: int,
+    *,
+    model: str | PamModel | ArrayLike = "dayhoff",
+    units: str | float | None = None,
+    decimals: int = 0,
+) -> SubstitutionMatrix:
+    """The log-odds matrix for `distance` PAMs, computed from the model.
+
+    `units` is scores per bit (2 gives half bits), or "dayhoff" for `10 log10`. The default is
+    NCBI's unit for that distance. Protein matrices get B, Z, X and * rows.
+    """
+    chain, (steps,) = evolution_model(model), whole_distances([distance]).tolist()
+    probabilities = powers(chain.probabilities, np.array([steps]))[0]
+    if not probabilities.all():
+        a, b = np.argwhere(probabilities == 0)[0]
+        raise InputError(
+            f"at {steps} PAM this model never turns {chain.letters[a]} into {chain.letters[b]}, "
+            "so that pair has no score; use a larger distance"
+        )
+    if units is None:
+        units = 2 + int(np.searchsorted(_NCBI_UNIT_STEPS, steps))
+    name = f"PAM{steps}" if chain.name == "dayhoff" else f"{chain.name} PAM{steps}"
+    joint = chain.frequencies[:, None] * probabilities
+    return log_odds_matrix(
+        chain.letters, joint, chain.frequencies, units_per_nat(units), decimals, name
+    )
+
+
+class PamEstimates(NamedTuple):
+    """Each alignment's likeliest distance in PAMs, and the name of the matrix that fits it."""
+
+    distances: NDArray[np.float64]
+    matrices: list[str]
+
+
+def _letter_indices(text: str, letters: str) -> NDArray[np.int64]:
+    index = np.full(256, -1)
+    index[list(letters.encode())] = np.arange(len(letters))
+    if letters == BASES:
+        index[ord("U")] = index[ord("T")]
+    return index[np.frombuffer(text.upper().encode("ascii", "replace"), np.uint8)]
+
+
+def pam_distances(
+    alignments: Iterable[Any], *, model: str | PamModel | ArrayLike = "dayhoff"
+) -> PamEstimates:
+    """The maximum-likelihood distance, from 0 to 1000 PAM, of each alignment.
+
+    An alignment is an `Alignment` or a pair of gapped strings. Columns with a gap or with a
+    letter outside the model are left out; an alignment with nothing else gets 1000.
+    """
+    chain = evolution_model(model)
+    rows = [
+        (item.query_aligned, item.target_aligned) if hasattr(item, "query_aligned") else item
+        for item in alignments
+    ]
+    for number, pair in enumerate(rows, 1):
+        if isinstance(pair, str) or len(pair) != 2 or len(pair[0]) != len(pair[1]):
+            raise InputError(f"alignment {number} is not two rows of equal length")
+    distances = np.zeros(len(rows))
+    for start in range(0, len(rows), 4096):
+        some = rows[start : start + 4096]
+        owner = np.repeat(np.arange(len(some)), [len(pair[0]) for pair in some])
+        one, other = (
+            _letter_indices("".join(side), chain.letters) for side in zip(*some, strict=True)
+        )
+        counts = pair_counts(owner, one, other, len(some), chain)
+        distances[start : start + 4096] = likeliest_pams(counts, chain)
+    # Names that `load` knows, where there are any; below 2 PAM some pairs have no score.
+    prefix = {"dayhoff": "PAM", "jtt": "JTT", "nucleotide": "DNAPAM"}.get(
+        chain.name, f"{chain.name} PAM"
+    )
+    least = 2 if chain.letters == AMINO_ACIDS else 1
+    return PamEstimates(distances, [f"{prefix}{max(least, int(value))}" for value in distances])

@@ -1,0 +1,48 @@
+"""Names: kept distinct, quoted in messages, and fitted to formats that cannot quote them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    return ", ".join(repr(name[:60]) for name in names[:3]) + more
+
+
+def numbered_apart(names: list[str]) -> list[str]:
+    """Give repeated names the endings _1, _2 and so on."""
+    counts, taken, last = Counter(names), set(names), Counter[str]()
+    distinct = []
+    for name in names:
+        unique = name
+        while counts[name] > 1 and unique in taken:
+            last[name] += 1
+            unique = f"{name}_{last[name]}"
+        taken.add(unique)
+        distinct.append(unique)
+    return distinct
+
+
+def as_word(name: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", "_", name) or "_"
+
+
+def as_words(names: list[str]) -> list[str]:
+    """Blanks become underscores, and the names stay distinct."""
+    return numbered_apart([as_word(name) for name in names])
+
+
+def strict_phylip_names(names: list[str]) -> list[str]:
+    """Distinct names of at most ten ASCII characters, none of which PHYLIP forbids."""
+    cut = [re.sub(r"[^!-~]|[()\[\]:;,']", "_", name)[:10] or "_" for name in names]
+    taken, seen, short, serial = set(cut), set(), [], 0
+    for name in cut:
+        if name in seen:
+            while name in taken:
+                serial += 1
+                name = f"{name[: 9 - len(str(serial))]}_{serial}"
+        taken.add(name)
+        seen.add(name)
+        short.append(name)
+    return short

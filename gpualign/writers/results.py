@@ -1,0 +1,134 @@
+"""Write matrices and lists of pairs as text or .npy, a band of rows at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.engine.sinks import Pairs
+from gpualign.readers.distance_files import LONG_TITLES
+from gpualign.text.names import as_words, strict_phylip_names
+from gpualign.text.tables import text_cell
+from gpualign.writers.numbers import RowFormatter
+
+PHYLIP_FORMATS = ("phylip", "phylip-lower", "phylip-strict")
+LONG_FORMATS = ("long", "long-csv")
+MATRIX_FORMATS = ("tsv", "csv", *PHYLIP_FORMATS, *LONG_FORMATS, "npy")
+_VALUES_AT_ONCE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What the rows, columns and values of a result are. `kind` is as "distance"."""
+
+    rows: list[str]
+    columns: list[str]
+    kind: str
+    decimals: int
+    all_vs_all: bool
+    symmetric: bool
+
+
+def _bands(values: Any) -> Iterator[tuple[int, NDArray[Any]]]:
+    """`values` is an array in memory or in a store, which is read a row of chunks at a time."""
+    rows, columns = values.shape
+    step = max(1, _VALUES_AT_ONCE // max(1, columns))
+    stored = (
+        max(step, min(values.chunks[0], (1 << 25) // max(1, columns)))
+        if hasattr(values, "chunks")
+        else step
+    )
+    for top in range(0, rows, stored):
+        loaded = values[top : top + stored]
+        for start in range(0, len(loaded), step):
+            yield top + start, loaded[start : start + step]
+
+
+def _write_rows(
+    file: IO[bytes], values: Any, starts: list[str], formatter: RowFormatter, lower: bool = False
+) -> None:
+    for top, band in _bands(values):
+        rows = formatter.rows(band, top + np.arange(len(band)) if lower else None)
+        lines = zip(starts[top : top + len(band)], rows, strict=True)
+        file.writelines(part for start, row in lines for part in (start.encode(), row, b"\n"))
+
+
+class PairWriter:
+    """The long form: a line for each pair."""
+
+    def __init__(self, file: IO[bytes], labels: Labels, format_: str, total: int) -> None:
+        delimiter = "," if format_ == "long-csv" else "\t"
+        self.file, self.formatter = file, RowFormatter(labels.decimals, delimiter, total)
+        self.rows = np.array(
+            [(text_cell(name, delimiter) + delimiter).encode() for name in labels.rows], object
+        )
+        self.columns = np.array(
+            [text_cell(name, delimiter).encode() for name in labels.columns], object
+        )
+        self.delimiter = delimiter.encode()
+        file.write((delimiter.join([*LONG_TITLES, labels.kind]) + "\n").encode())
+
+    def write(self, pairs: Pairs) -> None:
+        for start in range(0, len(pairs.values), _VALUES_AT_ONCE):
+            some = slice(start, start + _VALUES_AT_ONCE)
+            (numbers,) = self.formatter.rows(pairs.values[None, some])
+            parts = np.empty((len(pairs.values[some]), 3), object)
+            parts[:, 0], parts[:, 1] = (
+                self.rows[pairs.queries[some]],
+                self.columns[pairs.targets[some]],
+            )
+            marked = bytes(numbers)[1:].replace(self.delimiter, b"\n" + self.delimiter)
+            parts[:, 2] = (self.delimiter + marked + b"\n").splitlines(keepends=True)
+            self.file.write(b"".join(parts.ravel().tolist()))
+
+
+def write_long(
+    file: IO[bytes], values: Any, labels: Labels, format_: str, bounds: tuple[float, float]
+) -> None:
+    writer = PairWriter(file, labels, format_, values.shape[0] * values.shape[1] // 2)
+    for top, band in _bands(values):
+        keep = (band >= bounds[0]) & (band <= bounds[1])
+        if labels.all_vs_all:
+            offsets = np.arange(band.shape[1]) - np.arange(top, top + len(band))[:, None]
+            keep &= offsets > 0 if labels.symmetric else offsets != 0
+        rows, columns = np.nonzero(keep)
+        writer.write(Pairs(top + rows, columns, band[keep]))
+
+
+def write_matrix(file: IO[bytes], values: Any, labels: Labels, format_: str) -> None:
+    total = values.shape[0] * values.shape[1]
+    if format_ in LONG_FORMATS:
+        write_long(file, values, labels, format_, (-np.inf, np.inf))
+    elif format_ == "npy":
+        header = {
+            "descr": np.dtype(values.dtype).str,
+            "fortran_order": False,
+            "shape": tuple(values.shape),
+        }
+        np.lib.format.write_array_header_1_0(file, header)
+        for _, band in _bands(values):
+            file.write(band.tobytes())
+    elif format_ in PHYLIP_FORMATS:
+        names = (strict_phylip_names if format_ == "phylip-strict" else as_words)(labels.rows)
+        file.write(f"{len(names):5d}\n".encode())
+        formatter = RowFormatter(labels.decimals, " ", total)
+        _write_rows(
+            file, values, [f"{name:<10}" for name in names], formatter, format_ == "phylip-lower"
+        )
+    else:
+        delimiter = "," if format_ == "csv" else "\t"
+        file.write(
+            (
+                "".join(delimiter + text_cell(name, delimiter) for name in labels.columns) + "\n"
+            ).encode()
+        )
+        names = [text_cell(name, delimiter) for name in labels.rows]
+        _write_rows(file, values, names, RowFormatter(labels.decimals, delimiter, total))
+
+
+def name_map(names: list[str]) -> str:
+    """Each strict PHYLIP name, a tab, and the name that it stands for."""
+    pairs = zip(strict_phylip_names(names), names, strict=True)
+    return "".join("\t".join(text_cell(name, "\t") for name in pair) + "\n" for pair in pairs)

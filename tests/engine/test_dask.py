@@ -1,0 +1,58 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from gpualign import Aligner
+from gpualign.engine import dask_runner
+from tests.support import GLOBINS, family, peer, run_python
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = peer("distributed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as connected:
+        yield connected
+
+
+def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_runner, "CELLS_PER_TASK", 20_000)
+    texts = family(rng, rng.integers(0, 40, 40))
+    local, spread = Aligner(mode="local"), Aligner(mode="local", device="numpy", client=client)
+    expected = local.distances(texts)
+    np.testing.assert_array_equal(spread.distances(texts), expected)
+    np.testing.assert_array_equal(spread.store(tmp_path / "d.zarr", texts).values[:], expected)
+    np.testing.assert_array_equal(
+        *(one.sparse_scores(texts, min_score=30) for one in (local, spread))
+    )
+    assert list(spread.search(texts[:5], texts, 3).alignments) == list(
+        local.search(texts[:5], texts, 3).alignments
+    )
+    assert not any(
+        client.run(
+            lambda dask_worker: [name for name in dask_worker.plugins if "gpualign" in name]
+        ).values()
+    )
+
+    command = "-m", "gpualign", "scores", GLOBINS, "--device", "numpy"
+    done = run_python(*command, "--scheduler", client.scheduler.address)
+    assert done.stdout == run_python(*command).stdout and "Dask cluster" in done.stderr
+
+    victims, tasks = [min(client.run(os.getpid).values())], []
+
+    def kill_a_worker(done, total):
+        tasks.append(len(client.futures))
+        if done > total / 4 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    np.testing.assert_array_equal(spread.distances(texts, progress=kill_a_worker), expected)
+    assert not victims and len(tasks) > 12 and max(tasks) <= 8
