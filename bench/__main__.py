@@ -21,6 +21,7 @@ import numpy as np
 from bench import peers
 from bench.timing import PROTEINS, chosen, require, timed
 from gpualign import Aligner, Sequences, read_sequences
+from gpualign.aligner import settle
 from gpualign.engine.devices import open_backend
 
 
@@ -61,7 +62,7 @@ class Benchmark:
 
     def _aligner(self, mode: str) -> tuple[Aligner, Any]:
         aligner = Aligner(mode=mode, device=self.options.device, threads=self.options.threads)
-        return aligner, aligner._settings.settle([self.sequences])
+        return aligner, settle(aligner, self.sequences)
 
     def _ours(self, call: Any, cells: float) -> tuple[float, Any]:
         seconds, result = timed(
@@ -114,7 +115,7 @@ class Benchmark:
         speed, ours = self._ours(
             with_cigars if trace else partial(aligner.score_pairs, *inputs), cells
         )
-        parasail = peers.Parasail(aligner._settings.settle(list(inputs)), queries + targets)
+        parasail = peers.Parasail(settle(aligner, *inputs), queries + targets)
         name, align = parasail.pairs(queries, targets, "_trace" if trace else "")
         seconds, theirs = timed(partial(align, queries, targets), self.options.runs)
         require(

@@ -20,6 +20,7 @@ from bench.timing import (
     timed,
 )
 from gpualign import Aligner, matrices, neighbor_joining, read_sequences
+from gpualign.aligner import settle
 from gpualign.alphabets import AMINO_ACIDS
 
 _RANDOM = "import gpualign, numpy as np\nrng = np.random.default_rng(0)\n"
@@ -63,7 +64,7 @@ def search() -> Iterator[str]:
     aligner = Aligner(mode="local", device="cpu", threads=1)
     aligner.search(queries, targets[:500])
     seconds, hits = timed(partial(aligner.search, queries, targets))
-    row = peers.pyopal_rows(aligner._settings.settle([queries]), sorted(targets, key=len))
+    row = peers.pyopal_rows(settle(aligner, queries), sorted(targets, key=len))
     theirs, rows = timed(lambda: [row(query, 0) for query in queries[::5]])
     require(np.array_equal(np.sort(rows)[:, :-11:-1], hits.scores.reshape(-1, 10)[::5]), "search")
     speeds = (

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpualign import Aligner, Sequences, read_sequences
+from gpualign.aligner import prepare
 from gpualign.arrays import Integers
 from gpualign.backends.cuda.tiles import TILE_SIZE, plan_launches
 from gpualign.backends.cuda.variants import PAIR_SHAPE, Variant
@@ -16,8 +17,8 @@ from gpualign.backends.protocol import Tile
 def launches(
     sequences: Sequences, architecture: int, job: str
 ) -> Iterator[tuple[Tile, Variant | None]]:
-    run = Aligner()._run(sequences, None)
-    work = run.comparison.job_for(identities=job == "identities")
+    run = prepare(Aligner(), sequences)
+    work = run.comparison.problem(identities=job == "identities")
     for planned in run.plan(diagonal=job == "scores").tiles(TILE_SIZE, workers=2):
         for launch in plan_launches(work, planned.tile, architecture):
             yield launch.part_of(planned.tile), launch.variant

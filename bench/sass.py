@@ -11,6 +11,7 @@ import numpy as np
 
 from bench.nvrtc import compile_variant, disassemble
 from gpualign import Aligner
+from gpualign.aligner import prepare
 from gpualign.alphabets import AMINO_ACIDS
 from gpualign.backends.cuda.tiles import plan_launches
 from gpualign.backends.cuda.variants import (
@@ -76,9 +77,9 @@ def measure(
 def picked_variant(architecture: int, mode: str, job: str, length: int = 350) -> Variant:
     """What the product launches for proteins of this length under the default scheme."""
     protein = (AMINO_ACIDS * length)[:length]
-    comparison = Aligner(mode=mode)._run([protein] * 2, None).comparison
+    comparison = prepare(Aligner(mode=mode), [protein] * 2).comparison
     tile = Tile(np.arange(2), np.arange(2), np.arange(2))
-    (launch,) = plan_launches(comparison.job_for(job == "identities"), tile, architecture)
+    (launch,) = plan_launches(comparison.problem(job == "identities"), tile, architecture)
     assert launch.variant is not None
     return launch.variant
 

@@ -6,12 +6,12 @@ The public interface is the names in `__all__`, here and in `gpualign.matrices`.
 from gpualign import matrices
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
-from gpualign.engine.sinks import Pairs
 from gpualign.errors import DeviceError, DeviceWarning, InputError, InputWarning
 from gpualign.hmm.pair_hmm import PairHMM
 from gpualign.matrices.rounds import blosum_from_families
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
 from gpualign.msa.progressive import multiple_align
+from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import read_distances
 from gpualign.readers.sequence_files import read_sequences
 from gpualign.readers.zarr_store import StoredMatrix, open_store

@@ -9,24 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alignment import Alignment, Alignments
-from gpualign.alphabets import alphabet_named
 from gpualign.arrays import Integers
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.devices import parse_device
-from gpualign.engine.jobs import Resources, Run
-from gpualign.engine.measures import Measure, Threshold
-from gpualign.engine.runner import Progress
-from gpualign.engine.sinks import Pairs
-from gpualign.errors import InputError, require_choice, require_count
-from gpualign.scheme import PRESETS, Scheme, Settings, match_matrix
-from gpualign.sequences import SequenceInput, Sequences, as_sequences, as_single
-from gpualign.substitution.catalogue import load
+from gpualign.engine.hardware import Hardware
+from gpualign.engine.job import Job
+from gpualign.engine.progress import Progress
+from gpualign.engine.single_pair import SinglePair
+from gpualign.errors import InputError, require_choice
+from gpualign.measures import Measure, Threshold
+from gpualign.pairs import Pairs
+from gpualign.readers.zarr_store import StoredMatrix
+from gpualign.scheme import PRESETS, Scheme, Settings
+from gpualign.search.hits import Cutoffs, Hits, search
+from gpualign.sequences import SequenceInput, Sequences, as_sequences, as_single, sides_of
+from gpualign.stores.opening import fill_store
 from gpualign.substitution.matrix import SubstitutionMatrix
 
 if TYPE_CHECKING:
     from gpualign.alternatives.general_gaps import GapCost
-    from gpualign.readers.zarr_store import StoredMatrix
-    from gpualign.search.hits import Hits
 
 
 class Aligner:
@@ -64,19 +64,16 @@ class Aligner:
         threads: int | None = None,
         client: Any = None,
     ) -> None:
-        table = None if matrix is None else load(matrix)
-        implied = table.alphabet if table else None
-        if match is not None or mismatch is not None:
-            if table:
-                raise InputError("give either a matrix, or match and mismatch, but not both")
-            table = match_matrix(match, mismatch)
-        parse_device(device)
-        if threads is not None:
-            require_count("threads", threads)
-        self._settings = Settings(
-            table, implied, gap_open, gap_extend, mode, alphabet_named(alphabet)
+        self._settings = Settings.of(
+            matrix,
+            match=match,
+            mismatch=mismatch,
+            gap_open=gap_open,
+            gap_extend=gap_extend,
+            mode=mode,
+            alphabet=alphabet,
         )
-        self._resources = Resources(device, threads, client)
+        self._hardware = Hardware(device, threads, client)
 
     @classmethod
     def preset(cls, name: str, **options: Any) -> "Aligner":
@@ -85,22 +82,6 @@ class Aligner:
         aligner = cls(**{"mode": PRESETS[name].mode, **options})
         aligner._settings = replace(aligner._settings, preset=PRESETS[name])
         return aligner
-
-    @classmethod
-    def _for_scheme(cls, scheme: Scheme) -> "Aligner":
-        aligner, gaps = cls(), (scheme.gap_open, scheme.gap_extend)
-        aligner._settings = Settings(scheme.matrix, None, *gaps, scheme.mode, scheme.alphabet)
-        return aligner
-
-    def _run(
-        self,
-        queries: SequenceInput,
-        targets: "SequenceInput | None",
-        progress: Progress | None = None,
-    ) -> Run:
-        first, second = as_sequences(queries), None if targets is None else as_sequences(targets)
-        scheme = self._settings.settle([first] if second is None else [first, second])
-        return Run(Comparison.encode(scheme, first, second), self._resources, progress)
 
     def scores(
         self,
@@ -115,7 +96,7 @@ class Aligner:
         The result is int64 for an integer scheme and float64 otherwise. `condensed` gives only
         the upper triangle, as SciPy's `pdist` does.
         """
-        return self._run(queries, targets, progress).matrix(Measure("scores"), condensed)
+        return prepare(self, queries, targets, progress).matrix(Measure("scores"), condensed)
 
     def identities(
         self,
@@ -126,7 +107,7 @@ class Aligner:
         progress: Progress | None = None,
     ) -> NDArray[np.int64]:
         """Each pair's most identical columns in any optimal alignment; shaped as `scores`."""
-        return self._run(queries, targets, progress).matrix(Measure("identities"), condensed)
+        return prepare(self, queries, targets, progress).matrix(Measure("identities"), condensed)
 
     def distances(
         self,
@@ -145,7 +126,7 @@ class Aligner:
         (substitutions per site, at most 10), or "pam" or "pam-ml" (PAMs, at most 1000).
         """
         measure = Measure("distances", denominator, correction)
-        return self._run(queries, targets, progress).matrix(measure, condensed)
+        return prepare(self, queries, targets, progress).matrix(measure, condensed)
 
     def sparse_scores(
         self,
@@ -156,7 +137,9 @@ class Aligner:
         progress: Progress | None = None,
     ) -> Pairs:
         """The pairs that reach `min_score`, found without holding the matrix."""
-        return self._run(queries, targets, progress).sparse(Measure("scores"), Threshold(min_score))
+        return prepare(self, queries, targets, progress).sparse(
+            Measure("scores"), Threshold(min_score)
+        )
 
     def sparse_distances(
         self,
@@ -172,7 +155,7 @@ class Aligner:
         """The distances of pairs within `max_distance` and of at least `min_identity` percent."""
         measure = Measure("distances", denominator, correction)
         threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
-        return self._run(queries, targets, progress).sparse(measure, threshold)
+        return prepare(self, queries, targets, progress).sparse(measure, threshold)
 
     def device_matrix(
         self,
@@ -186,7 +169,9 @@ class Aligner:
         """The matrix of "scores", "identities" or "distances" as a CuPy array, left on one GPU."""
         from gpualign.engine.on_device import matrix_on_device
 
-        return matrix_on_device(self._run(queries, targets, progress), Measure(values, denominator))
+        return matrix_on_device(
+            prepare(self, queries, targets, progress), Measure(values, denominator)
+        )
 
     def store(
         self,
@@ -199,27 +184,23 @@ class Aligner:
         correction: str | None = None,
         if_exists: str = "fail",
         progress: Progress | None = None,
-    ) -> "StoredMatrix":
+    ) -> StoredMatrix:
         """Stream a matrix of any size to a Zarr store, and open it.
 
         `values` is "distances", "scores", "identities" or "percent-identities". `if_exists` is
         "fail", "resume" (compute what is missing), "grow" (add the sequences that the store lacks,
         and compute only their pairs) or "overwrite".
         """
-        from gpualign.stores.filling import fill_store
-
         measure = Measure(values, denominator, correction)
-        first, second = as_sequences(queries), None if targets is None else as_sequences(targets)
-        return fill_store(
-            path, first, second, partial(self._run, progress=progress), measure, if_exists
-        )
+        prepared = partial(prepare, self, progress=progress)
+        return fill_store(path, sides_of(queries, targets), prepared, measure, if_exists)
 
     def score_pairs(
         self, queries: SequenceInput, targets: SequenceInput, *, progress: Progress | None = None
     ) -> NDArray[Any]:
         """The score of `queries[i]` against `targets[i]`, for each i."""
-        run = self._run(queries, targets, progress)
-        return run.pair_scores(*_one_to_one(run.comparison))
+        job, positions = _one_to_one(prepare(self, queries, targets, progress))
+        return job.pair_scores(positions, positions)
 
     def align_pairs(
         self,
@@ -230,8 +211,8 @@ class Aligner:
         progress: Progress | None = None,
     ) -> Alignments:
         """The alignment of `queries[i]` with `targets[i]`, for each i; see `align`."""
-        run = self._run(queries, targets, progress)
-        return run.alignments(*_one_to_one(run.comparison), ties)
+        job, positions = _one_to_one(prepare(self, queries, targets, progress))
+        return job.alignments(positions, positions, ties)
 
     def align(
         self, query: SequenceInput, target: SequenceInput, *, ties: str = "high"
@@ -252,8 +233,8 @@ class Aligner:
         """
         from gpualign.alternatives.suboptimal import local_alignments
 
-        require_count("count", count)
-        return local_alignments(self._run(*_single_pair(query, target)).comparison, count)
+        job = prepare(self, *_single_pair(query, target))
+        return local_alignments(SinglePair(job.comparison), count)
 
     def align_general(
         self, query: SequenceInput, target: SequenceInput, gap_cost: "GapCost"
@@ -264,7 +245,8 @@ class Aligner:
         """
         from gpualign.alternatives.general_gaps import align_general
 
-        return align_general(self._run(*_single_pair(query, target)).comparison, gap_cost)
+        job = prepare(self, *_single_pair(query, target))
+        return align_general(SinglePair(job.comparison), gap_cost)
 
     def search(
         self,
@@ -276,15 +258,13 @@ class Aligner:
         max_evalue: float | None = None,
         both_strands: bool = False,
         progress: Progress | None = None,
-    ) -> "Hits":
+    ) -> Hits:
         """Each query's `top` best targets that pass the thresholds; with `top=None`, all of them.
 
         Only the hits are aligned. Bit scores and E-values need the mode "local".
         """
-        from gpualign.search.hits import Cutoffs, search
-
         cutoffs = Cutoffs(top, min_score, max_evalue)
-        return search(self._run(queries, targets, progress), cutoffs, both_strands)
+        return search(prepare(self, queries, targets, progress, both_strands), cutoffs)
 
     def __repr__(self) -> str:
         settings = self._settings
@@ -294,17 +274,40 @@ class Aligner:
             "gap_extend": settings.gap_extend,
             "preset": next((name for name in PRESETS if PRESETS[name] is settings.preset), None),
             "mode": settings.mode,
-            "device": self._resources.device,
+            "device": self._hardware.device,
         }
         return f"<Aligner {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)}>"
+
+
+def settle(
+    aligner: Aligner, queries: SequenceInput, targets: "SequenceInput | None" = None
+) -> Scheme:
+    """The scheme that the aligner takes for this input."""
+    return aligner._settings.settle(sides_of(queries, targets))
+
+
+def prepare(
+    aligner: Aligner,
+    queries: SequenceInput,
+    targets: "SequenceInput | None" = None,
+    progress: Progress | None = None,
+    both_strands: bool = False,
+) -> Job:
+    """Settle the scheme and encode the input, once. This is how the layers above use the engine."""
+    queries = as_sequences(queries)
+    targets = None if targets is None else as_sequences(targets)
+    scheme = settle(aligner, queries, targets)
+    comparison = Comparison.encode(scheme, queries, targets, both_strands)
+    return Job(comparison, aligner._hardware, progress)
 
 
 def _single_pair(query: SequenceInput, target: SequenceInput) -> tuple[Sequences, Sequences]:
     return as_single(query, "query"), as_single(target, "target")
 
 
-def _one_to_one(comparison: Comparison) -> tuple[Integers, Integers]:
-    queries, targets = comparison.shape
+def _one_to_one(job: Job) -> tuple[Job, Integers]:
+    """The job for a list of pairs, and their positions."""
+    queries, targets = job.comparison.shape
     if queries != targets:
         raise InputError(f"pairs need as many targets as queries, not {targets} for {queries}")
-    return np.arange(queries), np.arange(targets)
+    return replace(job, hardware=replace(job.hardware, in_a_loop=True)), np.arange(queries)

@@ -3,30 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Codes, Integers
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
+from gpualign.alphabets import reverse_complement
+from gpualign.arrays import Integers
+from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths, cigars_of
+from gpualign.rows import GAP
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences
 
-_GAP = ord("-")
-
-
-def _cigars(moves: Codes, offsets: Integers) -> list[str]:
-    changes = np.ones(len(moves) + 1, bool)
-    changes[1:-1] = moves[1:] != moves[:-1]
-    changes[offsets] = True
-    starts = np.flatnonzero(changes)
-    runs, index = np.unique(np.diff(starts) * 4 + moves[starts[:-1]], return_inverse=True)
-    words = np.array([f"{run >> 2}{'MID'[run & 3]}" for run in runs.tolist()], object)[
-        index
-    ].tolist()
-    return ["".join(words[a:b]) for a, b in pairwise(np.searchsorted(starts, offsets).tolist())]
+_COLUMNS_PER_BLOCK = 50
 
 
 @dataclass(frozen=True)
@@ -48,26 +37,8 @@ class Alignment:
     _moves: bytes = field(repr=False)
     _scheme: Scheme = field(repr=False, compare=False)
 
-    @classmethod
-    def _from_path(
-        cls,
-        scheme: Scheme,
-        query: Sequences,
-        target: Sequences,
-        score: float,
-        end: tuple[int, int],
-        moves: Codes,
-    ) -> "Alignment":
-        """For single pairs: `end` is the path's last cell."""
-        rows, columns = (int(np.count_nonzero(moves != gap)) for gap in (TARGET_ONLY, QUERY_ONLY))
-        ranges = end[0] - rows, end[0], end[1] - columns, end[1]
-        names = query.names[0], target.names[0]
-        return cls(
-            *names, score, *ranges, query[0], target[0], moves.astype(np.uint8).tobytes(), scheme
-        )
-
     def _gapped(self, residues: str, gap: int) -> str:
-        row = np.full(self.length, _GAP, np.uint8)
+        row = np.full(self.length, GAP, np.uint8)
         row[np.frombuffer(self._moves, np.uint8) != gap] = np.frombuffer(
             residues.encode(), np.uint8
         )
@@ -86,7 +57,7 @@ class Alignment:
     @cached_property
     def cigar(self) -> str:
         """Runs of M (both sequences), I (query only) and D (target only)."""
-        return _cigars(np.frombuffer(self._moves, np.uint8), np.array([0, self.length]))[0]
+        return cigars_of(np.frombuffer(self._moves, np.uint8), np.array([0, self.length]))[0]
 
     @cached_property
     def _columns(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -152,22 +123,6 @@ class Alignment:
         converted.score = self.score
         return converted
 
-    def _blocks(self, labels: tuple[str, str], width: int) -> Iterator[str]:
-        """Stretches of 50 columns with 1-based positions, the letters starting at `width + 1`."""
-        identical, similar = self._columns
-        paired = np.frombuffer(self._moves, np.uint8) == BOTH
-        marks = "".join(np.select([identical, similar, paired], ["|", ":", "."], " "))
-        done = [self.query_start, self.target_start]
-        for start in range(0, self.length, 50):
-            lines = []
-            for side, row in enumerate((self.query_aligned, self.target_aligned)):
-                piece = row[start : start + 50]
-                residues = len(piece) - piece.count("-")
-                first, done[side] = str(done[side] + (residues > 0)), done[side] + residues
-                room = width - len(first) - 1
-                lines.append(f"{labels[side][:room]:<{room}} {first} {piece} {done[side]:>6}")
-            yield f"{lines[0]}\n{'':{width}} {marks[start : start + 50]}\n{lines[1]}\n"
-
     def __str__(self) -> str:
         summary = (
             f"score {self.score:.10g}, identity {self.identities}/{self.length} "
@@ -176,7 +131,29 @@ class Alignment:
         )
         names = self.query_name, self.target_name
         width = max(map(len, names)) + len(str(max(self.query_end, self.target_end))) + 1
-        return "\n".join([summary, *self._blocks(names, width)]).rstrip("\n")
+        return "\n".join([summary, *text_blocks(self, names, width)]).rstrip("\n")
+
+
+def scheme_of(alignment: Alignment) -> Scheme:
+    return alignment._scheme
+
+
+def text_blocks(alignment: Alignment, labels: tuple[str, str], width: int) -> Iterator[str]:
+    """Stretches of columns with 1-based positions, the letters starting at `width + 1`."""
+    identical, similar = alignment._columns
+    paired = np.frombuffer(alignment._moves, np.uint8) == BOTH
+    marks = "".join(np.select([identical, similar, paired], ["|", ":", "."], " "))
+    done = [alignment.query_start, alignment.target_start]
+    for start in range(0, alignment.length, _COLUMNS_PER_BLOCK):
+        block = slice(start, start + _COLUMNS_PER_BLOCK)
+        lines = []
+        for side, row in enumerate((alignment.query_aligned, alignment.target_aligned)):
+            residues = len(row[block].replace("-", ""))
+            first = str(done[side] + 1 if residues else done[side])
+            done[side] += residues
+            room = width - len(first) - 1
+            lines.append(f"{labels[side][:room]:<{room}} {first} {row[block]} {done[side]:>6}")
+        yield f"{lines[0]}\n{'':{width}} {marks[block]}\n{lines[1]}\n"
 
 
 class Alignments(Sequence[Alignment]):
@@ -193,17 +170,26 @@ class Alignments(Sequence[Alignment]):
         targets: Sequences,
         pairs: tuple[Integers, Integers],
         paths: Paths,
+        strands: Integers | None = None,
     ) -> None:
-        self._scheme, self._queries, self._targets, self._paths = scheme, queries, targets, paths
-        self.query_indices, self.target_indices = self._pairs = pairs
-        self.scores, self.identities = scheme.unscaled(paths.scores), paths.identities
-        self.lengths = np.diff(paths.offsets)
-        self.query_starts, self.query_ends, self.target_starts, self.target_ends = paths.ranges.T
+        self._scheme = scheme
+        self._queries = queries
+        self._targets = targets
+        self._paths = paths
+        self._strands = np.ones(len(paths.scores), np.int64) if strands is None else strands
+        self.query_indices, self.target_indices = pairs
+        self.scores = scheme.unscaled(paths.scores)
+        self.identities = paths.identities
+        self.lengths = paths.lengths
+        self.query_starts = paths.query_starts
+        self.query_ends = paths.query_ends
+        self.target_starts = paths.target_starts
+        self.target_ends = paths.target_ends
 
     @cached_property
     def cigars(self) -> list[str]:
         """Every alignment's CIGAR string."""
-        return _cigars(self._paths.moves, self._paths.offsets)
+        return cigars_of(self._paths.moves, self._paths.offsets)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -215,15 +201,26 @@ class Alignments(Sequence[Alignment]):
     def __getitem__(self, index: int | slice) -> Alignment | list[Alignment]:
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
-        k, paths = range(len(self))[index], self._paths
-        query, target = (int(indices[k]) for indices in self._pairs)
-        query_start, query_end, target_start, target_end = paths.ranges[k].tolist()
+        k = range(len(self))[index]
+        query = int(self.query_indices[k])
+        target = int(self.target_indices[k])
+        residues = self._queries[query]
+        if self._strands[k] < 0:
+            residues = reverse_complement(residues)
+        offsets = self._paths.offsets
         return Alignment(
-            self._queries.names[query], self._targets.names[target], self.scores[k].item(),
-            query_start, query_end, target_start, target_end,
-            self._queries[query], self._targets[target],
-            paths.moves[paths.offsets[k] : paths.offsets[k + 1]].tobytes(), self._scheme,
-        )  # fmt: skip
+            query_name=self._queries.names[query],
+            target_name=self._targets.names[target],
+            score=self.scores[k].item(),
+            query_start=int(self.query_starts[k]),
+            query_end=int(self.query_ends[k]),
+            target_start=int(self.target_starts[k]),
+            target_end=int(self.target_ends[k]),
+            query=residues,
+            target=self._targets[target],
+            _moves=self._paths.moves[offsets[k] : offsets[k + 1]].tobytes(),
+            _scheme=self._scheme,
+        )
 
     def __repr__(self) -> str:
         return f"<Alignments: {len(self)}>"

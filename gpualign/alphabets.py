@@ -74,5 +74,9 @@ def require_nucleotides(sequences: Sequences) -> None:
 _COMPLEMENTS = str.maketrans("ACGTURYKMBDHV", "TGCAAYRMKVHDB")
 
 
+def complement(text: str) -> str:
+    return text.translate(_COMPLEMENTS)
+
+
 def reverse_complement(text: str) -> str:
-    return text.translate(_COMPLEMENTS)[::-1]
+    return complement(text)[::-1]

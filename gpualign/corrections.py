@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alphabets import NUCLEIC
-from gpualign.substitution.evolution import MOST_PAMS, pams_for_identity
+from gpualign.substitution.evolution import MOST_PAMS, PamModel, evolution_model, pams_for_identity
 
 CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml")
 MOST_SUBSTITUTIONS = 10.0
@@ -15,9 +15,13 @@ def saturation(correction: str) -> float:
     return float(MOST_PAMS) if correction.startswith("pam") else MOST_SUBSTITUTIONS
 
 
+def model_for(alphabet: str) -> PamModel:
+    return evolution_model("nucleotide" if alphabet == NUCLEIC else "dayhoff")
+
+
 def corrected(observed: NDArray[np.float64], correction: str, alphabet: str) -> NDArray[np.float64]:
     if correction == "pam":
-        return pams_for_identity(1 - observed, "nucleotide" if alphabet == NUCLEIC else "dayhoff")
+        return pams_for_identity(1 - observed, model_for(alphabet))
     weight = 1.0
     if correction == "kimura":
         observed = observed + 0.2 * observed**2

@@ -1,9 +1,11 @@
 """The errors and warnings that callers can catch."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Collection
 from importlib import import_module
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 
@@ -40,6 +42,11 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
 def require_count(what: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+
+
+def require_number(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

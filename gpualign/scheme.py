@@ -1,15 +1,20 @@
 """The scoring scheme: what the user asked for, checked, and settled against the input."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
+from os import PathLike
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import NUCLEIC, PROTEIN, choose_alphabet, require_nucleotides
-from gpualign.errors import InputError, require_choice, warn
+from gpualign.alphabets import (
+    NUCLEIC,
+    PROTEIN,
+    alphabet_named,
+    choose_alphabet,
+    require_nucleotides,
+)
+from gpualign.errors import InputError, require_choice, require_number, warn
 from gpualign.sequences import RESIDUES, Sequences
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background_expectation
@@ -97,29 +102,45 @@ class Settings:
     alphabet: str
     preset: Preset = STANDARD
 
-    def __post_init__(self) -> None:
-        require_choice("mode", self.mode, MODES)
-        check_gaps(self.gap_open, self.gap_extend)
-        if (
-            self.matrix
-            and self.matrix_alphabet
-            and self.alphabet not in ("auto", self.matrix_alphabet)
-        ):
+    @classmethod
+    def of(
+        cls,
+        matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
+        *,
+        match: float | None = None,
+        mismatch: float | None = None,
+        gap_open: float | None = None,
+        gap_extend: float | None = None,
+        mode: str = "global",
+        alphabet: str = "auto",
+    ) -> "Settings":
+        """Check the options that `Aligner` takes."""
+        table = None if matrix is None else load(matrix)
+        implied = table.alphabet if table else None
+        if match is not None or mismatch is not None:
+            if table:
+                raise InputError("give either a matrix, or match and mismatch, but not both")
+            table = match_matrix(match, mismatch)
+        alphabet = alphabet_named(alphabet)
+        require_choice("mode", mode, MODES)
+        check_gaps(gap_open, gap_extend)
+        if table and implied and alphabet not in ("auto", implied):
             raise InputError(
-                f"{self.matrix.name} is a {self.matrix_alphabet} matrix, "
-                f"but the alphabet is set to {self.alphabet}"
+                f"{table.name} is a {implied} matrix, but the alphabet is set to {alphabet}"
             )
+        return cls(table, implied, gap_open, gap_extend, mode, alphabet)
 
     def settle(self, inputs: list[Sequences]) -> Scheme:
         protein_only = self.preset.nucleic is None and self.matrix is None
         implied = PROTEIN if protein_only else self.matrix_alphabet
         alphabet = choose_alphabet(self.alphabet, implied, inputs)
+        defaults = self.preset.protein
         if alphabet == NUCLEIC:
             if protein_only:
                 raise InputError("this preset is for protein, but the alphabet is set to nucleic")
             for sequences in inputs:
                 require_nucleotides(sequences)
-        defaults = (alphabet == NUCLEIC and self.preset.nucleic) or self.preset.protein
+            defaults = self.preset.nucleic or defaults
         gap_open = defaults.gap_open if self.gap_open is None else self.gap_open
         gap_extend = defaults.gap_extend if self.gap_extend is None else self.gap_extend
         check_gaps(gap_open, gap_extend)
@@ -130,11 +151,6 @@ class Settings:
                 "of unrelated sequences will run their whole length"
             )
         return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet)
-
-
-def require_number(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
 
 
 def check_gaps(gap_open: float | None, gap_extend: float | None) -> None:

@@ -108,6 +108,13 @@ def as_sequences(sequences: SequenceInput) -> Sequences:
     return sequences if isinstance(sequences, Sequences) else Sequences(sequences)
 
 
+def sides_of(queries: SequenceInput, targets: "SequenceInput | None") -> list[Sequences]:
+    """The queries, and then the targets if there are any."""
+    if targets is None:
+        return [as_sequences(queries)]
+    return [as_sequences(queries), as_sequences(targets)]
+
+
 def as_single(sequence: SequenceInput, role: str) -> Sequences:
     sequences = as_sequences(sequence)
     if len(sequences) != 1:

@@ -16,7 +16,7 @@ struct Pair {
 };
 
 // Only rows first_row + 1 to last_row are filled.
-struct Band {
+struct Slab {
     int pairs, first_row, last_row, chunk_rows, wave, first_strip;
 
     __device__ int rows_of(const Pair& pair) const {
@@ -48,8 +48,8 @@ struct Outcome {
 extern __shared__ Word shared_memory[];
 
 // A word has four bits for each of a lane's columns. Words lie by step, so a group's writes join up.
-__device__ inline long long direction_word(const Pair& pair, int band_rows, int strip, int row, int lane) {
-    return pair.directions + ((long long)strip * (band_rows + GROUP) + row + lane) * GROUP + lane;
+__device__ inline long long direction_word(const Pair& pair, int slab_rows, int strip, int row, int lane) {
+    return pair.directions + ((long long)strip * (slab_rows + GROUP) + row + lane) * GROUP + lane;
 }
 
 struct PairVisitor {
@@ -92,7 +92,7 @@ struct PairVisitor {
 };
 
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-fill_pairs(Scheme scheme, Band band, const long long* __restrict__ table,
+fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
            const unsigned char* __restrict__ codes, const Pair* __restrict__ pairs, Edge* edges,
            LaneState* lanes, unsigned long long* directions) {
     const int stride = scheme.letters + 1, lane = threadIdx.x % GROUP;
@@ -101,20 +101,20 @@ fill_pairs(Scheme scheme, Band band, const long long* __restrict__ table,
     __syncthreads();
 
     const long long patch = (long long)blockIdx.x * (THREADS / GROUP) + threadIdx.x / GROUP;
-    const Pair pair = pairs[patch % band.pairs];
-    const int strip = band.first_strip + int(patch / band.pairs), band_rows = band.rows_of(pair);
-    const long long skipped = (long long)(band.wave - strip) * band.chunk_rows;
-    const bool busy = skipped >= 0 && skipped < band_rows && (long long)strip * STRIP < pair.columns;
+    const Pair pair = pairs[patch % slab.pairs];
+    const int strip = slab.first_strip + int(patch / slab.pairs), slab_rows = slab.rows_of(pair);
+    const long long skipped = (long long)(slab.wave - strip) * slab.chunk_rows;
+    const bool busy = skipped >= 0 && skipped < slab_rows && (long long)strip * STRIP < pair.columns;
 
     Rows rows = {};
     Columns own = {};
     PairVisitor visitor = {};
     LaneState* const state = lanes + pair.lanes + strip * GROUP + lane;
     if (busy) {
-        const int first = band.first_row + int(skipped), left = band_rows - int(skipped);
+        const int first = slab.first_row + int(skipped), left = slab_rows - int(skipped);
         const int columns_before = strip * STRIP + lane * COLUMNS;
         rows = {codes + pair.query + first, edges + pair.edges + skipped, first,
-                left < band.chunk_rows ? left : band.chunk_rows,
+                left < slab.chunk_rows ? left : slab.chunk_rows,
                 strip > 0, (strip + 1ll) * STRIP < pair.columns};
         if (first == 0) start_at_top(own, scheme, columns_before);
         else own = state->own;
@@ -129,28 +129,28 @@ fill_pairs(Scheme scheme, Band band, const long long* __restrict__ table,
         visitor.watched_column = scheme.free_query ? int(pair.columns) - 1 - columns_before : -1;
         visitor.tilt = scheme.tilt;
         visitor.end = skipped ? state->end : End{NO_END, 0, 0};
-        visitor.directions = directions + direction_word(pair, band_rows, strip, int(skipped), lane);
+        visitor.directions = directions + direction_word(pair, slab_rows, strip, int(skipped), lane);
     }
     sweep(own, rows, scheme, visitor);
     if (busy) state->end = visitor.end, state->own = own;
 }
 
-// One thread a pair: the best end among the band's rows and the borders.
-extern "C" __global__ void find_ends(Scheme scheme, Band band, const Pair* pairs,
+// One thread a pair: the best end among the slab's rows and the borders.
+extern "C" __global__ void find_ends(Scheme scheme, Slab slab, const Pair* pairs,
                                      const LaneState* lanes, Outcome* outcomes) {
     const int index = blockIdx.x * blockDim.x + threadIdx.x;
-    if (index >= band.pairs) return;
+    if (index >= slab.pairs) return;
     const Pair pair = pairs[index];
     const int rows = int(pair.rows), columns = int(pair.columns);
     lanes += pair.lanes;
 
     End end = {NO_END, 0, 0};
-    if (band.first_row == 0 && scheme.free_query) {
+    if (slab.first_row == 0 && scheme.free_query) {
         const int column = LOCAL ? 0 : columns;
         end = {scheme.border(column, scheme.free_target) - column * scheme.tilt, 0, column};
     }
     for (int lane = 0; lane * COLUMNS < columns; ++lane) end.improve(lanes[lane].end);
-    if (!LOCAL && rows <= band.last_row)
+    if (!LOCAL && rows <= slab.last_row)
         for (int column = scheme.free_target ? 0 : columns; column <= columns; ++column) {
             const Exact value = column ? lanes[(column - 1) / COLUMNS].own.best[(column - 1) % COLUMNS]
                                        : scheme.border(rows, scheme.free_query);
@@ -160,20 +160,20 @@ extern "C" __global__ void find_ends(Scheme scheme, Band band, const Pair* pairs
 }
 
 // One thread a pair: walk back from the outcome's end, writing the moves backwards.
-extern "C" __global__ void walk_back(Scheme scheme, Band band, const Pair* pairs,
+extern "C" __global__ void walk_back(Scheme scheme, Slab slab, const Pair* pairs,
                                      const unsigned long long* directions, Outcome* outcomes,
                                      unsigned char* moves) {
     const int index = blockIdx.x * blockDim.x + threadIdx.x;
-    if (index >= band.pairs) return;
+    if (index >= slab.pairs) return;
     const Pair pair = pairs[index];
     Outcome& outcome = outcomes[index];
     int row = int(outcome.end_row), column = int(outcome.end_column), move = int(outcome.last_move);
     long long slot = pair.moves_end;
 
-    while (row > band.first_row && column > 0) {
+    while (row > slab.first_row && column > 0) {
         const int j = column - 1;
-        const long long word = direction_word(pair, band.rows_of(pair), j / STRIP,
-                                              row - 1 - band.first_row, j / COLUMNS % GROUP);
+        const long long word = direction_word(pair, slab.rows_of(pair), j / STRIP,
+                                              row - 1 - slab.first_row, j / COLUMNS % GROUP);
         const int bits = int(directions[word] >> 4 * (j % COLUMNS)), source = bits & 3;
         if (move == BOTH || !(bits & (move == QUERY_ONLY ? EXTENDS_DOWN : EXTENDS_RIGHT)))
             move = source == FROM_ABOVE      ? QUERY_ONLY

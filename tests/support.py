@@ -43,6 +43,10 @@ def run_python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], **options)
 
 
+def dna_matrix(values):
+    return substitution_matrices.Array("ACGT", 2, np.array(values, float))
+
+
 def random_text(rng, length, letters=AMINO_ACIDS):
     return "".join(rng.choice(list(letters), length))
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from gpualign.alignment import Alignment
 from gpualign.arrays import Codes, Floats
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
-from gpualign.engine.comparison import Comparison
-from gpualign.errors import InputError
+from gpualign.engine.single_pair import SinglePair
+from gpualign.errors import InputError, require_number
 from gpualign.jit.compiling import compiled, helper
 from gpualign.machine import require_memory
-from gpualign.scheme import Scheme, require_number
+from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
+from gpualign.scheme import Scheme
 
 GapCost: TypeAlias = str | Callable[[int], float]
 
@@ -149,13 +149,14 @@ def _costs(scheme: Scheme, gap_cost: GapCost, longest: int) -> Floats:
     return np.array([0, *costs], float)
 
 
-def align_general(comparison: Comparison, gap_cost: GapCost) -> Alignment:
-    scheme, pool = comparison.scheme, comparison.job.pool
+def align_general(pair: SinglePair, gap_cost: GapCost) -> Alignment:
+    scheme = pair.comparison.scheme
     if scheme.mode not in ("global", "local"):
         raise InputError(
             f"general gap costs need the mode 'global' or 'local', not {scheme.mode!r}"
         )
-    query, target, local = pool[0], pool[1], scheme.mode == "local"
+    query, target = pair.query, pair.target
+    local = scheme.mode == "local"
     rows, columns = len(query) + 1, len(target) + 1
     what = f"a general gap cost on {len(query):,} x {len(target):,} residues"
     require_memory(_BYTES_PER_CELL * rows * columns, what, "affine gaps need only linear memory")
@@ -167,7 +168,7 @@ def align_general(comparison: Comparison, gap_cost: GapCost) -> Alignment:
             f"{what} takes {rows * row_steps:.1e} steps, because the cost is not concave"
         )
 
-    scores = scheme.table(comparison.letters)
+    scores = scheme.table(pair.comparison.letters)
     states, starts = np.empty((rows, columns, 3)), np.empty((rows, columns, 2), np.int32)
     stacks = np.zeros((columns, rows + 1, 2), np.int32), np.zeros((columns + 1, 2), np.int32)
     step = max(1, int(_STEPS_PER_CALL / row_steps))  # short calls let Ctrl-C in
@@ -176,5 +177,4 @@ def align_general(comparison: Comparison, gap_cost: GapCost) -> Alignment:
         _fill(scores, query, target, gaps, (top, min(rows, top + step)), states, starts, stacks)
 
     i, j = divmod(int(states.argmax()) // 3, columns) if local else (rows - 1, columns - 1)
-    sides, moves = (comparison.queries, comparison.targets), _walk(states, starts, i, j, local)
-    return Alignment._from_path(scheme, *sides, float(states[i, j].max()), (i, j), moves)
+    return pair.alignment(float(states[i, j].max()), _walk(states, starts, i, j, local), i, j)

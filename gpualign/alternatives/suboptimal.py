@@ -10,29 +10,28 @@ import numpy as np
 
 from gpualign.alignment import Alignment
 from gpualign.arrays import Codes, Integers
-from gpualign.backends.checkpoints import Cursor
-from gpualign.backends.protocol import (
-    BOTH,
+from gpualign.backends.gotoh import (
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
     FROM_ABOVE,
     FROM_DIAGONAL,
     FROM_LEFT,
-    QUERY_ONLY,
     STARTS_HERE,
-    TARGET_ONLY,
+    Cursor,
+    walk,
 )
-from gpualign.backends.reference import walk
-from gpualign.engine.comparison import Comparison
+from gpualign.engine.single_pair import SinglePair
+from gpualign.errors import require_count
 from gpualign.jit.compiling import compiled
 from gpualign.machine import require_memory
+from gpualign.paths import BOTH, paired_positions
 
 _FORBIDDEN = 16
-_BAND = 64
+_SLAB = 64
 
 
 @compiled
-def _fill_band(
+def _fill_slab(
     scores: Integers,
     query: Codes,
     target: Codes,
@@ -64,43 +63,41 @@ def _fill_band(
     return top
 
 
-def local_alignments(comparison: Comparison, count: int) -> list[Alignment]:
-    job = comparison.job_for(identities=True)
-    query, target = job.pool[0], job.pool[1]
-    bands = -(-len(query) // _BAND)
+def local_alignments(pair: SinglePair, count: int) -> list[Alignment]:
+    require_count("count", count)
+    problem = pair.comparison.problem(identities=True)
+    query, target = pair.query, pair.target
+    slabs = -(-len(query) // _SLAB)
     require_memory(
-        (len(query) + 16 * (bands + 1)) * len(target),
+        (len(query) + 16 * (slabs + 1)) * len(target),
         f"the {len(query):,} x {len(target):,} matrix for alternative local alignments",
         "cut the sequences to the region of interest, or take only the best alignment",
     )
-    scoring = replace(job.scoring, local=True, free_query=True, free_target=True)
-    pack = int(job.pack(min(len(query), len(target))))
+    scoring = replace(problem.scoring, local=True, free_query=True, free_target=True)
+    pack = int(problem.pack(min(len(query), len(target))))
     table, gaps = scoring.tilted_table(pack), (scoring.gap_open * pack, scoring.gap_extend * pack)
     cells = np.zeros((len(query), len(target)), np.uint8)
-    frontiers = np.full((bands + 1, 2, len(target)), -1, np.int64)
+    frontiers = np.full((slabs + 1, 2, len(target)), -1, np.int64)
     frontiers[0] = [[0], [-gaps[0]]]
-    tops = np.zeros((max(1, bands), 3), np.int64)
+    tops = np.zeros((max(1, slabs), 3), np.int64)
 
     found: list[Alignment] = []
-    changed = range(bands)
+    changed = range(slabs)
     while len(found) < count:
-        for band in range(changed.start, bands):
-            rows, frontier = slice(band * _BAND, (band + 1) * _BAND), frontiers[band].copy()
-            tops[band] = _fill_band(table, query[rows], target, gaps, frontier, cells[rows])
-            tops[band, 1] += rows.start
-            if band >= changed.stop - 1 and np.array_equal(frontier, frontiers[band + 1]):
+        for slab in range(changed.start, slabs):
+            rows, frontier = slice(slab * _SLAB, (slab + 1) * _SLAB), frontiers[slab].copy()
+            tops[slab] = _fill_slab(table, query[rows], target, gaps, frontier, cells[rows])
+            tops[slab, 1] += rows.start
+            if slab >= changed.stop - 1 and np.array_equal(frontier, frontiers[slab + 1]):
                 break
-            frontiers[band + 1] = frontier
+            frontiers[slab + 1] = frontier
         value, row, column = tops[tops[:, 0].argmax()].tolist()
         if value < pack:
             break
         moves, start = walk(scoring, cells, 0, Cursor(row, column, BOTH))
-        down, across = (
-            np.cumsum(moves != gap)[moves == BOTH] - 1 for gap in (TARGET_ONLY, QUERY_ONLY)
-        )
+        down, across = paired_positions(moves)
         cells[start.row + down, start.column + across] |= _FORBIDDEN
-        changed = range(start.row // _BAND, (row - 1) // _BAND + 1)
-        score = comparison.scheme.unscaled(np.array(value // pack)).item()
-        sides = comparison.queries, comparison.targets
-        found.append(Alignment._from_path(comparison.scheme, *sides, score, (row, column), moves))
+        changed = range(start.row // _SLAB, (row - 1) // _SLAB + 1)
+        score = pair.comparison.scheme.unscaled(np.array(value // pack)).item()
+        found.append(pair.alignment(score, moves, row, column))
     return found

@@ -1,7 +1,7 @@
 """Traceback for pairs whose direction bits do not fit in memory.
 
-A forward pass keeps the frontier between bands of rows. Walking back, each band is filled again
-from its frontier, this time with direction bits; a band still too large is split the same way.
+A forward pass keeps the frontier between slabs of rows. Walking back, each slab is filled again
+from its frontier, this time with direction bits; a slab still too large is split the same way.
 The bits are those of the full matrix, so the alignment is too.
 """
 
@@ -11,26 +11,19 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpualign.arrays import Codes, Integers
-from gpualign.backends.protocol import BOTH, FINISHED, TARGET_ONLY, Job, Paths
+from gpualign.arrays import Codes, Integers, divide_up
+from gpualign.backends.gotoh import FINISHED, Cursor, End
+from gpualign.backends.outcomes import walked_paths
+from gpualign.backends.problem import Problem
+from gpualign.paths import BOTH, TARGET_ONLY, Paths
 
 DIRECTION_BYTES = 64 << 20
 FRONTIER_BYTES = 128 << 20
+_FRONTIER_BYTES_PER_COLUMN = 16  # `best` and `down`, in 64 bits
+_MOST_PADDING = 256  # columns; one strip of pairs.cu
 
 
-class End(NamedTuple):
-    value: int
-    row: int
-    column: int
-
-
-class Cursor(NamedTuple):
-    row: int
-    column: int
-    last_move: int
-
-
-class Bands(Protocol):
+class Slabs(Protocol):
     """One pair on one back end. A frontier is opaque; None is the top of the matrix."""
 
     def fill(self, first: int, last: int, above: Any) -> tuple[Any, End]:
@@ -40,63 +33,80 @@ class Bands(Protocol):
         """The moves from row `first`, or from the alignment's start, to the cursor."""
 
 
-def _long_path(job: Job, bands: Bands, rows: int, columns: int, band_rows: int) -> Paths:
-    most_bands = max(2, FRONTIER_BYTES // (16 * columns))
-    pieces: list[Codes] = []
+class _Checkpoint(NamedTuple):
+    row: int
+    frontier: Any
 
-    def split(first: int, last: int, above: Any) -> tuple[list[tuple[int, Any]], End]:
-        count = min(most_bands, -(-(last - first) // band_rows))
-        cuts = [first + (last - first) * k // count for k in range(count + 1)]
-        checkpoints, ends = [], []
-        for top, bottom in pairwise(cuts):
-            checkpoints.append((top, above))
-            above, end = bands.fill(top, bottom, above)
-            job.stop_if_cancelled()
+
+class _LongPair:
+    def __init__(self, problem: Problem, slabs: Slabs, columns: int, slab_rows: int) -> None:
+        self.problem = problem
+        self.slabs = slabs
+        self.columns = columns
+        self.slab_rows = slab_rows
+        self.pieces: list[Codes] = []  # the last of the alignment first
+
+    def _split(self, top: _Checkpoint, last: int) -> tuple[list[_Checkpoint], End]:
+        """Fill down to row `last`, keeping as many frontiers as fit."""
+        affordable = max(2, FRONTIER_BYTES // (_FRONTIER_BYTES_PER_COLUMN * self.columns))
+        count = min(affordable, divide_up(last - top.row, self.slab_rows))
+        cuts = [top.row + (last - top.row) * k // count for k in range(count + 1)]
+        frontier = top.frontier
+        checkpoints = []
+        ends = []
+        for first, bottom in pairwise(cuts):
+            checkpoints.append(_Checkpoint(first, frontier))
+            frontier, end = self.slabs.fill(first, bottom, frontier)
+            self.problem.stop_if_cancelled()
             ends.append(end)
         return checkpoints, max(ends, key=lambda end: end.value)
 
-    def walk(checkpoints: list[tuple[int, Any]], cursor: Cursor) -> Cursor:
+    def _walk(self, checkpoints: list[_Checkpoint], cursor: Cursor) -> Cursor:
         while checkpoints and cursor.last_move != FINISHED:
-            top, above = checkpoints.pop()
-            if cursor.row - top > band_rows:
-                cursor = walk(split(top, cursor.row, above)[0], cursor)
-            elif cursor.row > top:
-                moves, cursor = bands.walk(top, above, cursor)
-                job.stop_if_cancelled()
-                pieces.append(moves)
+            top = checkpoints.pop()
+            if cursor.row - top.row > self.slab_rows:
+                finer, _ = self._split(top, cursor.row)
+                cursor = self._walk(finer, cursor)
+            elif cursor.row > top.row:
+                moves, cursor = self.slabs.walk(top.row, top.frontier, cursor)
+                self.problem.stop_if_cancelled()
+                self.pieces.append(moves)
         return cursor
 
-    checkpoints, end = split(0, rows, None)
-    start = Cursor(end.row, end.column, BOTH)
-    if end.row > 0:
-        start = walk(checkpoints, start)
-    else:  # no band holds the top border
-        pieces.append(np.full(0 if job.scoring.free_target else end.column, TARGET_ONLY, np.uint8))
-        start = start._replace(column=end.column - len(pieces[0]))
-    moves = np.concatenate(pieces[::-1])
-    ends = np.array([[*end, start.row, start.column, len(moves)]])
-    return Paths.from_slots(ends, job.pack(min(rows, columns)), moves, np.array([len(moves)]))
+    def trace(self, rows: int) -> Paths:
+        checkpoints, end = self._split(_Checkpoint(0, None), rows)
+        start = Cursor(end.row, end.column, BOTH)
+        if end.row > 0:
+            start = self._walk(checkpoints, start)
+        else:  # no slab holds the top border
+            charged = 0 if self.problem.scoring.free_target else end.column
+            self.pieces.append(np.full(charged, TARGET_ONLY, np.uint8))
+            start = start._replace(column=end.column - charged)
+        pack = int(self.problem.pack(min(rows, self.columns)))
+        return walked_paths([(end, np.concatenate(self.pieces[::-1]), start)], pack)
 
 
 def paths_in_bounded_memory(
-    job: Job,
+    problem: Problem,
     queries: Integers,
     targets: Integers,
-    trace_whole: Callable[[Job, Integers, Integers], Paths],
-    bands_of: Callable[[Job, int, int], Bands],
+    trace_whole: Callable[[Problem, Integers, Integers], Paths],
+    slabs_of: Callable[[Problem, int, int], Slabs],
     bytes_per_cell: float,
 ) -> Paths:
-    """Trace the pairs that fit as one batch, and the others band by band."""
-    rows, columns = job.pool.lengths[queries], job.pool.lengths[targets]
-    band_rows = np.maximum(1, DIRECTION_BYTES // ((columns + 256) * bytes_per_cell)).astype(int)
-    fits = rows <= band_rows
+    """Trace the pairs that fit as one batch, and the others slab by slab."""
+    rows = problem.pool.lengths[queries]
+    columns = problem.pool.lengths[targets]
+    row_bytes = (columns + _MOST_PADDING) * bytes_per_cell
+    slab_rows = np.maximum(1, DIRECTION_BYTES // row_bytes).astype(int)
+    fits = rows <= slab_rows
     if fits.all():
-        return trace_whole(job, queries, targets)
+        return trace_whole(problem, queries, targets)
     parts = []
     if fits.any():
-        parts.append((np.flatnonzero(fits), trace_whole(job, queries[fits], targets[fits])))
+        parts.append((np.flatnonzero(fits), trace_whole(problem, queries[fits], targets[fits])))
     for k in np.flatnonzero(~fits):
-        bands = bands_of(job, int(queries[k]), int(targets[k]))
-        path = _long_path(job, bands, int(rows[k]), int(columns[k]), int(band_rows[k]))
-        parts.append((np.array([k]), path))
+        slabs = slabs_of(problem, int(queries[k]), int(targets[k]))
+        pair = _LongPair(problem, slabs, int(columns[k]), int(slab_rows[k]))
+        parts.append((np.array([k]), pair.trace(int(rows[k]))))
     return Paths.joined(parts, len(queries))

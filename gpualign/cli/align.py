@@ -9,15 +9,16 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from gpualign.aligner import Aligner
+from gpualign.aligner import prepare, settle
 from gpualign.alignment import Alignment
 from gpualign.cli.options import format_option, input_file, output_option
 from gpualign.cli.outputs import PICTURES, Formats, Output
 from gpualign.cli.session import Aligning, Session
 from gpualign.cli.tables import read_inputs
 from gpualign.engine.comparison import Comparison
+from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_choice, warn
-from gpualign.hmm.pair_hmm import PairHMM
+from gpualign.hmm.pair_hmm import PairHMM, decoder_for, encode_for
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.sequences import Sequences
 from gpualign.text.output import whole_file
@@ -28,7 +29,8 @@ _EXTENSIONS = {f".{name}": name for name in ALIGNMENT_FORMATS} | {".fa": "fasta"
 _EXTENSIONS |= {".needle": "pair", ".water": "pair", ".aln": "pair"}
 _ALIGNMENTS = Formats(ALIGNMENT_FORMATS, _EXTENSIONS | PICTURES)
 _TABLE = Formats(("tsv",), dict.fromkeys((".tsv", ".tab", ".m8", ".blast", ".b6"), "tsv"))
-_HMM_JOBS = ("viterbi", "accuracy", "forward", "posterior")
+_HMM_TABLES = ("forward", "posterior")
+_HMM_JOBS = ("viterbi", "accuracy", *_HMM_TABLES)
 _PAIRS_AT_ONCE = 20_000
 _LEAST_POSTERIOR = 0.01
 
@@ -63,20 +65,37 @@ def _counted(
     session.progress(total, total)
 
 
-def _hmm_table(
-    hmm: PairHMM, job: str, pairs: Iterable[tuple[Sequences, Sequences]]
-) -> Iterator[str]:
+def _one_by_one(session: Session, comparison: Comparison, paired: bool) -> Iterator[SinglePair]:
+    batches = _counted(session, *_pairs(comparison, paired), size=1)
+    return (SinglePair(comparison, *pair) for (pair,) in batches)
+
+
+def _hmm_table(hmm: PairHMM, job: str, pairs: Iterable[SinglePair]) -> Iterator[str]:
     yield "query\ttarget\t" + (
         "bits\n" if job == "forward" else "query_position\ttarget_position\tprobability\n"
     )
-    for query, target in pairs:
-        names = "\t".join(text_cell(side.names[0], "\t") for side in (query, target))
+    for pair in pairs:
+        names = "\t".join(text_cell(name, "\t") for name in pair.names)
+        decoder = decoder_for(hmm, pair)
         if job == "forward":
-            yield f"{names}\t{hmm.forward(query, target):.4f}\n"
+            yield f"{names}\t{decoder.forward():.4f}\n"
             continue
-        posterior = hmm.posterior(query, target)
+        posterior = decoder.posterior()
         for i, j in np.argwhere(posterior >= _LEAST_POSTERIOR):
             yield f"{names}\t{i + 1}\t{j + 1}\t{posterior[i, j]:.4f}\n"
+
+
+def _write_by_hmm(
+    outputs: list[Output], hmm: PairHMM, job: str, pairs: Iterator[SinglePair], targets: Sequences
+) -> None:
+    if job in _HMM_TABLES:
+        copies = tee(_hmm_table(hmm, job, pairs), len(outputs))
+        for output, table in zip(outputs, copies, strict=True):
+            output.write(table)
+    elif job == "viterbi":
+        _write(outputs, (decoder_for(hmm, pair).viterbi() for pair in pairs), targets)
+    else:
+        _write(outputs, (decoder_for(hmm, pair).max_expected_accuracy() for pair in pairs), targets)
 
 
 def _write(outputs: list[Output], alignments: Iterable[Alignment], targets: Sequences) -> None:
@@ -92,7 +111,8 @@ def _write(outputs: list[Output], alignments: Iterable[Alignment], targets: Sequ
         ]
         count = 0
         for count, alignment in enumerate(alignments, 1):
-            drawn += [alignment] * (count <= MOST_PATHS and None in writers)
+            if count <= MOST_PATHS and None in writers:
+                drawn.append(alignment)
             for text_writer in filter(None, writers):
                 text_writer.write(alignment)
         for writer, file, output in zip(writers, files, outputs, strict=True):
@@ -142,43 +162,35 @@ def align(
         raise InputError("--alternatives, --gap-cost and --hmm exclude each other")
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
-    as_table = hmm in ("forward", "posterior")
-    outputs = (_TABLE if as_table else _ALIGNMENTS).outputs(output, format_, (queries, targets))
-    run = session.aligner(mode="global" if alternatives is None else "local")._run(
-        *read_inputs(queries, targets)
-    )
-    comparison, scheme = run.comparison, run.comparison.scheme
-    pairs, total = _pairs(comparison, paired)
-    singles = (
-        (comparison.queries[i : i + 1], comparison.targets[j : j + 1])
-        for ((i, j),) in _counted(session, pairs, total, 1)
-    )
-    # The whole input chose the scheme; a single pair must not choose another.
-    fixed = Aligner._for_scheme(scheme)
-
-    alignments: Iterable[Alignment]
+    formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
+    outputs = formats.outputs(output, format_, (queries, targets))
+    aligner = session.aligner(mode="global" if alternatives is None else "local")
+    inputs = read_inputs(queries, targets)
     if hmm is not None:
-        model = PairHMM(scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
-        if as_table:
-            for one, table in zip(
-                outputs, tee(_hmm_table(model, hmm, singles), len(outputs)), strict=True
-            ):
-                one.write(table)
-            return
-        decode = model.viterbi if hmm == "viterbi" else model.max_expected_accuracy
-        alignments = (decode(*pair) for pair in singles)
-    elif gap_cost is not None:
-        alignments = (fixed.align_general(*pair, gap_cost) for pair in singles)
+        model = PairHMM(settle(aligner, *inputs).matrix, delta=delta, epsilon=epsilon, tau=tau)
+        comparison = encode_for(model, *inputs)
+        singles = _one_by_one(session, comparison, paired)
+        _write_by_hmm(outputs, model, hmm, singles, comparison.targets)
+        return
+
+    job = prepare(aligner, *inputs)
+    alignments: Iterable[Alignment]
+    if gap_cost is not None:
+        from gpualign.alternatives.general_gaps import align_general
+
+        singles = _one_by_one(session, job.comparison, paired)
+        alignments = (align_general(pair, gap_cost) for pair in singles)
     elif alternatives is not None:
-        alignments = chain.from_iterable(
-            fixed.local_alignments(*pair, alternatives) for pair in singles
-        )
+        from gpualign.alternatives.suboptimal import local_alignments
+
+        singles = _one_by_one(session, job.comparison, paired)
+        alignments = chain.from_iterable(local_alignments(pair, alternatives) for pair in singles)
     else:
-        batches = _counted(session, pairs, total, _PAIRS_AT_ONCE)
+        batches = _counted(session, *_pairs(job.comparison, paired), _PAIRS_AT_ONCE)
         alignments = chain.from_iterable(
-            run.alignments(batch[:, 0], batch[:, 1], ties) for batch in map(np.array, batches)
+            job.alignments(batch[:, 0], batch[:, 1], ties) for batch in map(np.array, batches)
         )
-    _write(outputs, alignments, comparison.targets)
+    _write(outputs, alignments, job.comparison.targets)
 
 
 def search(

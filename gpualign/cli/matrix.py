@@ -173,7 +173,7 @@ def pam(
     if not probabilities:
         _write(outputs, matrices.pam(distance, model=chain, units=_units(units)))
         return
-    power = matrices.pam_probabilities([distance], session.resources.device, model=chain)[0]
+    power = matrices.pam_probabilities([distance], session.running.device, model=chain)[0]
     _write(
         outputs,
         matrices.SubstitutionMatrix(

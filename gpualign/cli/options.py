@@ -35,7 +35,7 @@ class SchemeOptions:
 
 
 @dataclass(frozen=True)
-class Resources:
+class RunningOptions:
     device: Annotated[
         str, _running("auto, cuda, cuda:1, cuda:0,1, cpu or numpy.", metavar="NAME")
     ] = "auto"

@@ -17,8 +17,8 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from gpualign.aligner import Aligner
-from gpualign.cli.options import SCHEME_PARAMETERS, Resources, SchemeOptions
-from gpualign.engine.runner import Summary
+from gpualign.cli.options import SCHEME_PARAMETERS, RunningOptions, SchemeOptions
+from gpualign.engine.progress import Summary
 from gpualign.errors import DeviceError, InputError, import_extra
 
 
@@ -31,9 +31,9 @@ def say(text: str) -> None:
 class Session(logging.Handler):
     """One run of a command. It is also the handler of the library's log."""
 
-    def __init__(self, stack: ExitStack, scheme: dict[str, Any], resources: Resources) -> None:
+    def __init__(self, stack: ExitStack, scheme: dict[str, Any], running: RunningOptions) -> None:
         super().__init__(logging.INFO)
-        self.stack, self.scheme, self.resources = stack, scheme, resources
+        self.stack, self.scheme, self.running = stack, scheme, running
         self.summaries: list[Summary] = []
         self._warned: set[str] = set()
         self._bar: Any = None
@@ -45,8 +45,8 @@ class Session(logging.Handler):
         return Aligner(**defaults | options)
 
     def where_to_compute(self) -> dict[str, Any]:
-        options = {"device": self.resources.device, "threads": self.resources.threads}
-        if address := self.resources.scheduler:
+        options = {"device": self.running.device, "threads": self.running.threads}
+        if address := self.running.scheduler:
             try:
                 client = import_extra("distributed", "cluster").Client(address, timeout=15)
             except (OSError, ValueError) as error:
@@ -57,7 +57,7 @@ class Session(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if summary := getattr(record, "summary", None):
             self.summaries.append(summary)
-        elif not self.resources.quiet:
+        elif not self.running.quiet:
             say(record.getMessage())
 
     def show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
@@ -66,7 +66,7 @@ class Session(logging.Handler):
             say(f"warning: {message}")
 
     def progress(self, done: int, total: int) -> None:
-        if self._bar is None and done < total and sys.stderr.isatty() and not self.resources.quiet:
+        if self._bar is None and done < total and sys.stderr.isatty() and not self.running.quiet:
             from rich import console, progress
 
             columns = (
@@ -90,7 +90,7 @@ class Session(logging.Handler):
             self._bar = None
 
     def closing_line(self) -> None:
-        if self.summaries and not self.resources.quiet:
+        if self.summaries and not self.running.quiet:
             largest = max(self.summaries, key=lambda summary: summary.cells)
             cells, seconds = (
                 sum(getattr(one, field) for one in self.summaries) for field in ("cells", "seconds")
@@ -141,10 +141,10 @@ def _reporting_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _session(scheme: dict[str, Any], resources: Resources) -> Iterator[Session]:
+def _session(scheme: dict[str, Any], running: RunningOptions) -> Iterator[Session]:
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
-        session = Session(stack, scheme, resources)
+        session = Session(stack, scheme, running)
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
         stack.enter_context(warnings.catch_warnings())
@@ -161,8 +161,8 @@ def _session(scheme: dict[str, Any], resources: Resources) -> Iterator[Session]:
 
 # The type of a command's first parameter says which shared options the command takes.
 Plain = Annotated[Session, ()]
-Computing = Annotated[Session, (Resources,)]
-Aligning = Annotated[Session, (SchemeOptions, Resources)]
+Computing = Annotated[Session, (RunningOptions,)]
+Aligning = Annotated[Session, (SchemeOptions, RunningOptions)]
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -181,7 +181,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             for name in SCHEME_PARAMETERS
             if (value := given.pop(name, None)) is not None
         }
-        with _session(scheme, Resources(**given)) as session:
+        with _session(scheme, RunningOptions(**given)) as session:
             function(session, **options)
 
     run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]

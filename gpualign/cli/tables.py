@@ -4,17 +4,20 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gpualign.aligner import prepare
 from gpualign.cli.options import Correction, Denominator, format_option, input_file, output_option
 from gpualign.cli.outputs import PICTURES, Formats, Output
 from gpualign.cli.session import Aligning, Plain, Session, say
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.measures import Measure, Threshold
+from gpualign.engine.job import Job
 from gpualign.errors import InputError
+from gpualign.measures import Measure, Threshold
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.readers.distance_files import name_map_path
 from gpualign.readers.sequence_files import read_sequences
 from gpualign.readers.zarr_store import StoredMatrix, open_store
-from gpualign.sequences import Sequences
+from gpualign.sequences import Sequences, sides_of
+from gpualign.stores.opening import fill_store
 from gpualign.text.output import STANDARD_OUTPUT, whole_file
 from gpualign.writers.numbers import decimals_for
 from gpualign.writers.results import (
@@ -162,31 +165,27 @@ def _compute(
         raise InputError(
             "--resume, --grow and --overwrite act on one store: give -o result.zarr once"
         )
-    aligner, sequences = session.aligner(), read_inputs(*inputs)
-    run = aligner._run(*sequences, session.progress)
-    labels = labels_of(run.comparison, measure.values)
-    _require_fitting(outputs, labels)
+    aligner = session.aligner()
+
+    def prepared(queries: Sequences, targets: Sequences | None = None) -> Job:
+        job = prepare(aligner, queries, targets, session.progress)
+        _require_fitting(outputs, labels_of(job.comparison, measure.values))
+        return job
+
+    sides = sides_of(*read_inputs(*inputs))
     if stores:
-        options = {
-            "values": measure.values,
-            "denominator": measure.denominator,
-            "if_exists": if_exists,
-        }
-        store = aligner.store(
-            stores[0].path,
-            *sequences,
-            correction=measure.correction,
-            progress=session.progress,
-            **options,
-        )
+        store = fill_store(stores[0].path, sides, prepared, measure, if_exists)
         _export(store, [output for output in outputs if output not in stores], threshold)
-    elif threshold.is_set:
-        pairs = run.sparse(measure, threshold)
-        for path, format_ in outputs:
-            with whole_file(path) as file:
-                PairWriter(file, labels, format_, len(pairs.values)).write(pairs)
-    else:
-        write_outputs(outputs, run.matrix(measure), labels)
+        return
+    job = prepared(*sides)
+    labels = labels_of(job.comparison, measure.values)
+    if not threshold.is_set:
+        write_outputs(outputs, job.matrix(measure), labels)
+        return
+    pairs = job.sparse(measure, threshold)
+    for path, format_ in outputs:
+        with whole_file(path) as file:
+            PairWriter(file, labels, format_, len(pairs.values)).write(pairs)
 
 
 def distances(

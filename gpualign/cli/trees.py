@@ -119,5 +119,5 @@ def msa(
 
         with whole_file(one.path) as picture:
             draw_alignment(picture, one.format, alignment)
-    if not session.resources.quiet:
+    if not session.running.quiet:
         say(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

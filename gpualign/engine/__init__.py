@@ -1,1 +1,1 @@
-"""Encode once, plan tiles, compute them on a back end, and deliver them to a sink."""
+"""Encode once, plan tiles, run them on threads, GPUs or Dask, and deliver them to a sink."""

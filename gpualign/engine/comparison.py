@@ -1,67 +1,114 @@
-"""Sequences and a scheme, encoded for the back ends."""
+"""A job's sequences and scheme, encoded once for the back ends."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Integers
-from gpualign.backends.protocol import Job, Pool, Scoring
+from gpualign.alphabets import NUCLEIC, complement
+from gpualign.arrays import Integers, starts_of
+from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.errors import InputError
 from gpualign.scheme import Scheme
-from gpualign.sequences import Sequences, letter_counts, letters_of
+from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
+
+# Past this, a score scaled up in floating point may miss its whole number.
+_LARGEST_EXACT_SCORE = 2**50
+_MOST_PADDING = 1024  # residues; more than any kernel adds to a pair
+
+
+def _letters_in(sequences: Sequences) -> str:
+    return "".join(map(chr, np.flatnonzero(letter_counts(sequences))))
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The pool holds the queries and then, unless they are the same set, the targets."""
+    """Queries against targets. A sequence's id is its place in the pool.
+
+    The pool holds the queries; then the targets, unless they are the same set; then, with
+    `both_strands`, the queries' reverse complements. Code k stands for `letters[k]`.
+    """
 
     scheme: Scheme
     queries: Sequences
     targets: Sequences
     all_vs_all: bool
+    both_strands: bool
     letters: str
-    job: Job
+    pool: Pool
 
     @classmethod
-    def encode(cls, scheme: Scheme, queries: Sequences, targets: Sequences | None) -> "Comparison":
-        inputs = [queries] if targets is None else [queries, targets]
-        present = np.flatnonzero(np.sum([letter_counts(side) for side in inputs], axis=0))
+    def encode(
+        cls,
+        scheme: Scheme,
+        queries: Sequences,
+        targets: Sequences | None,
+        both_strands: bool = False,
+    ) -> "Comparison":
+        sides = sides_of(queries, targets)
+        present = "".join(map(_letters_in, sides))
+        if both_strands:
+            if scheme.alphabet != NUCLEIC:
+                raise InputError("only nucleic acids have two strands, and this input is protein")
+            present += complement(_letters_in(queries))
         # Only the letters that occur get a code, which keeps profiles small.
-        letters = "".join(sorted(set(scheme.same_letter("".join(map(chr, present)))))) or "A"
-        code_of = bytearray(256)
-        for code, letter in enumerate(letters.encode()):
-            code_of[letter] = code
-        if scheme.alphabet == NUCLEIC:
-            code_of[ord("U")] = code_of[ord("T")]
-        codes = bytearray().join([*(letters_of(side).translate(code_of) for side in inputs), b"\0"])
-        lengths = np.concatenate([side.lengths for side in inputs])
-        pool = Pool(np.frombuffer(codes, np.uint8), np.cumsum(lengths) - lengths, lengths)
+        letters = "".join(sorted(set(scheme.same_letter(present)))) or "A"
 
-        table = np.rint(scheme.table(letters) * scheme.scale)
-        gap_open, gap_extend = (
-            round(gap * scheme.scale) for gap in (scheme.gap_open, scheme.gap_extend)
-        )
-        if max(np.abs(table).max(), gap_open) >= 2**50:
+        def codes_for(spelled: str) -> bytes:
+            codes = bytes(max(0, letters.find(letter)) for letter in scheme.same_letter(spelled))
+            return bytes.maketrans(present.encode(), codes)
+
+        pieces = [letters_of(side).translate(codes_for(present)) for side in sides]
+        lengths = np.concatenate([side.lengths for side in sides])
+        starts = starts_of(lengths)
+        if both_strands:
+            # Reversed as one block, the queries lie last to first.
+            pieces.append(letters_of(queries).translate(codes_for(complement(present)))[::-1])
+            end = sum(map(len, pieces))
+            starts = np.append(starts, end - np.cumsum(queries.lengths))
+            lengths = np.append(lengths, queries.lengths)
+        codes = np.frombuffer(bytearray().join([*pieces, b"\0"]), np.uint8)
+        pool = Pool(codes, starts, lengths)
+        return cls(scheme, queries, sides[-1], targets is None, both_strands, letters, pool)
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        scheme = self.scheme
+        table = np.rint(scheme.table(self.letters) * scheme.scale)
+        gap_open = round(scheme.gap_open * scheme.scale)
+        gap_extend = round(scheme.gap_extend * scheme.scale)
+        if max(np.abs(table).max(), gap_open) >= _LARGEST_EXACT_SCORE:
             raise InputError("the scores or penalties are too large to add up exactly in 64 bits")
-        scoring = Scoring.for_mode(table.astype(np.int64), gap_open, gap_extend, scheme.mode)
-        return cls(scheme, queries, inputs[-1], targets is None, letters, Job(pool, scoring))
+        return Scoring.for_mode(table.astype(np.int64), gap_open, gap_extend, scheme.mode)
 
-    def job_for(self, identities: bool) -> Job:
-        """A fresh job, or an error where even 64 bits could overflow."""
-        scoring = self.job.scoring
-        rows, columns = (int(side.lengths.max(initial=0)) for side in (self.queries, self.targets))
-        step = int(np.abs(scoring.table).max()) + 2 * scoring.gap_open + 1
-        if step * (rows + columns + 1024) * (min(rows, columns) * identities + 1) >= 2**62:
+    def problem(self, identities: bool) -> Problem:
+        """A fresh problem for the back ends, or an error where even 64 bits could overflow.
+
+        A path has at most `rows + columns` steps, padding aside. Tilted or not, a step changes
+        the score by no more than the largest entry and two openings, and packing multiplies that.
+        Below 2^62, the difference of any two values fits too.
+        """
+        problem = Problem(self.pool, self.scoring, identities)
+        rows = int(self.queries.lengths.max(initial=0))
+        columns = int(self.targets.lengths.max(initial=0))
+        largest_step = int(np.abs(self.scoring.table).max()) + 2 * self.scoring.gap_open + 1
+        pack = int(problem.pack(min(rows, columns)))
+        if largest_step * (rows + columns + _MOST_PADDING) * pack >= 2**62:
             raise InputError(
                 "the scores or penalties are too large to add up exactly in 64 bits over "
                 "sequences this long; use smaller numbers or fewer decimals"
             )
-        return replace(self.job, identities=identities, cancelled=np.zeros(1, np.uint8))
+        return problem
 
     @property
     def target_offset(self) -> int:
+        """What turns a target's position in the input into its id."""
         return 0 if self.all_vs_all else len(self.queries)
+
+    @property
+    def reverse_offset(self) -> int:
+        """What turns a query's id into that of its reverse complement."""
+        return self.target_offset + len(self.targets)
 
     @property
     def query_ids(self) -> Integers:

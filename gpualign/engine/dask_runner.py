@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -13,9 +13,10 @@ from distributed import WorkerPlugin, as_completed, get_worker
 
 from gpualign.backends.protocol import Backend, TileSize
 from gpualign.engine.devices import open_backend
-from gpualign.engine.runner import Work
+from gpualign.engine.runners import Sink, Task
 
 CELLS_PER_TASK = 1 << 33
+_GPU_SHARE = 8  # times as many cells for a GPU
 _TASKS_PER_THREAD = 3
 _SECONDS_BETWEEN_COUNTS = 5
 _opening = threading.Lock()
@@ -24,21 +25,21 @@ _opening = threading.Lock()
 class _Resident(WorkerPlugin):
     """Holds the sequences on each worker. The scheduler also gives it to those that join later."""
 
-    def __init__(self, work: Work, device: str) -> None:
-        self.work, self.device = work, device
+    def __init__(self, task: Task, device: str) -> None:
+        self.task, self.device = task, device
         self.backend: Backend | None = None
 
-    def compute(self, item: Any) -> Any:
+    def compute(self, piece: Any) -> Any:
         with _opening:
             self.backend = self.backend or open_backend(self.device, threads=1)
-        return self.work(self.backend, item)
+        return self.task(self.backend, piece)
 
     def teardown(self, worker: Any) -> None:
-        self.work.job.cancelled[0] = 1
+        self.task.problem.cancel()
 
 
-def _compute(name: str, item: Any) -> Any:
-    return get_worker().plugins[name].compute(item)
+def _compute(name: str, piece: Any) -> Any:
+    return get_worker().plugins[name].compute(piece)
 
 
 class DaskRunner:
@@ -48,37 +49,40 @@ class DaskRunner:
         self.client, self.device = client, device
         self.workers = self._threads()
         self.label = f"{device} on a Dask cluster ({self.workers} threads)"
-        cells = CELLS_PER_TASK * (8 if device.startswith("cuda") else 1)
+        cells = CELLS_PER_TASK
+        if device.startswith("cuda"):
+            cells *= _GPU_SHARE
         self.tile_size = TileSize(targets=64, cells=cells, pairs=1 << 20)
 
     def _threads(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
 
-    def run(
-        self, work: Work, items: Iterable[Any], deliver: Callable[[Any, Any], object]
-    ) -> Iterator[Any]:
-        name, waiting, running = f"gpualign-{uuid4().hex}", iter(items), dict[Any, Any]()
-        finished, counted = as_completed(loop=self.client.loop), time.monotonic()
-        self.client.register_plugin(_Resident(work, self.device), name=name)
+    def run(self, task: Task, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
+        name = f"gpualign-{uuid4().hex}"
+        waiting = iter(pieces)
+        running: dict[Any, Any] = {}
+        finished = as_completed(loop=self.client.loop)
+        counted = time.monotonic()
+        self.client.register_plugin(_Resident(task, self.device), name=name)
         try:
             while True:
                 if time.monotonic() - counted > _SECONDS_BETWEEN_COUNTS:
-                    self.workers, counted = self._threads(), time.monotonic()
-                for item in islice(
-                    waiting, max(0, _TASKS_PER_THREAD * self.workers - len(running))
-                ):
+                    self.workers = self._threads()
+                    counted = time.monotonic()
+                room = max(0, _TASKS_PER_THREAD * self.workers - len(running))
+                for piece in islice(waiting, room):
                     future = self.client.submit(
-                        partial(_compute, name, item), key=f"tile-{uuid4().hex}"
+                        partial(_compute, name, piece), key=f"tile-{uuid4().hex}"
                     )
-                    running[future] = item
+                    running[future] = piece
                     finished.add(future)
                 if not running:
                     return
                 future = next(finished)
-                item = running.pop(future)
-                deliver(item, future.result())
+                piece = running.pop(future)
+                sink(piece, future.result())
                 future.release()
-                yield item
+                yield piece
         finally:
             with suppress(OSError):  # the scheduler may be what failed
                 self.client.cancel(list(running))

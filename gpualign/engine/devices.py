@@ -2,23 +2,18 @@
 
 import logging
 import re
-import sys
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any
 
 from gpualign.arrays import Integers
-from gpualign.backends.protocol import Backend, Job, Paths, Tile
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Backend, Tile
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
 from gpualign.machine import usable_cores
+from gpualign.paths import Paths
 
 _log = logging.getLogger("gpualign")
-
-# NumPy does about this many cells in the time that Numba takes to start, and one of its steps
-# along the anti-diagonals costs as much as `_CELLS_PER_STEP`.
-_NUMPY_ALLOWANCE, _CELLS_PER_STEP = 6_000_000, 2_000
-_numpy_spent = 0
 
 
 def parse_device(device: str) -> tuple[str, tuple[int, ...] | None]:
@@ -29,7 +24,9 @@ def parse_device(device: str) -> tuple[str, tuple[int, ...] | None]:
             f"unknown device {device!r}; choose from auto, cuda, cuda:1, cuda:0,1, cpu, numpy"
         )
     kind, _, numbers = device.partition(":")
-    return kind, tuple(dict.fromkeys(map(int, numbers.split(",")))) if numbers else None
+    if not numbers:
+        return kind, None
+    return kind, tuple(dict.fromkeys(map(int, numbers.split(","))))
 
 
 def _cpu(threads: int | None) -> Backend:
@@ -46,8 +43,10 @@ class _GpuThenCpu:
     """The GPU until it fails, and the CPU from that piece of work on."""
 
     def __init__(self, gpu: Backend, threads: int | None) -> None:
-        self.current, self.gpu, self.threads = gpu, gpu, threads
-        self.workers, self.tile_size = max(gpu.workers, threads or usable_cores()), gpu.tile_size
+        self.current = self.gpu = gpu
+        self.threads = threads
+        self.workers = max(gpu.workers, threads or usable_cores())
+        self.tile_size = gpu.tile_size
 
     @property
     def label(self) -> str:
@@ -63,20 +62,18 @@ class _GpuThenCpu:
                 warn_of_fallback(error)
             return call(cpu)
 
-    def tile(self, job: Job, tile: Tile) -> Integers:
-        return self._attempt(lambda backend: backend.tile(job, tile))
+    def tile(self, problem: Problem, tile: Tile) -> Integers:
+        return self._attempt(lambda backend: backend.tile(problem, tile))
 
-    def pairs(self, job: Job, queries: Integers, targets: Integers) -> Integers:
-        return self._attempt(lambda backend: backend.pairs(job, queries, targets))
+    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+        return self._attempt(lambda backend: backend.pairs(problem, queries, targets))
 
-    def paths(self, job: Job, queries: Integers, targets: Integers) -> Paths:
-        return self._attempt(lambda backend: backend.paths(job, queries, targets))
+    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
+        return self._attempt(lambda backend: backend.paths(problem, queries, targets))
 
 
 def visible_gpus() -> tuple[int, ...]:
     """Every GPU that CuPy sees; having none is no fault."""
-    if "cupy" not in sys.modules and find_spec("cupy") is None:
-        return ()
     from gpualign.backends.cuda.runtime import count_gpus
 
     try:
@@ -86,23 +83,13 @@ def visible_gpus() -> tuple[int, ...]:
         return ()
 
 
-def _suits_numpy(cells: float, longest: int) -> bool:
-    global _numpy_spent
-    cost = cells + 2 * longest * _CELLS_PER_STEP
-    if "gpualign.backends.cpu" in sys.modules or _numpy_spent + cost > _NUMPY_ALLOWANCE:
-        return False
-    _numpy_spent += int(cost)
-    return True
-
-
-def open_backend(
-    device: str, threads: int | None, cells: float = float("inf"), longest: int = 0
-) -> Backend:
-    """`cells` and `longest` describe the job, so that `auto` can spare a tiny one the compiling."""
+def open_backend(device: str, threads: int | None) -> Backend:
     kind, numbers = parse_device(device)
-    if kind == "numpy" or (kind == "auto" and _suits_numpy(cells, longest)):
+    if kind == "numpy":
         return ReferenceBackend()
-    if kind == "cpu" or (kind == "auto" and not (numbers := visible_gpus())):
+    if kind == "auto":
+        numbers = visible_gpus()
+    if kind == "cpu" or numbers == ():
         return _cpu(threads)
     from gpualign.backends.cuda import CudaBackend
 

@@ -5,54 +5,62 @@ from typing import Any
 
 from gpualign.backends.cuda import CudaBackend, launches_of
 from gpualign.backends.cuda.scatter import DeviceMatrix
-from gpualign.backends.protocol import Job
-from gpualign.engine.compute import tile_values
+from gpualign.backends.problem import Problem
 from gpualign.engine.devices import parse_device
-from gpualign.engine.jobs import Run
-from gpualign.engine.measures import Measure
-from gpualign.engine.runner import LocalRunner, Meter
-from gpualign.engine.tiles import PlannedTile
+from gpualign.engine.empty_sequences import tile_values
+from gpualign.engine.job import Job
+from gpualign.engine.plan import PlannedTile
+from gpualign.engine.runners import ThreadRunner
 from gpualign.errors import InputError
+from gpualign.measures import Measure
 
 
 @dataclass(frozen=True)
-class _ScatteringWork:
-    job: Job
+class _ScatterTask:
+    problem: Problem
     matrix: DeviceMatrix
 
     def __call__(self, backend: Any, planned: PlannedTile) -> None:
-        tile, swapped = planned.tile, planned.swapped
-        job = self.job.transposed if swapped else self.job
-        if not job.pool.lengths[[tile.queries[0], tile.targets[0]]].all():
-            values = tile_values(backend, job, tile)  # only the host knows empty sequences
+        tile = planned.tile
+        problem = self.problem.transposed if planned.swapped else self.problem
+        if not problem.pool.lengths[[tile.queries[0], tile.targets[0]]].all():
+            values = tile_values(backend, problem, tile)  # only the host knows empty sequences
             with backend.channel() as channel:
-                self.matrix.put(channel, tile, swapped, channel.cupy.asarray(values))
+                self.matrix.put(channel, tile, planned.swapped, channel.cupy.asarray(values))
             return
         with backend.channel() as channel:
-            for launch, values in launches_of(channel, job, tile):
-                self.matrix.put(channel, launch.part_of(tile), swapped, values)
+            for launch, values in launches_of(channel, problem, tile):
+                self.matrix.put(channel, launch.part_of(tile), planned.swapped, values)
 
 
-def matrix_on_device(run: Run, measure: Measure) -> Any:
-    comparison, (kind, numbers) = run.comparison, parse_device(run.resources.device)
-    if kind not in ("auto", "cuda") or len(numbers or ()) > 1 or run.resources.client is not None:
+def matrix_on_device(job: Job, measure: Measure) -> Any:
+    comparison = job.comparison
+    scheme = comparison.scheme
+    kind, numbers = parse_device(job.hardware.device)
+    if kind not in ("auto", "cuda") or len(numbers or ()) > 1 or job.hardware.client is not None:
         raise InputError("a matrix left on the device needs one local GPU: use 'cuda' or 'cuda:N'")
     if measure.needs_paths or measure.values == "percent-identities":
         raise InputError(
             "a matrix left on the device holds scores, identities, or distances over the "
             "shortest, longest or mean length"
         )
-    backend, scheme = CudaBackend(numbers), comparison.scheme
+    backend = CudaBackend(numbers)
     with backend.channel() as channel:
         array = channel.cupy.zeros(comparison.shape, measure.dtype(scheme))
         channel.stream.synchronize()
-    plain = "scaled" if array.dtype.kind == "f" else "integers"
+    if measure.is_ratio:
+        conversion = measure.denominator
+    else:
+        conversion = "scaled" if array.dtype.kind == "f" else "integers"
     matrix = DeviceMatrix(
-        array, comparison.job.pool.lengths, comparison.target_offset,
-        measure.denominator if measure.is_ratio else plain, scheme.scale, comparison.triangular,
-    )  # fmt: skip
-    work = _ScatteringWork(comparison.job_for(identities=measure.values != "scores"), matrix)
-    plan = run.plan(diagonal=not measure.is_ratio)
-    meter = Meter(scheme, LocalRunner(backend), plan.cells, run.progress)
-    meter.run(plan, work, lambda planned, nothing: None)
+        array,
+        comparison.pool.lengths,
+        comparison.target_offset,
+        conversion,
+        scheme.scale,
+        comparison.triangular,
+    )
+    task = _ScatterTask(comparison.problem(identities=measure.values != "scores"), matrix)
+    plan = job.plan(diagonal=not measure.is_ratio)
+    job.sweep(plan, task, lambda planned, nothing: None, ThreadRunner(backend))
     return array

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign.arrays import Codes, Floats
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.jit.compiling import compiled, helper
+from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 
 class Model(NamedTuple):

@@ -1,7 +1,6 @@
 """The three-state pair hidden Markov model (Durbin, Eddy, Krogh and Mitchison 1998, chapter 4)."""
 
 import math
-from collections.abc import Iterator
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,41 +9,17 @@ from numpy.typing import NDArray
 
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.engine.comparison import Comparison
-from gpualign.errors import InputError
-from gpualign.machine import require_memory
-from gpualign.scheme import require_number
-from gpualign.sequences import SequenceInput, as_single
+from gpualign.engine.single_pair import SinglePair
+from gpualign.errors import InputError, require_number
+from gpualign.scheme import Settings
+from gpualign.sequences import SequenceInput, Sequences, as_single, sides_of
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import statistics
 from gpualign.substitution.matrix import SubstitutionMatrix
 
 if TYPE_CHECKING:
-    from gpualign.hmm.kernels import Model
-
-_CELLS_PER_CALL = 1 << 20
-
-
-def _row_ranges(model: "Model") -> Iterator[tuple[int, int]]:
-    """A few rows at a time, which lets Ctrl-C in."""
-    rows, step = len(model.query) + 1, max(1, _CELLS_PER_CALL // (len(model.target) + 1))
-    return ((top, min(rows, top + step)) for top in range(0, rows, step))
-
-
-def _empty_row(model: "Model") -> NDArray[np.float64]:
-    return np.full((len(model.target) + 1, 3), -np.inf)
-
-
-def _table(model: "Model", bytes_per_cell: int, what: str) -> tuple[int, int]:
-    rows, columns = len(model.query), len(model.target)
-    size = bytes_per_cell * (rows + 1) * (columns + 1)
-    require_memory(
-        size,
-        f"{what} for {rows:,} x {columns:,} residues",
-        "cut the sequences to the region of interest",
-    )
-    return rows, columns
+    from gpualign.hmm.decoding import Decoder
 
 
 class PairHMM:
@@ -65,12 +40,10 @@ class PairHMM:
         tau: float = 0.003,
         eta: float | None = None,
     ) -> None:
-        self.delta, self.epsilon, self.tau, self.eta = (
-            delta,
-            epsilon,
-            tau,
-            tau if eta is None else eta,
-        )
+        self.delta = delta
+        self.epsilon = epsilon
+        self.tau = tau
+        self.eta = tau if eta is None else eta
         for name in ("delta", "epsilon", "tau", "eta"):
             require_number(name, value := getattr(self, name))
             if not 0 < value < 1:
@@ -80,88 +53,25 @@ class PairHMM:
         self.matrix = load(matrix)
         self._lambda = statistics(self.matrix).lambda_
 
-    def _prepare(self, query: SequenceInput, target: SequenceInput) -> tuple[Comparison, "Model"]:
-        from gpualign.hmm.kernels import Model
-
-        run = Aligner(self.matrix)._run(as_single(query, "query"), as_single(target, "target"))
-        comparison = run.comparison
-        odds = self._lambda * comparison.scheme.table(comparison.letters)
-        chances = (
-            1 - 2 * self.delta - self.tau,
-            self.delta,
-            self.epsilon,
-            1 - self.epsilon - self.tau,
-        )
-        return comparison, Model(
-            odds, comparison.job.pool[0], comparison.job.pool[1], *map(math.log, chances)
-        )
-
-    def _bits(self, model: "Model", nats: float) -> float:
-        random = 2 * math.log(self.eta) + (len(model.query) + len(model.target)) * math.log1p(
-            -self.eta
-        )
-        return float(nats + math.log(self.tau) - random) / math.log(2)
-
-    def _forward(self, model: "Model", matched: NDArray[np.float64] | None) -> float:
-        from gpualign.hmm.kernels import forward_rows
-
-        row = _empty_row(model)
-        for rows in _row_ranges(model):
-            forward_rows(model, rows, row, matched)
-        return float(np.logaddexp.reduce(row[-1]))
-
-    def _posterior(self, model: "Model") -> NDArray[np.float64]:
-        from gpualign.hmm.kernels import backward_rows
-
-        matched, row = np.empty(_table(model, 9, "the posterior")), _empty_row(model)
-        total = self._forward(model, matched)
-        for rows in reversed(list(_row_ranges(model))):
-            backward_rows(model, rows, row, total, matched)
-        return matched
+    def _decoder(self, query: SequenceInput, target: SequenceInput) -> "Decoder":
+        sides = as_single(query, "query"), as_single(target, "target")
+        return decoder_for(self, SinglePair(encode_for(self, *sides)))
 
     def forward(self, query: SequenceInput, target: SequenceInput) -> float:
         """The log-odds, in bits, that the sequences are related by any alignment."""
-        _, model = self._prepare(query, target)
-        return self._bits(model, self._forward(model, None))
+        return self._decoder(query, target).forward()
 
     def posterior(self, query: SequenceInput, target: SequenceInput) -> NDArray[np.float64]:
         """`[i, j]` is the probability that query residue i is aligned with target residue j."""
-        return self._posterior(self._prepare(query, target)[1])
+        return self._decoder(query, target).posterior()
 
     def viterbi(self, query: SequenceInput, target: SequenceInput) -> Alignment:
         """The most probable alignment; its score is its log-odds in bits."""
-        from gpualign.hmm.kernels import viterbi_rows
-
-        comparison, model = self._prepare(query, target)
-        i, j = _table(model, 1, "the Viterbi path")
-        row, sources = _empty_row(model), np.empty((i + 1, j + 1), np.uint8)
-        for rows in _row_ranges(model):
-            viterbi_rows(model, rows, row, sources)
-        moves, state = [], int(row[-1].argmax())
-        while i or j:
-            moves.append(state)
-            i, j, state = (
-                i - (state != TARGET_ONLY),
-                j - (state != QUERY_ONLY),
-                int(sources[i, j]) >> 2 * state & 3,
-            )
-        return _whole_path(comparison, self._bits(model, row[-1].max()), moves)
+        return self._decoder(query, target).viterbi()
 
     def max_expected_accuracy(self, query: SequenceInput, target: SequenceInput) -> Alignment:
         """The alignment with the most pairs expected to be right; its score is that number."""
-        from gpualign.hmm.kernels import most_accurate_moves
-
-        comparison, model = self._prepare(query, target)
-        posterior = self._posterior(model)
-        i, j = posterior.shape
-        row, last_moves = np.zeros(j + 1), np.full((i + 1, j + 1), BOTH, np.uint8)
-        last_moves[:, 0], last_moves[0] = QUERY_ONLY, TARGET_ONLY
-        most_accurate_moves(posterior, last_moves, row)
-        moves = []
-        while i or j:
-            moves.append(move := int(last_moves[i, j]))
-            i, j = i - (move != TARGET_ONLY), j - (move != QUERY_ONLY)
-        return _whole_path(comparison, float(row[-1]), moves)
+        return self._decoder(query, target).max_expected_accuracy()
 
     def to_aligner(self, **options: Any) -> Aligner:
         """The global affine scheme, in bits to four decimals, that ranks paths as Viterbi does.
@@ -185,9 +95,25 @@ class PairHMM:
         )
 
 
-def _whole_path(comparison: Comparison, score: float, backwards: list[int]) -> Alignment:
-    queries, targets = comparison.queries, comparison.targets
-    end = len(queries[0]), len(targets[0])
-    return Alignment._from_path(
-        comparison.scheme, queries, targets, score, end, np.array(backwards[::-1], np.uint8)
+def encode_for(hmm: PairHMM, queries: Sequences, targets: Sequences | None) -> Comparison:
+    scheme = Settings.of(hmm.matrix).settle(sides_of(queries, targets))
+    return Comparison.encode(scheme, queries, targets)
+
+
+def decoder_for(hmm: PairHMM, pair: SinglePair) -> "Decoder":
+    from gpualign.hmm.decoding import Decoder
+    from gpualign.hmm.kernels import Model
+
+    comparison = pair.comparison
+    model = Model(
+        odds=hmm._lambda * comparison.scheme.table(comparison.letters),
+        query=pair.query,
+        target=pair.target,
+        stay=math.log(1 - 2 * hmm.delta - hmm.tau),
+        open=math.log(hmm.delta),
+        extend=math.log(hmm.epsilon),
+        close=math.log(1 - hmm.epsilon - hmm.tau),
     )
+    residues = len(pair.query) + len(pair.target)
+    random_model = 2 * math.log(hmm.eta) + residues * math.log1p(-hmm.eta)
+    return Decoder(pair, model, ending=math.log(hmm.tau) - random_model)

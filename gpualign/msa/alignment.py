@@ -9,23 +9,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.aligner import Aligner
+from gpualign.aligner import Aligner, settle
 from gpualign.alphabets import NUCLEIC, choose_alphabet
 from gpualign.arrays import Codes
 from gpualign.errors import InputError
 from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
 from gpualign.readers.aligned_files import read_rows
-from gpualign.rows import letter_grid
+from gpualign.rows import GAP, letter_grid
 from gpualign.sequences import Sequences
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.text.output import whole_file
 from gpualign.text.source import Source
 from gpualign.trees.tree import Tree
 
-_GAP = ord("-")
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
 _STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")
 _WEAK = ("CSA", "ATV", "SAG", "STNK", "STPA", "SGND", "SNDEQK", "NDEQHK", "NEQHRK", "FVLIM", "HFY")
+
+
+def _mark(column: str, alphabet: str) -> str:
+    if "-" in column:
+        return " "
+    if alphabet == NUCLEIC:
+        return "*" if len(set(column.replace("U", "T"))) == 1 else " "
+    letters = set(column)
+    if len(letters) == 1:
+        return "*"
+    for mark, groups in ((":", _STRONG), (".", _WEAK)):
+        if any(letters <= set(group) for group in groups):
+            return mark
+    return " "
 
 
 class MultipleAlignment:
@@ -55,27 +68,7 @@ class MultipleAlignment:
     @property
     def conservation(self) -> str:
         """Clustal's line: "*" under one letter, ":" under a strong group, "." under a weak one."""
-        marks = []
-        for column in self._grid.T:
-            letters = set(column.tobytes().decode())
-            if self._alphabet == NUCLEIC:
-                letters = {"T" if letter == "U" else letter for letter in letters}
-            strong, weak = (
-                self._alphabet != NUCLEIC and any(letters <= set(group) for group in groups)
-                for groups in (_STRONG, _WEAK)
-            )
-            marks.append(
-                " "
-                if "-" in letters
-                else "*"
-                if len(letters) == 1
-                else ":"
-                if strong
-                else "."
-                if weak
-                else " "
-            )
-        return "".join(marks)
+        return "".join(_mark(column.tobytes().decode(), self._alphabet) for column in self._grid.T)
 
     def format(self, format: str = "clustal") -> str:
         """As "clustal", "fasta", "stockholm", "phylip" or "phylip-strict" text."""
@@ -141,7 +134,7 @@ def sum_of_pairs(
     """
     if not isinstance(alignment, MultipleAlignment):
         alignment = MultipleAlignment(alignment)
-    scheme = Aligner(matrix, mode="global", **scoring)._settings.settle([alignment._ungapped])
+    scheme = settle(Aligner(matrix, mode="global", **scoring), alignment._ungapped)
     grid = alignment._grid
     shares = np.ones(len(grid)) if weights is None else np.array(weights, dtype=float)
     if shares.shape != (len(grid),) or not (np.isfinite(shares) & (shares >= 0)).all():
@@ -152,8 +145,8 @@ def sum_of_pairs(
     for row, share in zip(grid, shares, strict=True):
         total += share * float((above * scheme.by_byte.T[row]).sum())
         above[columns, row] += share
-    gap_columns = float(above[:, _GAP] @ (shares.sum() - above[:, _GAP]))
-    openings = _gap_openings(grid == _GAP, shares)
+    gap_columns = float(above[:, GAP] @ (shares.sum() - above[:, GAP]))
+    openings = _gap_openings(grid == GAP, shares)
     return float(
         total - scheme.gap_extend * gap_columns - (scheme.gap_open - scheme.gap_extend) * openings
     )

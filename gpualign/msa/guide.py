@@ -22,24 +22,31 @@ def score_distances(scores: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def linkage_tree(distances: NDArray[np.float64], names: list[str]) -> Tree:
-    count, apart = len(distances), distances.copy()
+    count = len(distances)
+    apart = distances.copy()
     np.fill_diagonal(apart, np.inf)
-    nodes, nearest, least = np.arange(count), apart.argmin(axis=1), apart.min(axis=1)
-    parents, heights = np.full(2 * count - 1, -1), np.zeros(2 * count - 1)
+    # Row k of `apart` is for the cluster `nodes[k]`, whose `nearest` is `least` away.
+    nodes = np.arange(count)
+    nearest = apart.argmin(axis=1)
+    least = apart.min(axis=1)
+    parents = np.full(2 * count - 1, -1)
+    heights = np.zeros(2 * count - 1)
     for node in range(count, 2 * count - 1):
         i = int(least.argmin())
         j = int(nearest[i])
-        parents[nodes[[i, j]]], heights[node], nodes[i] = node, least[i] / 2, node
-        joined = _SHARE_OF_MEAN * (apart[i] + apart[j]) / 2 + (1 - _SHARE_OF_MEAN) * np.minimum(
-            apart[i], apart[j]
-        )
+        parents[nodes[[i, j]]] = node
+        heights[node] = least[i] / 2
+        nodes[i] = node
+        nearer = np.minimum(apart[i], apart[j])
+        joined = _SHARE_OF_MEAN * (apart[i] + apart[j]) / 2 + (1 - _SHARE_OF_MEAN) * nearer
         apart[i] = apart[:, i] = joined
         apart[j] = apart[:, j] = least[j] = np.inf
         # A join brings nothing nearer, so only those whose nearest has changed need a new look.
         stale = np.flatnonzero(((nearest == i) | (nearest == j)) & (least < np.inf))
         nearest[stale] = i
         stale = stale[joined[stale] > least[stale]]
-        nearest[stale], least[stale] = apart[stale].argmin(axis=1), apart[stale].min(axis=1)
+        nearest[stale] = apart[stale].argmin(axis=1)
+        least[stale] = apart[stale].min(axis=1)
     return Tree(names, parents, (heights[parents] - heights).clip(0))
 
 

@@ -13,13 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Codes, Floats, Integers
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.jit.compiling import compiled
+from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 Singles = NDArray[np.float32]
 
 # Rows are rescaled to stay near 1; this floor keeps their faint cells out of slow subnormals.
 _FAINTEST = 1e-250
+# One row is scaled up by at most the inverse of this, and an overhang by this many nats in all,
+# which keeps their product within a double.
+_LEAST_ROW_TOTAL = 1e-30
+_MOST_RESCALING_NATS = 500.0
 
 
 class Gaps(NamedTuple):
@@ -33,34 +37,46 @@ class Gaps(NamedTuple):
     overhang: Floats
 
 
+class Tally(NamedTuple):
+    """Weights for each column: of its letters, of the rows that begin or end there, and of those
+    in which a gap opens or closes there."""
+
+    letters: Floats
+    begun: Floats
+    ended: Floats
+    opened: Floats
+    closed: Floats
+
+
 @compiled
-def tally(
+def add_up(
     codes: Codes,
     columns: NDArray[np.int32],
-    bounds: Integers,
+    starts: Integers,
+    stops: Integers,
     weights: Floats,
-    counts: Floats,
-    gaps: Floats,
+    tally: Tally,
 ) -> None:
-    """Add up each column's letters, and in `gaps` the rows that begin, end, open or close a gap."""
-    for row in range(len(bounds)):
-        start, stop, weight = bounds[row, 0], bounds[row, 1], weights[row]
-        previous = columns[start] - 1
-        gaps[0, previous + 1] += weight
-        for residue in range(start, stop):
+    for row in range(len(starts)):
+        weight = weights[row]
+        previous = columns[starts[row]] - 1
+        tally.begun[previous + 1] += weight
+        for residue in range(starts[row], stops[row]):
             column = columns[residue]
-            counts[column, codes[residue]] += weight
+            tally.letters[column, codes[residue]] += weight
             if column > previous + 1:
-                gaps[2, previous + 1] += weight
-                gaps[3, column - 1] += weight
+                tally.opened[previous + 1] += weight
+                tally.closed[column - 1] += weight
             previous = column
-        gaps[1, previous] += weight
+        tally.ended[previous] += weight
 
 
 @compiled
-def renumber(columns: NDArray[np.int32], bounds: Integers, numbers: Integers) -> None:
-    for row in range(len(bounds)):
-        for residue in range(bounds[row, 0], bounds[row, 1]):
+def renumber(
+    columns: NDArray[np.int32], starts: Integers, stops: Integers, numbers: Integers
+) -> None:
+    for row in range(len(starts)):
+        for residue in range(starts[row], stops[row]):
             columns[residue] = numbers[columns[residue]]
 
 
@@ -71,7 +87,8 @@ def column_products(one: Singles, other: Singles, products: Singles) -> None:
         row = products[i]
         row[:] = 0
         for letter in range(one.shape[1]):
-            share, odds = one[i, letter], other[letter]
+            share = one[i, letter]
+            odds = other[letter]
             if share:
                 for j in range(len(row)):
                     row[j] += share * odds[j]
@@ -87,16 +104,20 @@ def sweep(odds: Singles, down: Gaps, across: Gaps, arriving: Floats, scales: Flo
         leaving[j] = across.overhang[j]
     scale = 0.0
     for i in range(rows):
-        begin = down.overhang[i] * math.exp(min(-scale, 500.0))
-        here, row, total = arriving[i], odds[i], 0.0
+        begin = down.overhang[i] * math.exp(min(-scale, _MOST_RESCALING_NATS))
+        here = arriving[i]
+        row = odds[i]
+        total = 0.0
         leaving[0] = begin
         for j in range(columns):
             here[j] = leaving[j] + _FAINTEST
             total += here[j]
-        scales[i], shrink = scale, 1 / max(total, 1e-30)
+        scales[i] = scale
+        shrink = 1 / max(total, _LEAST_ROW_TOTAL)
         scale -= math.log(shrink)
 
-        opening, skipping = down.opening[i] * shrink, down.skipping[i]
+        opening = down.opening[i] * shrink
+        skipping = down.skipping[i]
         for j in range(columns):
             vertical[j] = (matched[j] * opening * across.after[j] + vertical[j] * shrink) * skipping
             matched[j] = here[j] * shrink * row[j]
@@ -120,7 +141,9 @@ def best_path(odds: Singles, before: Floats, after: Floats, factors: Floats, mov
     rows, columns = odds.shape
     previous = np.zeros(columns)
     for i in range(rows):
-        row, later, own = before[i], after[rows - 1 - i], odds[i]
+        row = before[i]
+        later = after[rows - 1 - i]
+        own = odds[i]
         for j in range(columns):
             row[j] = min(1.0, row[j] * factors[i] * own[j] * later[columns - 1 - j])
         row[0] = max(row[0], previous[0])
@@ -131,7 +154,8 @@ def best_path(odds: Singles, before: Floats, after: Floats, factors: Floats, mov
             best = row[j] if row[j] > best else best
             row[j] = best
         previous = row
-    i, j, at = rows - 1, columns - 1, len(moves)
+    i, j = rows - 1, columns - 1
+    at = len(moves)
     while i >= 0 or j >= 0:
         if i >= 0 and (j < 0 or (i and before[i, j] == before[i - 1, j])):
             move = QUERY_ONLY
@@ -141,5 +165,6 @@ def best_path(odds: Singles, before: Floats, after: Floats, factors: Floats, mov
             move = BOTH
         at -= 1
         moves[at] = move
-        i, j = i - (move != TARGET_ONLY), j - (move != QUERY_ONLY)
+        i -= move != TARGET_ONLY
+        j -= move != QUERY_ONLY
     return at

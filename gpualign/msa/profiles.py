@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Codes, Floats, Integers
-from gpualign.backends.protocol import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.machine import require_memory
 from gpualign.msa import kernels
-from gpualign.msa.kernels import Gaps
+from gpualign.msa.kernels import Gaps, Tally
+from gpualign.paths import paired_positions
 
 # In nats, so that they suit any matrix. These five were tuned on protein families.
 _OPEN = 4.0  # a gap, half at each end
@@ -18,8 +18,17 @@ _EXTEND = 0.3  # each full column that it skips
 _OVERHANG = 0.05  # the same at either end of the alignment
 _PAIRING = 0.5  # the reward for pairing two full columns
 _HYDROPHILIC = 3.0  # the discount on a gap within a wholly hydrophilic stretch, against none
-_WINDOW, _USUAL_HYDROPHILIC_SHARE = 4, 0.55
-_BYTES_PER_CELL = 24
+
+_HYDROPHILIC_LETTERS = "GPSNDQEKR"
+_USUAL_HYDROPHILIC_SHARE = 0.55
+_WINDOW = 4  # columns around a gap whose letters decide its discount
+_BYTES_PER_CELL = 24  # the odds both ways round in 32 bits, and both sweeps in 64
+
+# A double holds about 709 nats either way. These caps keep the factors, and the product of two
+# overhangs, within that.
+_MOST_OVERHANG_NATS = 300
+_MOST_ROW_NATS = 600
+_LEAST_WEIGHT = 1e-300
 
 
 @dataclass(frozen=True)
@@ -27,25 +36,40 @@ class Rows:
     """All the sequences. `columns` is where each residue stands within its current group."""
 
     codes: Codes
-    bounds: Integers
+    starts: Integers
+    stops: Integers
     columns: NDArray[np.int32]
     weights: Floats
     hydrophilic: Floats  # for each code: 1, 0, or the usual share where it does not apply
 
     def renumber(self, members: Integers, numbers: Integers) -> None:
-        kernels.renumber(self.columns, self.bounds[members], numbers)
+        kernels.renumber(self.columns, self.starts[members], self.stops[members], numbers)
 
-    def tally(self, members: Integers, length: int) -> tuple[Floats, Floats]:
-        counts, gaps = np.zeros((length, len(self.hydrophilic))), np.zeros((4, length))
+    def tally(self, members: Integers, length: int) -> Tally:
+        tally = Tally(np.zeros((length, len(self.hydrophilic))), *np.zeros((4, length)))
         weights = self.weights[members] / self.weights[members].sum()
-        kernels.tally(self.codes, self.columns, self.bounds[members], weights, counts, gaps)
-        return counts, gaps
+        kernels.add_up(
+            self.codes, self.columns, self.starts[members], self.stops[members], weights, tally
+        )
+        return tally
 
 
 def hydrophilic_codes(letters: str, protein: bool) -> Floats:
-    return np.array(
-        [letter in "GPSNDQEKR" if protein else _USUAL_HYDROPHILIC_SHARE for letter in letters],
-        float,
+    if not protein:
+        return np.full(len(letters), _USUAL_HYDROPHILIC_SHARE)
+    return np.array([letter in _HYDROPHILIC_LETTERS for letter in letters], float)
+
+
+def _gaps(
+    opening: Floats, skipping: Floats, closing: Floats, between: Floats, present: Floats
+) -> Gaps:
+    overhang = np.minimum(_OVERHANG * (np.cumsum(present) - present), _MOST_OVERHANG_NATS)
+    return Gaps(
+        opening=np.ascontiguousarray(opening),
+        skipping=np.ascontiguousarray(skipping),
+        closing=np.ascontiguousarray(closing),
+        after=np.append(between, 1),
+        overhang=np.exp(-overhang),
     )
 
 
@@ -59,34 +83,50 @@ class Profile(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows, members: Integers, length: int) -> "Profile":
-        counts, (begun, ended, opened, closed) = rows.tally(members, length)
-        present = counts.sum(axis=1)
+        tally = rows.tally(members, length)
+        present = tally.letters.sum(axis=1)
         # A sequence that does not reach a column has no say on gaps there.
-        spanning = np.maximum(np.cumsum(begun - ended) + ended, present)
-        shares, fullness = counts / present[:, None], present / spanning
+        spanning = np.maximum(np.cumsum(tally.begun - tally.ended) + tally.ended, present)
+        shares = tally.letters / present[:, None]
+        fullness = present / spanning
+
         # Skipping what some rows already skip is cheap.
-        opening, closing = (np.exp(-_OPEN / 2 * (1 - gaps / spanning)) for gaps in (opened, closed))
+        opening = np.exp(-_OPEN / 2 * (1 - tally.opened / spanning))
+        closing = np.exp(-_OPEN / 2 * (1 - tally.closed / spanning))
         skipping = np.exp(-_EXTEND * fullness)
         excess = (shares * rows.hydrophilic).sum(axis=1) - _USUAL_HYDROPHILIC_SHARE
         loops = np.convolve(excess, np.full(_WINDOW, 1 / _WINDOW))[_WINDOW // 2 :][: length - 1]
         between = np.exp(_HYDROPHILIC * loops)
 
-        def gaps(first: Floats, last: Floats, step: int) -> Gaps:
-            overhang = np.exp(
-                -np.minimum(_OVERHANG * (np.cumsum(present[::step]) - present[::step]), 300)
-            )
-            own = (np.ascontiguousarray(factors[::step]) for factors in (first, skipping, last))
-            return Gaps._make((*own, np.append(between[::step], 1), overhang))
+        forward = _gaps(opening, skipping, closing, between, present)
+        backward = _gaps(closing[::-1], skipping[::-1], opening[::-1], between[::-1], present[::-1])
+        return cls(shares, fullness, forward, backward)
 
-        return cls(shares, fullness, gaps(opening, closing, 1), gaps(closing, opening, -1))
+    @property
+    def trailing(self) -> Floats:
+        """For each column, the factor when all the columns after it overhang."""
+        return self.backward.overhang[::-1]
+
+    def gap_merit(self, paired: Integers, facing: "Profile", partners: Integers) -> float:
+        """The logarithm of the factors for all of this profile's columns that are not paired."""
+        gaps = self.forward
+        before_gap = np.flatnonzero(np.diff(paired) > 1)
+        first = paired[before_gap] + 1
+        last = paired[before_gap + 1] - 1
+        ends = gaps.opening[first] * gaps.closing[last] * facing.forward.after[partners[before_gap]]
+        skipped = np.cumsum(np.log(gaps.skipping))
+        overhangs = np.log(gaps.overhang[paired[0]]) + np.log(self.trailing[paired[-1]])
+        return float(np.log(ends).sum() + (skipped[last] - skipped[first - 1]).sum() + overhangs)
 
 
 class Pairing:
     """Two profiles, and the odds of each pair of their columns; `letter_odds` are the matrix's."""
 
     def __init__(self, one: Profile, other: Profile, letter_odds: Floats) -> None:
-        self.one, self.other = one, other
-        rows, columns = len(one.shares), len(other.shares)
+        self.one = one
+        self.other = other
+        rows = len(one.shares)
+        columns = len(other.shares)
         require_memory(
             _BYTES_PER_CELL * rows * columns,
             f"aligning {rows:,} columns with {columns:,}",
@@ -105,41 +145,26 @@ class Pairing:
         np.exp(odds, out=odds)
 
     def best_moves(self) -> Codes:
-        one, other, odds = self.one, self.other, self.odds
-        (before, after), (scales, later_scales) = (
-            np.empty((2, *odds.shape)),
-            np.empty((2, len(odds))),
-        )
+        one, other = self.one, self.other
+        odds = self.odds
+        before, after = np.empty((2, *odds.shape))
+        scales, later_scales = np.empty((2, len(odds)))
         kernels.sweep(odds, one.forward, other.forward, before, scales)
         kernels.sweep(odds[::-1, ::-1].copy(), one.backward, other.backward, after, later_scales)
         # Every alignment's last pair lies in the last column or the last row.
         ends = before[:, -1] * odds[:, -1]
-        ends[-1] = (before[-1] * odds[-1] * other.backward.overhang[::-1]).sum()
+        ends[-1] = (before[-1] * odds[-1] * other.trailing).sum()
         total = np.logaddexp.reduce(
-            np.log(ends.clip(1e-300)) + np.log(one.backward.overhang[::-1]) + scales
+            np.log(ends.clip(_LEAST_WEIGHT)) + np.log(one.trailing) + scales
         )
-        factors = np.exp(np.minimum(scales + later_scales[::-1] - total, 600))
+        factors = np.exp(np.minimum(scales + later_scales[::-1] - total, _MOST_ROW_NATS))
         moves = np.empty(sum(odds.shape), np.uint8)
         return moves[kernels.best_path(odds, before, after, factors, moves) :]
 
     def merit(self, moves: Codes) -> float:
         """The logarithm of one alignment's weight."""
-        i, j = (np.cumsum(moves != gap)[moves == BOTH] - 1 for gap in (TARGET_ONLY, QUERY_ONLY))
+        i, j = paired_positions(moves)
         if not len(i):
             return -np.inf
-        merit = np.log(self.odds[i, j]).sum(dtype=float)
-        for profile, own, facing, places in (
-            (self.one, i, self.other, j),
-            (self.other, j, self.one, i),
-        ):
-            gaps, starts = profile.forward, np.flatnonzero(np.diff(own) > 1)
-            skipped = np.cumsum(np.log(gaps.skipping))
-            first, last = own[starts] + 1, own[starts + 1] - 1
-            merit += np.log(
-                gaps.opening[first] * gaps.closing[last] * facing.forward.after[places[starts]]
-            ).sum()
-            merit += (skipped[last] - skipped[first - 1]).sum()
-            merit += np.log(gaps.overhang[own[0]]) + np.log(
-                profile.backward.overhang[::-1][own[-1]]
-            )
-        return float(merit)
+        pairs = float(np.log(self.odds[i, j]).sum(dtype=float))
+        return pairs + self.one.gap_merit(i, self.other, j) + self.other.gap_merit(j, self.one, i)

@@ -43,10 +43,9 @@ def open_group(path: Path, mode: str) -> tuple[Any, dict[str, Any]]:
 
 def stored_sequences(group: Any, description: dict[str, Any]) -> list[Sequences]:
     """The queries, then any targets. The arrays may run on, if a run was killed as it grew them."""
+    stored = SIDES[:1] if description["all_vs_all"] else SIDES
     sides = []
-    for side, count in zip(
-        SIDES[: 2 - description["all_vs_all"]], description["shape"], strict=False
-    ):
+    for side, count in zip(stored, description["shape"], strict=False):
         offsets = np.cumsum(np.append(0, group[f"{side}/lengths"][:count]))
         letters = group[f"{side}/residues"][: offsets[-1]].tobytes()
         sides.append(from_letters(group[f"{side}/names"][:count].tolist(), letters, offsets))

@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alignment import Alignments
-from gpualign.alphabets import NUCLEIC, reverse_complement
+from gpualign.arrays import Flags, Floats
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.jobs import Run
-from gpualign.engine.measures import Measure
-from gpualign.engine.sinks import Pairs, best_of_each
-from gpualign.errors import InputError, require_count, warn
-from gpualign.scheme import require_number
+from gpualign.engine.job import Job
+from gpualign.engine.plan import Plan
+from gpualign.errors import InputError, require_count, require_number, warn
+from gpualign.measures import Bounds, Measure
+from gpualign.pairs import Pairs, best_of_each
 from gpualign.search.significance import KarlinAltschul, karlin_altschul
-from gpualign.sequences import Sequences
 
 
 @dataclass(frozen=True)
@@ -61,48 +60,70 @@ class Hits:
         return f"<Hits: {len(self)}>"
 
 
-def _with_reverse_strands(comparison: Comparison) -> Comparison:
-    if comparison.scheme.alphabet != NUCLEIC:
-        raise InputError("only nucleic acids have two strands, and this input is protein")
-    queries = comparison.queries
-    doubled = Sequences([*queries, *map(reverse_complement, queries)], queries.names * 2)
-    return Comparison.encode(comparison.scheme, doubled, comparison.targets)
+def _least_score(job: Job, cutoffs: Cutoffs) -> float:
+    scheme = job.comparison.scheme
+    least = -np.inf if cutoffs.min_score is None else cutoffs.min_score
+    if scheme.mode == "local":
+        return max(least, 0.5 / scheme.scale)  # a score of 0 is no alignment
+    return least
 
 
-def search(run: Run, cutoffs: Cutoffs, both_strands: bool) -> Hits:
-    scheme, count = run.comparison.scheme, len(run.comparison.queries)
-    statistics = karlin_altschul(scheme, run.resources)
+def _search_spaces(comparison: Comparison) -> Floats:
+    """For each id in the pool, its length times the residues that it is searched in."""
+    residues = max(1.0, float(comparison.targets.lengths.sum()))
+    if comparison.both_strands:
+        residues *= 2
+    return comparison.pool.lengths.clip(1) * residues
+
+
+def _best_hits(job: Job, least: Floats, top: int | None) -> tuple[Pairs, Flags]:
+    """Each query's best targets, by position, and which are for its reverse complement."""
+    comparison = job.comparison
+    ids = comparison.query_ids
+    if comparison.both_strands:
+        ids = np.append(ids, ids + comparison.reverse_offset)
+    plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids)
+    if comparison.triangular and not comparison.both_strands:
+        plan = job.plan(diagonal=False)
+    found = job.select(plan, Measure("scores"), Bounds(least), top)
+
+    # The strand rides in the target's lowest bit, so both strands compete for a query's places.
+    reverse = found.queries >= comparison.reverse_offset
+    queries = np.where(reverse, found.queries - comparison.reverse_offset, found.queries)
+    stranded = 2 * (found.targets - comparison.target_offset) + reverse
+    best = best_of_each(Pairs(queries, stranded, found.values), top)
+    return best._replace(targets=best.targets // 2), best.targets % 2 == 1
+
+
+def search(job: Job, cutoffs: Cutoffs) -> Hits:
+    comparison = job.comparison
+    scheme = comparison.scheme
+    statistics = karlin_altschul(scheme, job.hardware)
     if statistics is None and cutoffs.max_evalue is not None:
         raise InputError(
             "E-values need the mode 'local' and a scheme that keeps chance alignments short"
         )
     if statistics is None and scheme.mode == "local":
         warn("this scheme lets chance alignments grow with length, so there are no E-values")
-    lambda_, k = statistics[:2] if statistics else (math.nan, math.nan)
-    if both_strands:
-        run = replace(run, comparison=_with_reverse_strands(run.comparison))
+    lambda_ = statistics.lambda_ if statistics else math.nan
+    k = statistics.k if statistics else math.nan
 
-    strands = 1 + both_strands
-    spaces = (
-        run.comparison.queries.lengths.clip(1)
-        * max(1.0, run.comparison.targets.lengths.sum())
-        * strands
-    )
-    least = np.full(len(spaces), -np.inf if cutoffs.min_score is None else cutoffs.min_score, float)
-    if scheme.mode == "local":
-        least = least.clip(0.5 / scheme.scale)  # a score of 0 is no alignment
+    spaces = _search_spaces(comparison)
+    least = np.full(len(spaces), _least_score(job, cutoffs), float)
     if cutoffs.max_evalue is not None:
         least = least.clip((np.log(k * spaces) - math.log(cutoffs.max_evalue)) / lambda_)
-    found = run.select(Measure("scores"), least, np.inf, cutoffs.top)
+    best, reverse = _best_hits(job, least, cutoffs.top)
 
-    # The strand rides in the target's lowest bit, so both strands compete for a query's places.
-    reverse, queries = np.divmod(found.queries, max(1, count))
-    best = best_of_each(Pairs(queries, 2 * found.targets + reverse, found.values), cutoffs.top)
-    targets, reverse = np.divmod(best.targets, 2)
-    alignments = replace(run, progress=None).alignments(best.queries + count * reverse, targets)
-    alignments.query_indices = best.queries
+    strands = np.where(reverse, -1, 1)
+    alignments = replace(job, progress=None).alignments(best.queries, best.targets, strands=strands)
     bits = (lambda_ * best.values - math.log(k)) / math.log(2)
-    evalues = spaces[best.queries] * np.exp2(-bits)
     return Hits(
-        best.queries, targets, best.values, 1 - 2 * reverse, bits, evalues, alignments, statistics
+        query_indices=best.queries,
+        target_indices=best.targets,
+        scores=best.values,
+        strands=strands,
+        bit_scores=bits,
+        evalues=spaces[best.queries] * np.exp2(-bits),
+        alignments=alignments,
+        statistics=statistics,
     )

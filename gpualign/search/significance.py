@@ -9,8 +9,9 @@ import numpy as np
 
 from gpualign.alphabets import BASES, NUCLEIC
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.jobs import Resources, Run
-from gpualign.engine.measures import Measure
+from gpualign.engine.hardware import Hardware
+from gpualign.engine.job import Job
+from gpualign.measures import Measure
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences
 from gpualign.substitution.catalogue import load
@@ -44,7 +45,7 @@ def _published(scheme: Scheme) -> tuple[float, float] | None:
     return None
 
 
-def _fitted(scheme: Scheme, resources: Resources) -> tuple[float, float]:
+def _fitted(scheme: Scheme, hardware: Hardware) -> tuple[float, float]:
     """Fit a Gumbel distribution to the scores of shuffles of one background composition."""
     from scipy.stats import gumbel_r
 
@@ -55,7 +56,7 @@ def _fitted(scheme: Scheme, resources: Resources) -> tuple[float, float]:
     queries, targets = (
         Sequences("".join(rng.permutation(residues)) for _ in range(_SHUFFLED)) for _ in range(2)
     )
-    scores = Run(Comparison.encode(scheme, queries, targets), resources).matrix(Measure("scores"))
+    scores = Job(Comparison.encode(scheme, queries, targets), hardware).matrix(Measure("scores"))
     if scores.min() == scores.max():
         return math.nan, math.nan
     location, spread = gumbel_r.fit(scores.ravel())
@@ -70,12 +71,12 @@ def _parameters(scheme: Scheme, device: str, threads: int | None) -> KarlinAltsc
         return KarlinAltschul(*found, "published")
     if background_expectation(scheme.matrix, scheme.alphabet) >= 0:
         return None
-    lambda_, k = _fitted(scheme, Resources(device, threads))
+    lambda_, k = _fitted(scheme, Hardware(device, threads))
     return None if math.isnan(k) else KarlinAltschul(lambda_, k, "fitted")
 
 
-def karlin_altschul(scheme: Scheme, resources: Resources) -> KarlinAltschul | None:
+def karlin_altschul(scheme: Scheme, hardware: Hardware) -> KarlinAltschul | None:
     """The scheme's parameters, or None where chance scores follow no such law."""
     if scheme.mode != "local":
         return None
-    return _parameters(scheme, "auto" if resources.client else resources.device, resources.threads)
+    return _parameters(scheme, "auto" if hardware.client else hardware.device, hardware.threads)

@@ -5,14 +5,15 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.arrays import divide_up
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.measures import Measure
 from gpualign.errors import InputError, import_extra
+from gpualign.measures import Measure
 from gpualign.readers.zarr_store import FORMAT_VERSION, SIDES, digest, open_group
 from gpualign.sequences import Sequences, letters_of
 from gpualign.text.output import require_writable
@@ -72,7 +73,32 @@ def require_same_settings(
 
 
 def _sides(comparison: Comparison) -> list[Sequences]:
-    return [comparison.queries, comparison.targets][: 2 - comparison.all_vs_all]
+    if comparison.all_vs_all:
+        return [comparison.queries]
+    return [comparison.queries, comparison.targets]
+
+
+def _block_size(sequences: int) -> int:
+    """The largest power of two below the count, so that even a small job is saved in parts."""
+    half = 1 << max(0, (sequences - 1).bit_length() - 1)
+    return min(LARGEST_BLOCK, max(SMALLEST_BLOCK, half))
+
+
+class Block(NamedTuple):
+    """A square of the matrix, of which the store already has a top left corner."""
+
+    rows: range
+    columns: range
+    done_rows: int = 0
+    done_columns: int = 0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def where(self) -> tuple[slice, slice]:
+        return slice(self.rows.start, self.rows.stop), slice(self.columns.start, self.columns.stop)
 
 
 class StoreWriter:
@@ -88,17 +114,14 @@ class StoreWriter:
     @classmethod
     def create(cls, path: Path, comparison: Comparison, measure: Measure) -> "StoreWriter":
         """Build an empty store beside `path` and move it there, so that none is ever half made."""
-        zarr, path = import_extra("zarr", "cluster"), path.resolve()
-        partial, replaced = (
-            path.with_name(f".{path.name}.{state}") for state in ("partial", "replaced")
-        )
+        zarr = import_extra("zarr", "cluster")
+        path = path.resolve()
+        partial = path.with_name(f".{path.name}.partial")
+        replaced = path.with_name(f".{path.name}.replaced")
         for leftover in (partial, replaced):
             shutil.rmtree(leftover, ignore_errors=True)
-        half = 1 << max(0, (max(comparison.shape) - 1).bit_length() - 1)
-        block, dtype = (
-            min(LARGEST_BLOCK, max(SMALLEST_BLOCK, half)),
-            measure.dtype(comparison.scheme),
-        )
+        block = _block_size(max(comparison.shape))
+        dtype = measure.dtype(comparison.scheme)
         description = {
             "format_version": FORMAT_VERSION, "complete": False, "block": block, "shape": [0, 0],
             "all_vs_all": comparison.all_vs_all, "symmetric": comparison.triangular,
@@ -153,29 +176,48 @@ class StoreWriter:
                 array.resize(column.shape)
                 array[:] = column
         done = self.group["done"]
-        done.resize((*(-(-size // self.block) for size in comparison.shape), 2))
+        done.resize((*(divide_up(size, self.block) for size in comparison.shape), 2))
         self.done = done[:]
         self.values.resize(comparison.shape)
         self._describe(shape=list(comparison.shape), digest=fingerprint)
 
-    def _flush(self, rows: slice, columns: slice) -> None:
+    def missing_blocks(self) -> list[Block]:
+        """Of a symmetric matrix, those on and above the diagonal."""
+        all_rows, all_columns = map(range, self.values.shape)
+        blocks = []
+        for i, j in np.ndindex(self.done.shape[:2]):
+            if self.description["symmetric"] and i > j:
+                continue
+            rows = all_rows[i * self.block : (i + 1) * self.block]
+            columns = all_columns[j * self.block : (j + 1) * self.block]
+            done_rows, done_columns = self.done[i, j].tolist()
+            if (done_rows, done_columns) != (len(rows), len(columns)):
+                blocks.append(Block(rows, columns, done_rows, done_columns))
+        return blocks
+
+    def _flush(self, block: Block) -> None:
         """Have the chunks on disk before they are marked done, in case the machine goes down."""
         chunk = self.values.chunks[0]
-        for i in range(rows.start // chunk, -(-rows.stop // chunk)):
-            for j in range(columns.start // chunk, -(-columns.stop // chunk)):
+        for i in range(block.rows.start // chunk, divide_up(block.rows.stop, chunk)):
+            for j in range(block.columns.start // chunk, divide_up(block.columns.stop, chunk)):
                 with (self.path / "values" / "c" / str(i) / str(j)).open("rb+") as file:
                     os.fsync(file.fileno())
 
-    def write(self, rows: slice, columns: slice, values: NDArray[Any]) -> None:
-        """Write one block, and its mirror image if the matrix is symmetric."""
-        places = [(rows, columns, values)]
-        if self.description["symmetric"] and rows != columns:
-            places.insert(0, (columns, rows, values.T))  # the block that decides comes last
-        for down, across, block in places:
-            self.values[down, across] = block
-            self._flush(down, across)
-        for down, across, block in places:
-            self.group["done"][down.start // self.block, across.start // self.block] = block.shape
+    def write(self, block: Block, values: NDArray[Any]) -> None:
+        """Write one block around its old corner, and its mirror image if there is one."""
+        if block.done_rows and block.done_columns:
+            corner = np.s_[: block.done_rows, : block.done_columns]
+            values[corner] = self.values[block.where][corner]
+        places = [(block, values)]
+        if self.description["symmetric"] and block.rows != block.columns:
+            # The block that decides comes last.
+            places.insert(0, (Block(block.columns, block.rows), values.T))
+        for place, contents in places:
+            self.values[place.where] = contents
+            self._flush(place)
+        for place, _ in places:
+            index = place.rows.start // self.block, place.columns.start // self.block
+            self.group["done"][index] = place.shape
 
     def finish(self) -> None:
         if not self.description["complete"]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from gpualign.alignment import Alignment
+from gpualign.alignment import Alignment, scheme_of, text_blocks
 from gpualign.errors import warn
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
@@ -27,7 +27,7 @@ def _number(value: float) -> str:
 
 
 def _pair_view(alignment: Alignment) -> str:
-    scheme, length = alignment._scheme, alignment.length
+    scheme, length = scheme_of(alignment), alignment.length
     names = as_word(alignment.query_name), as_word(alignment.target_name)
     counts = {
         "Identity": alignment.identities,
@@ -48,7 +48,7 @@ def _pair_view(alignment: Alignment) -> str:
         "Score": _number(alignment.score),
     }
     comments = [f"# {title}: {value}" for title, value in header.items()]
-    lines = [_RULE, "#", *comments, "#", _RULE, "", *alignment._blocks(names, 20), ""]
+    lines = [_RULE, "#", *comments, "#", _RULE, "", *text_blocks(alignment, names, 20), ""]
     return "\n".join(lines) + "\n"
 
 
@@ -102,7 +102,7 @@ def _sam(alignment: Alignment, reference: str, secondary: bool) -> str:
     )
     if alignment.gaps == alignment.length:
         place = place[0] | 4, "*", 0, 0, "*"
-    residues = alignment._scheme.same_letter(alignment.query).replace("*", "X") or "*"
+    residues = scheme_of(alignment).same_letter(alignment.query).replace("*", "X") or "*"
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *_tags(alignment)))) + "\n"
 
 

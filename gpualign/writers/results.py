@@ -7,7 +7,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.engine.sinks import Pairs
+from gpualign.measures import Bounds
+from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import LONG_TITLES
 from gpualign.text.names import as_words, strict_phylip_names
 from gpualign.text.tables import text_cell
@@ -84,12 +85,10 @@ class PairWriter:
             self.file.write(b"".join(parts.ravel().tolist()))
 
 
-def write_long(
-    file: IO[bytes], values: Any, labels: Labels, format_: str, bounds: tuple[float, float]
-) -> None:
+def write_long(file: IO[bytes], values: Any, labels: Labels, format_: str, bounds: Bounds) -> None:
     writer = PairWriter(file, labels, format_, values.shape[0] * values.shape[1] // 2)
     for top, band in _bands(values):
-        keep = (band >= bounds[0]) & (band <= bounds[1])
+        keep = (band >= bounds.least) & (band <= bounds.most)
         if labels.all_vs_all:
             offsets = np.arange(band.shape[1]) - np.arange(top, top + len(band))[:, None]
             keep &= offsets > 0 if labels.symmetric else offsets != 0
@@ -100,7 +99,7 @@ def write_long(
 def write_matrix(file: IO[bytes], values: Any, labels: Labels, format_: str) -> None:
     total = values.shape[0] * values.shape[1]
     if format_ in LONG_FORMATS:
-        write_long(file, values, labels, format_, (-np.inf, np.inf))
+        write_long(file, values, labels, format_, Bounds())
     elif format_ == "npy":
         header = {
             "descr": np.dtype(values.dtype).str,

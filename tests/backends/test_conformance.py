@@ -7,13 +7,9 @@ from Bio.Align import substitution_matrices
 from gpualign import Aligner
 from gpualign.backends import checkpoints
 from gpualign.matrices import SubstitutionMatrix
-from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, random_text
+from tests.support import BLOSUM62, MODES, NUC44, Oracle, dna_matrix, family, mutated, random_text
 
 pytestmark = pytest.mark.filterwarnings("ignore:the expected score")
-
-
-def dna_matrix(values):
-    return substitution_matrices.Array("ACGT", 2, np.array(values, float))
 
 
 ASYMMETRIC = dna_matrix([[3, -2, 1, -4], [-1, 4, -3, 0], [-5, 2, 2, -1], [-2, -6, 1, 5]])

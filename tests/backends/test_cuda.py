@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from gpualign import Aligner, DeviceError, DeviceWarning
+from gpualign.aligner import prepare
 from gpualign.backends.cuda import CudaBackend, launch_tile, proven, tiles
 from gpualign.backends.cuda.variants import all_variants
 from gpualign.backends.protocol import Tile, TileSize
-from gpualign.engine import devices
+from gpualign.engine import hardware
 from tests.emulator import emulate
 from tests.emulator.machine import CompileException
 from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, program, random_text
@@ -23,7 +24,7 @@ TILE_VARIANTS = list(
 @pytest.fixture(autouse=True)
 def no_shortcut(monkeypatch):
     program("g++")
-    monkeypatch.setattr(devices, "_NUMPY_ALLOWANCE", 0)
+    monkeypatch.setattr(hardware, "_MOST_NUMPY_CELLS", 0)
 
 
 @pytest.fixture
@@ -41,12 +42,12 @@ def test_every_variant_against_biopython(variant, rng):
     with emulate(80), CudaBackend(None).channel() as channel:
         for mode in ["local"] if variant.local else ["global", "semiglobal", "glocal"]:
             comparison, oracle = (
-                Aligner(mode=mode)._run(texts, None).comparison,
+                prepare(Aligner(mode=mode), texts).comparison,
                 Oracle(BLOSUM62, 11, 1, mode),
             )
             for counting in (False, True)[: 3 - variant.arithmetic.ways]:
                 found = launch_tile(
-                    channel, comparison.job_for(counting), tile, proven(channel, variant)
+                    channel, comparison.problem(counting), tile, proven(channel, variant)
                 )
                 expected = (oracle.identities if counting else oracle.scores)(texts[:4], texts[4:])
                 np.testing.assert_array_equal(channel.download(found).T, expected)

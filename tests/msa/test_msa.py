@@ -184,3 +184,46 @@ def test_blosum_in_rounds_learns_the_families_substitutions(rng):
         ]
         > 0.9
     )
+
+
+def test_a_gap_prefers_a_hydrophilic_stretch():
+    # Either A may be the one that is skipped, so only the gap's cost can tell the two apart.
+    for before, after, expected in (("LLL", "KKK", "A-"), ("KKK", "LLL", "-A")):
+        texts = [f"WCHWYC{before}{middle}{after}CWFHWC" for middle in ("AA", "A")]
+        assert multiple_align(texts).rows[1] == f"WCHWYC{before}{expected}{after}CWFHWC"
+
+
+def test_close_proteins_get_pfasum60_and_remote_ones_blosum62(rng):
+    used = {}
+    for rate in [0.2, 0.6] * 40:
+        texts, _ = simulated(rng, AMINO_ACIDS, count=2, length=60, rate=rate)
+        default = multiple_align(texts)
+        by_name = {
+            name: multiple_align(texts, matrix=name).rows for name in ("PFASUM60", "BLOSUM62")
+        }
+        if by_name["PFASUM60"] != by_name["BLOSUM62"]:
+            expected = "PFASUM60" if default.distances[0, 1] < 0.7 else "BLOSUM62"
+            assert default.rows == by_name[expected]
+            used[expected] = True
+    assert len(used) == 2
+
+
+@pytest.mark.parametrize(("copied", "varied", "expected"), [("LF", "FL", "F-"), ("FL", "LF", "-F")])
+def test_copies_of_one_sequence_do_not_outvote_three_distinct_ones(copied, varied, expected):
+    middles = {f"copy{k}": copied for k in range(20)} | dict.fromkeys("abc", varied) | {"new": "F"}
+    copies = ",".join(f"copy{k}:0" for k in range(20))
+    tree = Tree.from_newick(f"((({copies}):0.2,((a:0.2,b:0.2):0,c:0.2):0):0.1,new:0.3);")
+    texts = {name: f"WCHWYCWW{middle}WWCWFHWC" for name, middle in middles.items()}
+    assert multiple_align(texts, guide_tree=tree).rows[-1] == f"WCHWYCWW{expected}WWCWFHWC"
+
+
+def test_refinement_repairs_what_a_bad_guide_tree_does(rng):
+    shares = []
+    for _ in range(6):
+        texts, sites = simulated(rng, AMINO_ACIDS, count=8, rate=0.25)
+        remote_first = "(((seq1,seq5),(seq3,seq7)),((seq2,seq6),(seq4,seq8)));"
+        tree = Tree.from_newick(remote_first)
+        rounds = (multiple_align(texts, guide_tree=tree, refine=count) for count in (0, 1))
+        shares.append([share_of_true_pairs(alignment.rows, sites) for alignment in rounds])
+    without, refined = np.mean(shares, axis=0)
+    assert refined > without + 0.005

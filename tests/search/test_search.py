@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gpualign import Aligner, InputError
+from gpualign import Aligner, InputError, InputWarning
+from gpualign.aligner import prepare
 from gpualign.alphabets import AMINO_ACIDS, reverse_complement
 from gpualign.backends.cpu import CpuBackend
 from gpualign.backends.protocol import TileSize
@@ -59,8 +60,8 @@ def test_published_statistics(globins):
 
 
 def test_the_fit_comes_close_to_the_published_values():
-    run = Aligner.preset("blastp", device="cpu")._run("MKVL", None)
-    lambda_, k = significance._fitted(run.comparison.scheme, run.resources)
+    run = prepare(Aligner.preset("blastp", device="cpu"), "MKVL")
+    lambda_, k = significance._fitted(run.comparison.scheme, run.hardware)
     assert lambda_ == pytest.approx(0.267, rel=0.06) and 0.02 < k < 0.08
 
 
@@ -71,3 +72,27 @@ def test_fitted_e_values_predict_chance_hits(rng):
         texts[:60], texts[60:], None, max_evalue=3
     )
     assert hits.statistics.source == "fitted" and 1.5 < len(hits) / 60 < 4.5
+
+
+def test_both_strands_double_the_e_values(rng):
+    genes = [random_text(rng, 200, "ACGT") for _ in range(5)]
+    aligner = Aligner(match=1, mismatch=-3, gap_open=7, gap_extend=2, mode="local")
+    one, both = (aligner.search(genes[0][:30], genes, 1, both_strands=on) for on in (False, True))
+    lambda_, k, _ = one.statistics
+    assert one.evalues[0] == pytest.approx(k * 30 * 1000 * np.exp(-lambda_ * 30), rel=1e-12, abs=0)
+    assert both.evalues[0] / one.evalues[0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [{"gap_open": 1, "gap_extend": 1}, {"match": 5, "mismatch": -0.1}],
+    ids=["cheap gaps", "positive expectation"],
+)
+@pytest.mark.filterwarnings("ignore:the expected score")
+def test_no_e_values_where_chance_scores_grow_with_length(scheme, globins):
+    aligner = Aligner(mode="local", **scheme)
+    with pytest.warns(InputWarning, match="no E-values"):
+        hits = aligner.search(globins[:1], globins)
+    assert hits.statistics is None and np.isnan(hits.evalues).all()
+    with pytest.raises(InputError, match="E-values need"):
+        aligner.search(globins[:1], globins, max_evalue=1)

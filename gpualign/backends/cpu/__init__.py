@@ -3,9 +3,11 @@
 from gpualign.arrays import Integers
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.cpu.groups import GROUP, TileSweep
-from gpualign.backends.cpu.pairs import StripedBands, pair_values, trace_whole
-from gpualign.backends.protocol import Job, Paths, Tile, TileSize
+from gpualign.backends.cpu.pairs import StripedSlabs, pair_values, trace_whole
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Tile, TileSize
 from gpualign.jit.vectors import INSTRUCTION_SET
+from gpualign.paths import Paths
 
 
 class CpuBackend:
@@ -13,13 +15,16 @@ class CpuBackend:
 
     def __init__(self, threads: int) -> None:
         self.workers = threads
-        self.label = f"cpu ({INSTRUCTION_SET}, {threads} thread{'s' * (threads > 1)})"
+        counted = "1 thread" if threads == 1 else f"{threads} threads"
+        self.label = f"cpu ({INSTRUCTION_SET}, {counted})"
 
-    def tile(self, job: Job, tile: Tile) -> Integers:
-        return TileSweep(job, tile).run()
+    def tile(self, problem: Problem, tile: Tile) -> Integers:
+        return TileSweep(problem, tile).run()
 
-    def pairs(self, job: Job, queries: Integers, targets: Integers) -> Integers:
-        return pair_values(job, queries, targets)
+    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+        return pair_values(problem, queries, targets)
 
-    def paths(self, job: Job, queries: Integers, targets: Integers) -> Paths:
-        return paths_in_bounded_memory(job, queries, targets, trace_whole, StripedBands, 0.5)
+    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
+        return paths_in_bounded_memory(
+            problem, queries, targets, trace_whole, StripedSlabs, bytes_per_cell=0.5
+        )

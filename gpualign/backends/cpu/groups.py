@@ -5,64 +5,49 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign.arrays import Integers, divide_up
 from gpualign.backends.cpu import lanes
 from gpualign.backends.cpu.pairs import pair_values
-from gpualign.backends.protocol import Job, Scoring, Tile
+from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Tile
 from gpualign.jit.vectors import aligned_vectors, lane_count
 
 GROUP = lane_count(np.int8)
 # Past these, the profile or the edge array would take tens of megabytes for each thread.
-_LONGEST_TARGET, _LONGEST_QUERY = 20_000, 200_000
-# A narrow local sweep is worth trying if it holds this many of the best columns.
-_TYPICAL_LOCAL_COLUMNS = 6
+_LONGEST_TARGET = 20_000
+_LONGEST_QUERY = 200_000
+# Once one lane in this many has overflowed, a wider sweep beats redoing them singly.
+_LANES_PER_OVERFLOW = 6
+
+# Rough costs, in steps of the lane kernel, from which the sparser kernel is chosen.
+_PROFILE_ENTRIES_PER_STEP = 3
+_STRIPED_VECTOR_COST = 1.5
+_STRIPED_ROW_COST = 12
+_STRIPED_PROFILE_ROWS_PER_LETTER = 4
 
 
-class _Lanes(NamedTuple):
-    dtype: Any
-    bias: int | None = None
+class _Patch(NamedTuple):
+    """Positions in the tile: a group of targets, its queries, and the lanes that each needs."""
 
+    group: range
+    queries: Integers
+    needed: Integers
 
-def _difference_lanes(scoring: Scoring, pack: int, span: int) -> _Lanes | None:
-    """Lanes that provably hold every compared difference; `span` is rows plus columns."""
-    surcharge = scoring.gap_open - scoring.gap_extend
-    worst = min(0, int(scoring.clamped.min())) + 2 * scoring.gap_extend
-    lowest = min(-2 * surcharge, worst - surcharge) * pack
-    highest = (scoring.highest + 2 * scoring.gap_extend) * pack + (pack > 1)
-    total = (span + 2 * lanes.BLOCK) * (scoring.highest + 2 * scoring.gap_open + 1) * pack
-    for dtype in (np.int8, np.int16) * (total < 2**31) + (np.int32,):
-        bounds = np.iinfo(dtype)
-        if bounds.min <= lowest and highest <= bounds.max:
-            return _Lanes(dtype)
-        if highest - lowest <= bounds.max - bounds.min:
-            return _Lanes(dtype, bounds.min - lowest)
-    return None
-
-
-def _local_limit(scoring: Scoring, pack: int, chosen: _Lanes) -> int:
-    """The largest value to which any score can be added without overflow."""
-    return int(np.iinfo(chosen.dtype).max) - (chosen.bias or 0) - scoring.highest * pack - 2
-
-
-def _local_lanes(scoring: Scoring, pack: int, wider_than: int) -> _Lanes | None:
-    depth = max(scoring.gap_open, -int(scoring.clamped.min())) * pack
-    for chosen in (_Lanes(np.int8), _Lanes(np.int16, depth - 2**15), _Lanes(np.int32)):
-        typical = _TYPICAL_LOCAL_COLUMNS * scoring.highest * pack
-        fits = (
-            _local_limit(scoring, pack, chosen) >= typical and depth <= np.iinfo(chosen.dtype).max
-        )
-        if fits and np.dtype(chosen.dtype).itemsize > wider_than:
-            return chosen
-    return None
+    @property
+    def targets(self) -> slice:
+        return slice(self.group.start, self.group.stop)
 
 
 class TileSweep:
     """Fills `values`, as (targets, queries). What lanes cannot do well goes pair by pair."""
 
-    def __init__(self, job: Job, tile: Tile) -> None:
-        self.job, self.tile = job, tile
-        self.columns, self.rows = job.pool.lengths[tile.targets], job.pool.lengths[tile.queries]
-        self.values = np.empty((len(tile.targets), len(tile.queries)), np.int64)
+    def __init__(self, problem: Problem, tile: Tile) -> None:
+        self.problem = problem
+        self.tile = tile
+        self.columns = problem.pool.lengths[tile.targets]
+        self.rows = problem.pool.lengths[tile.queries]
+        self.values = np.empty(tile.shape, np.int64)
         self.singles: list[tuple[Integers, Integers]] = []
 
     def run(self) -> Integers:
@@ -72,103 +57,130 @@ class TileSweep:
             self._sweep(group, np.arange(len(tile.queries)))
         if self.singles:
             targets, queries = np.concatenate(self.singles, axis=1)
-            if len(targets):
-                found = pair_values(self.job, tile.queries[queries], tile.targets[targets])
-                self.values[targets, queries] = found
+            found = pair_values(self.problem, tile.queries[queries], tile.targets[targets])
+            self.values[targets, queries] = found
         return self.values
 
-    def _lanes_for(self, columns: int, rows: int, wider_than: int) -> tuple[_Lanes | None, int]:
-        scoring, pack = self.job.scoring, int(self.job.pack(min(columns, rows)))
+    def _pack(self, columns: int, rows: int) -> int:
+        return int(self.problem.pack(min(columns, rows)))
+
+    def _lanes_for(self, columns: int, rows: int, wider_than: int) -> Lanes | None:
         if columns > _LONGEST_TARGET or rows > _LONGEST_QUERY:
-            return None, pack
+            return None
+        scoring = self.problem.scoring
         if scoring.local:
-            return _local_lanes(scoring, pack, wider_than), pack
-        return _difference_lanes(scoring, pack, columns + rows), pack
+            return local_lanes(scoring, self._pack(columns, rows), wider_than)
+        return difference_lanes(scoring, self._pack(columns, rows), columns + rows)
 
     def _sweep(self, group: range, queries: Integers, wider_than: int = 0) -> None:
+        """Split the patch until one kind of lanes suits it all, and run it."""
         queries = queries[np.searchsorted(queries, self.tile.first[group.start]) :]
         if not len(queries):
             return
-        first = self.tile.first[group.start : group.stop]
-        needed = np.searchsorted(first, queries, side="right")  # lanes that each query needs
+        needed = np.searchsorted(self.tile.first[group.start : group.stop], queries, side="right")
         group = group[: needed[-1]]
-        columns, rows = self.columns[group.start : group.stop], self.rows[queries]
-        chosen, pack = self._lanes_for(int(columns[-1]), int(rows[-1]), wider_than)
+        patch = _Patch(group, queries, needed)
+        columns = int(self.columns[group[-1]])
+        rows = self.rows[queries]
+        chosen = self._lanes_for(columns, int(rows[-1]), wider_than)
+        width = lane_count(chosen.dtype if chosen else np.int32)
 
-        if len(group) > (width := lane_count(chosen.dtype if chosen else np.int32)):
+        if len(group) > width:
             half = GROUP // 2 if len(group) > GROUP // 2 else width
             self._sweep(group[:half], queries, wider_than)
             self._sweep(group[half:], queries, wider_than)
-        elif cut := self._count_narrower(chosen, int(columns[-1]), rows, wider_than):
-            self._sweep(group, queries[:cut], wider_than)
-            self._sweep(group, queries[cut:], wider_than)
-        elif chosen is None or self._is_sparse(columns, rows, needed, width):
+        elif narrower := self._count_narrower(columns, rows, wider_than):
+            self._sweep(group, queries[:narrower], wider_than)
+            self._sweep(group, queries[narrower:], wider_than)
+        elif chosen is None or self._is_sparse(patch, width):
             lane, query = np.nonzero(np.arange(len(group))[:, None] < needed)
             self.singles.append((group.start + lane, queries[query]))
+        elif self.problem.scoring.local:
+            self._run_local(patch, chosen, self._pack(columns, rows[-1]))
         else:
-            self._run_kernel(group, queries, needed, chosen, pack)
+            self._run_differences(patch, chosen, self._pack(columns, rows[-1]))
 
-    def _count_narrower(
-        self, chosen: _Lanes | None, columns: int, rows: Integers, wider_than: int
-    ) -> int:
+    def _count_narrower(self, columns: int, rows: Integers, wider_than: int) -> int:
         """How many of the queries are short enough for narrower lanes than the longest needs."""
 
-        def needs_chosen(length: int) -> bool:
-            found = self._lanes_for(columns, int(length), wider_than)[0]
-            return (found and found.dtype) == (chosen and chosen.dtype)
+        def dtype_for(length: int) -> Any:
+            chosen = self._lanes_for(columns, int(length), wider_than)
+            return chosen.dtype if chosen else None
 
-        return 0 if needs_chosen(rows[0]) else bisect_left(rows, True, key=needs_chosen)
+        widest = dtype_for(rows[-1])
+        if dtype_for(rows[0]) == widest:
+            return 0
+        return bisect_left(rows, True, key=lambda length: dtype_for(length) == widest)
 
-    def _is_sparse(self, columns: Integers, rows: Integers, needed: Integers, width: int) -> bool:
+    def _is_sparse(self, patch: _Patch, width: int) -> bool:
         """Whether so few lanes would be busy that the striped kernel is faster."""
-        letters = len(self.job.scoring.table)
-        by_lanes = rows @ columns[needed - 1] + columns[-1] * letters * width // 3
-        striped_lanes = lane_count(np.int32 if self.job.identities else np.int16)
-        steps = np.cumsum(columns / striped_lanes * 1.5 + 12)
-        return bool((rows + 4 * letters) @ steps[needed - 1] < by_lanes)
+        columns = self.columns[patch.targets]
+        rows = self.rows[patch.queries]
+        letters = len(self.problem.scoring.table)
+        profile = columns[-1] * letters * width // _PROFILE_ENTRIES_PER_STEP
+        by_lanes = rows @ columns[patch.needed - 1] + profile
 
-    def _run_kernel(
-        self, group: range, queries: Integers, needed: Integers, chosen: _Lanes, pack: int
-    ) -> None:
-        job, scoring, pool = self.job, self.job.scoring, self.job.pool
-        span = slice(group.start, group.stop)
-        columns, rows = self.columns[span], self.rows[queries]
-        width, letters = lane_count(chosen.dtype), len(scoring.table)
-        blocks = -(-columns // lanes.BLOCK)
+        vectors = columns / lane_count(np.int32 if self.problem.identities else np.int16)
+        row_costs = np.cumsum(vectors * _STRIPED_VECTOR_COST + _STRIPED_ROW_COST)
+        striped = (rows + _STRIPED_PROFILE_ROWS_PER_LETTER * letters) @ row_costs[patch.needed - 1]
+        return bool(striped < by_lanes)
 
-        bias = 0 if scoring.local else chosen.bias or 0
-        table = (scoring.tilted_table(pack) + bias).astype(chosen.dtype)
-        profile = aligned_vectors(int(blocks[-1]) * lanes.BLOCK * letters, chosen.dtype)
-        lanes.build_profile(
-            table, pool.codes, pool.starts[self.tile.targets[span]], columns, profile
+    def _inputs(self, patch: _Patch, table: Any) -> tuple[Any, int, lanes.Stream, Any]:
+        """What both kernels start with: the profile, its letters, the queries and the edge."""
+        pool = self.problem.pool
+        columns = self.columns[patch.targets]
+        rows = self.rows[patch.queries]
+        blocks = divide_up(columns, lanes.BLOCK)
+        profile = aligned_vectors(int(blocks[-1]) * lanes.BLOCK * len(table), table.dtype)
+        target_starts = pool.starts[self.tile.targets[patch.targets]]
+        lanes.build_profile(table, pool.codes, target_starts, columns, profile)
+        query_starts = pool.starts[self.tile.queries[patch.queries]]
+        stream = lanes.Stream(
+            pool.codes, query_starts, rows, blocks[patch.needed - 1], self.problem.cancelled
         )
-        starts = pool.starts[self.tile.queries[queries]]
-        stream = lanes.Stream(pool.codes, starts, rows, blocks[needed - 1], job.cancelled)
-        edge = aligned_vectors(2 * int(rows[-1]), chosen.dtype)
-        gaps = scoring.gap_open * pack, scoring.gap_extend * pack
+        return profile, len(table), stream, aligned_vectors(2 * int(rows[-1]), table.dtype)
 
-        if scoring.local:
-            limit, give_up = _local_limit(scoring, pack, chosen), max(2, width // 6)
-            found = np.zeros((len(queries), width), f"u{edge.itemsize}")
-            lanes.sweep_local(
-                profile, letters, stream, edge, (*gaps, limit, give_up), chosen.bias, found
-            )
-        else:
-            wide = np.int64 if chosen.dtype == np.int32 else np.int32
-            spans = np.zeros((2, width), wide)
-            spans[0, : len(group)] = 0 if scoring.free_target else columns
-            spans[1, : len(group)] = np.iinfo(wide).max if scoring.free_query else columns
-            found = np.zeros((len(queries), width), wide)
-            costs = (*gaps, scoring.free_query, scoring.free_target)
-            lanes.sweep_differences(
-                profile, letters, stream, edge, costs, chosen.bias, spans, found
-            )
-        job.stop_if_cancelled()
-        lanes.deliver(found, pack, queries, self.values[span])
+    def _deliver(self, patch: _Patch, found: Any, pack: int) -> None:
+        self.problem.stop_if_cancelled()
+        lanes.deliver(found, pack, patch.queries, self.values[patch.targets])
 
-        if scoring.local and (overflowed := found > limit).any():
-            crowded = overflowed.sum(axis=1) >= give_up
-            overflowed &= (np.arange(width) < needed[:, None]) & ~crowded[:, None]
+    def _run_differences(self, patch: _Patch, chosen: Lanes, pack: int) -> None:
+        scoring = self.problem.scoring
+        table = (scoring.tilted_table(pack) + (chosen.bias or 0)).astype(chosen.dtype)
+        width = lane_count(chosen.dtype)
+        total_type = np.int64 if chosen.dtype == np.int32 else np.int32
+        columns = self.columns[patch.targets]
+        first_ends, last_ends = spans = np.zeros((2, width), total_type)
+        first_ends[: len(columns)] = 0 if scoring.free_target else columns
+        last_ends[: len(columns)] = np.iinfo(total_type).max if scoring.free_query else columns
+        costs = lanes.DifferenceCosts(
+            scoring.gap_open * pack,
+            scoring.gap_extend * pack,
+            scoring.free_query,
+            scoring.free_target,
+        )
+        found = np.zeros((len(patch.queries), width), total_type)
+        lanes.sweep_differences(*self._inputs(patch, table), costs, chosen.bias, spans, found)
+        self._deliver(patch, found, pack)
+
+    def _run_local(self, patch: _Patch, chosen: Lanes, pack: int) -> None:
+        scoring = self.problem.scoring
+        table = scoring.tilted_table(pack).astype(chosen.dtype)
+        width = lane_count(chosen.dtype)
+        costs = lanes.LocalCosts(
+            scoring.gap_open * pack,
+            scoring.gap_extend * pack,
+            limit=local_limit(scoring, pack, chosen),
+            give_up=max(2, width // _LANES_PER_OVERFLOW),
+        )
+        found = np.zeros((len(patch.queries), width), f"u{table.itemsize}")
+        lanes.sweep_local(*self._inputs(patch, table), costs, chosen.bias, found)
+        self._deliver(patch, found, pack)
+
+        overflowed = found > costs.limit
+        if overflowed.any():
+            crowded = overflowed.sum(axis=1) >= costs.give_up
+            overflowed &= (np.arange(width) < patch.needed[:, None]) & ~crowded[:, None]
             query, lane = np.nonzero(overflowed)
-            self.singles.append((group.start + lane, queries[query]))
-            self._sweep(group, queries[crowded], wider_than=found.itemsize)
+            self.singles.append((patch.group.start + lane, patch.queries[query]))
+            self._sweep(patch.group, patch.queries[crowded], wider_than=found.itemsize)

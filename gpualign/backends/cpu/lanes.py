@@ -16,6 +16,7 @@ from gpualign.jit.vectors import Vector
 
 # Two registers a column, and a few for the row's state and the constants.
 BLOCK = 8 if v.REGISTERS == 32 else 4
+_QUERIES_TRANSPOSED_AT_ONCE = 64
 
 
 class Stream(NamedTuple):
@@ -26,6 +27,22 @@ class Stream(NamedTuple):
     lengths: Integers
     blocks: Integers
     cancelled: Codes
+
+
+class DifferenceCosts(NamedTuple):
+    gap_open: int
+    gap_extend: int
+    free_query: bool
+    free_target: bool
+
+
+class LocalCosts(NamedTuple):
+    """A value above `limit` may have overflowed; `give_up` lanes past it end a query's sweep."""
+
+    gap_open: int
+    gap_extend: int
+    limit: int
+    give_up: int
 
 
 @compiled
@@ -49,6 +66,14 @@ def _row_scores(profile: Any, letters: int, block: int, row: int, letter: int) -
     """Where a row's scores start. Rows also fetch the next block, which is read out of order."""
     v.prefetch(profile, (block + 1) * letters * BLOCK + min(row, letters * BLOCK - 1))
     return (block * letters + letter) * BLOCK
+
+
+@helper
+def _border_step(position: int, free: bool, costs: DifferenceCosts) -> int:
+    """How much a tilted border rises from this position to the next."""
+    if free:
+        return costs.gap_extend
+    return costs.gap_extend - costs.gap_open if position == 0 else 0
 
 
 @helper
@@ -84,7 +109,7 @@ def sweep_differences(
     letters: int,
     stream: Stream,
     edge: Any,
-    costs: Any,
+    costs: DifferenceCosts,
     bias: Any,
     spans: Any,
     out: Any,
@@ -106,7 +131,7 @@ def sweep_differences(
     for query in range(len(stream.starts)):
         start, rows = stream.starts[query], stream.lengths[query]
         for row in range(rows):
-            rise = v.splat(edge, gap_extend if free_query else -surcharge * (row == 0))
+            rise = v.splat(edge, _border_step(row, free_query, costs))
             v.store(edge, 2 * row, rise)
             v.store(edge, 2 * row + 1, v.minus(rise, gap_offset))
         total = v.splat(first_end, 0 if free_query else -surcharge - rows * gap_extend)
@@ -116,7 +141,7 @@ def sweep_differences(
             if v.is_set(stream.cancelled):
                 return
             for c in range(BLOCK):
-                run = v.splat(edge, gap_extend if free_target else -surcharge * (block + c == 0))
+                run = v.splat(edge, _border_step(block * BLOCK + c, free_target, costs))
                 v.store(runs, c, run)
                 v.store(downs, c, v.minus(run, gap_offset))
             for row in range(rows):
@@ -150,11 +175,10 @@ def sweep_differences(
 
 @compiled
 def sweep_local(
-    profile: Any, letters: int, stream: Stream, edge: Any, costs: Any, bias: Any, out: Any
+    profile: Any, letters: int, stream: Stream, edge: Any, costs: LocalCosts, bias: Any, out: Any
 ) -> None:
-    """Local values, as out[query][lane]. A value above `limit` may have overflowed.
+    """Local values, as out[query][lane]. A query that is given up gets `limit + 1` in all lanes.
 
-    Once `give_up` lanes are past the limit the query is dropped, and all its lanes marked so.
     `bias`, unless None, stands for 0; that costs an operation and doubles the range.
     """
     gap_open, gap_extend, limit, give_up = costs
@@ -182,7 +206,8 @@ def sweep_local(
                 corner, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
                 for c in range(BLOCK):
                     # Gaps never fall below 0, which gives every cell its floor for free.
-                    matched, down = v.plus(diagonal, v.load(profile, scores + c)), v.load(downs, c)
+                    matched = v.plus(diagonal, v.load(profile, scores + c))
+                    down = v.load(downs, c)
                     best = v.larger(v.larger(matched, down), right)
                     if bias is None:
                         opened = v.minus_or_zero(best, opening)
@@ -190,7 +215,8 @@ def sweep_local(
                         opened = v.larger(v.minus(best, opening), zero)
                     right = v.larger(v.minus(right, extending), opened)
                     v.store(downs, c, v.larger(v.minus(down, extending), opened))
-                    result, diagonal = v.larger(result, best), v.load(bests, c)
+                    result = v.larger(result, best)
+                    diagonal = v.load(bests, c)
                     v.store(bests, c, best)
                 v.store(edge, 2 * row, best)
                 v.store(edge, 2 * row + 1, right)
@@ -204,12 +230,14 @@ def sweep_local(
 def deliver(found: Any, pack: int, queries: Integers, values: Integers) -> None:
     """Turn found[query][lane] into values[lane][query], keeping only the count if packed."""
     inverse = 1.0 / pack
-    for tile_start in range(0, len(queries), 64):
+    for start in range(0, len(queries), _QUERIES_TRANSPOSED_AT_ONCE):
+        stop = min(start + _QUERIES_TRANSPOSED_AT_ONCE, len(queries))
         for lane in range(len(values)):
-            for query in range(tile_start, min(tile_start + 64, len(queries))):
+            for query in range(start, stop):
                 value = np.int64(found[query, lane])
                 if pack > 1 and found.itemsize < 8:
-                    # Far cheaper than dividing, and exact for 32 bits thanks to the half.
+                    # Far cheaper than dividing. The half keeps the quotient 0.5 / pack from any
+                    # whole number, and with 32 bits it is rounded by under 2^-20 / pack.
                     value -= np.int64(np.floor((value + 0.5) * inverse)) * pack
                 elif pack > 1:
                     value %= pack

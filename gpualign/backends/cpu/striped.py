@@ -13,12 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign.arrays import Codes, Integers
-from gpualign.backends.protocol import BOTH, FINISHED, QUERY_ONLY, TARGET_ONLY
+from gpualign.backends.gotoh import FINISHED
+from gpualign.backends.outcomes import NO_END
 from gpualign.jit import vectors as v
 from gpualign.jit.compiling import compiled, helper
 from gpualign.jit.vectors import Vector
+from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
-_NO_END = -(2**62)
+# Direction bits take four words for each vector, with one bit a lane.
+PLANES = 4
+_FROM_ABOVE, _FROM_DIAGONAL, _EXTENDS_DOWN, _EXTENDS_RIGHT = range(PLANES)
 
 
 class Costs(NamedTuple):
@@ -29,6 +33,18 @@ class Costs(NamedTuple):
     tilt: int
     free_query: bool
     free_target: bool
+
+
+class Listed(NamedTuple):
+    """Pairs to align. Each one's moves are written backwards from the end of its slot."""
+
+    codes: Codes
+    query_starts: Integers
+    rows: Integers
+    target_starts: Integers
+    columns: Integers
+    slots: Codes
+    slot_ends: Integers
 
 
 class Workspace(NamedTuple):
@@ -62,7 +78,9 @@ def _extended(gap: Vector, extending: Vector, floor: Any) -> Vector:
 def prepare(table: Any, target: Codes, costs: Costs, work: Workspace) -> None:
     """Build the target's profile, as [query letter][vector][lane], and the top row."""
     profile, best, down = work.profile, work.best, work.down
-    lanes, width, letters = v.lanes_of(best), _width(len(target), best), table.shape[0]
+    lanes = v.lanes_of(best)
+    width = _width(len(target), best)
+    letters = table.shape[0]
     for lane in range(lanes):
         for vector in range(width):
             column = lane * width + vector
@@ -83,8 +101,9 @@ def prepare(table: Any, target: Codes, costs: Costs, work: Workspace) -> None:
 def _first_column_of(value: int, row: Any, width: int) -> int:
     found = width * v.lanes_of(row)
     for vector in range(width):
-        hits, lane = v.as_bits(v.equal(v.load(row, vector), v.splat(row, value))), 0
+        hits = v.as_bits(v.equal(v.load(row, vector), v.splat(row, value)))
         if hits:
+            lane = 0
             while not hits >> lane & 1:
                 lane += 1
             found = min(found, lane * width + vector)
@@ -93,14 +112,13 @@ def _first_column_of(value: int, row: Any, width: int) -> int:
 
 @compiled
 def fill(
-    query: Codes, columns: int, band: Any, costs: Costs, floor: Any, work: Workspace, planes: Any
+    query: Codes, columns: int, slab: Any, costs: Costs, floor: Any, work: Workspace, planes: Any
 ) -> tuple[int, int, int]:
-    """Fill rows `band[0] + 1` to `band[1]`, and give the best end among them.
+    """Fill rows `first + 1` to `last`, and give the best end among them.
 
-    `planes`, unless None, takes four words for each vector, with one bit a lane: the two bits of
-    the cell's source, then whether its gaps extend downwards and rightwards.
+    `planes`, unless None, takes the direction bits.
     """
-    first, last = band
+    first, last = slab
     profile, bests, downs = work.profile, work.best, work.down
     lanes, width = v.lanes_of(bests), _width(columns, bests)
     opening = v.splat(bests, costs.gap_open - costs.tilt)
@@ -108,7 +126,7 @@ def fill(
     ramp = v.load(work.ramp, 0)
     last_slot = (columns - 1) % width * lanes + (columns - 1) // width
 
-    end_value, end_row, end_column = _NO_END, 0, 0
+    end_value, end_row, end_column = NO_END, 0, 0
     if first == 0 and floor is not None:
         end_value = 0
     elif first == 0 and costs.free_query:
@@ -121,7 +139,8 @@ def fill(
         corner = v.splat(bests, _border(row - 1, costs.free_query, costs))
         diagonal = v.shifted_in(v.load(bests, width - 1), corner)
         border = v.splat(bests, _border(row, costs.free_query, costs))
-        leaving, highest = border, zero
+        leaving = border
+        highest = zero
         for vector in range(width):
             best = v.larger(
                 v.plus(diagonal, v.load(profile, scores + vector)), v.load(downs, vector)
@@ -140,22 +159,22 @@ def fill(
             right = v.minus(v.running_largest(v.plus(right, ramp)), ramp)
 
         for vector in range(width):
-            without_right, down = v.load(bests, vector), v.load(downs, vector)
+            without_right = v.load(bests, vector)
+            down = v.load(downs, vector)
             best = v.larger(without_right, right)
             opened = v.minus(best, opening)
-            down_on, right_on = (
-                _extended(down, extending, floor),
-                _extended(right, extending, floor),
-            )
+            down_on = _extended(down, extending, floor)
+            right_on = _extended(right, extending, floor)
             if planes is not None:
-                from_above, from_diagonal = v.equal(best, down), v.equal(best, without_right)
+                from_above = v.equal(best, down)
+                from_diagonal = v.equal(best, without_right)
                 starts = 0 if floor is None else v.as_bits(v.equal(best, zero))
-                word = np.uint64(4 * ((row - first - 1) * width + vector))
+                word = np.uint64(PLANES * ((row - first - 1) * width + vector))
                 # Above implies diagonal here, so "above alone" is free to mean a start.
-                planes[word] = v.as_bits(from_above) | starts
-                planes[word + np.uint64(1)] = v.as_bits(from_diagonal) & ~starts
-                planes[word + np.uint64(2)] = v.as_bits(v.at_least(down_on, opened))
-                planes[word + np.uint64(3)] = v.as_bits(v.above(right_on, opened))
+                planes[word + np.uint64(_FROM_ABOVE)] = v.as_bits(from_above) | starts
+                planes[word + np.uint64(_FROM_DIAGONAL)] = v.as_bits(from_diagonal) & ~starts
+                planes[word + np.uint64(_EXTENDS_DOWN)] = v.as_bits(v.at_least(down_on, opened))
+                planes[word + np.uint64(_EXTENDS_RIGHT)] = v.as_bits(v.above(right_on, opened))
             v.store(bests, vector, best)
             v.store(downs, vector, v.larger(down_on, opened))
             # Either gives the same; with direction bits to wait for, the fewer operations win.
@@ -189,27 +208,41 @@ def walk(
 ) -> tuple[int, int, int, int]:
     """Write moves backwards from the end of `slot`; give the new cursor and their number."""
     row, column, move = cursor
-    lane, vector, count = (column - 1) // width, (column - 1) % width, 0
+    lane, vector = divmod(column - 1, width)
+    count = 0
     while row > first and column > 0:
-        word = 4 * ((row - first - 1) * width + vector)
-        if move == BOTH or not planes[word + 1 + move] >> lane & 1:
-            from_above, from_diagonal = planes[word] >> lane & 1, planes[word + 1] >> lane & 1
+        word = PLANES * ((row - first - 1) * width + vector)
+        extends = _EXTENDS_DOWN if move == QUERY_ONLY else _EXTENDS_RIGHT
+        if move == BOTH or not planes[word + extends] >> lane & 1:
+            from_above = planes[word + _FROM_ABOVE] >> lane & 1
+            from_diagonal = planes[word + _FROM_DIAGONAL] >> lane & 1
             if from_above and not from_diagonal:
                 return row, column, FINISHED, count
-            move = QUERY_ONLY if from_above else BOTH if from_diagonal else TARGET_ONLY
+            if from_above:
+                move = QUERY_ONLY
+            elif from_diagonal:
+                move = BOTH
+            else:
+                move = TARGET_ONLY
         count += 1
         slot[len(slot) - count] = move
-        row -= move != TARGET_ONLY
+        if move != TARGET_ONLY:
+            row -= 1
         if move != QUERY_ONLY:
             column -= 1
-            lane, vector = (lane, vector - 1) if vector else (lane - 1, width - 1)
+            vector -= 1
+            if vector < 0:
+                lane -= 1
+                vector = width - 1
     if row > 0 and column > 0:
         return row, column, move, count
     while row > 0 and not costs.free_query:
-        row, count = row - 1, count + 1
+        row -= 1
+        count += 1
         slot[len(slot) - count] = QUERY_ONLY
     while column > 0 and not costs.free_target:
-        column, count = column - 1, count + 1
+        column -= 1
+        count += 1
         slot[len(slot) - count] = TARGET_ONLY
     return row, column, FINISHED, count
 
@@ -217,26 +250,34 @@ def walk(
 @compiled
 def align_each(
     table: Any,
-    codes: Codes,
-    pairs: Integers,
+    listed: Listed,
     costs: Costs,
     floor: Any,
     work: Workspace,
     planes: Any,
-    slots: Codes,
-    ends: Integers,
+    outcomes: Any,
 ) -> None:
-    """A row of `pairs` is: query start, rows, target start, columns, the end of its slot."""
+    """Fill in each pair's `OUTCOME`, and unless `planes` is None, write its moves to its slot."""
     top = np.int64(0)
-    for pair in range(len(pairs)):
-        query = codes[pairs[pair, 0] : pairs[pair, 0] + pairs[pair, 1]]
-        target = codes[pairs[pair, 2] : pairs[pair, 2] + pairs[pair, 3]]
+    for pair in range(len(outcomes)):
+        rows = listed.rows[pair]
+        columns = listed.columns[pair]
+        query = listed.codes[listed.query_starts[pair] :][:rows]
+        target = listed.codes[listed.target_starts[pair] :][:columns]
         prepare(table, target, costs, work)
-        value, row, column = fill(query, len(target), (top, len(query)), costs, floor, work, planes)
+        value, row, column = fill(query, columns, (top, rows), costs, floor, work, planes)
         if v.is_set(work.cancelled):
             return
-        ends[pair, 0], ends[pair, 1], ends[pair, 2] = value, row, column
+        outcome = outcomes[pair]
+        outcome.value = value
+        outcome.end_row = row
+        outcome.end_column = column
         if planes is not None:
-            width, cursor = _width(len(target), work.best), (row, column, np.int64(BOTH))
-            row, column, _, count = walk(planes, width, top, cursor, costs, slots[: pairs[pair, 4]])
-            ends[pair, 3], ends[pair, 4], ends[pair, 5] = row, column, count
+            cursor = row, column, np.int64(BOTH)
+            slot = listed.slots[: listed.slot_ends[pair]]
+            row, column, _, count = walk(
+                planes, _width(columns, work.best), top, cursor, costs, slot
+            )
+            outcome.start_row = row
+            outcome.start_column = column
+            outcome.moves = count

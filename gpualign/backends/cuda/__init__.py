@@ -10,12 +10,14 @@ import numpy as np
 
 from gpualign.arrays import Integers
 from gpualign.backends.checkpoints import paths_in_bounded_memory
-from gpualign.backends.cuda.pairs import DeviceBands, PairBatch, pair_variant
+from gpualign.backends.cuda.pairs import DeviceSlabs, PairBatch, pair_variant
 from gpualign.backends.cuda.runtime import Channel, open_gpu
 from gpualign.backends.cuda.self_check import agrees_with_reference
 from gpualign.backends.cuda.tiles import TILE_SIZE, Launch, bytes_needed, launch_tile, plan_launches
 from gpualign.backends.cuda.variants import Variant
-from gpualign.backends.protocol import Job, Paths, Tile
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Tile
+from gpualign.paths import Paths
 
 
 def proven(channel: Channel, variant: Variant) -> Variant:
@@ -37,14 +39,15 @@ def _attempt(channel: Channel, size: int, divisible: bool, run: Callable[[], Any
 
 
 def _in_batches(
-    channel: Channel, job: Job, queries: Integers, targets: Integers, trace: bool
+    channel: Channel, problem: Problem, queries: Integers, targets: Integers, trace: bool
 ) -> list[tuple[Integers, Any]]:
     """The values or paths of the pairs, in as few batches as memory allows."""
-    waiting, done = [np.arange(len(queries))], []
+    waiting = [np.arange(len(queries))]
+    done = []
     while waiting:
-        job.stop_if_cancelled()
+        problem.stop_if_cancelled()
         where = waiting.pop()
-        pairs = job, queries[where], targets[where]
+        pairs = problem, queries[where], targets[where]
         variant = proven(channel, pair_variant(*pairs, trace))
         batch = PairBatch(*pairs, variant)
         run = partial(batch.paths if trace else batch.values, channel)
@@ -56,36 +59,36 @@ def _in_batches(
     return done
 
 
-def _pair_values(channel: Channel, job: Job, queries: Integers, targets: Integers) -> Integers:
+def _pair_values(
+    channel: Channel, problem: Problem, queries: Integers, targets: Integers
+) -> Integers:
     values = np.empty(len(queries), np.int64)
-    for where, found in _in_batches(channel, job, queries, targets, trace=False):
+    for where, found in _in_batches(channel, problem, queries, targets, trace=False):
         values[where] = found
     return values
 
 
-def _launch(channel: Channel, job: Job, part: Tile, launch: Launch) -> Any:
+def _launch(channel: Channel, problem: Problem, part: Tile, launch: Launch) -> Any:
     if launch.variant is not None:
-        size = bytes_needed(job, part, proven(channel, launch.variant))
-        run = partial(launch_tile, channel, job, part, launch.variant)
+        size = bytes_needed(problem, part, proven(channel, launch.variant))
+        run = partial(launch_tile, channel, problem, part, launch.variant)
         return _attempt(channel, size, bool(launch.halves()), run)
-    values, (lanes, streamed) = (
-        np.zeros((len(part.targets), len(part.queries)), np.int64),
-        part.needed(),
-    )
+    values = np.zeros(part.shape, np.int64)
+    lanes, streamed = part.needed()
     if len(lanes):
         values[lanes, streamed] = _pair_values(
-            channel, job, part.queries[streamed], part.targets[lanes]
+            channel, problem, part.queries[streamed], part.targets[lanes]
         )
     return channel.cupy.asarray(values)
 
 
-def launches_of(channel: Channel, job: Job, tile: Tile) -> Iterator[tuple[Launch, Any]]:
+def launches_of(channel: Channel, problem: Problem, tile: Tile) -> Iterator[tuple[Launch, Any]]:
     """Compute a tile piece by piece, giving each piece's values on the device."""
-    waiting = list(plan_launches(job, tile, channel.gpu.architecture))
+    waiting = list(plan_launches(problem, tile, channel.gpu.architecture))
     while waiting:
-        job.stop_if_cancelled()
+        problem.stop_if_cancelled()
         launch = waiting.pop()
-        if (values := _launch(channel, job, launch.part_of(tile), launch)) is None:
+        if (values := _launch(channel, problem, launch.part_of(tile), launch)) is None:
             waiting += launch.halves()
         else:
             yield launch, values
@@ -114,26 +117,32 @@ class CudaBackend:
         finally:
             self._idle.put(channel)
 
-    def tile(self, job: Job, tile: Tile) -> Integers:
-        values = np.zeros((len(tile.targets), len(tile.queries)), np.int64)
+    def tile(self, problem: Problem, tile: Tile) -> Integers:
+        values = np.zeros(tile.shape, np.int64)
         with self.channel() as channel:
-            for launch, found in launches_of(channel, job, tile):
+            for launch, found in launches_of(channel, problem, tile):
                 values[launch.where] = channel.download(found)
         return values
 
-    def pairs(self, job: Job, queries: Integers, targets: Integers) -> Integers:
+    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
         with self.channel() as channel:
-            return _pair_values(channel, job, queries, targets)
+            return _pair_values(channel, problem, queries, targets)
 
-    def paths(self, job: Job, queries: Integers, targets: Integers) -> Paths:
+    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
         with self.channel() as channel:
 
-            def trace_whole(job: Job, queries: Integers, targets: Integers) -> Paths:
-                return Paths.joined(_in_batches(channel, job, queries, targets, True), len(queries))
+            def trace_whole(problem: Problem, queries: Integers, targets: Integers) -> Paths:
+                return Paths.joined(
+                    _in_batches(channel, problem, queries, targets, True), len(queries)
+                )
 
-            def bands_of(job: Job, query: int, target: int) -> DeviceBands:
+            def slabs_of(problem: Problem, query: int, target: int) -> DeviceSlabs:
                 for trace in (False, True):
-                    proven(channel, pair_variant(job, np.array([query]), np.array([target]), trace))
-                return DeviceBands(channel, job, query, target)
+                    proven(
+                        channel, pair_variant(problem, np.array([query]), np.array([target]), trace)
+                    )
+                return DeviceSlabs(channel, problem, query, target)
 
-            return paths_in_bounded_memory(job, queries, targets, trace_whole, bands_of, 0.5)
+            return paths_in_bounded_memory(
+                problem, queries, targets, trace_whole, slabs_of, bytes_per_cell=0.5
+            )

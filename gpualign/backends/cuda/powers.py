@@ -28,10 +28,8 @@ def _launch(
 
 
 def _is_right(channel: Channel) -> bool:
-    matrix, exponents = (
-        np.random.default_rng(1).dirichlet(np.ones(5) / 4, 5),
-        np.array([0, 1, 2, 13]),
-    )
+    matrix = np.random.default_rng(1).dirichlet(np.ones(5) / 4, 5)
+    exponents = np.array([0, 1, 2, 13])
     expected = [np.linalg.matrix_power(matrix, exponent) for exponent in exponents]
     return np.allclose(_launch(channel, matrix, exponents), expected, rtol=1e-12, atol=0)
 

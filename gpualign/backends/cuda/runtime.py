@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.backends.cuda.variants import OLDEST_ARCHITECTURE, Variant
-from gpualign.backends.protocol import Job, Pool
+from gpualign.backends.problem import Pool, Problem
 from gpualign.errors import DeviceError
 
 _log = logging.getLogger("gpualign")
@@ -62,13 +62,26 @@ def _compile_failure(variant: Variant, error: Exception) -> DeviceError:
     )
 
 
-def scheme_argument(job: Job, pack: int) -> NDArray[Any]:
+def scheme_argument(problem: Problem, pack: int) -> NDArray[Any]:
     """`Scheme` of wavefront.cuh; CuPy passes a one-element array by value."""
-    scoring = job.scoring
-    derived = scoring.tilt, scoring.tilt - scoring.gap_open, scoring.tilt * scoring.free_query
-    costs = (cost * pack for cost in (scoring.gap_open, scoring.gap_extend, *derived, 1))
-    flags = len(scoring.table), scoring.free_query, scoring.free_target, job.identities
-    return np.array([(*costs, *flags)], _SCHEME)
+    scoring = problem.scoring
+    scheme = np.zeros(1, _SCHEME)
+    scheme["gap_open"] = scoring.gap_open * pack
+    scheme["gap_extend"] = scoring.gap_extend * pack
+    scheme["tilt"] = scoring.tilt * pack
+    scheme["opening"] = (scoring.tilt - scoring.gap_open) * pack
+    scheme["slope"] = scoring.tilt * pack if scoring.free_query else 0
+    scheme["pack"] = pack
+    scheme["letters"] = len(scoring.table)
+    scheme["free_query"] = scoring.free_query
+    scheme["free_target"] = scoring.free_target
+    scheme["counts_identities"] = problem.identities
+    return scheme
+
+
+def struct_rows(**fields: Any) -> NDArray[np.int64]:
+    """An array of a kernel's struct, whose members are all `long long`, named in their order."""
+    return np.column_stack(np.broadcast_arrays(*fields.values()))
 
 
 class Gpu:

@@ -8,13 +8,14 @@ from gpualign.backends.cuda.pairs import PairBatch
 from gpualign.backends.cuda.runtime import Channel
 from gpualign.backends.cuda.tiles import launch_tile
 from gpualign.backends.cuda.variants import Variant
-from gpualign.backends.protocol import Job, Pool, Scoring, Tile
+from gpualign.backends.problem import Pool, Problem, Scoring
+from gpualign.backends.protocol import Tile
 from gpualign.backends.reference import ReferenceBackend
 
 _LETTERS = 5
 
 
-def _cases(variant: Variant) -> Iterator[tuple[Job, Tile]]:
+def _cases(variant: Variant) -> Iterator[tuple[Problem, Tile]]:
     """Lengths on both sides of a lane and a strip, and scores that use most of the type's range."""
     rng, shape = np.random.default_rng(1), variant.shape
     ancestor = rng.integers(0, _LETTERS, shape.strip + 40, np.uint8)
@@ -30,19 +31,19 @@ def _cases(variant: Variant) -> Iterator[tuple[Job, Tile]]:
 
     for mode in ("local",) if variant.local else ("global", "semiglobal", "glocal"):
         identities = variant.trace or (variant.arithmetic.ways == 1 and mode != "glocal")
-        job = Job(pool, Scoring.for_mode(table, 4, 1, mode), identities)
+        problem = Problem(pool, Scoring.for_mode(table, 4, 1, mode), identities)
         rows = len(queries[-1])
-        reach = job.scoring.ceiling(rows, 2 * shape.strip + rows) * job.pack(rows)
+        reach = problem.scoring.ceiling(rows, 2 * shape.strip + rows) * problem.pack(rows)
         factor = max(1, int(min(variant.arithmetic.highest // 2, 2**50) // reach))
         scoring = Scoring.for_mode(table * factor, 4 * factor, factor, mode)
-        yield Job(pool, scoring, identities), tile
+        yield Problem(pool, scoring, identities), tile
 
 
 def agrees_with_reference(channel: Channel, variant: Variant) -> bool:
     reference = ReferenceBackend()
-    for job, tile in _cases(variant):
+    for problem, tile in _cases(variant):
         lanes, streamed = tile.needed()
-        pairs = job, tile.queries[streamed], tile.targets[lanes]
+        pairs = problem, tile.queries[streamed], tile.targets[lanes]
         if variant.trace:
             found, expected = PairBatch(*pairs, variant).paths(channel), reference.paths(*pairs)
             if not all(np.array_equal(found[k], expected[k]) for k in range(len(found))):
@@ -51,7 +52,7 @@ def agrees_with_reference(channel: Channel, variant: Variant) -> bool:
         if variant.file == "pairs.cu":
             values = PairBatch(*pairs, variant).values(channel)
         else:
-            values = channel.download(launch_tile(channel, job, tile, variant))[lanes, streamed]
+            values = channel.download(launch_tile(channel, problem, tile, variant))[lanes, streamed]
         if not np.array_equal(values, reference.pairs(*pairs)):
             return False
     return True

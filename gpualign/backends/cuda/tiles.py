@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.backends.cuda.runtime import Channel, scheme_argument
+from gpualign.arrays import divide_up, starts_of
+from gpualign.backends.cuda.runtime import Channel, scheme_argument, struct_rows
 from gpualign.backends.cuda.variants import (
     TILE_THREADS,
     Variant,
@@ -14,7 +15,8 @@ from gpualign.backends.cuda.variants import (
     best_shape,
     narrowest,
 )
-from gpualign.backends.protocol import Job, Tile, TileSize
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Tile, TileSize
 
 # About a tenth of a second on a modest GPU: short enough for a display's watchdog and Ctrl-C.
 TILE_SIZE = TileSize(targets=64, cells=1 << 35, pairs=1 << 21)
@@ -53,18 +55,18 @@ class Launch(NamedTuple):
         return [self._replace(**{field: part}) for part in parts] if len(whole) > 1 else []
 
 
-def plan_launches(job: Job, tile: Tile, architecture: int) -> Iterator[Launch]:
+def plan_launches(problem: Problem, tile: Tile, architecture: int) -> Iterator[Launch]:
     """Cut a tile into runs of targets that share a variant."""
-    rows, columns = job.pool.lengths[tile.queries], job.pool.lengths[tile.targets]
+    rows, columns = problem.pool.lengths[tile.queries], problem.pool.lengths[tile.targets]
     choices, longest = arithmetics(architecture), min(int(rows[-1]), _LONGEST_QUERY)
     lengths, counts = np.unique(columns, return_counts=True)
     kinds = narrowest(
-        choices, job.scoring, longest, lengths, job.pack(np.minimum(lengths, longest))
+        choices, problem.scoring, longest, lengths, problem.pack(np.minimum(lengths, longest))
     )
 
     def variant_of(k: int) -> Variant:
         kind = choices[kinds[k]]
-        return Variant("tile.cu", kind, job.scoring.local, best_shape(kind, int(lengths[k])))
+        return Variant("tile.cu", kind, problem.scoring.local, best_shape(kind, int(lengths[k])))
 
     start = 0
     for variant, run in groupby(range(len(lengths)), variant_of):
@@ -80,43 +82,48 @@ def plan_launches(job: Job, tile: Tile, architecture: int) -> Iterator[Launch]:
         start = stop
 
 
-def _edges_per_block_row(job: Job, tile: Tile, variant: Variant) -> int:
-    one_strip = job.pool.lengths[tile.targets[-1]] <= variant.shape.strip
-    return 0 if one_strip else int(job.pool.lengths[tile.queries].sum())
+def _edges_per_block_row(problem: Problem, tile: Tile, variant: Variant) -> int:
+    one_strip = problem.pool.lengths[tile.targets[-1]] <= variant.shape.strip
+    return 0 if one_strip else int(problem.pool.lengths[tile.queries].sum())
 
 
-def _edge_bytes(job: Job, tile: Tile, variant: Variant) -> int:
-    block_rows = -(-len(tile.targets) // variant.arithmetic.ways)
-    return block_rows * _edges_per_block_row(job, tile, variant) * 2 * variant.arithmetic.word_bytes
+def _edge_bytes(problem: Problem, tile: Tile, variant: Variant) -> int:
+    block_rows = divide_up(len(tile.targets), variant.arithmetic.ways)
+    return (
+        block_rows
+        * _edges_per_block_row(problem, tile, variant)
+        * 2
+        * variant.arithmetic.word_bytes
+    )
 
 
-def bytes_needed(job: Job, tile: Tile, variant: Variant) -> int:
-    return _edge_bytes(job, tile, variant) + 8 * len(tile.targets) * len(tile.queries)
+def bytes_needed(problem: Problem, tile: Tile, variant: Variant) -> int:
+    return _edge_bytes(problem, tile, variant) + 8 * len(tile.targets) * len(tile.queries)
 
 
-def launch_tile(channel: Channel, job: Job, tile: Tile, variant: Variant) -> Any:
+def launch_tile(channel: Channel, problem: Problem, tile: Tile, variant: Variant) -> Any:
     """Queue the kernel and return its values, still on the device."""
-    cupy, pool = channel.cupy, job.pool
+    cupy, pool = channel.cupy, problem.pool
     rows, columns = pool.lengths[tile.queries], pool.lengths[tile.targets]
-    pack = int(job.pack(min(rows[-1], columns[-1])))
-    queries = np.column_stack([pool.starts[tile.queries], rows, np.cumsum(rows) - rows])
-    targets = np.column_stack([pool.starts[tile.targets], columns, tile.first])
+    pack = int(problem.pack(min(rows[-1], columns[-1])))
+    queries = struct_rows(start=pool.starts[tile.queries], length=rows, edges=starts_of(rows))
+    targets = struct_rows(start=pool.starts[tile.targets], length=columns, first_query=tile.first)
     extent = np.array(
-        [(_edges_per_block_row(job, tile, variant), len(rows), len(columns))], _EXTENT
+        [(_edges_per_block_row(problem, tile, variant), len(rows), len(columns))], _EXTENT
     )
     values = cupy.zeros((len(columns), len(rows)), np.int64)
     arguments = (
-        scheme_argument(job, pack),
+        scheme_argument(problem, pack),
         extent,
-        cupy.asarray(job.scoring.tilted_table(pack)),
+        cupy.asarray(problem.scoring.tilted_table(pack)),
         channel.gpu.codes(pool),
         cupy.asarray(queries),
         cupy.asarray(targets),
-        cupy.empty(max(1, _edge_bytes(job, tile, variant)), np.uint8),
+        cupy.empty(max(1, _edge_bytes(problem, tile, variant)), np.uint8),
         values,
     )
     groups = TILE_THREADS // variant.shape.group
-    grid = -(-len(rows) // groups), -(-len(columns) // variant.arithmetic.ways)
-    shared = variant.shared_bytes(len(job.scoring.table))
+    grid = divide_up(len(rows), groups), divide_up(len(columns), variant.arithmetic.ways)
+    shared = variant.shared_bytes(len(problem.scoring.table))
     channel.gpu.kernel(variant, "align_tile")(grid, (TILE_THREADS,), arguments, shared_mem=shared)
     return values

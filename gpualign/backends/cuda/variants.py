@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.backends.protocol import Scoring
+from gpualign.arrays import Integers, divide_up
+from gpualign.backends.problem import Scoring
 
 OLDEST_ARCHITECTURE = 70
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
@@ -76,8 +76,9 @@ class Variant(NamedTuple):
             "COLUMNS": self.shape.columns,
             "TRACE": int(self.trace),
         }
-        half = ("-DUSES_HALF2",) * (self.arithmetic == HALF2)
-        return ("--std=c++17", *half, *(f"-D{name}={value}" for name, value in defines.items()))
+        if self.arithmetic == HALF2:
+            defines["USES_HALF2"] = 1
+        return ("--std=c++17", *(f"-D{name}={value}" for name, value in defines.items()))
 
     @property
     def source(self) -> str:
@@ -95,7 +96,10 @@ class Variant(NamedTuple):
         if self in (SCATTER, POWERS):
             return self.file
         traits = [self.file, self.arithmetic.name, "local" if self.local else "global"]
-        return " ".join([*traits, "{}x{}".format(*self.shape), *["trace"] * self.trace])
+        traits.append(f"{self.shape.group}x{self.shape.columns}")
+        if self.trace:
+            traits.append("trace")
+        return " ".join(traits)
 
 
 SCATTER, POWERS = Variant("scatter.cu"), Variant("powers.cu")
@@ -115,8 +119,11 @@ def _assembled(file: str) -> str:
 
 def arithmetics(architecture: int) -> tuple[Arithmetic, ...]:
     """The types worth using on this architecture, fastest first."""
-    paired = (SHORT2,) if architecture >= 90 else (HALF2,) if architecture >= 80 else ()
-    return (*paired, INT32, INT64)
+    if architecture >= 90:
+        return SHORT2, INT32, INT64
+    if architecture >= 80:
+        return HALF2, INT32, INT64
+    return INT32, INT64
 
 
 def narrowest(
@@ -126,10 +133,15 @@ def narrowest(
     columns: Integers,
     pack: Integers | int,
 ) -> Integers:
-    """For each size of matrix, the index of the first choice that provably cannot overflow."""
+    """For each size of matrix, the index of the first choice that cannot overflow.
+
+    Cells lie between `-depth` and `ceiling`, as `Scoring` proves, over the columns padded to a
+    whole strip. All but the last choice take the tilt off in 32 bits, so a cell less the largest
+    tilt must fit those too. The engine has refused what 64 bits cannot hold.
+    """
     padded = columns + _SHAPES[4][-1].strip
-    highest, lowest = scoring.ceiling(rows, padded) * pack, -float(scoring.depth) * pack
-    # Results are untilted in at least 32 bits.
+    highest = scoring.ceiling(rows, padded) * pack
+    lowest = -float(scoring.depth) * pack
     untilted = (highest - lowest + (rows + padded) * float(scoring.tilt) * pack) < 2**31
     fits = [untilted & (highest <= kind.highest) & (lowest >= kind.lowest) for kind in choices[:-1]]
     return np.argmax([*fits, np.ones_like(untilted)], axis=0)
@@ -137,7 +149,7 @@ def narrowest(
 
 def best_shape(arithmetic: Arithmetic, columns: int) -> Shape:
     def cost(shape: Shape) -> int:
-        return -(-columns // shape.strip) * shape.group * (shape.columns + _STEP_OVERHEAD)
+        return divide_up(columns, shape.strip) * shape.group * (shape.columns + _STEP_OVERHEAD)
 
     # Of equals, the widest: fewer strips pass fewer edges through global memory.
     return min(reversed(_SHAPES[arithmetic.word_bytes]), key=cost)

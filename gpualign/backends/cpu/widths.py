@@ -1,0 +1,109 @@
+"""The narrowest integers in which each CPU kernel is exact, and why they are.
+
+Packing and tilt are explained in problem.py. All values here are packed.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpualign.arrays import Integers
+from gpualign.backends.cpu.lanes import BLOCK
+from gpualign.backends.problem import Problem, Scoring
+from gpualign.jit.vectors import lane_count
+
+STRIPED_WIDTHS = (np.int16, np.int32, np.int64)
+# A narrow local sweep is worth trying if it holds this many of the best columns.
+_TYPICAL_LOCAL_COLUMNS = 6
+
+
+class Lanes(NamedTuple):
+    """`bias`, unless None, is added to all that a kernel compares, to use the type's full range."""
+
+    dtype: Any
+    bias: int | None = None
+
+
+def _best_column(scoring: Scoring, pack: int) -> int:
+    return scoring.highest * pack + (1 if pack > 1 else 0)
+
+
+def difference_lanes(scoring: Scoring, pack: int, span: int) -> Lanes | None:
+    """Lanes for `sweep_differences`, where `span` is rows plus columns.
+
+    The kernel compares a cell's tilted `score`, `down`, `right`, `best` and `opened`, each less
+    the diagonal neighbour D. What it only subtracts may wrap.
+
+    Lowest. A gap may open at D, so the neighbours above and to the left are at least
+    `D - surcharge`, and the gaps that arrive from them at least `D - 2 * surcharge`. `best` is at
+    least the score, so `opened` is at least the worst score less one surcharge.
+
+    Highest. None of the five exceeds `best`. Take the path to the cell, and remove the last
+    residue of each sequence. At most one of the two was paired, unless they were with each other,
+    and its partner joins the gap that the path ends in. So a path to D remains that has no new gap
+    and has lost at most one column. A free overhang loses a tilt a residue, which is no more.
+
+    The running total along the last row is a cell's untilted value, and lanes of 8 and 16 bits
+    keep it in 32. No step changes it by more than the best column and two openings.
+    """
+    surcharge = scoring.gap_open - scoring.gap_extend
+    worst_score = min(0, int(scoring.clamped.min())) + 2 * scoring.gap_extend
+    lowest = min(-2 * surcharge, worst_score - surcharge) * pack
+    highest = _best_column(scoring, pack) + 2 * scoring.gap_extend * pack
+    largest_step = (scoring.highest + 2 * scoring.gap_open + 1) * pack
+    total = (span + 2 * BLOCK) * largest_step
+
+    dtypes: list[Any] = [np.int32]
+    if total < 2**31:
+        dtypes = [np.int8, np.int16, np.int32]
+    for dtype in dtypes:
+        bounds = np.iinfo(dtype)
+        if bounds.min <= lowest and highest <= bounds.max:
+            return Lanes(dtype)
+        if highest - lowest <= bounds.max - bounds.min:
+            return Lanes(dtype, bias=bounds.min - lowest)
+    return None
+
+
+def local_limit(scoring: Scoring, pack: int, lanes: Lanes) -> int:
+    """Results of `sweep_local` up to this are exact.
+
+    While every cell is within the limit, adding a column cannot overflow. So the first cell past
+    it is right, and stays in the running maximum whatever wraps later. The 2 leaves room for an
+    identity, and for `limit + 1`, with which the kernel marks what it gave up.
+    """
+    room = int(np.iinfo(lanes.dtype).max) - (lanes.bias or 0)
+    return room - scoring.highest * pack - 2
+
+
+def local_lanes(scoring: Scoring, pack: int, wider_than: int) -> Lanes | None:
+    """Lanes of more than `wider_than` bytes for `sweep_local`, which detects its own overflow.
+
+    Cells and gaps never fall below 0, so nothing falls further than one penalty or one score.
+    """
+    depth = max(scoring.gap_open, -int(scoring.clamped.min())) * pack
+    typical = _TYPICAL_LOCAL_COLUMNS * scoring.highest * pack
+    biased = Lanes(np.int16, bias=np.iinfo(np.int16).min + depth)
+    for lanes in (Lanes(np.int8), biased, Lanes(np.int32)):
+        if np.dtype(lanes.dtype).itemsize <= wider_than or depth > np.iinfo(lanes.dtype).max:
+            continue
+        if local_limit(scoring, pack, lanes) >= typical:
+            return lanes
+    return None
+
+
+def striped_widths(problem: Problem, rows: Integers, columns: Integers, pack: Any) -> Integers:
+    """For each pair, the index of the first of `STRIPED_WIDTHS` that cannot overflow.
+
+    Cells lie between `-depth` and `ceiling`, over the columns padded to whole vectors. Local gaps
+    are not tilted, so to find the best across lanes the kernel adds a ramp of one extension a
+    column, and then takes it off; either may come on top of a bound.
+    """
+    scoring = problem.scoring
+    padded = columns + lane_count(np.int16)
+    ramp = padded * float(scoring.gap_extend - scoring.tilt)
+    reach = (np.maximum(scoring.ceiling(rows, padded), scoring.depth) + ramp) * pack
+    widths = np.searchsorted([2**15, 2**31], reach, side="right")
+    if problem.identities:  # few pairs would fit 16 bits, which is not worth compiling for
+        return np.maximum(widths, STRIPED_WIDTHS.index(np.int32))
+    return widths

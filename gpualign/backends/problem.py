@@ -1,0 +1,150 @@
+"""Sequences and scoring as integers, and the bounds from which kernels choose their widths.
+
+Two devices recur in the fast kernels.
+
+Packing. With `pack` above the shorter length, a column scores `pack * score + identical` and a gap
+costs `pack` times as much. Identities can never add up to one unit of score, so the best packed
+value is `pack * best score + most identities among the optimal alignments`.
+
+Tilt. Unless local, cell (i, j) holds its score plus `(i + j) * gap_extend`. A gap then costs only
+its surcharge, `gap_open - gap_extend`, at any length, and a substitution gains `2 * gap_extend`.
+"""
+
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpualign.arrays import Codes, Floats, Integers, starts_of
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """All the sequences of a job, encoded once. One spare code follows the last."""
+
+    codes: Codes
+    starts: Integers
+    lengths: Integers
+
+    def __getitem__(self, index: int) -> Codes:
+        return self.codes[self.starts[index] : self.starts[index] + self.lengths[index]]
+
+    @classmethod
+    def of(cls, sequences: list[Codes]) -> "Pool":
+        lengths = np.array([len(codes) for codes in sequences], np.int64)
+        codes = np.concatenate([*sequences, [0]]).astype(np.uint8)
+        return cls(codes, starts_of(lengths), lengths)
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """A scheme in integers. A free sequence's residues may hang over either end at no cost."""
+
+    table: Integers
+    gap_open: int
+    gap_extend: int
+    local: bool
+    free_query: bool
+    free_target: bool
+
+    @classmethod
+    def for_mode(cls, table: Integers, gap_open: int, gap_extend: int, mode: str) -> "Scoring":
+        return cls(
+            table,
+            gap_open,
+            gap_extend,
+            local=mode == "local",
+            free_query=mode in ("local", "semiglobal"),
+            free_target=mode != "global",
+        )
+
+    @cached_property
+    def transposed(self) -> "Scoring":
+        return replace(
+            self,
+            table=self.table.T.copy(),
+            free_query=self.free_target,
+            free_target=self.free_query,
+        )
+
+    @cached_property
+    def highest(self) -> int:
+        """The best score of one column, or 0 for the padding if that is more."""
+        return max(0, int(self.table.max()))
+
+    @cached_property
+    def clamped(self) -> Integers:
+        """The table with no score below `-2 * gap_open - 1`, which changes no result.
+
+        Any column can be replaced by two gap columns, which cost at most `2 * gap_open`. So a
+        column that scores less is in no optimal alignment, however much less that is.
+        """
+        return np.maximum(self.table, -2 * self.gap_open - 1)
+
+    @property
+    def tilt(self) -> int:
+        return 0 if self.local else self.gap_extend
+
+    def packed(self, scores: Integers, pack: int) -> Integers:
+        """A table of scores with identities packed in; a pack of 1 leaves them out."""
+        if pack == 1:
+            return scores
+        return scores * pack + np.eye(len(scores), dtype=np.int64)
+
+    def tilted_table(self, pack: int) -> Integers:
+        """The clamped table, packed and tilted, with one more column for the padding letter."""
+        padded = np.pad(self.packed(self.clamped, pack), ((0, 0), (0, 1)))
+        return padded + 2 * self.tilt * pack
+
+    def ceiling(self, rows: Integers | int, columns: Integers | int) -> Floats:
+        """No tilted cell of a matrix of this size, once packed, reaches `pack` times this.
+
+        A path has at most `shorter` diagonal steps, each gaining at most `highest + 2 * tilt`.
+        Charged gaps gain nothing. Free ones gain the tilt, so with free ends all `rows + columns`
+        steps may. Identities add less than one `pack`, which is the final 1.
+        """
+        shorter = np.minimum(rows, columns).astype(float)
+        tilted_steps = 2 * shorter
+        if self.free_query or self.free_target:
+            tilted_steps = np.add(rows, columns).astype(float)
+        return shorter * self.highest + tilted_steps * self.tilt + 1
+
+    @property
+    def depth(self) -> int:
+        """No tilted cell, gap state or sum on the way to one falls below minus this.
+
+        Two gaps reach any cell, so it is at least `-2 * gap_open`; a local cell is at least 0. All
+        else is a cell plus a clamped score, or less one opening and one extension, and neither
+        takes off more than `2 * gap_open + 1`.
+        """
+        return 4 * self.gap_open + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a back end solves. With `identities`, tiles and pairs give counts instead of scores."""
+
+    pool: Pool
+    scoring: Scoring
+    identities: bool = False
+    cancelled: Codes = field(default_factory=lambda: np.zeros(1, np.uint8))
+
+    @property
+    def transposed(self) -> "Problem":
+        return replace(self, scoring=self.scoring.transposed)
+
+    def cancel(self) -> None:
+        self.cancelled[0] = 1
+
+    def stop_if_cancelled(self) -> None:
+        if self.cancelled[0]:
+            raise CancelledError
+
+    def pack(self, shorter: Integers | int) -> Integers:
+        """A factor above any identity count, or 1 where only scores are wanted."""
+        lengths = np.asarray(shorter, np.int64)
+        return lengths + 1 if self.identities else np.ones_like(lengths)
+
+    def unpack(self, values: Integers, pack: Integers | int) -> Integers:
+        return values % pack if self.identities else values

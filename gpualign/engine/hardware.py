@@ -1,0 +1,43 @@
+"""Where a job is to be computed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpualign.engine.devices import open_backend, parse_device
+from gpualign.engine.runners import Runner, ThreadRunner
+from gpualign.errors import require_count
+
+# Up to this many cells NumPy takes a few hundredths of a second, and Numba far longer to start.
+_MOST_NUMPY_CELLS = 2_000_000
+# One of its steps along the anti-diagonals costs as much as this many cells.
+_NUMPY_CELLS_PER_STEP = 2_000
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """`client` is a Dask client, whose workers then each open `device`.
+
+    What `auto` chooses depends on the job and the machine alone. `in_a_loop` marks the calls that
+    users repeat, for which starting Numba pays even if each is tiny.
+    """
+
+    device: str = "auto"
+    threads: int | None = None
+    client: Any = None
+    in_a_loop: bool = False
+
+    def __post_init__(self) -> None:
+        parse_device(self.device)
+        if self.threads is not None:
+            require_count("threads", self.threads)
+
+    def runner(self, cells: int, longest: int) -> Runner:
+        if self.client is not None:
+            from gpualign.engine.dask_runner import DaskRunner
+
+            return DaskRunner(self.client, self.device)
+        device = self.device
+        is_tiny = cells + 2 * longest * _NUMPY_CELLS_PER_STEP <= _MOST_NUMPY_CELLS
+        if device == "auto" and is_tiny and not self.in_a_loop:
+            device = "numpy"
+        return ThreadRunner(open_backend(device, self.threads))

@@ -1,0 +1,197 @@
+"""A whole job: plan a comparison, run it, and collect the result."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.alignment import Alignments
+from gpualign.arrays import Integers
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Backend
+from gpualign.engine.comparison import Comparison
+from gpualign.engine.empty_sequences import pair_paths, pair_values
+from gpualign.engine.hardware import Hardware
+from gpualign.engine.measuring import MeasureTask, SelectTask
+from gpualign.engine.plan import Plan, batches
+from gpualign.engine.progress import Progress, ProgressCounter
+from gpualign.engine.runners import Runner, Sink, Task
+from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
+from gpualign.errors import InputError, require_choice
+from gpualign.machine import require_memory
+from gpualign.measures import Bounds, Measure, Threshold, warn_of_saturation
+from gpualign.pairs import Pairs, take
+from gpualign.paths import Paths
+
+TIE_RULES = ("high", "low")
+_BYTES_PER_ALIGNMENT = 160  # apart from its moves
+
+
+class _Batch(NamedTuple):
+    """Some of a list of pairs; `where` they stand in it."""
+
+    where: Integers
+    queries: Integers
+    targets: Integers
+    cells: int
+
+
+@dataclass(frozen=True)
+class _BatchTask:
+    problem: Problem
+    trace: bool
+
+    def __call__(self, backend: Backend, batch: _Batch) -> Integers | Paths:
+        if self.trace:
+            return pair_paths(backend, self.problem, batch.queries, batch.targets)
+        return pair_values(backend, self.problem, batch.queries, batch.targets)
+
+
+@dataclass(frozen=True)
+class Job:
+    comparison: Comparison
+    hardware: Hardware
+    progress: Progress | None = None
+
+    def plan(self, diagonal: bool) -> Plan:
+        comparison = self.comparison
+        if comparison.triangular:
+            return Plan.triangle(comparison.pool.lengths, comparison.query_ids, diagonal)
+        return Plan.rectangle(comparison.pool.lengths, comparison.query_ids, comparison.target_ids)
+
+    def runner(self, cells: int) -> Runner:
+        return self.hardware.runner(cells, int(self.comparison.pool.lengths.max(initial=0)))
+
+    def run(
+        self, runner: Runner, task: Task, pieces: Iterator[Any], sink: Sink, cells: int
+    ) -> Iterator[Any]:
+        """As `runner.run`, counting each piece's `cells` towards the total."""
+        counter = ProgressCounter(cells, self.progress)
+        for piece in runner.run(task, pieces, sink):
+            yield piece
+            counter.add(piece.cells)
+        counter.finish(self.comparison.scheme, runner.label)
+
+    def sweep(self, plan: Plan, task: Task, sink: Sink, runner: Runner | None = None) -> None:
+        runner = runner or self.runner(plan.cells)
+        tiles = plan.tiles(runner.tile_size, runner.workers)
+        for _ in self.run(runner, task, tiles, sink, plan.cells):
+            pass
+
+    def matrix(self, measure: Measure, condensed: bool = False) -> NDArray[Any]:
+        comparison = self.comparison
+        rows, columns = comparison.shape
+        if condensed and not comparison.triangular:
+            raise InputError(
+                "the condensed form needs a symmetric result: one set of sequences, "
+                "a symmetric matrix, and a mode other than glocal"
+            )
+        count = rows * (rows - 1) // 2 if condensed else rows * columns
+        require_memory(
+            8 * count,
+            f"the {rows:,} x {columns:,} result",
+            "write it to a .zarr store, or keep only the pairs past a threshold",
+        )
+        task = MeasureTask.of(comparison, measure)
+        dtype = measure.dtype(comparison.scheme)
+        if condensed:
+            vector = CondensedSink(rows, dtype)
+            self.sweep(self.plan(diagonal=False), task, vector)
+            values = vector.vector
+        else:
+            origin = 0, comparison.target_offset
+            matrix = MatrixSink(comparison.shape, dtype, origin, comparison.triangular)
+            self.sweep(self.plan(diagonal=measure.diagonal is None), task, matrix)
+            values = matrix.result(measure.diagonal)
+        warn_of_saturation(values, measure)
+        return values
+
+    def select(self, plan: Plan, measure: Measure, bounds: Bounds, top: int | None = None) -> Pairs:
+        """The ids of the plan's pairs that lie within bounds, in no order, without self-pairs.
+
+        With `top`, some pairs may be missing that are not among their query's best.
+        """
+        sink = PairSink(measure.dtype(self.comparison.scheme), top)
+        self.sweep(plan, SelectTask(MeasureTask.of(self.comparison, measure), bounds, top), sink)
+        pairs = sink.result()
+        pairs = take(pairs, pairs.queries != pairs.targets)
+        warn_of_saturation(pairs.values, measure)
+        return pairs
+
+    def sparse(self, measure: Measure, threshold: Threshold) -> Pairs:
+        """The pairs past a threshold in input order, the earlier first where order is free."""
+        measure = replace(measure, min_identity=threshold.min_identity)
+        found = self.select(self.plan(diagonal=False), measure, threshold.bounds(measure))
+        queries = found.queries
+        targets = found.targets - self.comparison.target_offset
+        if self.comparison.triangular:
+            queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
+        return take(Pairs(queries, targets, found.values), np.lexsort((targets, queries)))
+
+    def _each_pair(
+        self, task: _BatchTask, queries: Integers, targets: Integers
+    ) -> list[tuple[Integers, Any]]:
+        lengths = self.comparison.pool.lengths
+        cells = lengths[queries] * lengths[targets]
+        total = int(cells.sum(dtype=float))
+        runner = self.runner(total)
+        pieces = (
+            _Batch(where, queries[where], targets[where], int(cells[where].sum()))
+            for where in batches(cells, runner.tile_size, runner.workers)
+        )
+        parts = []
+
+        def keep(batch: _Batch, found: Any) -> None:
+            parts.append((batch.where, found))
+
+        for _ in self.run(runner, task, pieces, keep, total):
+            pass
+        return parts
+
+    def pair_scores(self, queries: Integers, targets: Integers) -> NDArray[Any]:
+        """The score of each query against its own target, both given by position."""
+        comparison = self.comparison
+        task = _BatchTask(comparison.problem(identities=False), trace=False)
+        scores = np.zeros(len(queries), np.int64)
+        for where, found in self._each_pair(task, queries, targets + comparison.target_offset):
+            scores[where] = found
+        return comparison.scheme.unscaled(scores)
+
+    def paths(self, queries: Integers, targets: Integers, ties: str = "high") -> Paths:
+        """The path of each query against its own target, both given by id."""
+        require_choice("tie rule", ties, TIE_RULES)
+        problem = self.comparison.problem(identities=True)
+        lengths = problem.pool.lengths
+        most_moves = int(lengths[queries].sum() + lengths[targets].sum())
+        require_memory(
+            most_moves + _BYTES_PER_ALIGNMENT * len(queries),
+            f"{len(queries):,} alignments",
+            "align fewer at a time",
+        )
+        if ties == "high":
+            parts = self._each_pair(_BatchTask(problem, trace=True), queries, targets)
+            return Paths.joined(parts, len(queries))
+        # The low road is the high road of the transposed matrix.
+        parts = self._each_pair(_BatchTask(problem.transposed, trace=True), targets, queries)
+        return Paths.joined(parts, len(queries)).transposed
+
+    def alignments(
+        self,
+        queries: Integers,
+        targets: Integers,
+        ties: str = "high",
+        strands: Integers | None = None,
+    ) -> Alignments:
+        """The alignment of each query with its own target, both given by position.
+
+        Where `strands` is -1, the query's reverse complement is aligned.
+        """
+        comparison = self.comparison
+        if strands is None:
+            strands = np.ones_like(queries)
+        ids = np.where(strands < 0, queries + comparison.reverse_offset, queries)
+        paths = self.paths(ids, targets + comparison.target_offset, ties)
+        sides = comparison.queries, comparison.targets
+        return Alignments(comparison.scheme, *sides, (queries, targets), paths, strands)

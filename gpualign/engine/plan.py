@@ -1,0 +1,164 @@
+"""Sort by length and cut a job into tiles.
+
+A back end lays one side of a tile across its lanes and streams the other past. Lanes are padded to
+their longest member, so each pair is placed with its shorter sequence in the lanes wherever that
+saves padding. The pairs of such a sweep form a staircase.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gpualign.arrays import Integers, divide_up, offsets_of
+from gpualign.backends.protocol import Tile, TileSize
+
+# Many tiles for each worker even out the end of a job, but small ones do not repay their start.
+_TILES_PER_WORKER = 24
+_SMALLEST_TILE = 1 << 27
+# The same for batches of listed pairs, whose cells cost several times as much.
+_BATCHES_PER_WORKER = 8
+_SMALLEST_BATCH = 1 << 23
+_COST_OF_A_LISTED_CELL = 4
+_TYPICAL_LANES = 64
+
+
+class PlannedTile(NamedTuple):
+    """`swapped` says that the tile's targets are the user's queries."""
+
+    tile: Tile
+    swapped: bool
+    cells: int
+
+
+class _Sweep(NamedTuple):
+    """A whole staircase, as one tile that is still to be cut."""
+
+    tile: Tile
+    swapped: bool
+
+
+def _cells(lengths: Integers, tile: Tile) -> int:
+    rows = offsets_of(lengths[tile.queries])
+    return int(lengths[tile.targets] @ (rows[-1] - rows[tile.first]).astype(float))
+
+
+def _by_length(lengths: Integers, members: Integers) -> Integers:
+    return members[np.argsort(lengths[members], kind="stable")]
+
+
+def _padded_cells(lengths: Integers, tile: Tile) -> float:
+    """The work of a tile if each group of lanes runs as far as its longest member."""
+    if not len(tile.targets):
+        return 0
+    columns = lengths[tile.targets]
+    last_lanes = np.searchsorted(tile.first, np.arange(len(tile.queries)), side="right") - 1
+    whole_groups = offsets_of(columns[_TYPICAL_LANES - 1 :: _TYPICAL_LANES])
+    swept = whole_groups[last_lanes // _TYPICAL_LANES] + columns[last_lanes]
+    return float(lengths[tile.queries] @ np.where(last_lanes < 0, 0.0, swept))
+
+
+def _split_rectangle(lengths: Integers, many: Integers, few: Integers, cut: int) -> list[Tile]:
+    """`many[:cut]` goes in the lanes whatever it meets; the rest, only against longer ones."""
+    first = np.searchsorted(lengths[few], lengths[many], side="left")
+    first[:cut] = 0
+    longer = np.searchsorted(lengths[many[cut:]], lengths[few], side="right")
+    return [Tile(many, few, first), Tile(few, many[cut:], longer)]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The pairs of a job, each exactly once."""
+
+    lengths: Integers
+    sweeps: list[_Sweep]
+
+    @classmethod
+    def triangle(cls, lengths: Integers, members: Integers, diagonal: bool) -> "Plan":
+        order = _by_length(lengths, members)
+        first = np.arange(len(order))
+        if not diagonal:
+            first += 1
+        return cls(lengths, [_Sweep(Tile(order, order, first), swapped=True)])
+
+    @classmethod
+    def rectangle(cls, lengths: Integers, queries: Integers, targets: Integers) -> "Plan":
+        """The larger side fills the lanes, but for as many of its longest as pads the least."""
+        swapped = len(queries) >= len(targets)
+        many = _by_length(lengths, queries if swapped else targets)
+        few = _by_length(lengths, targets if swapped else queries)
+        choices = [_split_rectangle(lengths, many, few, len(many))]
+        outliers = 1
+        while outliers < len(many):
+            outliers = min(4 * outliers, len(many))
+            choices.append(_split_rectangle(lengths, many, few, len(many) - outliers))
+        main, rest = min(choices, key=lambda both: sum(_padded_cells(lengths, one) for one in both))
+        return cls(lengths, [_Sweep(main, swapped), _Sweep(rest, not swapped)])
+
+    def __add__(self, other: "Plan") -> "Plan":
+        return Plan(self.lengths, self.sweeps + other.sweeps)
+
+    @property
+    def cells(self) -> int:
+        return sum(_cells(self.lengths, sweep.tile) for sweep in self.sweeps)
+
+    def tiles(self, size: TileSize, workers: int = 1) -> Iterator[PlannedTile]:
+        if workers > 1:
+            share = max(_SMALLEST_TILE, self.cells // (workers * _TILES_PER_WORKER))
+            size = size._replace(cells=min(size.cells, share))
+        for sweep in self.sweeps:
+            for tile in _cut(self.lengths, sweep.tile, size):
+                yield PlannedTile(tile, sweep.swapped, _cells(self.lengths, tile))
+
+
+def _cut(lengths: Integers, whole: Tile, size: TileSize) -> Iterator[Tile]:
+    """Take as many groups of targets as a tile affords. If one is too much, cut its queries."""
+    columns = offsets_of(lengths[whole.targets])
+    rows = offsets_of(lengths[whole.queries])
+    last_needed = int(np.searchsorted(whole.first, len(whole.queries)))
+    start = 0
+    while start < last_needed:
+        top = int(whole.first[start])
+        residues = int(rows[-1] - rows[top])
+        last_column = columns[start] + size.cells // max(1, residues)
+        by_cells = int(np.searchsorted(columns, last_column)) - 1 - start
+        by_pairs = size.pairs // (len(whole.queries) - top)
+        groups = max(1, min(by_cells, by_pairs) // size.targets)
+        stop = min(last_needed, start + groups * size.targets)
+
+        pieces = divide_up(residues * int(columns[stop] - columns[start]), size.cells)
+        most_queries = max(1, size.pairs // (stop - start))
+        for low, high in _query_ranges(rows, top, pieces, most_queries):
+            first = (whole.first[start:stop] - low).clip(0)
+            first = first[first < high - low]
+            yield Tile(whole.targets[start : start + len(first)], whole.queries[low:high], first)
+        start = stop
+
+
+def _query_ranges(rows: Integers, top: int, pieces: int, most: int) -> Iterator[tuple[int, int]]:
+    """The queries from `top` on, in pieces of equal residues and of at most `most` queries."""
+    end = len(rows) - 1
+    even = np.searchsorted(rows, np.linspace(rows[top], rows[-1], min(pieces, end - top) + 1))
+    cuts = np.unique([top, *even[1:-1].clip(top), end]).tolist()
+    for left, right in pairwise(cuts):
+        for low in range(left, right, most):
+            yield low, min(right, low + most)
+
+
+def batches(cells: Integers, size: TileSize, workers: int) -> Iterator[Integers]:
+    """Cut a list of pairs, given by their cell counts, into batches of similar pairs."""
+    if not len(cells):
+        return
+    order = np.argsort(-cells, kind="stable")
+    running = np.cumsum(cells[order] + 1, dtype=float)
+    budget = size.cells // _COST_OF_A_LISTED_CELL
+    if workers > 1:
+        budget = min(budget, max(_SMALLEST_BATCH, running[-1] // (workers * _BATCHES_PER_WORKER)))
+    start = 0
+    while start < len(order):
+        affordable = int(np.searchsorted(running, running[start] + budget))
+        stop = min(max(affordable, start + 1), start + size.pairs)
+        yield order[start:stop]
+        start = stop

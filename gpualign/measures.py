@@ -1,0 +1,112 @@
+"""What to report for each pair, and which pairs to keep."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.arrays import Floats
+from gpualign.corrections import CORRECTIONS, saturation
+from gpualign.errors import InputError, require_choice, require_number, warn
+from gpualign.scheme import Scheme
+
+VALUES = ("scores", "identities", "distances", "percent-identities")
+DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")
+# Thresholds are typed as decimals, which binary fractions miss by a hair.
+SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Pairs under `min_identity` percent get an infinite distance, for a threshold to drop."""
+
+    values: str
+    denominator: str = "shortest"
+    correction: str | None = None
+    min_identity: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("kind of values", self.values, VALUES)
+        require_choice("denominator", self.denominator, DENOMINATORS)
+        if self.correction is not None:
+            require_choice("correction", self.correction, CORRECTIONS)
+            if self.values != "distances":
+                raise InputError(f"a correction applies to distances, not to {self.values}")
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.values in ("distances", "percent-identities")
+
+    @property
+    def needs_paths(self) -> bool:
+        by_path = self.denominator in ("alignment", "aligned") or self.correction == "pam-ml"
+        return self.is_ratio and by_path
+
+    @property
+    def diagonal(self) -> float | None:
+        """A sequence's value against itself, where that needs no computing."""
+        return {"distances": 0.0, "percent-identities": 100.0}.get(self.values)
+
+    def dtype(self, scheme: Scheme) -> type:
+        whole = self.values == "identities" or (self.values == "scores" and scheme.scale == 1)
+        return np.int64 if whole else np.float64
+
+
+def warn_of_saturation(values: NDArray[Any], measure: Measure) -> None:
+    if measure.correction and values.max(initial=0) >= (cap := saturation(measure.correction)):
+        warn(
+            f"some pairs are too far apart for the {measure.correction} correction and got {cap:g}"
+        )
+
+
+class Bounds(NamedTuple):
+    """The least and the largest value to keep. The least may be one for each query's id."""
+
+    least: float | Floats = -np.inf
+    most: float = np.inf
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Which pairs to keep. `min_identity` is a percentage."""
+
+    min_score: float | None = None
+    min_identity: float | None = None
+    max_distance: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                require_number(name, value)
+        percent = self.min_identity or 0
+        if not 0 <= percent <= 100:
+            raise InputError(f"min_identity is a percentage from 0 to 100, not {percent:g}")
+        if 0 < percent < 1:
+            warn(f"min_identity is a percentage, so {percent:g} keeps nearly every pair")
+
+    @property
+    def is_set(self) -> bool:
+        return any(value is not None for value in vars(self).values())
+
+    def bounds(self, measure: Measure) -> Bounds:
+        if self.min_score is not None and measure.values != "scores":
+            raise InputError(f"a least score does not apply to {measure.values}")
+        if not measure.is_ratio:
+            if self.min_identity is not None or self.max_distance is not None:
+                raise InputError(
+                    f"a threshold on identity or distance does not apply to {measure.values}"
+                )
+            return Bounds() if self.min_score is None else Bounds(least=self.min_score)
+        farthest = sys.float_info.max if self.max_distance is None else self.max_distance
+        if self.min_identity is not None:
+            if not measure.correction:
+                farthest = min(farthest, 1 - self.min_identity / 100)
+            elif measure.min_identity is None:
+                raise InputError(
+                    "these distances are already corrected; threshold them by distance"
+                )
+        if measure.values == "percent-identities":
+            return Bounds(least=100 * (1 - min(farthest, 1)) - SLACK)
+        return Bounds(most=farthest + SLACK)

@@ -1,0 +1,91 @@
+"""Alignments as runs of moves through the dynamic-programming matrix.
+
+Throughout, the query runs down the rows of that matrix and the target along its columns.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gpualign.arrays import Codes, Integers, offsets_of
+
+# The columns of an alignment: both sequences advance, only the query, or only the target.
+BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2
+_CIGAR_LETTERS = "MID"
+
+
+class Paths(NamedTuple):
+    """Many alignments. Pair k's moves are `moves[offsets[k]:offsets[k + 1]]`."""
+
+    scores: Integers
+    identities: Integers
+    query_starts: Integers
+    query_ends: Integers
+    target_starts: Integers
+    target_ends: Integers
+    moves: Codes
+    offsets: Integers
+
+    @classmethod
+    def joined(cls, parts: list[tuple[Integers, "Paths"]], count: int) -> "Paths":
+        """Put the paths of several batches at the positions given with each."""
+
+        def gathered(field: str) -> Integers:
+            column = np.zeros(count, np.int64)
+            for where, part in parts:
+                column[where] = getattr(part, field)
+            return column
+
+        offsets = offsets_of(gathered("lengths"))
+        moves = np.empty(offsets[-1], np.uint8)
+        for where, part in parts:
+            pieces = zip(offsets[where].tolist(), pairwise(part.offsets.tolist()), strict=True)
+            for place, (start, stop) in pieces:
+                moves[place : place + stop - start] = part.moves[start:stop]
+        columns = {name: gathered(name) for name in cls._fields if name not in ("moves", "offsets")}
+        return cls(**columns, moves=moves, offsets=offsets)
+
+    @property
+    def lengths(self) -> Integers:
+        """The number of columns in each."""
+        return np.diff(self.offsets)
+
+    @property
+    def paired(self) -> Integers:
+        """The columns without a gap: each is counted by both ranges, but is one move."""
+        spans = self.query_ends - self.query_starts + self.target_ends - self.target_starts
+        return spans - self.lengths
+
+    @property
+    def transposed(self) -> "Paths":
+        """The same alignments with query and target exchanged."""
+        exchanged = np.array([BOTH, TARGET_ONLY, QUERY_ONLY], np.uint8)
+        return self._replace(
+            query_starts=self.target_starts,
+            query_ends=self.target_ends,
+            target_starts=self.query_starts,
+            target_ends=self.query_ends,
+            moves=exchanged[self.moves],
+        )
+
+
+def paired_positions(moves: Codes) -> tuple[Integers, Integers]:
+    """For each column without a gap, how many query and target residues come before it."""
+    both = moves == BOTH
+    return np.cumsum(moves != TARGET_ONLY)[both] - 1, np.cumsum(moves != QUERY_ONLY)[both] - 1
+
+
+def cigars_of(moves: Codes, offsets: Integers) -> list[str]:
+    changes = np.ones(len(moves) + 1, bool)
+    changes[1:-1] = moves[1:] != moves[:-1]
+    changes[offsets] = True
+    run_starts = np.flatnonzero(changes)
+    # Each distinct run is spelled once.
+    kinds = len(_CIGAR_LETTERS)
+    runs = np.diff(run_starts) * kinds + moves[run_starts[:-1]]
+    distinct, index = np.unique(runs, return_inverse=True)
+    spelled = [f"{run // kinds}{_CIGAR_LETTERS[run % kinds]}" for run in distinct.tolist()]
+    words = np.array(spelled, object)[index].tolist()
+    first_runs = np.searchsorted(run_starts, offsets).tolist()
+    return ["".join(words[start:stop]) for start, stop in pairwise(first_runs)]

@@ -1,0 +1,96 @@
+"""Start a store, or check that an existing one may be resumed or grown, and then fill it."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from gpualign.engine.job import Job
+from gpualign.errors import InputError, require_choice
+from gpualign.measures import Measure
+from gpualign.readers.zarr_store import StoredMatrix, open_group, stored_sequences
+from gpualign.sequences import Sequences
+from gpualign.stores.filling import fill_missing
+from gpualign.stores.writer import StoreWriter, locked, require_same_settings, settings_of
+
+IF_EXISTS = ("fail", "resume", "grow", "overwrite")
+
+
+def _require_same_sequences(path: Path, stored: Sequences, given: Sequences) -> None:
+    if stored == given:
+        return
+    difference = f"it has {len(stored):,} sequences, and the input {len(given):,}"
+    for k, (then, now) in enumerate(zip(stored.names, given.names, strict=False)):
+        if then != now or stored[k] != given[k]:
+            changed = (
+                f"was {then!r} and is now {now!r}"
+                if then != now
+                else f"({now!r}) has other residues"
+            )
+            difference = f"sequence {k + 1} {changed}"
+            break
+    else:
+        if len(given) > len(stored):
+            difference += "; to add sequences, use --grow"
+    raise InputError(f"{path} was computed from other inputs: {difference}")
+
+
+def _grown(path: Path, stored: Sequences, given: Sequences) -> Sequences:
+    """The stored sequences, then the given ones that are new by name."""
+    known, names = set(zip(stored.names, stored, strict=True)), set(stored.names)
+    added = [record for record in zip(given.names, given, strict=True) if record not in known]
+    if clash := next((name for name, _ in added if name in names), None):
+        raise InputError(f"{path} already has a sequence named {clash!r}, with other residues")
+    return Sequences(
+        [*stored, *(text for _, text in added)], [*stored.names, *(name for name, _ in added)]
+    )
+
+
+def _continued(
+    path: Path, stored: list[Sequences], given: list[Sequences], grow: bool
+) -> list[Sequences]:
+    if len(stored) != len(given):
+        raise InputError(f"{path} was computed from {len(stored)} input(s), not {len(given)}")
+    if grow:
+        return [_grown(path, then, now) for then, now in zip(stored, given, strict=True)]
+    for then, now in zip(stored, given, strict=True):
+        _require_same_sequences(path, then, now)
+    return given
+
+
+def fill_store(
+    destination: str | os.PathLike[str],
+    sides: list[Sequences],
+    prepare: Callable[..., Job],
+    measure: Measure,
+    if_exists: str,
+) -> StoredMatrix:
+    """`sides` are the queries and any targets; `prepare` encodes them, once they are settled."""
+    require_choice("if_exists", if_exists, IF_EXISTS)
+    path = Path(destination)
+    with locked(path):
+        exists = path.is_file() or (path.is_dir() and any(path.iterdir()))
+        if exists and if_exists == "fail":
+            raise InputError(
+                f"{path} already exists; use --resume to finish it, "
+                "--grow to add sequences, or --overwrite"
+            )
+        if exists or if_exists == "grow":
+            group, description = open_group(path, "r")  # so that only a store is ever overwritten
+        continues = exists and if_exists != "overwrite"
+        if continues:
+            stored = stored_sequences(group, description)
+            sides = _continued(path, stored, sides, grow=if_exists == "grow")
+        job = prepare(*sides)
+        try:
+            if continues:
+                require_same_settings(path, description, settings_of(job.comparison, measure))
+                writer = StoreWriter(path)
+                writer.hold(job.comparison)
+            else:
+                writer = StoreWriter.create(path, job.comparison, measure)
+            fill_missing(writer, job, measure)
+        except OSError as error:
+            if error.errno:
+                error.filename = str(path)
+            raise
+        return StoredMatrix(path)

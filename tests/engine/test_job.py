@@ -1,0 +1,136 @@
+"""The engine's own promises: encoding once, a steady choice of device, and what sinks keep."""
+
+import logging
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from gpualign import Aligner, InputError, InputWarning, multiple_align
+from gpualign.aligner import prepare
+from gpualign.backends.protocol import TileSize
+from gpualign.backends.reference import ReferenceBackend
+from gpualign.cli import app
+from gpualign.engine import job as job_module
+from gpualign.engine import sinks
+from gpualign.engine.comparison import Comparison
+from gpualign.measures import Bounds, Measure
+from tests.support import BLOSUM62, GLOBINS, Oracle, family
+
+
+@pytest.fixture
+def encodings(monkeypatch):
+    calls, real = [], Comparison.encode
+
+    def counted(*arguments, **options):
+        calls.append(arguments)
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(Comparison, "encode", counted)
+    return calls
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "distances FILE -o d.zarr -o d.tsv",
+        "scores FILE --min-score 100",
+        "align FILE",
+        "align FILE --alternatives 2",
+        "align FILE --gap-cost logarithmic",
+        "align FILE --hmm viterbi",
+        "search genes.fa genes.fa --both-strands --mode global",
+        "tree FILE",
+        "msa FILE --matrix PAM250",
+    ],
+)
+def test_a_command_encodes_its_input_once(line, encodings, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "genes.fa").write_text(">a\nACGTTGCA\n>b\nAAGGTTCA\n")
+    arguments = [str(GLOBINS) if word == "FILE" else word for word in line.split()]
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    assert len(encodings) == 1
+
+
+def test_python_calls_encode_once(globins, encodings, tmp_path):
+    multiple_align(globins)
+    Aligner().store(tmp_path / "d.zarr", globins)
+    assert len(encodings) == 2
+
+
+def test_auto_chooses_by_the_job_alone(globins, caplog):
+    def device_of(call):
+        with caplog.at_level(logging.INFO, "gpualign"):
+            call()
+        return caplog.records[-1].summary.device
+
+    assert device_of(lambda: Aligner().align(globins[0], globins[1])) != "numpy"
+    assert device_of(lambda: Aligner().scores(list(globins) * 4)) != "numpy"
+    assert {device_of(lambda: Aligner().distances(globins)) for _ in range(12)} == {"numpy"}
+
+
+@pytest.fixture
+def tiny_tiles(monkeypatch):
+    monkeypatch.setattr(ReferenceBackend, "tile_size", TileSize(2, 2000, 12))
+
+
+def test_the_best_hits_survive_pruning(rng, tiny_tiles, monkeypatch):
+    monkeypatch.setattr(sinks, "_PAIRS_WORTH_PRUNING", 5)
+    texts = family(rng, rng.integers(1, 12, 25))
+    queries, targets = texts[:5], texts[5:] * 2
+    aligner = Aligner(device="numpy")
+    hits = aligner.search(queries, targets, 3)
+    expected = np.argsort(
+        -Oracle(BLOSUM62, 11, 1, "global").scores(queries, targets), kind="stable"
+    )
+    assert hits.target_indices.tolist() == expected[:, :3].ravel().tolist()
+
+    job = prepare(aligner, queries, targets)
+    held = job.select(job.plan(diagonal=False), Measure("scores"), Bounds(), top=1)
+    assert len(held.values) <= 4 * len(queries)
+
+
+def test_a_matrix_larger_than_one_mirrored_block(rng, tiny_tiles, monkeypatch):
+    monkeypatch.setattr(sinks, "_MIRROR_BLOCK", 4)
+    texts = family(rng, rng.integers(0, 12, 14))
+    expected = Oracle(BLOSUM62, 11, 1, "global").scores(texts)
+    np.testing.assert_array_equal(Aligner(device="numpy").scores(texts), expected)
+
+
+def test_a_pair_exactly_on_a_threshold_is_kept():
+    texts = ["MKVLAWHEDC", "MKVLAWHRRR"]  # 1 - 7 / 10 is a hair above 0.3
+    aligner = Aligner(gap_open=100)
+    score = aligner.scores(texts)[0, 1]
+    for method, option, kept, dropped in (
+        (aligner.sparse_distances, "max_distance", 0.3, 0.29999),
+        (aligner.sparse_distances, "min_identity", 70, 70.001),
+        (aligner.sparse_scores, "min_score", score, score + 0.001),
+    ):
+        assert [len(method(texts, **{option: at}).values) for at in (kept, dropped)] == [1, 0]
+    for percent, count in ((70, 1), (70.001, 0)):
+        found = aligner.sparse_distances(texts, min_identity=percent, correction="poisson")
+        assert found.values.tolist() == pytest.approx([-np.log(0.7)] * count)
+
+
+def test_every_sink_warns_of_saturation(tmp_path):
+    texts, options = ["WWWW", "DDDD"], {"correction": "poisson"}
+    with pytest.warns(InputWarning, match="too far apart"):
+        Aligner().sparse_distances(texts, max_distance=10, **options)
+    with pytest.warns(InputWarning, match="too far apart"):
+        Aligner().store(tmp_path / "d.zarr", texts, **options)
+
+
+def test_progress_counts_each_cell_once(rng, tiny_tiles):
+    texts = family(rng, rng.integers(1, 20, 12))
+    lengths, calls = np.array([len(text) for text in texts]), []
+    Aligner(device="numpy").distances(texts, progress=lambda *call: calls.append(call))
+    total = (lengths.sum() ** 2 - lengths @ lengths) // 2
+    done = [at for at, _ in calls]
+    assert done[0] == 0 and calls[-1] == (total, total)
+    assert len(done) > 5 and np.diff(done).min() > 0 and np.diff(done).max() < total / 3
+
+
+def test_alignments_that_cannot_fit_are_refused(monkeypatch):
+    monkeypatch.setattr(job_module, "_BYTES_PER_ALIGNMENT", 10**15)
+    with pytest.raises(InputError, match="align fewer"):
+        Aligner().align_pairs(["MKV"], ["MKV"])

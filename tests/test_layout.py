@@ -1,0 +1,38 @@
+"""What import-linter cannot see."""
+
+import ast
+
+import pytest
+
+from tests.support import ROOT
+
+SOURCES = sorted([*(ROOT / "gpualign").rglob("*.py"), *(ROOT / "bench").glob("*.py")])
+# Public, in spite of their underscores.
+_OF_THE_STANDARD_LIBRARY = {"_replace", "_asdict", "_fields", "_make", "_exit"}
+
+
+def foreign_private_names(source):
+    nodes = list(ast.walk(ast.parse(source)))
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    used = set()
+    for node in nodes:
+        if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            own.add(node.target.id)
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in ("self", "cls"):
+            own.add(node.attr)
+        elif isinstance(node, ast.Attribute):
+            used.add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+    private = {name for name in used if name.startswith("_") and not name.endswith("__")}
+    return private - own - _OF_THE_STANDARD_LIBRARY
+
+
+def test_no_module_uses_another_s_private_members():
+    found = {path.name: foreign_private_names(path.read_text()) for path in SOURCES}
+    assert {name: members for name, members in found.items() if members} == {}
+
+
+@pytest.mark.parametrize("source", ["aligner._run()", "from gpualign.rows import _GAP"])
+def test_that_check_notices(source):
+    assert foreign_private_names(source)
