@@ -2,7 +2,7 @@ PYTHON ?= python3
 CUDA ?= 12
 BIN := .venv/bin
 
-.PHONY: demo test lint bench kernels gpu
+.PHONY: demo test lint floors bench kernels gpu
 
 demo: .venv/.base
 	@mkdir -p build
@@ -19,6 +19,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The released program, the main job and stores, at the lowest allowed version of every dependency.
+floors: .venv-floors/.installed
+	NUMBA_CACHE_DIR=$(CURDIR)/build/floors .venv-floors/bin/python -m pytest -q -n auto --dist worksteal \
+		tests/release tests/test_main_job.py tests/stores/test_store.py tests/cli/test_usage.py\
+		tests/test_docs.py
+
 bench: .venv/.dev
 	$(BIN)/python -m bench
 
@@ -33,6 +39,13 @@ gpu:
 	.venv-cuda$(CUDA)/bin/gpualign doctor
 	.venv-cuda$(CUDA)/bin/python -m pytest -q -m real_gpu tests/backends/test_conformance.py tests/test_aligner.py
 	.venv-cuda$(CUDA)/bin/python -m bench --device cuda
+
+.venv-floors/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-floors
+	$(PYTHON) tests/floors.py > .venv-floors/requirements.txt
+	.venv-floors/bin/python -m pip install -q --no-compile -r .venv-floors/requirements.txt \
+		-e . pytest pytest-xdist
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

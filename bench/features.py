@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,10 @@ from bench.timing import (
     MANY_PROTEINS,
     PROTEINS,
     in_new_process,
+    in_turns,
     require,
     run_parts,
+    spread,
     timed,
 )
 from gpualign import Aligner, matrices, neighbor_joining, read_sequences
@@ -32,8 +35,9 @@ def threads() -> Iterator[str]:
         calls = [
             partial(getattr(Aligner(device="cpu", threads=n), method), sequences) for n in (1, 2)
         ]
-        one, two = np.min([[timed(call)[0] for call in calls] for _ in range(3)], axis=0)
-        yield f"{method}: two threads give {one / two:.2f}x one"
+        calls[0]()  # compiling is not timed
+        (one, two), _ = in_turns(calls, 3)
+        yield f"{method}: two threads give {spread(one / two)} one"
 
 
 def start_up() -> Iterator[str]:
@@ -41,13 +45,9 @@ def start_up() -> Iterator[str]:
         ["-m", "gpualign", "distances", str(EXAMPLES / "globins7.fasta")],
         ["-c", "import numba"],
     )
-    ours, theirs = (
-        timed(
-            partial(subprocess.run, [sys.executable, *command], capture_output=True, check=True), 5
-        )[0]
-        for command in commands
-    )
-    yield f"seven globins: {ours:.2f} s, {ours / theirs:.2f}x the time of importing Numba"
+    run = partial(subprocess.run, capture_output=True, check=True)
+    (ours, theirs), _ = in_turns([partial(run, [sys.executable, *one]) for one in commands], 5)
+    yield f"seven globins: {np.median(ours):.2f} s, {spread(ours / theirs)} importing Numba"
     with tempfile.TemporaryDirectory() as folder:
         setup = (
             f"import os\nos.environ['NUMBA_CACHE_DIR'] = {folder!r}\nfrom gpualign.cli import app"
@@ -63,18 +63,18 @@ def search() -> Iterator[str]:
     targets, queries = read_sequences(MANY_PROTEINS), read_sequences(PROTEINS)[:100]
     aligner = Aligner(mode="local", device="cpu", threads=1)
     aligner.search(queries, targets[:500])
-    seconds, hits = timed(partial(aligner.search, queries, targets))
-    row = peers.pyopal_rows(settle(aligner, queries), sorted(targets, key=len))
-    theirs, rows = timed(lambda: [row(query, 0) for query in queries[::5]])
+    texts = sorted(targets, key=len)
+    everything = range(len(texts))
+    setups = peers.pyopal_setups(settle(aligner, queries), texts)[::2]
+    sample = queries[::5]
+    calls = [lambda row=one.row: [row(query, everything) for query in sample] for one in setups]
+    seconds, (hits, rows, _) = in_turns([partial(aligner.search, queries, targets), *calls], 3)
     require(np.array_equal(np.sort(rows)[:, :-11:-1], hits.scores.reshape(-1, 10)[::5]), "search")
-    speeds = (
-        side.lengths.sum() * targets.lengths.sum() / time / 1e9
-        for side, time in ((queries, seconds), (queries[::5], theirs))
-    )
-    ours, peer = speeds
+    ours = queries.lengths.sum() * targets.lengths.sum() / seconds[0] / 1e9
+    theirs = sample.lengths.sum() * targets.lengths.sum() / seconds[1:].min(axis=0) / 1e9
     yield (
-        f"100 queries in 20,000 proteins: {ours:.1f} GCUPS, {ours / peer:.1f}x "
-        f"PyOpal ({peer:.1f}, on every fifth query)"
+        f"100 queries in 20,000 proteins: {np.median(ours):.1f} GCUPS, {spread(ours / theirs)} "
+        "PyOpal, which gets every fifth query"
     )
 
 
@@ -114,12 +114,18 @@ def reading() -> Iterator[str]:
 
 def building_matrices() -> Iterator[str]:
     step, distances = matrices.pam_probabilities([1], "cpu")[0], np.arange(1, 1001)
-    ours, powers = timed(partial(matrices.pam_probabilities, distances, "cpu"), 10)
-    theirs, expected = timed(
-        lambda: [np.linalg.matrix_power(step, n) for n in distances.tolist()], 10
+    (ours, theirs), (powers, expected) = in_turns(
+        [
+            partial(matrices.pam_probabilities, distances, "cpu"),
+            lambda: np.array(list(accumulate([step] * len(distances), np.matmul))),
+        ],
+        9,
     )
     require(np.allclose(powers, expected, rtol=1e-10), "PAM powers")
-    yield f"PAM1 to PAM1000: {1000 * ours:.1f} ms, {theirs / ours:.1f}x a loop over matrix_power"
+    yield (
+        f"PAM1 to PAM1000: {1000 * np.median(ours):.1f} ms, {spread(theirs / ours)} the speed of "
+        "a running product"
+    )
     rng, letters = np.random.default_rng(0), np.frombuffer(AMINO_ACIDS.encode(), np.uint8)
     grids = np.where(
         rng.random((2000, 100, 30)) < 0.4,
@@ -142,12 +148,21 @@ def trees() -> Iterator[str]:
         Aligner(device="cpu").distances(sequences) + (noise + noise.T),
         [f"n{k}" for k in range(3000)],
     )
-    ours, tree = timed(partial(neighbor_joining, distances, names), 2)
-    theirs, expected = timed(partial(skbio.tree.nj, skbio.DistanceMatrix(distances, names)))
+    neighbor_joining(distances[:9, :9])  # compiling is not timed
+    (ours, theirs), (tree, expected) = in_turns(
+        [
+            partial(neighbor_joining, distances, names),
+            partial(skbio.tree.nj, skbio.DistanceMatrix(distances, names)),
+        ],
+        3,
+    )
     require(
         expected.compare_rfd(skbio.TreeNode.read([tree.newick()]), rooted=False) == 0, "topology"
     )
-    yield f"neighbour joining of 3,000 proteins: {ours:.2f} s, {theirs / ours:.1f}x scikit-bio"
+    yield (
+        f"neighbour joining of 3,000 proteins, cut to 120 residues: {np.median(ours):.2f} s, "
+        f"{spread(theirs / ours)} scikit-bio"
+    )
 
 
 def large_alignment() -> Iterator[str]:

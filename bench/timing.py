@@ -7,7 +7,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PROTEINS, RRNA = EXAMPLES / "proteins800.fasta.gz", EXAMPLES / "rrna150.fasta.gz"
@@ -15,14 +18,38 @@ PROTEINS, RRNA = EXAMPLES / "proteins800.fasta.gz", EXAMPLES / "rrna150.fasta.gz
 MANY_PROTEINS = Path("/usr/share/doc/mmseqs2/example-data/DB.fasta.gz")
 
 
-def timed(call: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least time of the repeats, and the result."""
-    best, result = float("inf"), None
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = call()
-        best = min(best, time.perf_counter() - started)
-    return best, result
+class Result(NamedTuple):
+    """Cells a second, in each round."""
+
+    job: str
+    ours: NDArray[np.float64]
+    peer: str
+    theirs: NDArray[np.float64]
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that a call takes, and its result."""
+    started = time.perf_counter()
+    result = call()
+    return time.perf_counter() - started, result
+
+
+def in_turns(calls: list[Callable[[], Any]], rounds: int) -> tuple[NDArray[np.float64], list[Any]]:
+    """Seconds as (calls, rounds), and each call's result.
+
+    The calls take turns, so that a slow spell of the machine falls on all of them.
+    """
+    seconds = np.zeros((len(calls), rounds))
+    results = [None] * len(calls)
+    for turn in range(rounds):
+        for k, call in enumerate(calls):
+            seconds[k, turn], results[k] = timed(call)
+    return seconds, results
+
+
+def spread(ratios: NDArray[np.float64]) -> str:
+    """The median of the rounds' ratios, and their range."""
+    return f"{np.median(ratios):.3g}x ({ratios.min():.3g} to {ratios.max():.3g})"
 
 
 def in_new_process(setup: str, statement: str) -> tuple[float, float]:

@@ -48,7 +48,8 @@ class Session(logging.Handler):
         options = {"device": self.running.device, "threads": self.running.threads}
         if address := self.running.scheduler:
             try:
-                client = import_extra("distributed", "cluster").Client(address, timeout=15)
+                distributed = import_extra("distributed", "cluster")
+                client = distributed.Client(address, timeout=15, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
             options["client"] = self.stack.enter_context(client)

@@ -98,3 +98,10 @@ def test_every_back_end_takes_the_same_path(backend, mode, rng):
             expected = solve(scheme, mode, found.query, found.target)
             starts = found.query_start, found.target_start
             assert (found.score, found.identities, *starts, moves) == expected
+
+
+def test_a_forbidden_identity_stays_forbidden(backend):
+    # Two gaps cost 6, so kernels raise the -1000 to -7. At -6 the identity would win the tie.
+    matrix = SubstitutionMatrix("ACGT", np.diag([-1000, 9, 9, 9]))
+    aligner = Aligner(matrix, gap_open=3, gap_extend=3, device=backend)
+    assert aligner.identities(["A"], ["A"]) == 0

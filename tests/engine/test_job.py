@@ -1,6 +1,7 @@
 """The engine's own promises: encoding once, a steady choice of device, and what sinks keep."""
 
 import logging
+import threading
 
 import numpy as np
 import pytest
@@ -8,12 +9,14 @@ from typer.testing import CliRunner
 
 from gpualign import Aligner, InputError, InputWarning, multiple_align
 from gpualign.aligner import prepare
+from gpualign.backends.cpu import CpuBackend
 from gpualign.backends.protocol import TileSize
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.cli import app
 from gpualign.engine import job as job_module
 from gpualign.engine import sinks
 from gpualign.engine.comparison import Comparison
+from gpualign.engine.runners import ThreadRunner
 from gpualign.measures import Bounds, Measure
 from tests.support import BLOSUM62, GLOBINS, Oracle, family
 
@@ -134,3 +137,34 @@ def test_alignments_that_cannot_fit_are_refused(monkeypatch):
     monkeypatch.setattr(job_module, "_BYTES_PER_ALIGNMENT", 10**15)
     with pytest.raises(InputError, match="align fewer"):
         Aligner().align_pairs(["MKV"], ["MKV"])
+
+
+@pytest.mark.parametrize("split", [2, 7])
+def test_an_asymmetric_path_measure_keeps_query_and_target_apart(rng, split):
+    texts = family(rng, rng.integers(5, 30, 9))
+    queries, targets, aligner = texts[:split], texts[split:], Aligner(mode="glocal")
+    found = [[aligner.align(query, target) for target in targets] for query in queries]
+    expected = [
+        [1 - one.identities / max(1, one.length - one.gaps) for one in row] for row in found
+    ]
+    assert aligner.distances(queries, targets, denominator="aligned").tolist() == expected
+
+
+def test_a_cancelled_job_stops_the_pieces_that_are_running(globins):
+    problem = prepare(Aligner(), globins).comparison.problem(identities=False)
+    stopped, started = threading.Event(), threading.Event()
+
+    class Endless:
+        def __call__(self, backend, piece):
+            if piece == "fails":
+                started.wait(30)
+                raise ZeroDivisionError
+            started.set()
+            for _ in range(3000):
+                if stopped.wait(0.01) or problem.cancelled[0]:
+                    return stopped.set()
+
+    Endless.problem = problem
+    with pytest.raises(ZeroDivisionError):
+        list(ThreadRunner(CpuBackend(2)).run(Endless(), ["fails", "runs on"], print))
+    assert stopped.wait(10)
