@@ -7,7 +7,8 @@ BIN := .venv/bin
 demo: .venv/.base
 	@mkdir -p build
 	$(BIN)/gpualign distances examples/globins7.fasta --identity
-	$(BIN)/gpualign distances examples/proteins800.fasta.gz -o build/distances.tsv
+	$(BIN)/gpualign distances examples/proteins800.fasta.gz --denominator longest \
+		-o build/distances.tsv
 	@echo "The distances of 800 proteins are in build/distances.tsv"
 
 test: .venv/.dev

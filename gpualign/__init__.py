@@ -6,10 +6,11 @@ The public interface is the names in `__all__`, here and in `gpualign.matrices`.
 from gpualign import matrices
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
-from gpualign.errors import DeviceError, DeviceWarning, InputError, InputWarning
+from gpualign.errors import DeviceError, DeviceWarning, IdentityWarning, InputError, InputWarning
 from gpualign.hmm.pair_hmm import PairHMM
 from gpualign.matrices.rounds import blosum_from_families
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
+from gpualign.msa.distances import alignment_differences, alignment_distances, bootstrap_tree
 from gpualign.msa.progressive import multiple_align
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import read_distances
@@ -28,6 +29,7 @@ __all__ = [
     "DeviceError",
     "DeviceWarning",
     "Hits",
+    "IdentityWarning",
     "InputError",
     "InputWarning",
     "MultipleAlignment",
@@ -36,7 +38,10 @@ __all__ = [
     "Sequences",
     "StoredMatrix",
     "Tree",
+    "alignment_differences",
+    "alignment_distances",
     "blosum_from_families",
+    "bootstrap_tree",
     "matrices",
     "multiple_align",
     "neighbor_joining",

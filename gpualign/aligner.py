@@ -12,11 +12,11 @@ from gpualign.alignment import Alignment, Alignments
 from gpualign.arrays import Integers
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
-from gpualign.engine.job import Job
+from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.progress import Progress
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_choice
-from gpualign.measures import Measure, Threshold
+from gpualign.measures import DEFAULT_DENOMINATOR, Measure, Threshold
 from gpualign.pairs import Pairs
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.scheme import PRESETS, Scheme, Settings
@@ -43,11 +43,17 @@ class Aligner:
         mode: "global", "local", "semiglobal" (all end gaps free) or "glocal" (the whole query,
             the target's ends free).
         alphabet: "auto", "protein" or "nucleic".
+        ambiguous: "letter", or "missing": letters such as N and X still score, but are never an
+            identity, and count in no length or denominator.
         device: "auto", "cuda", "cuda:1", "cuda:0,1", "cpu" or "numpy".
         threads: CPU threads; by default, all the cores that this process may use.
         client: A `dask.distributed.Client`, whose workers then do the computing.
 
     Batch methods take `progress`, which is called with the matrix cells done and their total.
+    With `both_strands`, a pair takes the strand that scores more, then the one with more
+    identities, then the forward one. `min_coverage` is the percentage of each sequence that must
+    lie inside the alignment; a pair that lacks it is left out of lists, and has no identities in
+    matrices.
     """
 
     def __init__(
@@ -60,6 +66,7 @@ class Aligner:
         gap_extend: float | None = None,
         mode: str = "global",
         alphabet: str = "auto",
+        ambiguous: str = "letter",
         device: str = "auto",
         threads: int | None = None,
         client: Any = None,
@@ -72,6 +79,7 @@ class Aligner:
             gap_extend=gap_extend,
             mode=mode,
             alphabet=alphabet,
+            ambiguous=ambiguous,
         )
         self._hardware = Hardware(device, threads, client)
 
@@ -89,6 +97,7 @@ class Aligner:
         targets: "SequenceInput | None" = None,
         *,
         condensed: bool = False,
+        both_strands: bool = False,
         progress: Progress | None = None,
     ) -> NDArray[Any]:
         """Every query's score against every target, or against every query if there are none.
@@ -96,7 +105,9 @@ class Aligner:
         The result is int64 for an integer scheme and float64 otherwise. `condensed` gives only
         the upper triangle, as SciPy's `pdist` does.
         """
-        return prepare(self, queries, targets, progress).matrix(Measure("scores"), condensed)
+        return prepare(self, queries, targets, progress, both_strands).matrix(
+            Measure("scores"), condensed
+        )
 
     def identities(
         self,
@@ -104,29 +115,49 @@ class Aligner:
         targets: "SequenceInput | None" = None,
         *,
         condensed: bool = False,
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> NDArray[np.int64]:
         """Each pair's most identical columns in any optimal alignment; shaped as `scores`."""
-        return prepare(self, queries, targets, progress).matrix(Measure("identities"), condensed)
+        return prepare(self, queries, targets, progress, both_strands).matrix(
+            Measure("identities", min_coverage=min_coverage), condensed
+        )
 
     def distances(
         self,
         queries: SequenceInput,
         targets: "SequenceInput | None" = None,
         *,
-        denominator: str = "shortest",
+        denominator: str = DEFAULT_DENOMINATOR,
         correction: str | None = None,
         condensed: bool = False,
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> NDArray[np.float64]:
         """`1 - identities / denominator` for each pair; shaped as `scores`.
 
         `denominator` is the "shortest", "longest" or "mean" length, all the "alignment" columns,
-        or the "aligned" ones without a gap. `correction` is "kimura", "jukes-cantor" or "poisson"
-        (substitutions per site, at most 10), or "pam" or "pam-ml" (PAMs, at most 1000).
+        or the "aligned" ones without a gap. `correction` is "kimura", "jukes-cantor", "poisson",
+        "k2p" or "tn93" (substitutions per site, at most 10), or "pam" or "pam-ml" (PAMs, at most
+        1000).
         """
-        measure = Measure("distances", denominator, correction)
-        return prepare(self, queries, targets, progress).matrix(measure, condensed)
+        measure = Measure("distances", denominator, correction, min_coverage=min_coverage)
+        return prepare(self, queries, targets, progress, both_strands).matrix(measure, condensed)
+
+    def differences(
+        self,
+        queries: SequenceInput,
+        targets: "SequenceInput | None" = None,
+        *,
+        condensed: bool = False,
+        both_strands: bool = False,
+        progress: Progress | None = None,
+    ) -> NDArray[np.int64]:
+        """Each pair's aligned columns whose letters differ (SNP distances); shaped as `scores`."""
+        job = prepare(self, queries, targets, progress, both_strands)
+        return job.matrix(Measure("differences"), condensed)
 
     def sparse_scores(
         self,
@@ -134,12 +165,13 @@ class Aligner:
         targets: "SequenceInput | None" = None,
         *,
         min_score: float,
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> Pairs:
         """The pairs that reach `min_score`, found without holding the matrix."""
-        return prepare(self, queries, targets, progress).sparse(
-            Measure("scores"), Threshold(min_score)
-        )
+        job = prepare(self, queries, targets, progress, both_strands)
+        return job.sparse(Measure("scores", min_coverage=min_coverage), Threshold(min_score))
 
     def sparse_distances(
         self,
@@ -148,14 +180,16 @@ class Aligner:
         *,
         max_distance: float | None = None,
         min_identity: float | None = None,
-        denominator: str = "shortest",
+        denominator: str = DEFAULT_DENOMINATOR,
         correction: str | None = None,
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> Pairs:
         """The distances of pairs within `max_distance` and of at least `min_identity` percent."""
-        measure = Measure("distances", denominator, correction)
+        measure = Measure("distances", denominator, correction, min_coverage=min_coverage)
         threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
-        return prepare(self, queries, targets, progress).sparse(measure, threshold)
+        return prepare(self, queries, targets, progress, both_strands).sparse(measure, threshold)
 
     def device_matrix(
         self,
@@ -163,14 +197,17 @@ class Aligner:
         targets: "SequenceInput | None" = None,
         *,
         values: str = "scores",
-        denominator: str = "shortest",
+        denominator: str = DEFAULT_DENOMINATOR,
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> Any:
         """The matrix of "scores", "identities" or "distances" as a CuPy array, left on one GPU."""
         from gpualign.engine.on_device import matrix_on_device
 
         return matrix_on_device(
-            prepare(self, queries, targets, progress), Measure(values, denominator)
+            prepare(self, queries, targets, progress, both_strands),
+            Measure(values, denominator, min_coverage=min_coverage),
         )
 
     def store(
@@ -180,26 +217,41 @@ class Aligner:
         targets: "SequenceInput | None" = None,
         *,
         values: str = "distances",
-        denominator: str = "shortest",
+        denominator: str = DEFAULT_DENOMINATOR,
         correction: str | None = None,
         if_exists: str = "fail",
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> StoredMatrix:
         """Stream a matrix of any size to a Zarr store, and open it.
 
-        `values` is "distances", "scores", "identities" or "percent-identities". `if_exists` is
-        "fail", "resume" (compute what is missing), "grow" (add the sequences that the store lacks,
-        and compute only their pairs) or "overwrite".
+        `values` is "distances", "scores", "identities", "percent-identities" or "differences".
+        `if_exists` is "fail", "resume" (compute what is missing), "grow" (add the sequences that
+        the store lacks, and compute only their pairs) or "overwrite".
         """
-        measure = Measure(values, denominator, correction)
-        prepared = partial(prepare, self, progress=progress)
+        measure = Measure(values, denominator, correction, min_coverage=min_coverage)
+        if min_coverage and values == "scores":
+            raise InputError("a pair without the coverage has no score to store; use sparse_scores")
+        prepared = partial(prepare, self, progress=progress, both_strands=both_strands)
         return fill_store(path, sides_of(queries, targets), prepared, measure, if_exists)
 
+    def score(
+        self, query: SequenceInput, target: SequenceInput, *, both_strands: bool = False
+    ) -> float:
+        """The score of one pair: an `int` for an integer scheme, and otherwise a `float`."""
+        return self.score_pairs(*_single_pair(query, target), both_strands=both_strands).item()
+
     def score_pairs(
-        self, queries: SequenceInput, targets: SequenceInput, *, progress: Progress | None = None
+        self,
+        queries: SequenceInput,
+        targets: SequenceInput,
+        *,
+        both_strands: bool = False,
+        progress: Progress | None = None,
     ) -> NDArray[Any]:
         """The score of `queries[i]` against `targets[i]`, for each i."""
-        job, positions = _one_to_one(prepare(self, queries, targets, progress))
+        job, positions = _one_to_one(prepare(self, queries, targets, progress, both_strands))
         return job.pair_scores(positions, positions)
 
     def align_pairs(
@@ -208,21 +260,32 @@ class Aligner:
         targets: SequenceInput,
         *,
         ties: str = "high",
+        overhangs: bool = False,
+        both_strands: bool = False,
+        min_coverage: float | None = None,
         progress: Progress | None = None,
     ) -> Alignments:
         """The alignment of `queries[i]` with `targets[i]`, for each i; see `align`."""
-        job, positions = _one_to_one(prepare(self, queries, targets, progress))
-        return job.alignments(positions, positions, ties)
+        job, positions = _one_to_one(prepare(self, queries, targets, progress, both_strands))
+        return job.alignments(positions, positions, AlignOptions(ties, overhangs, min_coverage))
 
     def align(
-        self, query: SequenceInput, target: SequenceInput, *, ties: str = "high"
+        self,
+        query: SequenceInput,
+        target: SequenceInput,
+        *,
+        ties: str = "high",
+        overhangs: bool = False,
+        both_strands: bool = False,
     ) -> Alignment:
         """The optimal alignment that has the most identical columns. Any length fits in memory.
 
         With the query down the rows, `ties="high"` takes the uppermost of the paths that still
-        tie (gaps in the query early, gaps in the target late), and "low" the lowest.
+        tie (gaps in the query early, gaps in the target late), and "low" the lowest. `overhangs`
+        puts free end gaps into the alignment, where they are shown and counted as in EMBOSS needle.
         """
-        return self.align_pairs(*_single_pair(query, target), ties=ties)[0]
+        pair = _single_pair(query, target)
+        return self.align_pairs(*pair, ties=ties, overhangs=overhangs, both_strands=both_strands)[0]
 
     def local_alignments(
         self, query: SequenceInput, target: SequenceInput, count: int
@@ -251,7 +314,7 @@ class Aligner:
     def search(
         self,
         queries: SequenceInput,
-        targets: SequenceInput,
+        targets: "SequenceInput | None",
         top: int | None = 10,
         *,
         min_score: float | None = None,
@@ -261,9 +324,12 @@ class Aligner:
     ) -> Hits:
         """Each query's `top` best targets that pass the thresholds; with `top=None`, all of them.
 
+        With `targets=None` the queries are searched among themselves, and find themselves too.
         Only the hits are aligned. Bit scores and E-values need the mode "local".
         """
         cutoffs = Cutoffs(top, min_score, max_evalue)
+        queries = as_sequences(queries)
+        targets = queries if targets is None else targets
         return search(prepare(self, queries, targets, progress, both_strands), cutoffs)
 
     def __repr__(self) -> str:
@@ -274,6 +340,7 @@ class Aligner:
             "gap_extend": settings.gap_extend,
             "preset": next((name for name in PRESETS if PRESETS[name] is settings.preset), None),
             "mode": settings.mode,
+            "ambiguous": None if settings.ambiguous == "letter" else settings.ambiguous,
             "device": self._hardware.device,
         }
         return f"<Aligner {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)}>"

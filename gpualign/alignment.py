@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alphabets import reverse_complement
-from gpualign.arrays import Integers
+from gpualign.arrays import Flags, Integers
 from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths, cigars_of
 from gpualign.rows import GAP
 from gpualign.scheme import Scheme
@@ -18,11 +18,28 @@ from gpualign.sequences import Sequences
 _COLUMNS_PER_BLOCK = 50
 
 
+class _Columns(NamedTuple):
+    identical: Flags
+    similar: Flags
+    counted: Flags
+
+
+class Counts(NamedTuple):
+    identities: int
+    similarities: int
+    gaps: int
+    columns: int
+
+    def percent(self, count: int) -> float:
+        return 100 * count / max(1, self.columns)
+
+
 @dataclass(frozen=True)
 class Alignment:
     """One pairwise alignment. Ranges are 0-based and half-open; free end gaps lie outside them.
 
-    `query` and `target` are the whole sequences. `str(alignment)` is a readable block.
+    `query` and `target` are the whole sequences. `str(alignment)` is a readable block. Where
+    `strand` is -1, `query` is the reverse complement of the input, and its range refers to that.
     """
 
     query_name: str
@@ -36,6 +53,7 @@ class Alignment:
     target: str = field(repr=False)
     _moves: bytes = field(repr=False)
     _scheme: Scheme = field(repr=False, compare=False)
+    strand: int = field(default=1, repr=False)
 
     def _gapped(self, residues: str, gap: int) -> str:
         row = np.full(self.length, GAP, np.uint8)
@@ -60,11 +78,13 @@ class Alignment:
         return cigars_of(np.frombuffer(self._moves, np.uint8), np.array([0, self.length]))[0]
 
     @cached_property
-    def _columns(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Which columns are identical, and which score above 0."""
+    def _columns(self) -> _Columns:
         rows = (self._scheme.same_letter(row) for row in (self.query_aligned, self.target_aligned))
         one, other = (np.frombuffer(row.encode(), np.uint8) for row in rows)
-        return one == other, self._scheme.by_byte[one, other] > 0
+        counts = np.ones(128, bool)
+        counts[list(self._scheme.missing_letters.encode())] = False
+        counted = counts[one] & counts[other]
+        return _Columns(counted & (one == other), self._scheme.by_byte[one, other] > 0, counted)
 
     @property
     def length(self) -> int:
@@ -74,12 +94,12 @@ class Alignment:
     @property
     def identities(self) -> int:
         """Columns whose two letters are the same."""
-        return int(self._columns[0].sum())
+        return int(self._columns.identical.sum())
 
     @property
     def similarities(self) -> int:
         """Columns with a positive score."""
-        return int(self._columns[1].sum())
+        return int(self._columns.similar.sum())
 
     @property
     def gaps(self) -> int:
@@ -89,17 +109,20 @@ class Alignment:
     @property
     def percent_identity(self) -> float:
         """Identities per 100 columns."""
-        return 100 * self.identities / max(1, self.length)
+        counts = counts_of(self)
+        return counts.percent(counts.identities)
 
     @property
     def percent_similarity(self) -> float:
         """Positive columns per 100 columns."""
-        return 100 * self.similarities / max(1, self.length)
+        counts = counts_of(self)
+        return counts.percent(counts.similarities)
 
     @property
     def percent_gaps(self) -> float:
         """Gap columns per 100 columns."""
-        return 100 * self.gaps / max(1, self.length)
+        counts = counts_of(self)
+        return counts.percent(counts.gaps)
 
     @property
     def coordinates(self) -> NDArray[np.int64]:
@@ -125,13 +148,18 @@ class Alignment:
 
     def __str__(self) -> str:
         summary = (
-            f"score {self.score:.10g}, identity {self.identities}/{self.length} "
+            f"score {self.score:.10g}, identity {self.identities}/{counts_of(self).columns} "
             f"({self.percent_identity:.1f}%), similarity {self.percent_similarity:.1f}%, "
             f"gaps {self.gaps}\n"
         )
-        names = self.query_name, self.target_name
+        names = marked_query_name(self), self.target_name
         width = max(map(len, names)) + len(str(max(self.query_end, self.target_end))) + 1
         return "\n".join([summary, *text_blocks(self, names, width)]).rstrip("\n")
+
+
+def marked_query_name(alignment: Alignment) -> str:
+    """For formats that have no other place for the strand."""
+    return alignment.query_name + ("(reversed)" if alignment.strand < 0 else "")
 
 
 def scheme_of(alignment: Alignment) -> Scheme:
@@ -140,7 +168,7 @@ def scheme_of(alignment: Alignment) -> Scheme:
 
 def text_blocks(alignment: Alignment, labels: tuple[str, str], width: int) -> Iterator[str]:
     """Stretches of columns with 1-based positions, the letters starting at `width + 1`."""
-    identical, similar = alignment._columns
+    identical, similar, _ = alignment._columns
     paired = np.frombuffer(alignment._moves, np.uint8) == BOTH
     marks = "".join(np.select([identical, similar, paired], ["|", ":", "."], " "))
     done = [alignment.query_start, alignment.target_start]
@@ -156,11 +184,20 @@ def text_blocks(alignment: Alignment, labels: tuple[str, str], width: int) -> It
         yield f"{lines[0]}\n{'':{width}} {marks[block]}\n{lines[1]}\n"
 
 
+def counts_of(alignment: Alignment) -> Counts:
+    """What the percentages are made of. A column with a missing letter counts nowhere."""
+    columns = alignment._columns
+    gaps = np.frombuffer(alignment._moves, np.uint8) != BOTH
+    kinds = columns.identical, columns.similar, gaps, columns.counted
+    return Counts(*(int(np.count_nonzero(kind & columns.counted)) for kind in kinds))
+
+
 class Alignments(Sequence[Alignment]):
     """Many alignments, held in columns. Indexing makes an `Alignment` on demand.
 
-    The arrays `scores`, `identities`, `lengths`, `query_starts`, `query_ends`, `target_starts` and
-    `target_ends` have an entry for each; `query_indices` and `target_indices` point into the input.
+    The arrays `scores`, `identities`, `lengths`, `strands`, `query_starts`, `query_ends`,
+    `target_starts` and `target_ends` have an entry for each; `query_indices` and `target_indices`
+    point into the input.
     """
 
     def __init__(
@@ -176,7 +213,7 @@ class Alignments(Sequence[Alignment]):
         self._queries = queries
         self._targets = targets
         self._paths = paths
-        self._strands = np.ones(len(paths.scores), np.int64) if strands is None else strands
+        self.strands = np.ones(len(paths.scores), np.int64) if strands is None else strands
         self.query_indices, self.target_indices = pairs
         self.scores = scheme.unscaled(paths.scores)
         self.identities = paths.identities
@@ -205,7 +242,7 @@ class Alignments(Sequence[Alignment]):
         query = int(self.query_indices[k])
         target = int(self.target_indices[k])
         residues = self._queries[query]
-        if self._strands[k] < 0:
+        if self.strands[k] < 0:
             residues = reverse_complement(residues)
         offsets = self._paths.offsets
         return Alignment(
@@ -220,6 +257,7 @@ class Alignments(Sequence[Alignment]):
             target=self._targets[target],
             _moves=self._paths.moves[offsets[k] : offsets[k + 1]].tobytes(),
             _scheme=self._scheme,
+            strand=int(self.strands[k]),
         )
 
     def __repr__(self) -> str:

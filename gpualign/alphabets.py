@@ -1,10 +1,14 @@
 """Protein or nucleic acid: the letters of each, and telling them apart."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.errors import InputError, require_choice, warn
-from gpualign.sequences import Sequences, letter_counts
+from gpualign.arrays import offsets_of, starts_of
+from gpualign.errors import InputError, as_option, require_choice, warn
+from gpualign.sequences import Sequences, letter_counts, letters_of
+from gpualign.text.names import listed
 
 PROTEIN, NUCLEIC = "protein", "nucleic"
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"
@@ -15,6 +19,10 @@ BASES_OF_CODE = {
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT", "X": "ACGT",
 }  # fmt: skip
 PROTEIN_ONLY = "EFIJLOPQZ*"
+_NUCLEOTIDES = "ACGTUN"
+_FEWEST_TO_TELL = 20
+# No protein of any length is this rich in the letters of nucleotides.
+_NUCLEIC_RECORD_SHARE = 0.95
 _SPELLINGS = {"auto": "auto", PROTEIN: PROTEIN, NUCLEIC: NUCLEIC, "dna": NUCLEIC, "rna": NUCLEIC}
 
 
@@ -25,12 +33,12 @@ def alphabet_named(name: str) -> str:
 
 
 def _count(counts: NDArray[np.int64], letters: str) -> int:
-    return int(counts[list(letters.encode())].sum())
+    return int(counts @ np.frombuffer(_marks(letters), np.uint8))
 
 
 def _looks_nucleic(counts: NDArray[np.int64]) -> bool:
-    total = int(counts.sum()) - _count(counts, "X")  # X masks either kind
-    plain, foreign = _count(counts, "ACGTUN"), _count(counts, PROTEIN_ONLY)
+    total = int(counts.sum()) - _count(counts, "X-")  # X masks either kind
+    plain, foreign = _count(counts, _NUCLEOTIDES), _count(counts, PROTEIN_ONLY)
     if foreign:
         return plain >= 0.9 * total and foreign < 0.01 * total
     return plain >= 0.75 * total > 0
@@ -39,25 +47,95 @@ def _looks_nucleic(counts: NDArray[np.int64]) -> bool:
 def _is_surely_nucleic(counts: NDArray[np.int64]) -> bool:
     """A few letters, or a run of one or two, could as well be a peptide."""
     kinds = np.count_nonzero(counts[list(b"ACGTU")])
-    return bool(counts.sum() >= 20 and kinds >= 3 and _looks_nucleic(counts))
+    return bool(counts.sum() >= _FEWEST_TO_TELL and kinds >= 3 and _looks_nucleic(counts))
+
+
+def ambiguous_letters(alphabet: str) -> str:
+    """The letters that stand for more than one residue."""
+    if alphabet == NUCLEIC:
+        return "".join(code for code, bases in BASES_OF_CODE.items() if len(bases) > 1)
+    return "XBZJ"
+
+
+@cache
+def _marks(letters: str) -> bytes:
+    return bytes(chr(code) in letters for code in range(256))
+
+
+def count_each(sequences: Sequences, letters: str) -> NDArray[np.int64]:
+    """How many of these letters each sequence has. It is quickest where they are rare."""
+    if not _count(letter_counts(sequences), letters):
+        return np.zeros(len(sequences), np.int64)
+    places = np.flatnonzero(np.frombuffer(letters_of(sequences).translate(_marks(letters)), bool))
+    return np.diff(np.searchsorted(places, offsets_of(sequences.lengths)))
+
+
+def base_shares(inputs: list[Sequences], both_strands: bool = False) -> NDArray[np.float64]:
+    """The shares of A, C, G and T among the plain bases of all the inputs."""
+    counts = np.sum([letter_counts(sequences) for sequences in inputs], axis=0)
+    bases = np.array([_count(counts, letters) for letters in ("A", "C", "G", "TU")])
+    if both_strands:
+        bases = bases + bases[::-1]
+    return bases / max(1, bases.sum())
+
+
+def _nucleic_records(sequences: Sequences) -> NDArray[np.bool_]:
+    """Which records are plainly DNA or RNA. Only those that start so are read to their end."""
+    lengths = sequences.lengths
+    long_enough = np.flatnonzero(lengths >= _FEWEST_TO_TELL)
+    places = starts_of(lengths)[long_enough, None] + np.arange(_FEWEST_TO_TELL)
+    openings = np.frombuffer(letters_of(sequences), np.uint8)[places]
+    plain = np.frombuffer(_marks(_NUCLEOTIDES), bool)[openings].mean(axis=1)
+    nucleic = np.zeros(len(sequences), bool)
+    for k in long_enough[plain >= 0.9].tolist():
+        counts = [sequences[k].count(letter) for letter in _NUCLEOTIDES]
+        varied = np.count_nonzero(counts[:-1]) >= 3
+        nucleic[k] = varied and sum(counts) >= _NUCLEIC_RECORD_SHARE * lengths[k]
+    return nucleic
+
+
+def _warn_of_nucleic_records(inputs: list[Sequences]) -> None:
+    nucleic = np.concatenate([_nucleic_records(sequences) for sequences in inputs])
+    if not nucleic.any():
+        return
+    names = np.array([name for sequences in inputs for name in sequences.names], object)
+    if nucleic.mean() <= 0.5 or nucleic.all():
+        odd = f"there is DNA or RNA among the proteins ({listed(names[nucleic].tolist())})"
+    else:
+        odd = f"there is protein among the DNA or RNA ({listed(names[~nucleic].tolist())})"
+    warn(f"{odd}, and all is scored as protein; take the odd records out")
+
+
+def likeliest_alphabet(inputs: list[Sequences]) -> str:
+    counts = np.sum([letter_counts(sequences) for sequences in inputs], axis=0)
+    return NUCLEIC if _looks_nucleic(counts) else PROTEIN
 
 
 def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) -> str:
     """Settle the alphabet from the user's word, else the matrix, else all the letters."""
-    if asked != "auto":
+    if asked == NUCLEIC:
         return asked
     counts = [letter_counts(sequences) for sequences in inputs]
     nucleic = [_is_surely_nucleic(side) for side in counts]
     protein = [not _looks_nucleic(side) and _count(side, PROTEIN_ONLY) > 0 for side in counts]
-    if any(nucleic) and any(protein):
+    if asked == "auto" and any(nucleic) and any(protein):
         kinds = ("nucleic acid", "protein") if nucleic[0] else ("protein", "nucleic acid")
         raise InputError(
             f"the queries are {kinds[0]} and the targets are {kinds[1]}; translate one side, "
             "or set the alphabet to 'protein' if both are protein"
         )
-    if of_matrix == PROTEIN and any(nucleic):
+    if asked == "auto" and (of_matrix or likeliest_alphabet(inputs)) == NUCLEIC:
+        return NUCLEIC
+    if any(nucleic) and of_matrix == PROTEIN:
         warn("the input looks like DNA or RNA, but the matrix is for protein")
-    return of_matrix or (NUCLEIC if _looks_nucleic(np.sum(counts, axis=0)) else PROTEIN)
+    elif any(nucleic):
+        warn(
+            "the input looks like DNA or RNA, but is scored as protein; "
+            f"use {as_option('alphabet', NUCLEIC)}"
+        )
+    else:
+        _warn_of_nucleic_records(inputs)
+    return PROTEIN
 
 
 def require_nucleotides(sequences: Sequences) -> None:
@@ -79,4 +157,6 @@ def complement(text: str) -> str:
 
 
 def reverse_complement(text: str) -> str:
-    return complement(text)[::-1]
+    """RNA stays RNA."""
+    turned = complement(text)[::-1]
+    return turned.replace("T", "U") if "U" in text and "T" not in text else turned

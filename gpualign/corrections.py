@@ -1,13 +1,40 @@
-"""Corrections that turn the observed share of differences into an evolutionary distance."""
+"""Corrections that turn observed differences into an evolutionary distance."""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpualign.alphabets import NUCLEIC
-from gpualign.substitution.evolution import MOST_PAMS, PamModel, evolution_model, pams_for_identity
+from gpualign.arrays import Floats, Integers
+from gpualign.substitution.evolution import (
+    MOST_PAMS,
+    PamModel,
+    evolution_model,
+    pams_for_identity,
+)
 
-CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml")
+BY_KIND_OF_CHANGE = ("k2p", "tn93")
+CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml", *BY_KIND_OF_CHANGE)
 MOST_SUBSTITUTIONS = 10.0
+_A, _C, _G, _T = range(4)
+
+
+class Changes(NamedTuple):
+    """For each pair: the columns with two plain bases, and those that differ, by kind."""
+
+    sites: Integers
+    purine_transitions: Integers
+    pyrimidine_transitions: Integers
+    transversions: Integers
+
+    @classmethod
+    def of(cls, counts: Integers) -> "Changes":
+        """From counts of pairs of bases, as (pairs, 4, 4) in the order ACGT."""
+        sites = counts.sum(axis=(1, 2))
+        purine = counts[:, _A, _G] + counts[:, _G, _A]
+        pyrimidine = counts[:, _C, _T] + counts[:, _T, _C]
+        same = np.trace(counts, axis1=1, axis2=2)
+        return cls(sites, purine, pyrimidine, sites - same - purine - pyrimidine)
 
 
 def saturation(correction: str) -> float:
@@ -19,7 +46,18 @@ def model_for(alphabet: str) -> PamModel:
     return evolution_model("nucleotide" if alphabet == NUCLEIC else "dayhoff")
 
 
-def corrected(observed: NDArray[np.float64], correction: str, alphabet: str) -> NDArray[np.float64]:
+def _log_term(weight: float, observed: Floats) -> Floats:
+    """`-weight * ln(1 - observed)`, which is infinite from 1 on."""
+    with np.errstate(divide="ignore"):
+        return -weight * np.log1p(-np.minimum(observed, 1))
+
+
+def _capped(distances: Floats) -> Floats:
+    return np.minimum(distances, MOST_SUBSTITUTIONS) + 0.0  # which makes -0 plain
+
+
+def corrected(observed: Floats, correction: str, alphabet: str) -> Floats:
+    """From the share of differences alone."""
     if correction == "pam":
         return pams_for_identity(1 - observed, model_for(alphabet))
     weight = 1.0
@@ -27,6 +65,34 @@ def corrected(observed: NDArray[np.float64], correction: str, alphabet: str) -> 
         observed = observed + 0.2 * observed**2
     elif correction == "jukes-cantor":
         weight = 3 / 4 if alphabet == NUCLEIC else 19 / 20
-    with np.errstate(divide="ignore"):
-        distances = -weight * np.log1p(-np.minimum(observed / weight, 1))
-    return np.minimum(distances, MOST_SUBSTITUTIONS) + 0.0
+    return _capped(_log_term(weight, observed / weight))
+
+
+def tamura_nei(changes: Changes, base_shares: Floats) -> Floats:
+    """Tamura and Nei's distance (1993), given the shares of A, C, G and T."""
+    purines = base_shares[_A] + base_shares[_G]
+    pyrimidines = base_shares[_C] + base_shares[_T]
+    sites = np.maximum(changes.sites, 1)
+    transversions = changes.transversions / sites
+    distances = np.where(changes.sites > 0, 0.0, np.inf)
+    transversion_weight = 2 * purines * pyrimidines
+    for count, product, own, other in (
+        (changes.purine_transitions, base_shares[_A] * base_shares[_G], purines, pyrimidines),
+        (changes.pyrimidine_transitions, base_shares[_C] * base_shares[_T], pyrimidines, purines),
+    ):
+        if product:  # without both its bases, this kind of change cannot occur
+            weight = 2 * product / own
+            distances += _log_term(weight, count / sites / weight + transversions / (2 * own))
+            transversion_weight -= weight * other
+    if purines and pyrimidines:
+        distances += _log_term(transversion_weight, transversions / (2 * purines * pyrimidines))
+    return _capped(distances)
+
+
+def two_parameter(changes: Changes) -> Floats:
+    """Kimura's distance (1980), for equal shares of the bases."""
+    sites = np.maximum(changes.sites, 1)
+    transitions = changes.purine_transitions + changes.pyrimidine_transitions
+    distances = _log_term(1 / 2, (2 * transitions + changes.transversions) / sites)
+    distances += _log_term(1 / 4, 2 * changes.transversions / sites)
+    return _capped(np.where(changes.sites > 0, distances, np.inf))

@@ -4,10 +4,13 @@ import inspect
 import math
 import warnings
 from collections.abc import Collection
+from contextvars import ContextVar
 from importlib import import_module
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
+
+IN_COMMAND = ContextVar("in_command", default=False)
 
 
 class InputError(ValueError):
@@ -22,6 +25,10 @@ class InputWarning(UserWarning):
     """The input was usable, but something in it was dropped, renamed or looks unintended."""
 
 
+class IdentityWarning(InputWarning):
+    """The numbers are exact, but on this input the chosen measure misleads."""
+
+
 class DeviceWarning(UserWarning):
     """A GPU is present but unusable, so `device="auto"` carried on with the CPU."""
 
@@ -32,6 +39,18 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def spelled_for_caller(in_command: str, in_python: str) -> str:
+    return in_command if IN_COMMAND.get() else in_python
+
+
+def as_option(name: str, value: str | bool) -> str:
+    """An option as the caller would type it."""
+    flag = "--" + name.replace("_", "-")
+    if isinstance(value, bool):
+        return spelled_for_caller(flag, f"{name}={value}")
+    return spelled_for_caller(f"{flag} {value}", f'{name}="{value}"')
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:

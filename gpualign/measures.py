@@ -8,14 +8,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Floats
-from gpualign.corrections import CORRECTIONS, saturation
+from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, saturation
 from gpualign.errors import InputError, require_choice, require_number, warn
 from gpualign.scheme import Scheme
 
-VALUES = ("scores", "identities", "distances", "percent-identities")
+VALUES = ("scores", "identities", "distances", "percent-identities", "differences")
 DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")
 # Thresholds are typed as decimals, which binary fractions miss by a hair.
 SLACK = 1e-9
+
+
+class _Unnamed(str):
+    """Equal to what a user may type, but told from it by `is`."""
+
+
+DEFAULT_DENOMINATOR: str = _Unnamed("shortest")
+
+
+def require_percentage(name: str, value: float | None) -> None:
+    if value is None:
+        return
+    require_number(name, value)
+    if not 0 <= value <= 100:
+        raise InputError(f"{name} is a percentage from 0 to 100, not {value:g}")
+    if 0 < value < 1:
+        warn(f"{name} is a percentage, so {value:g} keeps nearly every pair")
 
 
 @dataclass(frozen=True)
@@ -26,8 +43,14 @@ class Measure:
     denominator: str = "shortest"
     correction: str | None = None
     min_identity: float | None = None
+    min_coverage: float | None = None
 
     def __post_init__(self) -> None:
+        require_percentage("min_coverage", self.min_coverage)
+        if self.min_coverage and self.values == "differences":
+            raise InputError(
+                "a least coverage applies to identities and distances, not to counts of differences"
+            )
         require_choice("kind of values", self.values, VALUES)
         require_choice("denominator", self.denominator, DENOMINATORS)
         if self.correction is not None:
@@ -40,18 +63,24 @@ class Measure:
         return self.values in ("distances", "percent-identities")
 
     @property
+    def needs_letters(self) -> bool:
+        """Whether the correction needs to know which letters are paired."""
+        return self.correction in ("pam-ml", *BY_KIND_OF_CHANGE)
+
+    @property
     def needs_paths(self) -> bool:
-        by_path = self.denominator in ("alignment", "aligned") or self.correction == "pam-ml"
-        return self.is_ratio and by_path
+        by_columns = self.is_ratio and self.denominator in ("alignment", "aligned")
+        return by_columns or self.needs_letters or self.values == "differences"
 
     @property
     def diagonal(self) -> float | None:
         """A sequence's value against itself, where that needs no computing."""
-        return {"distances": 0.0, "percent-identities": 100.0}.get(self.values)
+        return {"distances": 0.0, "percent-identities": 100.0, "differences": 0}.get(self.values)
 
     def dtype(self, scheme: Scheme) -> type:
-        whole = self.values == "identities" or (self.values == "scores" and scheme.scale == 1)
-        return np.int64 if whole else np.float64
+        if self.is_ratio or (self.values == "scores" and scheme.scale != 1):
+            return np.float64
+        return np.int64
 
 
 def warn_of_saturation(values: NDArray[Any], measure: Measure) -> None:
@@ -80,11 +109,7 @@ class Threshold:
         for name, value in vars(self).items():
             if value is not None:
                 require_number(name, value)
-        percent = self.min_identity or 0
-        if not 0 <= percent <= 100:
-            raise InputError(f"min_identity is a percentage from 0 to 100, not {percent:g}")
-        if 0 < percent < 1:
-            warn(f"min_identity is a percentage, so {percent:g} keeps nearly every pair")
+        require_percentage("min_identity", self.min_identity)
 
     @property
     def is_set(self) -> bool:
@@ -93,6 +118,8 @@ class Threshold:
     def bounds(self, measure: Measure) -> Bounds:
         if self.min_score is not None and measure.values != "scores":
             raise InputError(f"a least score does not apply to {measure.values}")
+        if measure.values == "differences" and self.min_identity is None:
+            return Bounds() if self.max_distance is None else Bounds(most=self.max_distance)
         if not measure.is_ratio:
             if self.min_identity is not None or self.max_distance is not None:
                 raise InputError(

@@ -6,20 +6,51 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Pairs(NamedTuple):
-    """Chosen pairs: `values[k]` is for the inputs at positions `queries[k]` and `targets[k]`."""
-
+class _Columns(NamedTuple):
     queries: NDArray[np.int64]
     targets: NDArray[np.int64]
     values: NDArray[Any]
 
 
+class Pairs(_Columns):
+    """Chosen pairs: `values[k]` is for the inputs at positions `queries[k]` and `targets[k]`.
+
+    It unpacks into those three. `strands[k]` is -1 where the value is for the query's reverse
+    complement, and otherwise 1.
+    """
+
+    _strands: NDArray[np.int64] | None = None
+
+    def __new__(
+        cls,
+        queries: NDArray[np.int64],
+        targets: NDArray[np.int64],
+        values: NDArray[Any],
+        strands: NDArray[np.int64] | None = None,
+    ) -> "Pairs":
+        pairs = super().__new__(cls, queries, targets, values)
+        pairs._strands = strands
+        return pairs
+
+    @property
+    def strands(self) -> NDArray[np.int64]:
+        """1 or -1 for each pair."""
+        return np.ones(len(self.values), np.int64) if self._strands is None else self._strands
+
+    def _replace(self, **changes: Any) -> "Pairs":
+        return Pairs(**{**self._asdict(), "strands": self._strands, **changes})
+
+
 def take(pairs: Pairs, chosen: NDArray[Any]) -> Pairs:
-    return Pairs(pairs.queries[chosen], pairs.targets[chosen], pairs.values[chosen])
+    strands = None if pairs._strands is None else pairs._strands[chosen]
+    return Pairs(pairs.queries[chosen], pairs.targets[chosen], pairs.values[chosen], strands)
 
 
 def concatenated(parts: list[Pairs]) -> Pairs:
-    return Pairs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    queries, targets, values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    if all(part._strands is None for part in parts):
+        return Pairs(queries, targets, values)
+    return Pairs(queries, targets, values, np.concatenate([part.strands for part in parts]))
 
 
 def best_of_each(pairs: Pairs, top: int | None) -> Pairs:

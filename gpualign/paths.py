@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Integers, offsets_of
+from gpualign.arrays import Codes, Flags, Integers, offsets_of
 
 # The columns of an alignment: both sequences advance, only the query, or only the target.
 BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2
@@ -43,7 +43,7 @@ class Paths(NamedTuple):
             pieces = zip(offsets[where].tolist(), pairwise(part.offsets.tolist()), strict=True)
             for place, (start, stop) in pieces:
                 moves[place : place + stop - start] = part.moves[start:stop]
-        columns = {name: gathered(name) for name in cls._fields if name not in ("moves", "offsets")}
+        columns = {name: gathered(name) for name in _ONE_FOR_EACH_PAIR}
         return cls(**columns, moves=moves, offsets=offsets)
 
     @property
@@ -57,6 +57,35 @@ class Paths(NamedTuple):
         spans = self.query_ends - self.query_starts + self.target_ends - self.target_starts
         return spans - self.lengths
 
+    def only(self, kept: Flags) -> "Paths":
+        if kept.all():
+            return self
+        columns = {name: getattr(self, name)[kept] for name in _ONE_FOR_EACH_PAIR}
+        moves = self.moves[np.repeat(kept, self.lengths)]
+        return Paths(**columns, moves=moves, offsets=offsets_of(self.lengths[kept]))
+
+    def with_overhangs(self, rows: Integers, columns: Integers) -> "Paths":
+        """The same with the free end gaps, so that each covers both its sequences whole."""
+        counts = np.column_stack(
+            [
+                self.query_starts,
+                self.target_starts,
+                rows - self.query_ends,
+                columns - self.target_ends,
+            ]
+        )
+        first, last = self.offsets[:-1], self.offsets[1:]
+        places = np.column_stack([first, first, last, last]).repeat(counts.ravel())
+        gaps = np.tile([QUERY_ONLY, TARGET_ONLY], 2 * len(rows)).repeat(counts.ravel())
+        return self._replace(
+            query_starts=np.zeros_like(rows),
+            query_ends=rows,
+            target_starts=np.zeros_like(columns),
+            target_ends=columns,
+            moves=np.insert(self.moves, places, gaps),
+            offsets=offsets_of(self.lengths + counts.sum(axis=1)),
+        )
+
     @property
     def transposed(self) -> "Paths":
         """The same alignments with query and target exchanged."""
@@ -68,6 +97,9 @@ class Paths(NamedTuple):
             target_ends=self.query_ends,
             moves=exchanged[self.moves],
         )
+
+
+_ONE_FOR_EACH_PAIR = [name for name in Paths._fields if name not in ("moves", "offsets")]
 
 
 def paired_positions(moves: Codes) -> tuple[Integers, Integers]:

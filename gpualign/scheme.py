@@ -11,6 +11,7 @@ from gpualign.alphabets import (
     NUCLEIC,
     PROTEIN,
     alphabet_named,
+    ambiguous_letters,
     choose_alphabet,
     require_nucleotides,
 )
@@ -21,6 +22,9 @@ from gpualign.substitution.information import background_expectation
 from gpualign.substitution.matrix import SubstitutionMatrix, common_scale, scores_for
 
 MODES = ("global", "local", "semiglobal", "glocal")
+AMBIGUOUS = ("letter", "missing")
+# In place of a mode, where the rows of an alignment are compared as they are.
+ALIGNED = "aligned"
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,14 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class Scheme:
-    """Everything that decides a score."""
+    """Everything that decides a score and an identity."""
 
     matrix: SubstitutionMatrix
     gap_open: float
     gap_extend: float
     mode: str
     alphabet: str
+    ambiguous: str = "letter"
 
     @cached_property
     def scale(self) -> int:
@@ -65,6 +70,11 @@ class Scheme:
     @property
     def symmetric(self) -> bool:
         return self.mode != "glocal" and np.array_equal(self.matrix.values, self.matrix.values.T)
+
+    @property
+    def missing_letters(self) -> str:
+        """The letters that are never an identity, and count in no length or denominator."""
+        return ambiguous_letters(self.alphabet) if self.ambiguous == "missing" else ""
 
     def same_letter(self, text: str) -> str:
         """Spell the text so that identical residues are equal characters."""
@@ -100,6 +110,7 @@ class Settings:
     gap_extend: float | None
     mode: str
     alphabet: str
+    ambiguous: str
     preset: Preset = STANDARD
 
     @classmethod
@@ -113,6 +124,7 @@ class Settings:
         gap_extend: float | None = None,
         mode: str = "global",
         alphabet: str = "auto",
+        ambiguous: str = "letter",
     ) -> "Settings":
         """Check the options that `Aligner` takes."""
         table = None if matrix is None else load(matrix)
@@ -123,12 +135,13 @@ class Settings:
             table = match_matrix(match, mismatch)
         alphabet = alphabet_named(alphabet)
         require_choice("mode", mode, MODES)
+        require_choice("treatment of ambiguous letters", ambiguous, AMBIGUOUS)
         check_gaps(gap_open, gap_extend)
         if table and implied and alphabet not in ("auto", implied):
             raise InputError(
                 f"{table.name} is a {implied} matrix, but the alphabet is set to {alphabet}"
             )
-        return cls(table, implied, gap_open, gap_extend, mode, alphabet)
+        return cls(table, implied, gap_open, gap_extend, mode, alphabet, ambiguous)
 
     def settle(self, inputs: list[Sequences]) -> Scheme:
         protein_only = self.preset.nucleic is None and self.matrix is None
@@ -150,7 +163,20 @@ class Settings:
                 f"the expected score of {matrix.name} is not negative, so local alignments "
                 "of unrelated sequences will run their whole length"
             )
-        return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet)
+        return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet, self.ambiguous)
+
+
+def standard_scheme(alphabet: str, mode: str) -> Scheme:
+    return Settings.of(mode=mode, alphabet=alphabet).settle([Sequences()])
+
+
+def scheme_of_columns(alphabet: str, rows: list[Sequences]) -> Scheme:
+    """For rows that are already aligned, which nothing scores."""
+    alphabet = choose_alphabet(alphabet_named(alphabet), None, rows)
+    if alphabet == NUCLEIC:
+        for side in rows:
+            require_nucleotides(side)
+    return Scheme(SubstitutionMatrix("X", [[0]], "none"), 0, 0, ALIGNED, alphabet, "missing")
 
 
 def check_gaps(gap_open: float | None, gap_extend: float | None) -> None:

@@ -31,6 +31,7 @@ class Sequences(Sequence[str]):
     names: list[str]
     _letters: bytes | bytearray
     _offsets: NDArray[np.int64]
+    _was_aligned = False
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
         found_names, texts = _names_and_texts(sequences)
@@ -39,9 +40,11 @@ class Sequences(Sequence[str]):
             raise InputError(f"{len(self.names)} names were given for {len(texts)} sequences")
         self._letters = b"".join(texts).translate(TO_UPPER)
         if odd := self._letters.translate(None, RESIDUES):
+            widths = {len(text.translate(None, BLANKS)) for text in texts}
             texts = [_cleaned(name, text) for name, text in zip(self.names, texts, strict=True)]
             self._letters = b"".join(texts)
             if odd.translate(None, BLANKS):
+                self._was_aligned = len(widths) == 1 and len(texts) > 1
                 warn("alignment gaps were dropped from the sequences")
         self._offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
 
@@ -85,13 +88,21 @@ class Sequences(Sequence[str]):
         return f"<Sequences: {len(self)} with {len(self._letters)} residues>"
 
 
-def from_letters(names: list[str], letters: bytes | bytearray, offsets: Integers) -> Sequences:
+def from_letters(
+    names: list[str], letters: bytes | bytearray, offsets: Integers, was_aligned: bool = False
+) -> Sequences:
     """For readers, whose letters are already clean. Sequence k ends at `offsets[k + 1]`."""
     sequences = Sequences.__new__(Sequences)
     sequences.names = names
     sequences._letters = letters
     sequences._offsets = offsets
+    sequences._was_aligned = was_aligned
     return sequences
+
+
+def was_aligned(sequences: Sequences) -> bool:
+    """Whether these were rows of one width until their gaps were dropped."""
+    return sequences._was_aligned
 
 
 def letters_of(sequences: Sequences) -> bytes | bytearray:

@@ -137,11 +137,12 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
         Exact result = results[way];
         for (int distance = 1; distance < GROUP; distance *= 2)
             result = Plain<Exact>::larger(result, __shfl_xor_sync(WHOLE_WARP, result, distance));
+        long long value = result;
         if (scheme.counts_identities) {
-            result %= Exact(scheme.pack);
-            if (result < 0) result += Exact(scheme.pack);
+            const Exact score = result / Exact(scheme.pack) - (result % Exact(scheme.pack) < 0);
+            value += score * (scheme.common_pack - scheme.pack);
         }
         if (needed && lane == 0 && way <= last_way)
-            values[(long long)(target_index + way) * extent.queries + query_index] = result;
+            values[(long long)(target_index + way) * extent.queries + query_index] = value;
     }
 }

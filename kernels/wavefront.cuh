@@ -17,7 +17,7 @@ constexpr unsigned WHOLE_WARP = 0xffffffffu;
 // Costs are already multiplied by `pack`. `opening` is tilt - gap_open, and `slope` the rise of the
 // left border; worked out here, the compiler would redo them in the loop.
 struct Scheme {
-    long long gap_open, gap_extend, tilt, opening, slope, pack;
+    long long gap_open, gap_extend, tilt, opening, slope, pack, common_pack;
     int letters, free_query, free_target, counts_identities;
 
     // The tilted score of the cell `position` steps along the top or left border.

@@ -24,6 +24,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         for line in re.findall(r"^gpualign (.*)", block, re.MULTILINE):
             result = CliRunner().invoke(app, shlex.split(line, comments=True))
             assert result.exit_code == 0, (line, result.output)
+            assert page.name != "README.md" or "warning" not in result.stderr
     with emulate(*[80] * (page.name == "gpu.md")):
         assert doctest.testfile(str(page), module_relative=False).failed == 0
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((\S+?)\)", text)):
@@ -31,7 +32,9 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub("[?,]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_every_command_has_help():

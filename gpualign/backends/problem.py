@@ -39,7 +39,10 @@ class Pool:
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """A scheme in integers. A free sequence's residues may hang over either end at no cost."""
+    """A scheme in integers. A free sequence's residues may hang over either end at no cost.
+
+    The codes in `missing` are never an identity, even with themselves.
+    """
 
     table: Integers
     gap_open: int
@@ -47,9 +50,17 @@ class Scoring:
     local: bool
     free_query: bool
     free_target: bool
+    missing: tuple[int, ...] = ()
 
     @classmethod
-    def for_mode(cls, table: Integers, gap_open: int, gap_extend: int, mode: str) -> "Scoring":
+    def for_mode(
+        cls,
+        table: Integers,
+        gap_open: int,
+        gap_extend: int,
+        mode: str,
+        missing: tuple[int, ...] = (),
+    ) -> "Scoring":
         return cls(
             table,
             gap_open,
@@ -57,6 +68,7 @@ class Scoring:
             local=mode == "local",
             free_query=mode in ("local", "semiglobal"),
             free_target=mode != "global",
+            missing=missing,
         )
 
     @cached_property
@@ -90,7 +102,9 @@ class Scoring:
         """A table of scores with identities packed in; a pack of 1 leaves them out."""
         if pack == 1:
             return scores
-        return scores * pack + np.eye(len(scores), dtype=np.int64)
+        identical = np.eye(len(scores), dtype=np.int64)
+        identical[self.missing, self.missing] = 0
+        return scores * pack + identical
 
     def tilted_table(self, pack: int) -> Integers:
         """The clamped table, packed and tilted, with one more column for the padding letter."""
@@ -123,11 +137,16 @@ class Scoring:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a back end solves. With `identities`, tiles and pairs give counts instead of scores."""
+    """What a back end solves.
+
+    Tiles and pairs give scores, or with `identities`, `common_pack * score + identities`. That is
+    the count alone by default. With a `common_pack` above every count, it ranks alignments.
+    """
 
     pool: Pool
     scoring: Scoring
     identities: bool = False
+    common_pack: int = 0
     cancelled: Codes = field(default_factory=lambda: np.zeros(1, np.uint8))
 
     @property
@@ -147,4 +166,7 @@ class Problem:
         return lengths + 1 if self.identities else np.ones_like(lengths)
 
     def unpack(self, values: Integers, pack: Integers | int) -> Integers:
-        return values % pack if self.identities else values
+        if not self.identities:
+            return values
+        scores, counts = np.divmod(values, pack)
+        return scores * self.common_pack + counts

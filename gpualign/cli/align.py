@@ -10,12 +10,13 @@ import numpy as np
 from typer import Option
 
 from gpualign.aligner import prepare, settle
-from gpualign.alignment import Alignment
-from gpualign.cli.options import format_option, input_file, output_option
+from gpualign.alignment import Alignment, Alignments
+from gpualign.cli.inputs import read_inputs
+from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
 from gpualign.cli.outputs import PICTURES, Formats, Output
 from gpualign.cli.session import Aligning, Session
-from gpualign.cli.tables import read_inputs
 from gpualign.engine.comparison import Comparison
+from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_choice, warn
 from gpualign.hmm.pair_hmm import PairHMM, decoder_for, encode_for
@@ -70,6 +71,29 @@ def _one_by_one(session: Session, comparison: Comparison, paired: bool) -> Itera
     return (SinglePair(comparison, *pair) for (pair,) in batches)
 
 
+def _best_alignments(
+    session: Session, job: Job, paired: bool, options: AlignOptions
+) -> Iterator[Alignments]:
+    comparison = job.comparison
+    ends_are_free = comparison.scheme.mode in ("semiglobal", "glocal")
+    hides_ends = False
+    for batch in _counted(session, *_pairs(comparison, paired), _PAIRS_AT_ONCE):
+        queries, targets = np.transpose(batch)
+        found = job.alignments(queries, targets, options)
+        shown = found.query_ends - found.query_starts + found.target_ends - found.target_starts
+        lengths = (
+            comparison.queries.lengths[found.query_indices]
+            + comparison.targets.lengths[found.target_indices]
+        )
+        hides_ends |= ends_are_free and bool((shown < lengths).any())
+        yield found
+    if hides_ends:
+        session.note(
+            "free end gaps are left out of the alignments and their percentages; "
+            "--overhangs shows and counts them, as needle does"
+        )
+
+
 def _hmm_table(hmm: PairHMM, job: str, pairs: Iterable[SinglePair]) -> Iterator[str]:
     yield "query\ttarget\t" + (
         "bits\n" if job == "forward" else "query_position\ttarget_position\tprobability\n"
@@ -98,7 +122,12 @@ def _write_by_hmm(
         _write(outputs, (decoder_for(hmm, pair).max_expected_accuracy() for pair in pairs), targets)
 
 
-def _write(outputs: list[Output], alignments: Iterable[Alignment], targets: Sequences) -> None:
+def _write(
+    outputs: list[Output],
+    alignments: Iterable[Alignment],
+    targets: Sequences,
+    stranded: bool = False,
+) -> None:
     """Write all the outputs in step, so that no more than a batch of alignments is held."""
     from gpualign.plots.diagrams import MOST_PATHS, draw_paths
 
@@ -106,7 +135,9 @@ def _write(outputs: list[Output], alignments: Iterable[Alignment], targets: Sequ
     with ExitStack() as stack:
         files = [stack.enter_context(whole_file(output.path)) for output in outputs]
         writers = [
-            None if format_ in PICTURE_FORMATS else AlignmentWriter(file, format_, targets)
+            None
+            if format_ in PICTURE_FORMATS
+            else AlignmentWriter(file, format_, targets, stranded)
             for file, (_, format_) in zip(files, outputs, strict=True)
         ]
         count = 0
@@ -144,6 +175,11 @@ def align(
     ties: Annotated[
         str, Option(help="high or low: which extreme among equal paths.", metavar="ROAD")
     ] = "high",
+    overhangs: Annotated[
+        bool, Option("--overhangs", help="Show and count free end gaps, as needle does.")
+    ] = False,
+    both_strands: BothStrands = False,
+    min_coverage: MinCoverage = None,
     alternatives: Annotated[
         int | None, _method("The best N local alignments that do not intersect.", "N")
     ] = None,
@@ -158,22 +194,29 @@ def align(
     tau: Annotated[float, _method("The HMM's chance of ending.")] = 0.003,
 ) -> None:
     """Pairwise alignments, for reading or as a table. The default mode is global."""
-    if sum(method is not None for method in (alternatives, gap_cost, hmm)) > 1:
+    other_methods = sum(method is not None for method in (alternatives, gap_cost, hmm))
+    if other_methods > 1:
         raise InputError("--alternatives, --gap-cost and --hmm exclude each other")
+    if other_methods and (overhangs or both_strands or min_coverage is not None):
+        raise InputError(
+            "--overhangs, --both-strands and --min-coverage are for the best alignment, "
+            "not for --alternatives, --gap-cost or --hmm"
+        )
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
     formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
     outputs = formats.outputs(output, format_, (queries, targets))
     aligner = session.aligner(mode="global" if alternatives is None else "local")
-    inputs = read_inputs(queries, targets)
+    inputs = read_inputs(session, queries, targets)
     if hmm is not None:
-        model = PairHMM(settle(aligner, *inputs).matrix, delta=delta, epsilon=epsilon, tau=tau)
-        comparison = encode_for(model, *inputs)
+        scheme = settle(aligner, *inputs)
+        model = PairHMM(scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
+        comparison = encode_for(model, inputs, scheme.ambiguous)
         singles = _one_by_one(session, comparison, paired)
         _write_by_hmm(outputs, model, hmm, singles, comparison.targets)
         return
 
-    job = prepare(aligner, *inputs)
+    job = prepare(aligner, inputs[0], None if targets is None else inputs[1], None, both_strands)
     alignments: Iterable[Alignment]
     if gap_cost is not None:
         from gpualign.alternatives.general_gaps import align_general
@@ -186,11 +229,9 @@ def align(
         singles = _one_by_one(session, job.comparison, paired)
         alignments = chain.from_iterable(local_alignments(pair, alternatives) for pair in singles)
     else:
-        batches = _counted(session, *_pairs(job.comparison, paired), _PAIRS_AT_ONCE)
-        alignments = chain.from_iterable(
-            job.alignments(batch[:, 0], batch[:, 1], ties) for batch in map(np.array, batches)
-        )
-    _write(outputs, alignments, job.comparison.targets)
+        options = AlignOptions(ties, overhangs, min_coverage)
+        alignments = chain.from_iterable(_best_alignments(session, job, paired, options))
+    _write(outputs, alignments, job.comparison.targets, both_strands)
 
 
 def search(
@@ -212,12 +253,13 @@ def search(
 ) -> None:
     """The best targets of each query, in BLAST's 12 tabular columns. The default mode is local."""
     outputs = _TABLE.outputs(output, format_, (queries, targets))
-    aligner, (first, second) = session.aligner(mode="local"), read_inputs(queries, targets)
+    aligner = session.aligner(mode="local")
+    first, second = read_inputs(session, queries, targets)
     if top is None and min_score is None and max_evalue is None:
         top = 10
     hits = aligner.search(
         first,
-        first if second is None else second,
+        second,
         top,
         min_score=min_score,
         max_evalue=max_evalue,

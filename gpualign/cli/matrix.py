@@ -133,7 +133,7 @@ def _model(
         raise InputError("give one source for the model: --model or --ratio, --counts, or families")
     if families:
         return matrices.estimate_pam1(
-            [read_rows(file)[1] for file in families], pseudocount=pseudocount
+            [read_rows(file) for file in families], pseudocount=pseudocount
         )
     if counts is not None:
         return matrices.read_counts(counts)
@@ -255,7 +255,7 @@ def rank(
             "name the matrices with --candidates; presets and match scores do not apply"
         )
     names = [options.pop("matrix")] if "matrix" in options else candidates.split(",")
-    families = [read_sequences(file) for file in files]
+    families = [read_sequences(file, **session.reading) for file in files]
     labels = [number for number, family in enumerate(families) for _ in family]
     rankings = matrices.rank_relatives(
         [text for family in families for text in family], labels, names, **options

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -32,6 +32,22 @@ class SchemeOptions:
     alphabet: Annotated[str | None, _scheme("protein or nucleic. Default: detected.", "NAME")] = (
         None
     )
+    ambiguous: Annotated[
+        str | None,
+        _scheme("letter, or missing: N and X count in no identity or length.", "NAME"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    whole_headers: Annotated[
+        bool,
+        Option(
+            "--whole-headers",
+            help="Name records by their whole headers, not the first word.",
+            rich_help_panel="Reading",
+        ),
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -44,9 +60,6 @@ class RunningOptions:
         str | None, _running("Compute on this Dask cluster.", metavar="ADDRESS")
     ] = None
     quiet: Annotated[bool, _running("Print only warnings and errors.", "--quiet", "-q")] = False
-
-
-SCHEME_PARAMETERS = [field.name for field in fields(SchemeOptions)]
 
 
 def input_file(description: str, metavar: str) -> Any:
@@ -65,8 +78,29 @@ def format_option(names: tuple[str, ...]) -> Any:
 
 
 Denominator = Annotated[
-    str, Option(help="shortest, longest, mean, alignment or aligned.", metavar="NAME")
+    str,
+    Option(
+        help="shortest (default), longest, mean, alignment or aligned (default with --aligned).",
+        metavar="NAME",
+        show_default=False,
+    ),
 ]
 Correction = Annotated[
-    str | None, Option(help="kimura, jukes-cantor, poisson, pam or pam-ml.", metavar="NAME")
+    str | None,
+    Option(help="kimura, jukes-cantor, poisson, k2p, tn93, pam or pam-ml.", metavar="NAME"),
+]
+BothStrands = Annotated[
+    bool, Option("--both-strands", help="Also try the reverse complement, and take the better.")
+]
+MinCoverage = Annotated[
+    float | None,
+    Option(
+        help="The percentage of both sequences that an alignment must cover.", metavar="PERCENT"
+    ),
+]
+Aligned = Annotated[
+    bool, Option("--aligned", help="The input is an alignment: use its columns as they are.")
+]
+Differences = Annotated[
+    bool, Option("--differences", help="Count the sites that differ (SNP distances).")
 ]

@@ -11,15 +11,17 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import fields
 from functools import wraps
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from gpualign.aligner import Aligner
-from gpualign.cli.options import SCHEME_PARAMETERS, RunningOptions, SchemeOptions
+from gpualign.cli.options import ReadingOptions, RunningOptions, SchemeOptions
 from gpualign.engine.progress import Summary
-from gpualign.errors import DeviceError, InputError, import_extra
+from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra
+from gpualign.measures import DEFAULT_DENOMINATOR
 
 
 def say(text: str) -> None:
@@ -31,9 +33,18 @@ def say(text: str) -> None:
 class Session(logging.Handler):
     """One run of a command. It is also the handler of the library's log."""
 
-    def __init__(self, stack: ExitStack, scheme: dict[str, Any], running: RunningOptions) -> None:
+    def __init__(
+        self,
+        stack: ExitStack,
+        scheme: dict[str, Any],
+        reading: dict[str, Any],
+        running: RunningOptions,
+    ) -> None:
         super().__init__(logging.INFO)
-        self.stack, self.scheme, self.running = stack, scheme, running
+        self.stack = stack
+        self.scheme = scheme
+        self.reading = reading
+        self.running = running
         self.summaries: list[Summary] = []
         self._warned: set[str] = set()
         self._bar: Any = None
@@ -58,8 +69,12 @@ class Session(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if summary := getattr(record, "summary", None):
             self.summaries.append(summary)
-        elif not self.running.quiet:
-            say(record.getMessage())
+        else:
+            self.note(record.getMessage())
+
+    def note(self, text: str) -> None:
+        if not self.running.quiet:
+            say(text)
 
     def show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
         if str(message) not in self._warned:
@@ -142,10 +157,13 @@ def _reporting_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _session(scheme: dict[str, Any], running: RunningOptions) -> Iterator[Session]:
+def _session(
+    scheme: dict[str, Any], reading: dict[str, Any], running: RunningOptions
+) -> Iterator[Session]:
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
-        session = Session(stack, scheme, running)
+        session = Session(stack, scheme, reading, running)
+        stack.callback(IN_COMMAND.reset, IN_COMMAND.set(True))
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
         stack.enter_context(warnings.catch_warnings())
@@ -163,28 +181,35 @@ def _session(scheme: dict[str, Any], running: RunningOptions) -> Iterator[Sessio
 # The type of a command's first parameter says which shared options the command takes.
 Plain = Annotated[Session, ()]
 Computing = Annotated[Session, (RunningOptions,)]
-Aligning = Annotated[Session, (SchemeOptions, RunningOptions)]
+Reading = Annotated[Session, (ReadingOptions, RunningOptions)]
+Aligning = Annotated[Session, (SchemeOptions, ReadingOptions, RunningOptions)]
+
+
+def _taken(group: type, options: dict[str, Any]) -> dict[str, Any]:
+    """Take out of `options` those of one group that have a value."""
+    values = {field.name: options.pop(field.name, None) for field in fields(group)}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command its shared options and its session."""
     first, *own = inspect.signature(function).parameters.values()
+    parameters = [first.replace(name="context", annotation=typer.Context), *own]
     groups = first.annotation.__metadata__[0]
-    shared = [
-        parameter for group in groups for parameter in inspect.signature(group).parameters.values()
-    ]
+    for group in groups:
+        parameters += inspect.signature(group).parameters.values()
 
     @wraps(function)
-    def run(**options: Any) -> None:
-        given = {parameter.name: options.pop(parameter.name) for parameter in shared}
-        scheme = {
-            name: value
-            for name in SCHEME_PARAMETERS
-            if (value := given.pop(name, None)) is not None
-        }
-        with _session(scheme, RunningOptions(**given)) as session:
+    def run(context: typer.Context, **options: Any) -> None:
+        source = context.get_parameter_source("denominator")
+        if source and source.name == "DEFAULT":
+            options["denominator"] = DEFAULT_DENOMINATOR
+        scheme = _taken(SchemeOptions, options) if SchemeOptions in groups else {}
+        reading = _taken(ReadingOptions, options)
+        running = RunningOptions(**_taken(RunningOptions, options))
+        with _session(scheme, reading, running) as session:
             function(session, **options)
 
-    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

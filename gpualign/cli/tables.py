@@ -1,22 +1,32 @@
 """The commands that give a value for every pair."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gpualign.aligner import prepare
-from gpualign.cli.options import Correction, Denominator, format_option, input_file, output_option
+from gpualign.cli.inputs import distance_measure, preparer, read_inputs
+from gpualign.cli.options import (
+    Aligned,
+    BothStrands,
+    Correction,
+    Denominator,
+    Differences,
+    MinCoverage,
+    format_option,
+    input_file,
+    output_option,
+)
 from gpualign.cli.outputs import PICTURES, Formats, Output
-from gpualign.cli.session import Aligning, Plain, Session, say
+from gpualign.cli.session import Aligning, Plain, say
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
 from gpualign.errors import InputError
 from gpualign.measures import Measure, Threshold
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.readers.distance_files import name_map_path
-from gpualign.readers.sequence_files import read_sequences
 from gpualign.readers.zarr_store import StoredMatrix, open_store
-from gpualign.sequences import Sequences, sides_of
+from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
 from gpualign.text.output import STANDARD_OUTPUT, whole_file
 from gpualign.writers.numbers import decimals_for
@@ -40,6 +50,7 @@ _KINDS = {
     "identities": "identities",
     "distances": "distance",
     "percent-identities": "identity",
+    "differences": "differences",
 }
 
 
@@ -67,18 +78,13 @@ MinIdentity = Annotated[
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
-def read_inputs(queries: str, targets: str | None) -> tuple[Sequences, Sequences | None]:
-    if queries == targets == "-":
-        raise InputError("standard input can be only one of the two inputs")
-    return read_sequences(queries), None if targets is None else read_sequences(targets)
-
-
 def _labels(
     names: tuple[list[str], list[str]], values: str, scale: int, all_vs_all: bool, symmetric: bool
 ) -> Labels:
     decimals = {
         "scores": decimals_for(scale),
         "identities": 0,
+        "differences": 0,
         "distances": 6,
         "percent-identities": 4,
     }
@@ -152,40 +158,47 @@ def _if_exists(**flags: bool) -> str:
 
 
 def _compute(
-    session: Session,
-    inputs: tuple[str, str | None],
+    sides: list[Sequences],
+    prepare: Callable[..., Job],
     outputs: list[Output],
     measure: Measure,
     threshold: Threshold,
     if_exists: str,
 ) -> None:
-    outputs = _as_long(outputs) if threshold.is_set else outputs
-    stores = [output for output in outputs if output.format == "zarr"]
-    if len(stores) > 1 or (if_exists != "fail" and not stores):
-        raise InputError(
-            "--resume, --grow and --overwrite act on one store: give -o result.zarr once"
-        )
-    aligner = session.aligner()
-
-    def prepared(queries: Sequences, targets: Sequences | None = None) -> Job:
-        job = prepare(aligner, queries, targets, session.progress)
+    def prepared(*sides: Sequences) -> Job:
+        job = prepare(*sides)
         _require_fitting(outputs, labels_of(job.comparison, measure.values))
         return job
 
-    sides = sides_of(*read_inputs(*inputs))
-    if stores:
+    if stores := [output for output in outputs if output.format == "zarr"]:
         store = fill_store(stores[0].path, sides, prepared, measure, if_exists)
         _export(store, [output for output in outputs if output not in stores], threshold)
         return
     job = prepared(*sides)
     labels = labels_of(job.comparison, measure.values)
-    if not threshold.is_set:
-        write_outputs(outputs, job.matrix(measure), labels)
-        return
-    pairs = job.sparse(measure, threshold)
-    for path, format_ in outputs:
-        with whole_file(path) as file:
-            PairWriter(file, labels, format_, len(pairs.values)).write(pairs)
+    stranded = job.comparison.both_strands
+    # A list can say each pair's strand, and leave out those that lack coverage; a matrix cannot.
+    lists = []
+    if threshold.is_set or stranded or measure.min_coverage:
+        lists = [output for output in outputs if output.format in LONG_FORMATS]
+    if matrices := [output for output in outputs if output not in lists]:
+        write_outputs(matrices, job.matrix(measure), labels)
+    if lists:
+        pairs = job.sparse(measure, threshold)
+        for path, format_ in lists:
+            with whole_file(path) as file:
+                PairWriter(file, labels, format_, len(pairs.values), stranded).write(pairs)
+
+
+def _settled(outputs: list[Output], as_list: bool, if_exists: str) -> list[Output]:
+    if as_list:
+        outputs = _as_long(outputs)
+    stores = sum(output.format == "zarr" for output in outputs)
+    if stores > 1 or (if_exists != "fail" and not stores):
+        raise InputError(
+            "--resume, --grow and --overwrite act on one store: give -o result.zarr once"
+        )
+    return outputs
 
 
 def distances(
@@ -195,26 +208,29 @@ def distances(
     output: Outputs = None,
     format_: Format = None,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
+    differences: Differences = False,
     denominator: Denominator = "shortest",
     correction: Correction = None,
+    aligned: Aligned = False,
+    both_strands: BothStrands = False,
+    min_coverage: MinCoverage = None,
     min_identity: MinIdentity = None,
     max_distance: MaxDistance = None,
     resume: Resume = False,
     grow: Grow = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """The distance of every pair: 1 - identities / the shorter length."""
+    """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
     outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
-    measure = Measure("percent-identities" if identity else "distances", denominator, correction)
-    threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
-    _compute(
-        session,
-        (file, targets),
-        outputs,
-        measure,
-        threshold,
-        _if_exists(resume=resume, grow=grow, overwrite=overwrite),
+    measure = distance_measure(
+        denominator, correction, min_coverage, aligned, differences, identity
     )
+    threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
+    if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
+    outputs = _settled(outputs, threshold.is_set, if_exists)
+    prepare = preparer(session, both_strands, aligned)
+    sides = read_inputs(session, file, targets, aligned)
+    _compute(sides, prepare, outputs, measure, threshold, if_exists)
 
 
 def scores(
@@ -223,22 +239,23 @@ def scores(
     targets: Targets = None,
     output: Outputs = None,
     format_: Format = None,
+    both_strands: BothStrands = False,
     min_score: MinScore = None,
+    min_coverage: Annotated[
+        float | None, _threshold("Keep pairs whose alignment covers this percentage of both.")
+    ] = None,
     resume: Resume = False,
     grow: Grow = False,
     overwrite: Overwrite = False,
 ) -> None:
     """The alignment score of every pair."""
     outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
+    measure = Measure("scores", min_coverage=min_coverage)
+    threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
-    _compute(
-        session,
-        (file, targets),
-        outputs,
-        Measure("scores"),
-        Threshold(min_score=min_score),
-        if_exists,
-    )
+    outputs = _settled(outputs, threshold.is_set or min_coverage is not None, if_exists)
+    prepare = preparer(session, both_strands)
+    _compute(read_inputs(session, file, targets), prepare, outputs, measure, threshold, if_exists)
 
 
 def convert(

@@ -1,29 +1,42 @@
 """The commands that give trees and multiple alignments."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 from typer import Option
 
-from gpualign.cli.options import Correction, Denominator, format_option, input_file, output_option
+from gpualign.cli.inputs import distance_measure, preparer, read_inputs
+from gpualign.cli.options import (
+    Aligned,
+    BothStrands,
+    Correction,
+    Denominator,
+    Differences,
+    MinCoverage,
+    format_option,
+    input_file,
+    output_option,
+)
 from gpualign.cli.outputs import PICTURES, Formats, Output
-from gpualign.cli.session import Aligning, Computing, say
+from gpualign.cli.session import Aligning, Reading, say
 from gpualign.cli.tables import FILES, write_outputs
 from gpualign.errors import InputError, require_choice
+from gpualign.measures import Measure
+from gpualign.msa.distances import supported_tree
 from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.msa.progressive import multiple_align
-from gpualign.readers.distance_files import read_distances_or_sequences
+from gpualign.readers.distance_files import Distances, read_distances_or_sequences
 from gpualign.readers.sequence_files import read_sequences
 from gpualign.sequences import Sequences
 from gpualign.text.output import whole_file
 from gpualign.text.source import read_lines
-from gpualign.trees.building import neighbor_joining, upgma
+from gpualign.trees.building import METHODS
 from gpualign.trees.tree import Tree
 from gpualign.writers.results import Labels
 
 _NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".dnd", ".nw", ".ph"), "newick")
 _TREES = Formats(("newick",), _NEWICK | PICTURES)
 _ALIGNMENTS = Formats(MSA_FORMATS, MSA_EXTENSIONS | PICTURES)
-_METHODS = {"nj": neighbor_joining, "upgma": upgma}
 
 
 def _write_tree(outputs: list[Output], tree: Tree) -> None:
@@ -39,36 +52,54 @@ def _write_tree(outputs: list[Output], tree: Tree) -> None:
 
 def tree(
     session: Aligning,
-    file: Annotated[str, input_file("Sequences, a distance matrix, or a Zarr store.", "FILE")],
+    file: Annotated[str, input_file("Sequences, an alignment, distances or a Zarr store.", "FILE")],
     output: Annotated[list[str] | None, output_option(".nwk .png .svg .pdf")] = None,
     format_: Annotated[str | None, format_option(_TREES.names)] = None,
     method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
     midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
     denominator: Denominator = "shortest",
     correction: Correction = None,
+    differences: Differences = False,
+    aligned: Aligned = False,
+    both_strands: BothStrands = False,
+    min_coverage: MinCoverage = None,
+    bootstrap: Annotated[
+        int | None, Option(help="With --aligned: support from this many replicates.", metavar="N")
+    ] = None,
+    seed: Annotated[int, Option(help="Of the bootstrap's random numbers.", metavar="N")] = 0,
 ) -> None:
-    """A Newick tree, from sequences or from a distance matrix."""
-    require_choice("method", method, _METHODS)
-    outputs, found = _TREES.outputs(output, format_, [file]), read_distances_or_sequences(file)
+    """A Newick tree, from sequences, an alignment or a distance matrix."""
+    require_choice("method", method, METHODS)
+    if bootstrap is not None and not aligned:
+        raise InputError(
+            "--bootstrap resamples an alignment's columns: run `gpualign msa` first if need be, "
+            "and give --aligned"
+        )
+    outputs = _TREES.outputs(output, format_, [file])
+    measure = distance_measure(denominator, correction, min_coverage, aligned, differences)
+    found: Distances | Sequences
+    if aligned:
+        (found,) = read_inputs(session, file, aligned=True)
+    else:
+        found = read_distances_or_sequences(file, **session.reading)
+
     if isinstance(found, Sequences):
-        options = {
-            "denominator": denominator,
-            "correction": correction,
-            "progress": session.progress,
-        }
-        values = session.aligner().distances(found, condensed=True, **options)  # type: ignore[arg-type]
-    elif session.scheme or correction or denominator != "shortest":
+        job: Any = preparer(session, both_strands, aligned)(found)
+        if bootstrap is None:
+            built = METHODS[method](job.matrix(measure, condensed=True), found.names)
+        else:
+            built = supported_tree(job, measure, method, bootstrap, seed)
+    elif session.scheme or both_strands or measure != Measure("distances"):
         raise InputError(
             f"{file} already holds distances, so scoring and distance options do not apply"
         )
     else:
-        values = found.values
-    built = _METHODS[method](values, found.names)
+        built = METHODS[method](found.values, found.names)
     _write_tree(outputs, built.midpoint_rooted() if midpoint else built)
 
 
 def msa(
-    session: Computing,
+    session: Reading,
     file: Annotated[str, input_file("Sequences, in any common format.", "FILE")],
     output: Annotated[
         list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")
@@ -85,6 +116,9 @@ def msa(
     refine: Annotated[
         int, Option(help="Rounds of realigning the halves of the tree.", metavar="N")
     ] = 1,
+    both_strands: Annotated[
+        bool, Option("--both-strands", help="Turn round sequences that lie on the other strand.")
+    ] = False,
     save_tree: Annotated[
         str | None, Option(help="Write the guide tree here.", metavar="FILE")
     ] = None,
@@ -101,9 +135,17 @@ def msa(
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
     guide = Tree.from_newick("\n".join(read_lines(guide_tree)[1])) if guide_tree else None
     alignment = multiple_align(
-        read_sequences(file), matrix=matrix, alphabet=alphabet, guide_tree=guide, refine=refine,
-        progress=session.progress, **session.where_to_compute(),
-    )  # fmt: skip
+        read_sequences(file, **session.reading),
+        matrix=matrix,
+        alphabet=alphabet,
+        guide_tree=guide,
+        refine=refine,
+        both_strands=both_strands,
+        progress=session.progress,
+        **session.where_to_compute(),
+    )
+    if turned := [alignment.names[k] for k in np.flatnonzero(alignment.strands < 0)]:
+        say(f"turned round: {', '.join(turned)}")
     if alignment.tree is not None:
         _write_tree(trees, alignment.tree)
     write_outputs(
@@ -119,5 +161,4 @@ def msa(
 
         with whole_file(one.path) as picture:
             draw_alignment(picture, one.format, alignment)
-    if not session.running.quiet:
-        say(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")
+    session.note(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

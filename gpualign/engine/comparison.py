@@ -1,13 +1,14 @@
 """A job's sequences and scheme, encoded once for the back ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC, complement
+from gpualign.alphabets import NUCLEIC, complement, reverse_complement
 from gpualign.arrays import Integers, starts_of
 from gpualign.backends.problem import Pool, Problem, Scoring
+from gpualign.engine.traced import Residues
 from gpualign.errors import InputError
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
@@ -26,7 +27,7 @@ class Comparison:
     """Queries against targets. A sequence's id is its place in the pool.
 
     The pool holds the queries; then the targets, unless they are the same set; then, with
-    `both_strands`, the queries' reverse complements. Code k stands for `letters[k]`.
+    `both_strands`, the reverse complements of all those. Code k stands for `letters[k]`.
     """
 
     scheme: Scheme
@@ -42,7 +43,7 @@ class Comparison:
         cls,
         scheme: Scheme,
         queries: Sequences,
-        targets: Sequences | None,
+        targets: Sequences | None = None,
         both_strands: bool = False,
     ) -> "Comparison":
         sides = sides_of(queries, targets)
@@ -50,26 +51,34 @@ class Comparison:
         if both_strands:
             if scheme.alphabet != NUCLEIC:
                 raise InputError("only nucleic acids have two strands, and this input is protein")
-            present += complement(_letters_in(queries))
+            present += complement(present)
         # Only the letters that occur get a code, which keeps profiles small.
         letters = "".join(sorted(set(scheme.same_letter(present)))) or "A"
 
-        def codes_for(spelled: str) -> bytes:
-            codes = bytes(max(0, letters.find(letter)) for letter in scheme.same_letter(spelled))
-            return bytes.maketrans(present.encode(), codes)
+        def codes_of(text: str) -> bytes:
+            return bytes(letters.index(letter) for letter in scheme.same_letter(text))
 
-        pieces = [letters_of(side).translate(codes_for(present)) for side in sides]
+        encoding = bytes.maketrans(present.encode(), codes_of(present))
+        codes = bytearray().join(letters_of(side).translate(encoding) for side in sides)
         lengths = np.concatenate([side.lengths for side in sides])
         starts = starts_of(lengths)
         if both_strands:
-            # Reversed as one block, the queries lie last to first.
-            pieces.append(letters_of(queries).translate(codes_for(complement(present)))[::-1])
-            end = sum(map(len, pieces))
-            starts = np.append(starts, end - np.cumsum(queries.lengths))
-            lengths = np.append(lengths, queries.lengths)
-        codes = np.frombuffer(bytearray().join([*pieces, b"\0"]), np.uint8)
-        pool = Pool(codes, starts, lengths)
+            pairing = bytes.maketrans(codes_of(present), codes_of(complement(present)))
+            codes += codes.translate(pairing)[::-1]  # in which the sequences lie last to first
+            starts = np.append(starts, len(codes) - starts - lengths)
+            lengths = np.tile(lengths, 2)
+        codes.append(0)
+        pool = Pool(np.frombuffer(codes, np.uint8), starts, lengths)
         return cls(scheme, queries, sides[-1], targets is None, both_strands, letters, pool)
+
+    def turned(self, strands: Integers) -> "Comparison":
+        """One set against itself on one strand, with the sequences marked -1 reversed."""
+        ids = np.where(strands < 0, self.query_ids + self.reverse_offset, self.query_ids)
+        marked = zip(self.queries, strands, strict=True)
+        texts = [reverse_complement(text) if strand < 0 else text for text, strand in marked]
+        sequences = Sequences(texts, self.queries.names)
+        pool = Pool.of([self.pool[k] for k in ids])
+        return replace(self, queries=sequences, targets=sequences, both_strands=False, pool=pool)
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -79,7 +88,13 @@ class Comparison:
         gap_extend = round(scheme.gap_extend * scheme.scale)
         if max(np.abs(table).max(), gap_open) >= _LARGEST_EXACT_SCORE:
             raise InputError("the scores or penalties are too large to add up exactly in 64 bits")
-        return Scoring.for_mode(table.astype(np.int64), gap_open, gap_extend, scheme.mode)
+        missing = tuple(np.flatnonzero(self.residues.missing).tolist())
+        return Scoring.for_mode(table.astype(np.int64), gap_open, gap_extend, scheme.mode, missing)
+
+    @cached_property
+    def residues(self) -> Residues:
+        missing = self.scheme.missing_letters
+        return Residues(self.pool, np.array([letter in missing for letter in self.letters]))
 
     def problem(self, identities: bool) -> Problem:
         """A fresh problem for the back ends, or an error where even 64 bits could overflow.
@@ -100,6 +115,15 @@ class Comparison:
             )
         return problem
 
+    def ranking_problem(self) -> Problem:
+        """One whose values order a pair's alignments by score, and then by identities."""
+        shorter = min(int(side.lengths.max(initial=0)) for side in self.sides)
+        return replace(self.problem(identities=True), common_pack=shorter + 1)
+
+    @property
+    def sides(self) -> list[Sequences]:
+        return [self.queries] if self.all_vs_all else [self.queries, self.targets]
+
     @property
     def target_offset(self) -> int:
         """What turns a target's position in the input into its id."""
@@ -107,7 +131,7 @@ class Comparison:
 
     @property
     def reverse_offset(self) -> int:
-        """What turns a query's id into that of its reverse complement."""
+        """What turns a sequence's id into that of its reverse complement."""
         return self.target_offset + len(self.targets)
 
     @property
@@ -118,10 +142,23 @@ class Comparison:
     def target_ids(self) -> Integers:
         return np.arange(len(self.targets)) + self.target_offset
 
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether query and target may be exchanged.
+
+        Reversing one is then like reversing the other, if complements score as their letters do.
+        """
+        if not self.both_strands:
+            return self.scheme.symmetric
+        table = self.scheme.table
+        return self.scheme.symmetric and np.array_equal(
+            table(self.letters), table(complement(self.letters))
+        )
+
     @property
     def triangular(self) -> bool:
         """Whether each pair needs computing in one order only."""
-        return self.all_vs_all and self.scheme.symmetric
+        return self.all_vs_all and self.symmetric
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -20,7 +20,7 @@ def _gap_scores(scoring: Scoring, rows: Integers, columns: Integers) -> Integers
 
 def _gap_values(problem: Problem, rows: Integers, columns: Integers) -> Integers:
     scores = _gap_scores(problem.scoring, rows, columns)
-    return np.zeros_like(scores) if problem.identities else scores
+    return scores * problem.common_pack if problem.identities else scores
 
 
 def _gap_paths(scoring: Scoring, rows: Integers, columns: Integers) -> Paths:

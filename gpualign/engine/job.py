@@ -14,19 +14,38 @@ from gpualign.backends.protocol import Backend
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.empty_sequences import pair_paths, pair_values
 from gpualign.engine.hardware import Hardware
-from gpualign.engine.measuring import MeasureTask, SelectTask
+from gpualign.engine.measuring import MeasureTask, Measuring
+from gpualign.engine.pitfalls import warn_of_idle_coverage, warn_of_pitfalls
 from gpualign.engine.plan import Plan, batches
 from gpualign.engine.progress import Progress, ProgressCounter
 from gpualign.engine.runners import Runner, Sink, Task
+from gpualign.engine.selecting import SelectTask
 from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
-from gpualign.errors import InputError, require_choice
+from gpualign.engine.traced import Traced
+from gpualign.errors import InputError, as_option, require_choice
 from gpualign.machine import require_memory
-from gpualign.measures import Bounds, Measure, Threshold, warn_of_saturation
+from gpualign.measures import Bounds, Measure, Threshold, require_percentage, warn_of_saturation
 from gpualign.pairs import Pairs, take
 from gpualign.paths import Paths
 
 TIE_RULES = ("high", "low")
 _BYTES_PER_ALIGNMENT = 160  # apart from its moves
+
+
+class AlignOptions(NamedTuple):
+    ties: str = "high"
+    overhangs: bool = False
+    min_coverage: float | None = None
+
+    def check(self, mode: str) -> None:
+        require_choice("tie rule", self.ties, TIE_RULES)
+        require_percentage("min_coverage", self.min_coverage)
+        warn_of_idle_coverage(mode, self.min_coverage)
+        if self.overhangs and mode == "local":
+            raise InputError(
+                "a local alignment leaves both sequences' ends unaligned, so they are no gaps; "
+                f"for overhangs use {as_option('mode', 'semiglobal')}"
+            )
 
 
 class _Batch(NamedTuple):
@@ -61,6 +80,11 @@ class Job:
             return Plan.triangle(comparison.pool.lengths, comparison.query_ids, diagonal)
         return Plan.rectangle(comparison.pool.lengths, comparison.query_ids, comparison.target_ids)
 
+    def task(self, measure: Measure, strands: bool = True) -> Measuring:
+        """Unless `strands` is off, a comparison of both gives each pair its better one."""
+        warn_of_pitfalls(self.comparison, measure)
+        return MeasureTask.of(self.comparison, measure, strands and self.comparison.both_strands)
+
     def runner(self, cells: int) -> Runner:
         return self.hardware.runner(cells, int(self.comparison.pool.lengths.max(initial=0)))
 
@@ -72,7 +96,11 @@ class Job:
         for piece in runner.run(task, pieces, sink):
             yield piece
             counter.add(piece.cells)
-        counter.finish(self.comparison.scheme, runner.label)
+        counter.finish()
+        self.report(counter, runner)
+
+    def report(self, counter: ProgressCounter, runner: Runner) -> None:
+        counter.log_summary(self.comparison.scheme, runner.label)
 
     def sweep(self, plan: Plan, task: Task, sink: Sink, runner: Runner | None = None) -> None:
         runner = runner or self.runner(plan.cells)
@@ -81,6 +109,11 @@ class Job:
             pass
 
     def matrix(self, measure: Measure, condensed: bool = False) -> NDArray[Any]:
+        values = self.unchecked_matrix(measure, condensed)
+        warn_of_saturation(values, measure)
+        return values
+
+    def unchecked_matrix(self, measure: Measure, condensed: bool) -> NDArray[Any]:
         comparison = self.comparison
         rows, columns = comparison.shape
         if condensed and not comparison.triangular:
@@ -94,27 +127,31 @@ class Job:
             f"the {rows:,} x {columns:,} result",
             "write it to a .zarr store, or keep only the pairs past a threshold",
         )
-        task = MeasureTask.of(comparison, measure)
+        task = self.task(measure)
         dtype = measure.dtype(comparison.scheme)
         if condensed:
             vector = CondensedSink(rows, dtype)
             self.sweep(self.plan(diagonal=False), task, vector)
-            values = vector.vector
-        else:
-            origin = 0, comparison.target_offset
-            matrix = MatrixSink(comparison.shape, dtype, origin, comparison.triangular)
-            self.sweep(self.plan(diagonal=measure.diagonal is None), task, matrix)
-            values = matrix.result(measure.diagonal)
-        warn_of_saturation(values, measure)
-        return values
+            return vector.vector
+        origin = 0, comparison.target_offset
+        matrix = MatrixSink(comparison.shape, dtype, origin, comparison.triangular)
+        self.sweep(self.plan(diagonal=measure.diagonal is None), task, matrix)
+        return matrix.result(measure.diagonal)
 
-    def select(self, plan: Plan, measure: Measure, bounds: Bounds, top: int | None = None) -> Pairs:
+    def select(
+        self,
+        plan: Plan,
+        measure: Measure,
+        bounds: Bounds,
+        top: int | None = None,
+        strands: bool = True,
+    ) -> Pairs:
         """The ids of the plan's pairs that lie within bounds, in no order, without self-pairs.
 
         With `top`, some pairs may be missing that are not among their query's best.
         """
         sink = PairSink(measure.dtype(self.comparison.scheme), top)
-        self.sweep(plan, SelectTask(MeasureTask.of(self.comparison, measure), bounds, top), sink)
+        self.sweep(plan, SelectTask(self.task(measure, strands), bounds, top), sink)
         pairs = sink.result()
         pairs = take(pairs, pairs.queries != pairs.targets)
         warn_of_saturation(pairs.values, measure)
@@ -128,7 +165,9 @@ class Job:
         targets = found.targets - self.comparison.target_offset
         if self.comparison.triangular:
             queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
-        return take(Pairs(queries, targets, found.values), np.lexsort((targets, queries)))
+        return take(
+            found._replace(queries=queries, targets=targets), np.lexsort((targets, queries))
+        )
 
     def _each_pair(
         self, task: _BatchTask, queries: Integers, targets: Integers
@@ -150,18 +189,40 @@ class Job:
             pass
         return parts
 
+    def _pair_values(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+        values = np.zeros(len(queries), np.int64)
+        for where, found in self._each_pair(_BatchTask(problem, trace=False), queries, targets):
+            values[where] = found
+        return values
+
+    def _on_both_strands(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+        """Values as (forward and reverse, pairs), for pairs given by position."""
+        comparison = self.comparison
+        ids = np.append(queries, queries + comparison.reverse_offset)
+        partners = np.tile(targets + comparison.target_offset, 2)
+        return self._pair_values(problem, ids, partners).reshape(2, -1)
+
     def pair_scores(self, queries: Integers, targets: Integers) -> NDArray[Any]:
         """The score of each query against its own target, both given by position."""
         comparison = self.comparison
-        task = _BatchTask(comparison.problem(identities=False), trace=False)
-        scores = np.zeros(len(queries), np.int64)
-        for where, found in self._each_pair(task, queries, targets + comparison.target_offset):
-            scores[where] = found
+        problem = comparison.problem(identities=False)
+        if comparison.both_strands:
+            scores = self._on_both_strands(problem, queries, targets).max(axis=0)
+        else:
+            scores = self._pair_values(problem, queries, targets + comparison.target_offset)
         return comparison.scheme.unscaled(scores)
+
+    def better_strands(self, queries: Integers, targets: Integers) -> Integers:
+        """-1 where the query's reverse complement scores more, or as much with more identities."""
+        if not self.comparison.both_strands:
+            return np.ones_like(queries)
+        forward, backward = self._on_both_strands(
+            self.comparison.ranking_problem(), queries, targets
+        )
+        return np.where(backward > forward, -1, 1)
 
     def paths(self, queries: Integers, targets: Integers, ties: str = "high") -> Paths:
         """The path of each query against its own target, both given by id."""
-        require_choice("tie rule", ties, TIE_RULES)
         problem = self.comparison.problem(identities=True)
         lengths = problem.pool.lengths
         most_moves = int(lengths[queries].sum() + lengths[targets].sum())
@@ -181,17 +242,28 @@ class Job:
         self,
         queries: Integers,
         targets: Integers,
-        ties: str = "high",
+        options: AlignOptions,
         strands: Integers | None = None,
     ) -> Alignments:
         """The alignment of each query with its own target, both given by position.
 
-        Where `strands` is -1, the query's reverse complement is aligned.
+        Where `strands` is -1, the query's reverse complement is aligned; by default, where better.
         """
         comparison = self.comparison
+        options.check(comparison.scheme.mode)
         if strands is None:
-            strands = np.ones_like(queries)
-        ids = np.where(strands < 0, queries + comparison.reverse_offset, queries)
-        paths = self.paths(ids, targets + comparison.target_offset, ties)
+            strands = self.better_strands(queries, targets)
+        query_ids = np.where(strands < 0, queries + comparison.reverse_offset, queries)
+        target_ids = targets + comparison.target_offset
+        paths = self.paths(query_ids, target_ids, options.ties)
+        kept = np.ones(len(queries), bool)
+        if options.min_coverage and comparison.scheme.mode != "global":
+            kept = Traced(comparison.residues, query_ids, target_ids, paths).covers(
+                options.min_coverage
+            )
+        if options.overhangs:
+            lengths = comparison.pool.lengths
+            paths = paths.with_overhangs(lengths[query_ids], lengths[target_ids])
         sides = comparison.queries, comparison.targets
-        return Alignments(comparison.scheme, *sides, (queries, targets), paths, strands)
+        pairs = queries[kept], targets[kept]
+        return Alignments(comparison.scheme, *sides, pairs, paths.only(kept), strands[kept])

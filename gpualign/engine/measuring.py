@@ -1,28 +1,48 @@
-"""The tasks that turn a tile into scores, identities or distances, or into its chosen pairs."""
+"""The task that turns a tile into scores, identities or distances."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Floats, Integers
+from gpualign.arrays import Flags, Integers
 from gpualign.backends.problem import Pool, Problem
-from gpualign.backends.protocol import Backend
-from gpualign.corrections import corrected, model_for
+from gpualign.backends.protocol import Backend, Tile
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.empty_sequences import pair_paths, tile_values
+from gpualign.engine.empty_sequences import pair_paths, pair_values, tile_values
+from gpualign.engine.formula import Formula
 from gpualign.engine.plan import PlannedTile
-from gpualign.errors import warn
-from gpualign.measures import SLACK, Bounds, Measure
-from gpualign.pairs import Pairs
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
+from gpualign.engine.traced import Residues, Traced
+from gpualign.measures import Bounds, Measure
 from gpualign.scheme import Scheme
-from gpualign.substitution.evolution import likeliest_pams, pair_counts
 
 _RESIDUES_TRACED_AT_ONCE = 1 << 20
 _RESIDUES_PER_PAIR = 400  # what a pair's own counts weigh, even if it is short
+
+
+class Measured(NamedTuple):
+    """A tile's values as (targets, queries), which of them to keep, and their strands."""
+
+    values: NDArray[Any]
+    keep: Flags
+    strands: Integers | None = None
+
+
+class Measuring(Protocol):
+    """A task that gives a tile's values, and that can also tell which lie within bounds."""
+
+    @property
+    def problem(self) -> Problem: ...
+    def __call__(self, backend: Backend, planned: PlannedTile, /) -> NDArray[Any]: ...
+    def within(self, backend: Backend, planned: PlannedTile, bounds: Bounds) -> Measured: ...
+
+
+def in_bounds(planned: PlannedTile, values: NDArray[Any], bounds: Bounds) -> Flags:
+    least = bounds.least
+    if isinstance(least, np.ndarray):
+        least = least[planned.user_ids[0]]
+    return planned.tile.is_needed() & (values >= least) & (values <= bounds.most)
 
 
 def _in_fixed_order(pool: Pool, queries: Integers, targets: Integers) -> tuple[Integers, Integers]:
@@ -33,144 +53,168 @@ def _in_fixed_order(pool: Pool, queries: Integers, targets: Integers) -> tuple[I
     return np.where(swap, targets, queries), np.where(swap, queries, targets)
 
 
-def _paired_residues(paths: Paths, own_gap: int, starts: Integers, pair: Integers) -> Integers:
-    """Where one side's residue lies in the pool, for every column without a gap."""
-    before = np.append(0, np.cumsum(paths.moves != own_gap))
-    return before[:-1][paths.moves == BOTH] + (starts - before[paths.offsets[:-1]])[pair]
-
-
 @dataclass(frozen=True)
 class MeasureTask:
-    """Gives a tile's values as (targets, queries)."""
+    """`ranking` is the problem that chooses between strands and that is traced, if either is."""
 
     problem: Problem
+    ranking: Problem
+    both_strands: bool
+    reverse_offset: int
+    symmetric: bool
     scheme: Scheme
     letters: str
-    measure: Measure
+    residues: Residues
+    formula: Formula
 
     @classmethod
-    def of(cls, comparison: Comparison, measure: Measure) -> "MeasureTask":
-        if measure.correction == "kimura" and comparison.scheme.alphabet == NUCLEIC:
-            warn("Kimura's correction was fitted to proteins; 'jukes-cantor' suits nucleic acids")
+    def of(cls, comparison: Comparison, measure: Measure, strands: bool) -> "MeasureTask":
         problem = comparison.problem(identities=measure.values != "scores")
-        return cls(problem, comparison.scheme, comparison.letters, measure)
-
-    def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
-        tile = planned.tile
-        if self.measure.needs_paths:
-            values = self._by_paths(backend, planned)
-        else:
-            problem = self.problem.transposed if planned.swapped else self.problem
-            found = tile_values(backend, problem, tile)
-            if self.measure.values == "scores":
-                return self.scheme.unscaled(found)
-            if self.measure.values == "identities":
-                return found
-            lengths = self.problem.pool.lengths
-            sizes = self._sizes(lengths[tile.targets][:, None], lengths[tile.queries][None, :])
-            values = self._from_share(found / sizes)
-        if not self.scheme.symmetric:
-            values[tile.targets[:, None] == tile.queries] = self.measure.diagonal
-        return values
-
-    def _sizes(self, one: Integers, other: Integers) -> NDArray[Any]:
-        """The denominators that need no path; above 0 even where there is nothing to divide by."""
-        if self.measure.denominator == "mean":
-            return np.maximum((one + other) / 2, 0.5)
-        pick = np.minimum if self.measure.denominator == "shortest" else np.maximum
-        return pick(np.maximum(one, 1.0), np.maximum(other, 1.0))
-
-    def _from_share(self, identical: Floats, pams: Floats | None = None) -> Floats:
-        measure = self.measure
-        if measure.values == "percent-identities":
-            return 100 * identical
-        if pams is not None:
-            distances = pams
-        elif measure.correction:
-            distances = corrected((1 - identical).clip(0), measure.correction, self.scheme.alphabet)
-        else:
-            distances = 1 - identical
-        if measure.min_identity is not None:
-            distances[100 * identical < measure.min_identity - SLACK] = np.inf
-        return distances
-
-    def _by_paths(self, backend: Backend, planned: PlannedTile) -> Floats:
-        tile = planned.tile
-        pool = self.problem.pool
-        lanes, streamed = tile.needed()
-        queries = tile.queries[streamed]
-        targets = tile.targets[lanes]
-        if self.scheme.symmetric:
-            queries, targets = _in_fixed_order(pool, queries, targets)
-        elif planned.swapped:
-            queries, targets = targets, queries
-        values = np.zeros(tile.shape)
-        residues = int(np.sum(pool.lengths[queries] + pool.lengths[targets] + _RESIDUES_PER_PAIR))
-        parts = min(len(lanes), 1 + residues // _RESIDUES_TRACED_AT_ONCE)
-        for some in np.array_split(np.arange(len(lanes)), parts):
-            self.problem.stop_if_cancelled()
-            traced = self._traced(backend, queries[some], targets[some])
-            values[lanes[some], streamed[some]] = traced
-        return values
-
-    def _traced(self, backend: Backend, queries: Integers, targets: Integers) -> Floats:
-        paths = pair_paths(backend, self.problem, queries, targets)
-        rows = self.problem.pool.lengths[queries]
-        columns = self.problem.pool.lengths[targets]
-        if self.measure.denominator == "aligned":
-            sizes = paths.paired.clip(1)
-        elif self.measure.denominator != "alignment":
-            sizes = self._sizes(rows, columns)
-        elif self.scheme.mode == "local":
-            sizes = paths.lengths.clip(1)
-        else:  # free end gaps are columns too, as in EMBOSS needle
-            sizes = (rows + columns - paths.paired).clip(1)
-        pams = None
-        if self.measure.correction == "pam-ml":
-            pams = self._likeliest_pams(paths, queries, targets)
-        return self._from_share(paths.identities / sizes, pams)
-
-    def _likeliest_pams(self, paths: Paths, queries: Integers, targets: Integers) -> Floats:
-        pool = self.problem.pool
-        model = model_for(self.scheme.alphabet)
-        index = np.array([model.letters.find(letter) for letter in self.letters])
-        pair = np.repeat(np.arange(len(queries)), paths.paired)
-        down = _paired_residues(paths, TARGET_ONLY, pool.starts[queries] + paths.query_starts, pair)
-        across = _paired_residues(
-            paths, QUERY_ONLY, pool.starts[targets] + paths.target_starts, pair
+        ranking = problem
+        if strands or measure.min_coverage or measure.needs_paths:
+            ranking = replace(comparison.ranking_problem(), cancelled=problem.cancelled)
+        return cls(
+            problem,
+            ranking,
+            strands,
+            comparison.reverse_offset,
+            comparison.symmetric,
+            comparison.scheme,
+            comparison.letters,
+            comparison.residues,
+            Formula.of(comparison, measure),
         )
-        one, other = index[pool.codes[down]], index[pool.codes[across]]
-        return likeliest_pams(pair_counts(pair, one, other, len(queries), model), model)
-
-
-@dataclass(frozen=True)
-class SelectTask:
-    """Keeps a tile's pairs within bounds, and each query's `top` best, where it was computed."""
-
-    measuring: MeasureTask
-    bounds: Bounds
-    top: int | None = None
 
     @property
-    def problem(self) -> Problem:
-        return self.measuring.problem
+    def measure(self) -> Measure:
+        return self.formula.measure
 
-    def __call__(self, backend: Backend, planned: PlannedTile) -> Pairs:
+    @property
+    def _checks_coverage(self) -> bool:
+        """A global alignment covers all of both sequences."""
+        return bool(self.measure.min_coverage) and self.scheme.mode != "global"
+
+    def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
+        """The tile's values. A pair that lacks coverage counts as having nothing in common."""
+        values, strands = self._untraced(backend, planned)
+        if self.measure.needs_paths or self._checks_coverage:
+            traced = planned.tile.is_needed()
+            covered = self._trace(backend, planned, traced, strands, values)
+            values[traced & ~covered] = self.formula.unrelated
+        if not self.symmetric and self.measure.diagonal is not None:
+            values[planned.tile.targets[:, None] == planned.tile.queries] = self.measure.diagonal
+        return values
+
+    def within(self, backend: Backend, planned: PlannedTile, bounds: Bounds) -> Measured:
+        """Coverage is checked last, so that only the pairs still in question are traced."""
+        values, strands = self._untraced(backend, planned)
+        if self.measure.needs_paths:
+            covered = self._trace(backend, planned, planned.tile.is_needed(), strands, values)
+            return Measured(values, covered & in_bounds(planned, values, bounds), strands)
+        keep = in_bounds(planned, values, bounds)
+        if strands is not None:
+            self._settle_tied_strands(backend, planned, keep & (strands == 0), strands)
+        if self._checks_coverage:
+            keep = self._trace(backend, planned, keep, strands, values)
+        return Measured(values, keep, strands)
+
+    def _on_both_strands(
+        self, backend: Backend, problem: Problem, planned: PlannedTile
+    ) -> tuple[Integers, Integers]:
         tile = planned.tile
-        values = self.measuring(backend, planned)
-        keep = tile.is_needed()
         if planned.swapped:
-            queries, targets = tile.targets, tile.queries
+            problem = problem.transposed
+            turned = Tile(tile.targets + self.reverse_offset, tile.queries, tile.first)
         else:
-            queries, targets = tile.queries, tile.targets
-            values = values.T
-            keep = keep.T
-        least = self.bounds.least
-        if isinstance(least, np.ndarray):
-            least = least[queries, None]
-        keep &= (values >= least) & (values <= self.bounds.most)
-        if self.top is not None and self.top < len(targets):
-            ranked = np.partition(np.where(keep, values, -np.inf), -self.top, axis=1)
-            keep &= values >= ranked[:, -self.top, None]
-        rows, columns = np.nonzero(keep)
-        return Pairs(queries[rows], targets[columns], values[rows, columns])
+            turned = Tile(tile.targets, tile.queries + self.reverse_offset, tile.first)
+        return tile_values(backend, problem, tile), tile_values(backend, problem, turned)
+
+    def _untraced(
+        self, backend: Backend, planned: PlannedTile
+    ) -> tuple[NDArray[Any], Integers | None]:
+        """The values that need no path, and each pair's strand: 0 where scores alone tie."""
+        tile = planned.tile
+        measure = self.measure
+        strands = None
+        if self.both_strands and measure.values == "scores":
+            forward, backward = self._on_both_strands(backend, self.problem, planned)
+            found = np.maximum(forward, backward)
+            strands = np.sign(forward - backward)
+        elif self.both_strands:
+            forward, backward = self._on_both_strands(backend, self.ranking, planned)
+            found = np.maximum(forward, backward) % self.ranking.common_pack
+            strands = np.where(backward > forward, -1, 1)
+        elif not measure.needs_paths:
+            problem = self.problem.transposed if planned.swapped else self.problem
+            found = tile_values(backend, problem, tile)
+
+        if measure.needs_paths:
+            return np.zeros(tile.shape, measure.dtype(self.scheme)), strands
+        if measure.values == "scores":
+            return self.scheme.unscaled(found), strands
+        if measure.values == "identities":
+            return found, strands
+        lengths = self.residues.lengths
+        sizes = self.formula.length_sizes(lengths[tile.targets][:, None], lengths[tile.queries])
+        return self.formula.from_share(found / sizes), strands
+
+    def _settle_tied_strands(
+        self, backend: Backend, planned: PlannedTile, tied: Flags, strands: Integers
+    ) -> None:
+        """Scores alone left identities out, which decide between strands that score the same."""
+        queries, targets = planned.ids_where(tied)
+        forward = pair_values(backend, self.ranking, queries, targets)
+        backward = pair_values(backend, self.ranking, queries + self.reverse_offset, targets)
+        strands[tied] = np.where(backward > forward, -1, 1)
+
+    def _trace(
+        self,
+        backend: Backend,
+        planned: PlannedTile,
+        chosen: Flags,
+        strands: Integers | None,
+        values: NDArray[Any],
+    ) -> Flags:
+        """Fill in the chosen pairs' values if they need paths, and tell which have the coverage."""
+        problem = self.ranking
+        pool = problem.pool
+        lanes, streamed = np.nonzero(chosen)
+        queries, targets = planned.ids_where(chosen)
+        if self.symmetric:
+            queries, targets = _in_fixed_order(pool, queries, targets)
+        if strands is not None:
+            queries = np.where(strands[chosen] < 0, queries + self.reverse_offset, queries)
+
+        covered = chosen.copy()
+        residues = int(np.sum(pool.lengths[queries] + pool.lengths[targets] + _RESIDUES_PER_PAIR))
+        step = max(1, len(lanes) // (1 + residues // _RESIDUES_TRACED_AT_ONCE))
+        for start in range(0, len(lanes), step):
+            problem.stop_if_cancelled()
+            some = slice(start, start + step)
+            paths = pair_paths(backend, problem, queries[some], targets[some])
+            traced = Traced(self.residues, queries[some], targets[some], paths)
+            if self.measure.needs_paths:
+                values[lanes[some], streamed[some]] = self._values_of(traced)
+            if self._checks_coverage:
+                covered[lanes[some], streamed[some]] = traced.covers(self.measure.min_coverage or 0)
+        return covered
+
+    def _values_of(self, traced: Traced) -> NDArray[Any]:
+        measure = self.measure
+        identities = traced.paths.identities
+        if measure.values == "differences":
+            return traced.aligned - identities
+        if measure.denominator == "aligned":
+            sizes = traced.aligned.clip(1)
+        elif measure.denominator == "alignment":
+            # As in EMBOSS: needle counts free end gaps as columns, and water has none.
+            sizes = traced.columns(with_overhangs=self.scheme.mode != "local").clip(1)
+        else:
+            lengths = self.residues.lengths
+            sizes = self.formula.length_sizes(lengths[traced.queries], lengths[traced.targets])
+        by_letters = None
+        if measure.needs_letters:
+            classes, size = self.formula.letter_classes(self.letters)
+            counts = traced.letter_pairs(classes, size + 1)
+            by_letters = self.formula.from_letter_pairs(counts[:, :size, :size])
+        return self.formula.from_share(identities / sizes, by_letters)

@@ -1,6 +1,6 @@
 """A result matrix that is assembled on the GPU and stays there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpualign.backends.cuda import CudaBackend, launches_of
@@ -9,6 +9,7 @@ from gpualign.backends.problem import Problem
 from gpualign.engine.devices import parse_device
 from gpualign.engine.empty_sequences import tile_values
 from gpualign.engine.job import Job
+from gpualign.engine.pitfalls import warn_of_pitfalls
 from gpualign.engine.plan import PlannedTile
 from gpualign.engine.runners import ThreadRunner
 from gpualign.errors import InputError
@@ -44,7 +45,18 @@ def matrix_on_device(job: Job, measure: Measure) -> Any:
             "a matrix left on the device holds scores, identities, or distances over the "
             "shortest, longest or mean length"
         )
+    if measure.min_coverage and measure.values == "scores":
+        raise InputError("a pair without the coverage has no score to hold; use sparse_scores")
     backend = CudaBackend(numbers)
+    if comparison.both_strands or measure.min_coverage:  # which the host decides
+        values = replace(
+            job, hardware=replace(job.hardware, device=f"cuda:{backend.gpus[0].number}")
+        ).matrix(measure)
+        with backend.channel() as channel:
+            array = channel.cupy.asarray(values)
+            channel.stream.synchronize()
+        return array
+    warn_of_pitfalls(comparison, measure)
     with backend.channel() as channel:
         array = channel.cupy.zeros(comparison.shape, measure.dtype(scheme))
         channel.stream.synchronize()
@@ -54,7 +66,7 @@ def matrix_on_device(job: Job, measure: Measure) -> Any:
         conversion = "scaled" if array.dtype.kind == "f" else "integers"
     matrix = DeviceMatrix(
         array,
-        comparison.pool.lengths,
+        comparison.residues.lengths,
         comparison.target_offset,
         conversion,
         scheme.scale,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers, divide_up, offsets_of
+from gpualign.arrays import Flags, Integers, divide_up, offsets_of
 from gpualign.backends.protocol import Tile, TileSize
 
 # Many tiles for each worker even out the end of a job, but small ones do not repay their start.
@@ -31,6 +31,18 @@ class PlannedTile(NamedTuple):
     tile: Tile
     swapped: bool
     cells: int
+
+    @property
+    def user_ids(self) -> tuple[Integers, Integers]:
+        """The ids of the user's queries and of their targets, to broadcast over the values."""
+        lanes = self.tile.targets[:, None]
+        streamed = self.tile.queries[None, :]
+        return (lanes, streamed) if self.swapped else (streamed, lanes)
+
+    def ids_where(self, chosen: Flags) -> tuple[Integers, Integers]:
+        """The same, for the chosen values."""
+        queries, targets = (np.broadcast_to(ids, chosen.shape)[chosen] for ids in self.user_ids)
+        return queries, targets
 
 
 class _Sweep(NamedTuple):

@@ -37,8 +37,10 @@ class ProgressCounter:
         if self.progress:
             self.progress(self.done, self.cells)
 
-    def finish(self, scheme: Scheme, device: str) -> None:
+    def finish(self) -> None:
         if self.done < self.cells:
             self.add(self.cells)
+
+    def log_summary(self, scheme: Scheme, device: str) -> None:
         summary = Summary(str(scheme), device, self.cells, time.perf_counter() - self.started)
         _log.info("%s", summary, extra={"summary": summary})

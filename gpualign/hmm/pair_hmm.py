@@ -13,7 +13,7 @@ from gpualign.engine.comparison import Comparison
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_number
 from gpualign.scheme import Settings
-from gpualign.sequences import SequenceInput, Sequences, as_single, sides_of
+from gpualign.sequences import SequenceInput, Sequences, as_single
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import statistics
 from gpualign.substitution.matrix import SubstitutionMatrix
@@ -55,7 +55,7 @@ class PairHMM:
 
     def _decoder(self, query: SequenceInput, target: SequenceInput) -> "Decoder":
         sides = as_single(query, "query"), as_single(target, "target")
-        return decoder_for(self, SinglePair(encode_for(self, *sides)))
+        return decoder_for(self, SinglePair(encode_for(self, list(sides))))
 
     def forward(self, query: SequenceInput, target: SequenceInput) -> float:
         """The log-odds, in bits, that the sequences are related by any alignment."""
@@ -95,9 +95,9 @@ class PairHMM:
         )
 
 
-def encode_for(hmm: PairHMM, queries: Sequences, targets: Sequences | None) -> Comparison:
-    scheme = Settings.of(hmm.matrix).settle(sides_of(queries, targets))
-    return Comparison.encode(scheme, queries, targets)
+def encode_for(hmm: PairHMM, sides: list[Sequences], ambiguous: str = "letter") -> Comparison:
+    scheme = Settings.of(hmm.matrix, ambiguous=ambiguous).settle(sides)
+    return Comparison.encode(scheme, sides[0], sides[1] if len(sides) > 1 else None)
 
 
 def decoder_for(hmm: PairHMM, pair: SinglePair) -> "Decoder":

@@ -37,7 +37,7 @@ def read_blocks(source: Source, min_width: int = 5) -> list[list[str]]:
         text = content.text()
         if re.search(rb"(?m)^BL\s|^ID\s.*BLOCK\s*$", text.head):
             return _parse_blocks(text.label, text.lines(1 << 30))
-        return cut_blocks(parse_rows(text)[1], min_width)
+        return cut_blocks(parse_rows(text), min_width)
 
 
 def read_counts(source: Source) -> PamModel:

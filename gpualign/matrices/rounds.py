@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gpualign.alphabets import AMINO_ACIDS, BASES, NUCLEIC, choose_alphabet
+from gpualign.alphabets import AMINO_ACIDS, BASES, NUCLEIC, likeliest_alphabet
 from gpualign.errors import InputError, require_count
 from gpualign.matrices.blocks import blosum, cut_blocks
 from gpualign.msa.progressive import multiple_align
@@ -29,7 +29,7 @@ def blosum_from_families(
     if not groups:
         raise InputError("there are no families to build a matrix from")
     everything = as_sequences([text for group in groups for text in group])
-    letters = BASES if choose_alphabet("auto", None, [everything]) == NUCLEIC else AMINO_ACIDS
+    letters = BASES if likeliest_alphabet([everything]) == NUCLEIC else AMINO_ACIDS
     matrix = SubstitutionMatrix(
         letters,
         [[(len(letters) // 4 if a == b else -1) for a in letters] for b in letters],

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpualign.aligner import Aligner, settle
-from gpualign.alphabets import NUCLEIC, choose_alphabet
+from gpualign.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.arrays import Codes
 from gpualign.errors import InputError
 from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
@@ -45,6 +45,7 @@ class MultipleAlignment:
     """Equal-length `rows`, with "-" for gaps, and their `names`, in input order.
 
     One made by `multiple_align` also has its guide `tree`, and the `distances` behind that tree.
+    `strands` is -1 for a row that it turned round, and otherwise 1.
     """
 
     tree: Tree | None = None
@@ -55,10 +56,11 @@ class MultipleAlignment:
         self.rows = [row.tobytes().decode() for row in self._grid]
         self._ungapped = Sequences([row.replace("-", "") for row in self.rows], names)
         self.names = self._ungapped.names
+        self.strands: NDArray[np.int64] = np.ones(len(self.rows), np.int64)
 
     @cached_property
     def _alphabet(self) -> str:
-        return choose_alphabet("auto", None, [self._ungapped])
+        return likeliest_alphabet([self._ungapped])
 
     @property
     def length(self) -> int:
@@ -99,10 +101,10 @@ def alphabet_of(alignment: MultipleAlignment) -> str:
     return alignment._alphabet
 
 
-def read_alignment(source: Source) -> MultipleAlignment:
+def read_alignment(source: Source, *, whole_headers: bool = False) -> MultipleAlignment:
     """Read a multiple alignment in any format that `read_sequences` takes, keeping its gaps."""
-    names, rows = read_rows(source)
-    return MultipleAlignment(rows, names)
+    rows = read_rows(source, whole_headers)
+    return MultipleAlignment(rows, rows.names)
 
 
 def _gap_openings(gaps: NDArray[np.bool_], weights: NDArray[np.float64]) -> float:

@@ -54,6 +54,10 @@ def draw_tree(file: IO[bytes], format_: str, tree: Tree) -> None:
         axes.vlines(depths[parents], heights[parents], heights[:-1], **style)
         for leaf in range(leaves * named):
             axes.text(depths[leaf], heights[leaf], " " + label(tree.names[leaf]), va="center")
+        if named and tree.support is not None:
+            for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
+                text = f"{np.floor(tree.support[node]):.0f} "
+                axes.text(depths[node], heights[node], text, ha="right", va="bottom", size=7)
         axes.set_ylim(leaves - 0.4, -0.6)
         axes.set_yticks([])
         axes.set_xlabel("distance from the root" + f" ({leaves:,} leaves)" * (not named))

@@ -10,6 +10,7 @@ from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.writers.results import Labels
 
 _MOST_DRAWN, _MOST_NAMED, _MOST_WRITTEN = 4000, 80, 14
+_FAR_IS_HIGH = ("distance", "differences")
 _SIDE_CHAINS = ("C", "STAGP", "DEQN", "HRK", "MILV", "FYW")
 
 
@@ -33,7 +34,7 @@ def _orders(
         )
         return one, other
     apart = (values + values.T) / 2
-    if labels.kind != "distance":
+    if labels.kind not in _FAR_IS_HIGH:
         own = values.diagonal()
         apart = ((own[:, None] + own) / 2 - apart).clip(0)
     order = _clustered(squareform(apart, checks=False))
@@ -66,7 +67,7 @@ def draw_heat_map(file: IO[bytes], format_: str, matrix: Any, labels: Labels) ->
     with picture(file, format_, width, height) as axes:
         # In a large matrix a few extreme cells would take up the whole scale.
         low, high = np.percentile(values, [0.5, 99.5] if values.size > 10_000 else [0, 100])
-        colours = "viridis_r" if labels.kind == "distance" else "viridis"
+        colours = "viridis_r" if labels.kind in _FAR_IS_HIGH else "viridis"
         image = axes.imshow(values, cmap=colours, vmin=low, vmax=high, aspect="auto")
         clipped = ("neither", "min", "max", "both")[
             (low > values.min()) + 2 * (high < values.max())

@@ -110,9 +110,10 @@ def _read_table(label: str, lines: list[str]) -> Distances:
         titles.pop()
     lowered = [title.lower() for title in titles]
     if lowered[:1] != [""] and set(LONG_TITLES) < set(lowered):
-        if "distance" not in lowered:
+        kind = "differences" if "differences" in lowered else "distance"
+        if kind not in lowered:
             raise InputError(f"{label} lists the {titles[-1]} of pairs, not their distance")
-        wanted = [lowered.index(title) for title in (*LONG_TITLES, "distance")]
+        wanted = [lowered.index(title) for title in (*LONG_TITLES, kind)]
         pairs = [
             (index, [(cells + [""] * len(titles))[k] for k in wanted]) for index, cells in rows
         ]
@@ -163,7 +164,9 @@ def _is_table(head: bytes) -> bool:
     return is_long or any(row and None not in map(number_in, row) for row in rows[1:])
 
 
-def read_distances_or_sequences(source: Source) -> Distances | Sequences:
+def read_distances_or_sequences(
+    source: Source, whole_headers: bool = False
+) -> Distances | Sequences:
     if isinstance(source, str | Path) and (Path(source) / "zarr.json").is_file():
         return Distances(*square_distances(open_store(source)))
     with opened(source) as content:
@@ -174,7 +177,7 @@ def read_distances_or_sequences(source: Source) -> Distances | Sequences:
             return _read_phylip(text.label, text.lines(_MOST_BYTES))
         if _is_table(text.head):
             return _read_table(text.label, text.lines(_MOST_BYTES))
-        return parse_sequences(text)
+        return parse_sequences(text, whole_headers=whole_headers)
 
 
 def read_distances(source: Source) -> Distances:

@@ -20,6 +20,7 @@ MOST_RECORDS = 10_000_000
 MOST_RECORD_BYTES = 1 << 28
 MOST_HEADER_BYTES = 1 << 20
 
+_GAPS_DROPPED = "alignment gaps"
 _DIGITS = string.digits.encode()
 _FIRST_WORD = re.compile(r"^[^\S\n]*(\S*).*", re.MULTILINE)
 _COMMENT = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
@@ -36,6 +37,7 @@ class Records:
         self.label, self.keep_gaps = label, keep_gaps
         self.whole_names = self.expects_numbers = False
         self.dropped: dict[str, None] = {}
+        self._widths: set[int] = set()  # of the records with their gaps
         self._letters, self._offsets = bytearray(), array("q", [0])
         self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
 
@@ -71,7 +73,8 @@ class Records:
         if self.keep_gaps:
             return letters.translate(bytes.maketrans(GAPS, b"-" * len(GAPS)), _DIGITS)
         if odd.strip(_DIGITS):
-            self.dropped["alignment gaps"] = None
+            self.dropped[_GAPS_DROPPED] = None
+        self._widths.add(len(letters) - len(odd.translate(None, GAPS)))
         letters = letters.translate(None, GAPS + _DIGITS)
         if letters.endswith(b"*"):
             self.dropped["final '*' stop signs"] = None
@@ -124,6 +127,7 @@ class Records:
             return False
         spans = zip([0, *(ends[:-1] + 2).tolist()], header_ends.tolist(), strict=True)
         lengths = ends - header_ends - (last_lines - first_lines)
+        self._widths.update((int(lengths.min()), int(lengths.max())))
         self._append([text[start:stop] for start, stop in spans], lengths.tolist(), letters.data)
         return True
 
@@ -157,7 +161,11 @@ class Records:
     def finish(self) -> Sequences:
         if not self._headers:
             raise InputError(f"{self.label} holds no sequences")
-        sequences = from_letters(self._names(), self._letters, np.array(self._offsets, np.int64))
+        names = self._names()
+        was_aligned = _GAPS_DROPPED in self.dropped and len(self._widths) == 1 and len(names) > 1
+        sequences = from_letters(
+            names, self._letters, np.array(self._offsets, np.int64), was_aligned
+        )
         if self.dropped:
             warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
         if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:

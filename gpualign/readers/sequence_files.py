@@ -136,8 +136,11 @@ def _skip_title(title: bytes, records: Records) -> None:
             records.dropped["the text above the first record"] = None
 
 
-def parse_sequences(text: Opened, keep_gaps: bool = False) -> Sequences:
+def parse_sequences(
+    text: Opened, keep_gaps: bool = False, whole_headers: bool = False
+) -> Sequences:
     records = Records(text.label, keep_gaps)
+    records.whole_names = whole_headers
     if re.search(rb"[\x01-\x08\x0e-\x19]", re.sub(rb"(?m)^>.*", b"", text.head[:4096])):
         raise InputError(f"{text.label} is a binary file, not text")
     kind, start = _recognise(text.head)
@@ -155,12 +158,13 @@ def parse_sequences(text: Opened, keep_gaps: bool = False) -> Sequences:
     return records.finish()
 
 
-def read_sequences(source: Source) -> Sequences:
+def read_sequences(source: Source, *, whole_headers: bool = False) -> Sequences:
     """Read a path, an open file, or "-" for standard input. The content decides the format.
 
     FASTA, FASTQ, GenBank, EMBL, Swiss-Prot, Clustal, Stockholm, PHYLIP, CSV or TSV, or one bare
     sequence; plain, gzip, bzip2, xz or zstd. Gaps, position numbers and a final "*" are dropped,
-    with one `InputWarning`. Anything else that is no residue raises `InputError`.
+    with one `InputWarning`. Anything else that is no residue raises `InputError`. A name is the
+    header's first word, or all of it with `whole_headers`.
     """
     with opened(source) as content:
-        return parse_sequences(content.text())
+        return parse_sequences(content.text(), whole_headers=whole_headers)

@@ -1,4 +1,4 @@
-"""The Zarr store's layout, and reading it. docs/large-jobs.md describes format version 1."""
+"""The Zarr store's layout, and reading it. docs/large-jobs.md describes the format."""
 
 import hashlib
 import json
@@ -13,7 +13,14 @@ from gpualign.errors import InputError, import_extra
 from gpualign.machine import require_memory
 from gpualign.sequences import Sequences, from_letters, letters_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 2 added, as version 1 implies it. A store with these is written as version 1.
+VERSION_1_SETTINGS: dict[str, Any] = {
+    "ambiguous": "letter",
+    "both_strands": False,
+    "min_coverage": None,
+    "base_shares": None,
+}
 SIDES = ("queries", "targets")
 
 
@@ -86,7 +93,10 @@ def open_store(path: str | os.PathLike[str]) -> StoredMatrix:
 
 
 def square_distances(store: StoredMatrix) -> tuple[NDArray[np.float64], list[str]]:
-    if store.description["values"] != "distances" or not store.description["all_vs_all"]:
+    if (
+        store.description["values"] not in ("distances", "differences")
+        or not store.description["all_vs_all"]
+    ):
         raise InputError(f"{store.path} does not hold the distances of one set of sequences")
     require_memory(store.values.nbytes, f"the matrix in {store.path}", "use fewer sequences")
-    return store.values[:], store.query_names
+    return store.values[:].astype(float, copy=False), store.query_names

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpualign.alignment import Alignments
 from gpualign.arrays import Flags, Floats
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.job import Job
+from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.plan import Plan
 from gpualign.errors import InputError, require_count, require_number, warn
 from gpualign.measures import Bounds, Measure
@@ -83,9 +83,7 @@ def _best_hits(job: Job, least: Floats, top: int | None) -> tuple[Pairs, Flags]:
     if comparison.both_strands:
         ids = np.append(ids, ids + comparison.reverse_offset)
     plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids)
-    if comparison.triangular and not comparison.both_strands:
-        plan = job.plan(diagonal=False)
-    found = job.select(plan, Measure("scores"), Bounds(least), top)
+    found = job.select(plan, Measure("scores"), Bounds(least), top, strands=False)
 
     # The strand rides in the target's lowest bit, so both strands compete for a query's places.
     reverse = found.queries >= comparison.reverse_offset
@@ -115,7 +113,9 @@ def search(job: Job, cutoffs: Cutoffs) -> Hits:
     best, reverse = _best_hits(job, least, cutoffs.top)
 
     strands = np.where(reverse, -1, 1)
-    alignments = replace(job, progress=None).alignments(best.queries, best.targets, strands=strands)
+    alignments = replace(job, progress=None).alignments(
+        best.queries, best.targets, AlignOptions(), strands
+    )
     bits = (lambda_ * best.values - math.log(k)) / math.log(2)
     return Hits(
         query_indices=best.queries,

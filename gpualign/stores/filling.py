@@ -15,7 +15,7 @@ from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend, TileSize
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
-from gpualign.engine.measuring import MeasureTask
+from gpualign.engine.measuring import Measuring
 from gpualign.engine.plan import Plan, PlannedTile
 from gpualign.engine.sinks import MatrixSink
 from gpualign.measures import Measure, warn_of_saturation
@@ -33,7 +33,7 @@ class _BlockTile(NamedTuple):
 
 @dataclass(frozen=True)
 class _BlockTask:
-    measuring: MeasureTask
+    measuring: Measuring
 
     @property
     def problem(self) -> Problem:
@@ -112,7 +112,7 @@ def fill_missing(writer: StoreWriter, job: Job, measure: Measure) -> None:
     comparison = job.comparison
     blocks = writer.missing_blocks()
     cells = sum(_rough_cells(block, comparison) for block in blocks)
-    task = _BlockTask(MeasureTask.of(comparison, measure))
+    task = _BlockTask(job.task(measure))
     runner = job.runner(cells)
     in_progress = _OpenBlocks(writer, comparison, measure)
     tiles = in_progress.tiles(blocks, runner.tile_size)

@@ -4,11 +4,14 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
+from gpualign.arrays import offsets_of
 from gpualign.engine.job import Job
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure
 from gpualign.readers.zarr_store import StoredMatrix, open_group, stored_sequences
-from gpualign.sequences import Sequences
+from gpualign.sequences import Sequences, from_letters
 from gpualign.stores.filling import fill_missing
 from gpualign.stores.writer import StoreWriter, locked, require_same_settings, settings_of
 
@@ -40,8 +43,10 @@ def _grown(path: Path, stored: Sequences, given: Sequences) -> Sequences:
     added = [record for record in zip(given.names, given, strict=True) if record not in known]
     if clash := next((name for name, _ in added if name in names), None):
         raise InputError(f"{path} already has a sequence named {clash!r}, with other residues")
-    return Sequences(
-        [*stored, *(text for _, text in added)], [*stored.names, *(name for name, _ in added)]
+    texts = [*stored, *(text for _, text in added)]
+    offsets = offsets_of(np.array([len(text) for text in texts], np.int64))
+    return from_letters(
+        [*stored.names, *(name for name, _ in added)], "".join(texts).encode(), offsets
     )
 
 

@@ -10,12 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.alphabets import base_shares
 from gpualign.arrays import divide_up
+from gpualign.corrections import BY_KIND_OF_CHANGE
 from gpualign.engine.comparison import Comparison
 from gpualign.errors import InputError, import_extra
 from gpualign.measures import Measure
-from gpualign.readers.zarr_store import FORMAT_VERSION, SIDES, digest, open_group
-from gpualign.sequences import Sequences, letters_of
+from gpualign.readers.zarr_store import (
+    FORMAT_VERSION,
+    SIDES,
+    VERSION_1_SETTINGS,
+    digest,
+    open_group,
+)
+from gpualign.sequences import letters_of
 from gpualign.text.output import require_writable
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 256, 2048
@@ -39,10 +47,17 @@ def locked(path: Path) -> Iterator[None]:
 def settings_of(comparison: Comparison, measure: Measure) -> dict[str, Any]:
     """All that decides the values, other than the sequences."""
     scheme = comparison.scheme
+    shares = None
+    if measure.correction == "tn93":
+        shares = base_shares(comparison.sides, comparison.both_strands).tolist()
     return {
         "values": measure.values,
         "denominator": measure.denominator if measure.is_ratio else None,
         "correction": measure.correction,
+        "ambiguous": scheme.ambiguous,
+        "both_strands": comparison.both_strands,
+        "min_coverage": float(measure.min_coverage) if measure.min_coverage else None,
+        "base_shares": shares,
         "alphabet": scheme.alphabet,
         "mode": scheme.mode,
         "gap_open": float(scheme.gap_open),
@@ -60,22 +75,30 @@ def require_same_settings(
 ) -> None:
     differences = []
     for key, now in settings.items():
-        then = description[key]
+        then = (VERSION_1_SETTINGS | description)[key]
         if key == "matrix":
             if {**then, "name": ""} != {**now, "name": ""}:
                 differences.append(
                     f"the matrix was {then['name']} and is now {now['name']}, with other scores"
                 )
+        elif key == "base_shares" and then and now and then != now:
+            differences.append("tn93 uses the base shares of all the input, which have changed")
         elif then != now:
             differences.append(f"{key} was {then} and is now {now}")
     if differences:
         raise InputError(f"{path} was computed with other settings: {'; '.join(differences)}")
 
 
-def _sides(comparison: Comparison) -> list[Sequences]:
-    if comparison.all_vs_all:
-        return [comparison.queries]
-    return [comparison.queries, comparison.targets]
+def _versioned(settings: dict[str, Any]) -> dict[str, Any]:
+    """The oldest format that holds these settings, so that older programs refuse only new ones."""
+    added = {key: settings[key] for key in VERSION_1_SETTINGS}
+    if (
+        added != VERSION_1_SETTINGS
+        or settings["values"] == "differences"
+        or settings["correction"] in BY_KIND_OF_CHANGE
+    ):
+        return {"format_version": FORMAT_VERSION, **settings}
+    return {"format_version": 1, **{key: settings[key] for key in settings if key not in added}}
 
 
 def _block_size(sequences: int) -> int:
@@ -123,10 +146,15 @@ class StoreWriter:
         block = _block_size(max(comparison.shape))
         dtype = measure.dtype(comparison.scheme)
         description = {
-            "format_version": FORMAT_VERSION, "complete": False, "block": block, "shape": [0, 0],
-            "all_vs_all": comparison.all_vs_all, "symmetric": comparison.triangular,
-            "scale": comparison.scheme.scale, "digest": "", **settings_of(comparison, measure),
-        }  # fmt: skip
+            "complete": False,
+            "block": block,
+            "shape": [0, 0],
+            "all_vs_all": comparison.all_vs_all,
+            "symmetric": comparison.triangular,
+            "scale": comparison.scheme.scale,
+            "digest": "",
+            **_versioned(settings_of(comparison, measure)),
+        }
         try:
             group = zarr.create_group(partial, zarr_format=3, attributes={"gpualign": description})
             group.create_array(
@@ -135,7 +163,7 @@ class StoreWriter:
                 compressors=[zarr.codecs.ZstdCodec(level=1, checksum=True)],
             )  # fmt: skip
             group.create_array("done", shape=(0, 0, 2), dtype=np.int64, chunks=(128, 128, 2))
-            for side in SIDES[: len(_sides(comparison))]:
+            for side in SIDES[: len(comparison.sides)]:
                 for name, kind, chunk in (
                     ("names", str, 16),
                     ("lengths", np.int64, 16),
@@ -159,13 +187,13 @@ class StoreWriter:
 
     def hold(self, comparison: Comparison) -> None:
         """Size the store for these sequences, which start with the ones that it has."""
-        fingerprint = digest(*_sides(comparison))
+        fingerprint = digest(*comparison.sides)
         if fingerprint == self.description["digest"] and self.values.shape == comparison.shape:
             return
         self._describe(complete=False)
         # First to grow and last to shrink, `values` shows by its shape that this was cut short.
         self.values.resize(np.maximum(self.values.shape, comparison.shape).tolist())
-        for side, sequences in zip(SIDES, _sides(comparison), strict=False):
+        for side, sequences in zip(SIDES, comparison.sides, strict=False):
             columns: tuple[NDArray[Any], ...] = (
                 np.array(sequences.names, np.dtypes.StringDType()),
                 sequences.lengths,

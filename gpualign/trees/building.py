@@ -110,3 +110,6 @@ def upgma(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
         parents[merges[:, :2].astype(int)] = np.arange(count, 2 * count - 1)[:, None]
         heights[count:] = merges[:, 2] / 2
     return Tree(labels, parents, (heights[parents] - heights).clip(0))
+
+
+METHODS = {"nj": neighbor_joining, "upgma": upgma}

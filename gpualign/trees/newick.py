@@ -13,7 +13,9 @@ def _quoted(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9.|/+-]+", name) else "'" + name.replace("'", "''") + "'"
 
 
-def format_newick(names: list[str], children: list[list[int]], lengths: list[float]) -> str:
+def format_newick(
+    names: list[str], children: list[list[int]], lengths: list[float], support: list[float]
+) -> str:
     root = len(children) - 1
     parts: list[str] = []
     waiting: list[int | str] = [root]
@@ -25,8 +27,9 @@ def format_newick(names: list[str], children: list[list[int]], lengths: list[flo
         length = "" if node == root else f":{lengths[node] + 0.0:.12g}"
         if children[node]:
             parts.append("(")
+            label = "" if math.isnan(support[node]) else f"{round(support[node], 1):g}"
             waiting += [
-                ")" + length,
+                ")" + label + length,
                 *[item for child in children[node][::-1] for item in (child, ",")][:-1],
             ]
         else:

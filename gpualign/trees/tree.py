@@ -14,13 +14,22 @@ class Tree:
     """Nodes `0` to `len(names) - 1` are the leaves, and the last is the root.
 
     Every node comes before its parent. `parents[node]` is -1 at the root, and `lengths[node]` is
-    the length of the branch above the node.
+    the length of the branch above the node. `support`, unless None, is that branch's bootstrap
+    percentage, and NaN at the leaves and the root.
     """
 
-    def __init__(self, names: Iterable[str], parents: ArrayLike, lengths: ArrayLike) -> None:
+    def __init__(
+        self,
+        names: Iterable[str],
+        parents: ArrayLike,
+        lengths: ArrayLike,
+        *,
+        support: ArrayLike | None = None,
+    ) -> None:
         self.names = [str(name) for name in names]
         self.parents: NDArray[np.int64] = np.array(parents, np.int64)
         self.lengths: NDArray[np.float64] = np.array(lengths, float)
+        self.support = None if support is None else np.array(support, float)
         nodes, leaves = len(self.parents), len(self.names)
         ends_in_root = self.parents[-1:].tolist() == [-1]
         upward = ends_in_root and (self.parents[:-1] > np.arange(nodes - 1)).all()
@@ -29,6 +38,8 @@ class Tree:
             raise InputError(
                 "a tree lists its leaves first, every node before its parent, and the root last"
             )
+        if self.support is not None and self.support.shape != (nodes,):
+            raise InputError(f"a tree of {nodes} nodes needs as many support values")
 
     @classmethod
     def from_newick(cls, text: str) -> "Tree":
@@ -36,8 +47,13 @@ class Tree:
         return cls(*parse_newick(text))
 
     def newick(self) -> str:
-        """The tree in Newick format, with any name that needs it quoted."""
-        return format_newick(self.names, children_of(self.parents), self.lengths.tolist())
+        """The tree in Newick format, with any name that needs it quoted, and any support."""
+        return format_newick(
+            self.names, children_of(self.parents), self.lengths.tolist(), self._support_values()
+        )
+
+    def _support_values(self) -> list[float]:
+        return [np.nan] * len(self.parents) if self.support is None else self.support.tolist()
 
     def weights(self) -> NDArray[np.float64]:
         """CLUSTAL W's sequence weights, in the order of `names`; root the tree first.
@@ -78,8 +94,12 @@ class Tree:
         """Put the root `height` above `path[0]`, turning round the branches from there up."""
         parents, lengths = [*self.parents.tolist(), -1], [*self.lengths.tolist(), 0.0]
         root = len(self.parents)
+        old_support = self._support_values()
+        support = [*old_support, np.nan]
         for below, above in pairwise(path[1:]):
             parents[above], lengths[above] = below, self.lengths[below]
+            support[above] = old_support[below]
+        support[path[1]] = old_support[path[0]]
         parents[path[0]], lengths[path[0]] = root, height
         parents[path[1]], lengths[path[1]] = root, max(0.0, self.lengths[path[0]] - height)
 
@@ -95,7 +115,10 @@ class Tree:
         kept = [*range(len(self.names)), *(node for node in reversed(order) if children[node])]
         number = {node: k for k, node in enumerate(kept)} | {-1: -1}
         return Tree(
-            self.names, [number[parents[node]] for node in kept], [lengths[node] for node in kept]
+            self.names,
+            [number[parents[node]] for node in kept],
+            [lengths[node] for node in kept],
+            support=None if self.support is None else [support[node] for node in kept],
         )
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from gpualign.alignment import Alignment, scheme_of, text_blocks
+from gpualign.alignment import Alignment, counts_of, marked_query_name, scheme_of, text_blocks
 from gpualign.errors import warn
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
@@ -15,10 +15,11 @@ from gpualign.version import __version__
 
 ALIGNMENT_FORMATS = ("pair", "fasta", "tsv", "paf", "sam")
 _TSV_COLUMNS = (
-    "query_name", "target_name", "score", "identities", "length", "percent_identity",
+    "query", "target", "score", "identities", "length", "percent_identity",
     "query_start", "query_end", "target_start", "target_end", "cigar",
 )  # fmt: skip
 _NOT_IN_SAM_REFERENCES = r"""[^!-~]|[\\,"'`()\[\]{}<>]|^[*=]"""
+_UNMAPPED, _REVERSED, _SECONDARY = 4, 16, 256
 _RULE = "#" + "=" * 39
 
 
@@ -27,12 +28,13 @@ def _number(value: float) -> str:
 
 
 def _pair_view(alignment: Alignment) -> str:
-    scheme, length = scheme_of(alignment), alignment.length
-    names = as_word(alignment.query_name), as_word(alignment.target_name)
-    counts = {
-        "Identity": alignment.identities,
-        "Similarity": alignment.similarities,
-        "Gaps": alignment.gaps,
+    scheme = scheme_of(alignment)
+    names = as_word(marked_query_name(alignment)), as_word(alignment.target_name)
+    counts = counts_of(alignment)
+    figures = {
+        "Identity": counts.identities,
+        "Similarity": counts.similarities,
+        "Gaps": counts.gaps,
     }
     header = {
         "Aligned_sequences": 2,
@@ -41,9 +43,10 @@ def _pair_view(alignment: Alignment) -> str:
         "Matrix": as_word(scheme.matrix.name),
         "Gap_penalty": _number(scheme.gap_open),
         "Extend_penalty": _number(scheme.gap_extend),
-        "Length": length,
+        "Length": alignment.length,
         **{
-            title: f"{n}/{length} ({100 * n / max(1, length):4.1f}%)" for title, n in counts.items()
+            title: f"{n}/{counts.columns} ({counts.percent(n):4.1f}%)"
+            for title, n in figures.items()
         },
         "Score": _number(alignment.score),
     }
@@ -52,30 +55,50 @@ def _pair_view(alignment: Alignment) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _tsv(alignment: Alignment) -> str:
-    cells = (getattr(alignment, column) for column in _TSV_COLUMNS)
-    texts = [text_cell(cell, "\t") if isinstance(cell, str) else _number(cell) for cell in cells]
-    texts[_TSV_COLUMNS.index("percent_identity")] = f"{alignment.percent_identity:.2f}"
-    return "\t".join(texts) + "\n"
+def _sign(alignment: Alignment) -> str:
+    return "-" if alignment.strand < 0 else "+"
+
+
+def _forward_range(alignment: Alignment) -> tuple[int, int]:
+    """The query's range on the strand that it was given in."""
+    if alignment.strand < 0:
+        size = len(alignment.query)
+        return size - alignment.query_end, size - alignment.query_start
+    return alignment.query_start, alignment.query_end
+
+
+def _tsv(alignment: Alignment, stranded: bool) -> str:
+    cells = [
+        text_cell(alignment.query_name, "\t"),
+        text_cell(alignment.target_name, "\t"),
+        _number(alignment.score),
+        alignment.identities,
+        alignment.length,
+        f"{alignment.percent_identity:.2f}",
+        *_forward_range(alignment),
+        alignment.target_start,
+        alignment.target_end,
+        alignment.cigar,
+    ]
+    if stranded:
+        cells.append(_sign(alignment))
+    return "\t".join(map(str, cells)) + "\n"
 
 
 def _tags(alignment: Alignment) -> list[str]:
     """AS must be whole, so a fractional score also goes in ZS."""
-    exact = [f"ZS:f:{_number(alignment.score)}"] * (not isinstance(alignment.score, int))
-    return [
-        f"AS:i:{round(alignment.score)}",
-        f"NM:i:{alignment.length - alignment.identities}",
-        *exact,
-    ]
+    tags = [f"AS:i:{round(alignment.score)}", f"NM:i:{alignment.length - alignment.identities}"]
+    if not isinstance(alignment.score, int):
+        tags.append(f"ZS:f:{_number(alignment.score)}")
+    return tags
 
 
 def _paf(alignment: Alignment) -> str:
     fields = (
         as_word(alignment.query_name),
         len(alignment.query),
-        alignment.query_start,
-        alignment.query_end,
-        "+",
+        *_forward_range(alignment),
+        _sign(alignment),
         as_word(alignment.target_name),
         len(alignment.target),
         alignment.target_start,
@@ -92,37 +115,36 @@ def _paf(alignment: Alignment) -> str:
 def _sam(alignment: Alignment, reference: str, secondary: bool) -> str:
     name = re.sub(r"[^!-?A-~]", "_", alignment.query_name)[:254]
     clips = alignment.query_start, len(alignment.query) - alignment.query_end
-    before, after = (f"{clip}S" * (clip > 0) for clip in clips)
-    place = (
-        256 * secondary,
-        reference,
-        alignment.target_start + 1,
-        255,
-        before + alignment.cigar + after,
-    )
+    before, after = (f"{clip}S" if clip else "" for clip in clips)
+    flags = (_SECONDARY if secondary else 0) | (_REVERSED if alignment.strand < 0 else 0)
+    place = flags, reference, alignment.target_start + 1, 255, before + alignment.cigar + after
     if alignment.gaps == alignment.length:
-        place = place[0] | 4, "*", 0, 0, "*"
+        place = flags | _UNMAPPED, "*", 0, 0, "*"
     residues = scheme_of(alignment).same_letter(alignment.query).replace("*", "X") or "*"
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *_tags(alignment)))) + "\n"
 
 
 def _fasta(alignment: Alignment) -> str:
-    query = fasta_record(alignment.query_name, alignment.query_aligned)
+    query = fasta_record(marked_query_name(alignment), alignment.query_aligned)
     return query + fasta_record(alignment.target_name, alignment.target_aligned)
 
 
 class AlignmentWriter:
     """The header goes out with the first alignment, so that an early error leaves no output."""
 
-    def __init__(self, file: IO[bytes], format_: str, targets: Sequences) -> None:
-        self.file, self.format, self.header = file, format_, ""
+    def __init__(self, file: IO[bytes], format_: str, targets: Sequences, stranded: bool) -> None:
+        self.file = file
+        self.format = format_
+        self.stranded = stranded
+        self.header = ""
         self.placed: set[str] = set()
         if format_ == "pair":
             self.header = (
                 f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
             )
         elif format_ == "tsv":
-            self.header = "\t".join(column.removesuffix("_name") for column in _TSV_COLUMNS) + "\n"
+            titles = [*_TSV_COLUMNS, "strand"] if stranded else _TSV_COLUMNS
+            self.header = "\t".join(titles) + "\n"
         elif format_ == "sam":
             legal = as_words([re.sub(_NOT_IN_SAM_REFERENCES, "_", name) for name in targets.names])
             self.references = dict(zip(targets.names, legal, strict=True))
@@ -143,23 +165,16 @@ class AlignmentWriter:
         if self.format == "pair" and not alignment.length:
             warn("the pair view cannot hold empty alignments; --format tsv lists those pairs too")
         elif self.format == "sam":  # a query has one primary line
-            self._put(
-                _sam(
-                    alignment,
-                    self.references[alignment.target_name],
-                    alignment.query_name in self.placed,
-                )
-            )
+            reference = self.references[alignment.target_name]
+            self._put(_sam(alignment, reference, alignment.query_name in self.placed))
             self.placed.add(alignment.query_name)
+        elif self.format == "tsv":
+            self._put(_tsv(alignment, self.stranded))
         else:
-            self._put(
-                {"pair": _pair_view, "fasta": _fasta, "tsv": _tsv, "paf": _paf}[self.format](
-                    alignment
-                )
-            )
+            self._put({"pair": _pair_view, "fasta": _fasta, "paf": _paf}[self.format](alignment))
 
     def finish(self) -> None:
-        self._put(f"#{'-' * 39}\n" * 2 * (self.format == "pair"))
+        self._put(f"#{'-' * 39}\n" * 2 if self.format == "pair" else "")
 
 
 def blast_table(hits: Hits) -> Iterator[str]:
@@ -167,11 +182,10 @@ def blast_table(hits: Hits) -> Iterator[str]:
     for k, (alignment, cigar) in enumerate(
         zip(hits.alignments, hits.alignments.cigars, strict=True)
     ):
-        query = alignment.query_start + 1, alignment.query_end
+        start, end = _forward_range(alignment)
         target = alignment.target_start + 1, alignment.target_end
-        if hits.strands[k] < 0:
-            size = len(alignment.query) + 1
-            query, target = (size - query[1], size - query[0]), target[::-1]
+        if alignment.strand < 0:
+            target = target[::-1]
         evalue, bits = hits.evalues[k], hits.bit_scores[k]
         fields = (
             as_word(alignment.query_name),
@@ -180,7 +194,8 @@ def blast_table(hits: Hits) -> Iterator[str]:
             alignment.length,
             alignment.length - alignment.gaps - alignment.identities,
             len(re.findall("[ID]", cigar)),
-            *query,
+            start + 1,
+            end,
             *target,
             f"{evalue:.3g}",
             f"{bits:.1f}" if hits.statistics else _number(alignment.score),

@@ -57,31 +57,39 @@ def _write_rows(
 
 
 class PairWriter:
-    """The long form: a line for each pair."""
+    """The long form: a line for each pair, and if `stranded`, its strand in a last column."""
 
-    def __init__(self, file: IO[bytes], labels: Labels, format_: str, total: int) -> None:
+    def __init__(
+        self, file: IO[bytes], labels: Labels, format_: str, total: int, stranded: bool = False
+    ) -> None:
         delimiter = "," if format_ == "long-csv" else "\t"
         self.file, self.formatter = file, RowFormatter(labels.decimals, delimiter, total)
         self.rows = np.array(
             [(text_cell(name, delimiter) + delimiter).encode() for name in labels.rows], object
         )
         self.columns = np.array(
-            [text_cell(name, delimiter).encode() for name in labels.columns], object
+            [(text_cell(name, delimiter) + delimiter).encode() for name in labels.columns], object
         )
         self.delimiter = delimiter.encode()
-        file.write((delimiter.join([*LONG_TITLES, labels.kind]) + "\n").encode())
+        titles = [*LONG_TITLES, labels.kind]
+        self.endings = np.array([b"\n", b"\n"], object)
+        if stranded:
+            titles.append("strand")
+            self.endings = np.array(
+                [self.delimiter + sign + b"\n" for sign in (b"+", b"-")], object
+            )
+        file.write((delimiter.join(titles) + "\n").encode())
 
     def write(self, pairs: Pairs) -> None:
+        reverse = (pairs.strands < 0).astype(np.uint8)
         for start in range(0, len(pairs.values), _VALUES_AT_ONCE):
             some = slice(start, start + _VALUES_AT_ONCE)
             (numbers,) = self.formatter.rows(pairs.values[None, some])
-            parts = np.empty((len(pairs.values[some]), 3), object)
-            parts[:, 0], parts[:, 1] = (
-                self.rows[pairs.queries[some]],
-                self.columns[pairs.targets[some]],
-            )
-            marked = bytes(numbers)[1:].replace(self.delimiter, b"\n" + self.delimiter)
-            parts[:, 2] = (self.delimiter + marked + b"\n").splitlines(keepends=True)
+            parts = np.empty((len(pairs.values[some]), 4), object)
+            parts[:, 0] = self.rows[pairs.queries[some]]
+            parts[:, 1] = self.columns[pairs.targets[some]]
+            parts[:, 2] = bytes(numbers)[1:].split(self.delimiter)
+            parts[:, 3] = self.endings[reverse[some]]
             self.file.write(b"".join(parts.ravel().tolist()))
 
 

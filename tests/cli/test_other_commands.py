@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 from Bio import Align, AlignIO, Phylo, SearchIO
 
-from gpualign import Aligner, PairHMM, diagnosis, matrices, read_distances, read_sequences
+from gpualign import Aligner, PairHMM, matrices, read_distances, read_sequences
 from gpualign.alphabets import reverse_complement
+from gpualign.cli import diagnosis
 from tests.emulator import emulate
 from tests.support import GLOBINS, REPRESSORS, mutated, program, random_text
 

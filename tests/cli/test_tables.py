@@ -217,7 +217,12 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_nothing(tmp_path):
         "-o",
         tmp_path / "d.tsv",
     ]
-    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+    options = {
+        "env": os.environ | {"TERM": "xterm"},
+        # A shell's background job would otherwise inherit an ignored Ctrl-C.
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    }
+    with subprocess.Popen(command, stderr=theirs, **options) as process:
         os.close(theirs)
         shown, deadline = b"", time.monotonic() + 60
         while b"ETA" not in shown and time.monotonic() < deadline:

@@ -162,7 +162,7 @@ def test_the_heuristic_tree_is_as_short_as_the_best(rng):
 
 
 def test_a_count_table_gives_its_model():
-    model = matrices.read_counts(ROOT / "gpualign/matrices/data/dayhoff.tsv")
+    model = matrices.read_counts(ROOT / "gpualign/substitution/data/dayhoff.tsv")
     assert pam(120, model=model).values.tolist() == pam(120).values.tolist()
 
 

@@ -142,7 +142,9 @@ class TileSweep:
 
     def _deliver(self, patch: _Patch, found: Any, pack: int) -> None:
         self.problem.stop_if_cancelled()
-        lanes.deliver(found, pack, patch.queries, self.values[patch.targets])
+        lanes.deliver(
+            found, pack, self.problem.common_pack, patch.queries, self.values[patch.targets]
+        )
 
     def _run_differences(self, patch: _Patch, chosen: Lanes, pack: int) -> None:
         scoring = self.problem.scoring

@@ -227,8 +227,8 @@ def sweep_local(
 
 
 @compiled
-def deliver(found: Any, pack: int, queries: Integers, values: Integers) -> None:
-    """Turn found[query][lane] into values[lane][query], keeping only the count if packed."""
+def deliver(found: Any, pack: int, common_pack: int, queries: Integers, values: Integers) -> None:
+    """Turn found[query][lane] into values[lane][query], as `Problem.unpack` does."""
     inverse = 1.0 / pack
     for start in range(0, len(queries), _QUERIES_TRANSPOSED_AT_ONCE):
         stop = min(start + _QUERIES_TRANSPOSED_AT_ONCE, len(queries))
@@ -238,7 +238,7 @@ def deliver(found: Any, pack: int, queries: Integers, values: Integers) -> None:
                 if pack > 1 and found.itemsize < 8:
                     # Far cheaper than dividing. The half keeps the quotient 0.5 / pack from any
                     # whole number, and with 32 bits it is rounded by under 2^-20 / pack.
-                    value -= np.int64(np.floor((value + 0.5) * inverse)) * pack
+                    value += np.int64(np.floor((value + 0.5) * inverse)) * (common_pack - pack)
                 elif pack > 1:
-                    value %= pack
+                    value += value // pack * (common_pack - pack)
                 values[lane, queries[query]] = value

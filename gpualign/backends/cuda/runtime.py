@@ -21,7 +21,10 @@ _INSTALL = (
     "to match the CUDA version that nvidia-smi prints"
 )
 _SCHEME = np.dtype(
-    [(name, np.int64) for name in ("gap_open", "gap_extend", "tilt", "opening", "slope", "pack")]
+    [
+        (name, np.int64)
+        for name in ("gap_open", "gap_extend", "tilt", "opening", "slope", "pack", "common_pack")
+    ]
     + [(name, np.int32) for name in ("letters", "free_query", "free_target", "counts_identities")]
 )
 
@@ -72,6 +75,7 @@ def scheme_argument(problem: Problem, pack: int) -> NDArray[Any]:
     scheme["opening"] = (scoring.tilt - scoring.gap_open) * pack
     scheme["slope"] = scoring.tilt * pack if scoring.free_query else 0
     scheme["pack"] = pack
+    scheme["common_pack"] = problem.common_pack
     scheme["letters"] = len(scoring.table)
     scheme["free_query"] = scoring.free_query
     scheme["free_target"] = scoring.free_target

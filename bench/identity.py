@@ -1,0 +1,120 @@
+"""What the identity options cost, and what they give beside ape and MAFFT. All on one thread."""
+
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bench.timing import PROTEINS, RRNA, in_turns, require, run_parts, spread, timed
+from gpualign import Aligner, MultipleAlignment, alignment_distances, read_sequences
+from gpualign.aligner import prepare
+from gpualign.alphabets import choose_alphabet
+from gpualign.engine.pitfalls import warn_of_pitfalls
+from gpualign.measures import DEFAULT_DENOMINATOR, Measure
+
+_CPU = {"device": "cpu", "threads": 1}
+_MEASURES = {
+    "default": (Aligner(), "shortest"),
+    "longest": (Aligner(), "longest"),
+    "semiglobal, shortest": (Aligner(mode="semiglobal"), "shortest"),
+    "semiglobal, aligned": (Aligner(mode="semiglobal"), "aligned"),
+    "global, aligned": (Aligner(), "aligned"),
+    "needle, alignment": (Aligner.preset("needle"), "alignment"),
+    "clustalw": (Aligner.preset("clustalw"), "shortest"),
+}
+
+
+def unrelated() -> Iterator[str]:
+    """Percent identity of shuffled sequences: the median, and the 99th percentile."""
+    rng = np.random.default_rng(0)
+    proteins = ["".join(rng.permutation(list(text))) for text in read_sequences(PROTEINS)[:150]]
+    genes = ["".join(rng.choice(list("ACGT"), length)) for length in (300, 100, 3000) * 30]
+    for name, (aligner, denominator) in _MEASURES.items():
+        distances = partial(aligner.distances, denominator=denominator)
+        sets = (
+            distances(proteins, condensed=True),
+            distances(genes[::3], condensed=True),
+            distances(genes[1::3], genes[2::3]),
+        )
+        cells = (
+            "{:.0f} ({:.0f})".format(*np.percentile(100 - 100 * one, [50, 99])) for one in sets
+        )
+        yield f"{name}: proteins, DNA of 300, DNA of 100 against 3,000: {' | '.join(cells)}"
+
+    both = Aligner(mode="semiglobal").distances(genes[::3], condensed=True, both_strands=True)
+    yield "semiglobal, both strands: DNA of 300: {:.0f} ({:.0f})".format(
+        *np.percentile(100 - 100 * both, [50, 99])
+    )
+
+
+def options() -> Iterator[str]:
+    genes = read_sequences(RRNA)
+    for denominator, some in (("shortest", genes[:100]), ("aligned", genes[:40])):
+        plain, missing = (
+            partial(Aligner(ambiguous=ambiguous, **_CPU).distances, some, denominator=denominator)
+            for ambiguous in ("letter", "missing")
+        )
+        calls = [plain, missing, partial(plain, both_strands=True)]
+        in_turns(calls, 1)  # compiling is not timed
+        (one, masked, both), _ = in_turns(calls, 5)
+        yield (
+            f"{len(some)} 16S genes over {denominator}: missing takes {spread(masked / one)}, "
+            f"both strands {spread(both / one)}"
+        )
+
+
+def checks() -> Iterator[str]:
+    proteins, genes = read_sequences(PROTEINS), read_sequences(RRNA)
+    measure = Measure("distances", DEFAULT_DENOMINATOR)
+    for name, sides in (
+        ("800 proteins", [proteins]),
+        ("150 16S genes", [genes]),
+        ("10 16S genes", [genes[:10]]),
+        ("one 16S gene against 150", [genes[:1], genes]),
+    ):
+        job = prepare(Aligner(**_CPU), *sides)
+        calls = [
+            partial(job.matrix, measure),
+            partial(warn_of_pitfalls, job.comparison, measure),
+            partial(choose_alphabet, "auto", None, sides),
+        ]
+        whole, *parts = in_turns(calls, 2)[0].min(axis=1)
+        yield f"{name}: looking for pitfalls takes {sum(parts) / whole:.2%} of the job"
+
+
+def beside_ape() -> Iterator[str]:
+    rng = np.random.default_rng(0)
+    letters = np.frombuffer(b"ACGTN-", np.uint8)
+    shape = 1000, 30_000
+    grid = np.where(
+        rng.random(shape) < 0.03, rng.choice(letters, shape), rng.choice(letters[:4], shape[1])
+    )
+    alignment = MultipleAlignment([row.tobytes().decode() for row in grid])
+    alignment_distances(alignment.rows[:3], correction="tn93")  # compiling is not timed
+    with tempfile.TemporaryDirectory() as folder:
+        alignment.write(Path(folder, "a.fa"))
+        for model, correction in (("raw", None), ("K80", "k2p"), ("TN93", "tn93")):
+            script = (
+                "x <- as.matrix(ape::read.FASTA('a.fa'));"
+                f"cat(system.time(d <- ape::dist.dna(x, '{model}', pairwise.deletion = TRUE))[3]);"
+                "writeBin(as.vector(d), 'd.bin')"
+            )
+            done = subprocess.run(
+                ["Rscript", "-e", script], cwd=folder, capture_output=True, check=True
+            )
+            ours = partial(
+                alignment_distances, alignment, "aligned", correction, condensed=True, threads=1
+            )
+            seconds, found = timed(ours)
+            require(np.allclose(found, np.fromfile(Path(folder, "d.bin")), rtol=1e-10), model)
+            ratio = float(done.stdout) / seconds
+            yield f"1,000 x 30,000, {model}: {seconds:.2f} s, {ratio:.0f}x ape"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run_parts("identity", __doc__, unrelated, options, checks, beside_ape)

@@ -1,0 +1,62 @@
+"""From a command's files and options to a job."""
+
+from collections.abc import Callable
+from functools import partial
+
+from gpualign.aligner import prepare
+from gpualign.cli.session import Session
+from gpualign.engine.job import Job
+from gpualign.errors import InputError
+from gpualign.measures import DEFAULT_DENOMINATOR, Measure
+from gpualign.msa.distances import prepare_columns
+from gpualign.readers.aligned_files import read_rows
+from gpualign.readers.sequence_files import read_sequences
+from gpualign.sequences import Sequences
+
+
+def read_inputs(
+    session: Session, queries: str, targets: str | None = None, aligned: bool = False
+) -> list[Sequences]:
+    if queries == targets == "-":
+        raise InputError("standard input can be only one of the two inputs")
+    read = read_rows if aligned else read_sequences
+    return [read(path, **session.reading) for path in (queries, targets) if path is not None]
+
+
+def distance_measure(
+    denominator: str,
+    correction: str | None,
+    min_coverage: float | None,
+    aligned: bool,
+    differences: bool,
+    identity: bool = False,
+) -> Measure:
+    named = denominator is not DEFAULT_DENOMINATOR
+    if differences and (identity or named):
+        raise InputError("--differences is a count, so --identity and --denominator do not apply")
+    values = "distances"
+    if differences:
+        values = "differences"
+    elif identity:
+        values = "percent-identities"
+    if aligned and not named:
+        denominator = "aligned"
+    return Measure(values, denominator, correction, min_coverage=min_coverage)
+
+
+def preparer(session: Session, both_strands: bool, aligned: bool = False) -> Callable[..., Job]:
+    """What turns the queries, and any targets, into a job."""
+    if not aligned:
+        aligner = session.aligner()
+        return partial(prepare, aligner, progress=session.progress, both_strands=both_strands)
+    given = session.scheme | {"both_strands": both_strands, "scheduler": session.running.scheduler}
+    alphabet = str(given.pop("alphabet", "auto"))
+    if given.get("ambiguous") == "missing":
+        del given["ambiguous"]
+    if idle := [name for name, value in given.items() if value is not None and value is not False]:
+        raise InputError(
+            f"--aligned compares the columns as they are, on this machine, and leaves out gaps and "
+            f"ambiguous letters, so --{idle[0].replace('_', '-')} does not apply"
+        )
+    threads = session.running.threads
+    return partial(prepare_columns, alphabet=alphabet, threads=threads, progress=session.progress)

@@ -1,0 +1,95 @@
+"""What traced alignments say of their pairs: columns of each kind, and coverage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpualign.arrays import Flags, Integers
+from gpualign.backends.problem import Pool
+from gpualign.measures import SLACK
+from gpualign.paths import Paths
+
+
+@dataclass(frozen=True, eq=False)
+class Residues:
+    """The pool's residues that count. `missing` marks the codes that do not."""
+
+    pool: Pool
+    missing: Flags
+
+    @cached_property
+    def _missing_places(self) -> Integers:
+        if not self.missing.any():
+            return np.zeros(0, np.int64)
+        return np.flatnonzero(self.missing[self.pool.codes[:-1]])
+
+    def between(self, ids: Integers, starts: Integers | int, stops: Integers) -> Integers:
+        """How many lie between these positions of each sequence."""
+        origins = self.pool.starts[ids]
+        before_start = np.searchsorted(self._missing_places, origins + starts)
+        before_stop = np.searchsorted(self._missing_places, origins + stops)
+        return stops - starts - (before_stop - before_start)
+
+    @cached_property
+    def lengths(self) -> Integers:
+        return self.between(np.arange(len(self.pool.lengths)), 0, self.pool.lengths)
+
+
+@dataclass(frozen=True, eq=False)
+class Traced:
+    """The paths of the pairs with these ids. A column with a missing letter counts nowhere."""
+
+    residues: Residues
+    queries: Integers
+    targets: Integers
+    paths: Paths
+
+    def letter_pairs(self, classes: Integers, size: int) -> Integers:
+        """Columns without a gap, as (pairs, size, size), by the classes of their two codes."""
+        from gpualign.engine.column_kernel import count_letter_pairs
+
+        pool = self.residues.pool
+        paths = self.paths
+        counts = np.zeros((len(self.queries), size, size), np.int64)
+        query_starts = pool.starts[self.queries] + paths.query_starts
+        target_starts = pool.starts[self.targets] + paths.target_starts
+        count_letter_pairs(
+            paths.moves, paths.offsets, pool.codes, query_starts, target_starts, classes, counts
+        )
+        return counts
+
+    @cached_property
+    def _paired(self) -> tuple[Integers, Integers]:
+        """Columns without a gap in which both letters count, and those in which just one does."""
+        if not self.residues.missing.any():
+            return self.paths.paired, np.zeros_like(self.queries)
+        counts = self.letter_pairs(self.residues.missing.astype(np.int64), 2)
+        return counts[:, 0, 0], counts[:, 0, 1] + counts[:, 1, 0]
+
+    @property
+    def aligned(self) -> Integers:
+        return self._paired[0]
+
+    def _inside(self) -> tuple[Integers, Integers]:
+        paths = self.paths
+        return (
+            self.residues.between(self.queries, paths.query_starts, paths.query_ends),
+            self.residues.between(self.targets, paths.target_starts, paths.target_ends),
+        )
+
+    def columns(self, with_overhangs: bool) -> Integers:
+        """Every residue makes a column, less those that share one or face a missing letter."""
+        if with_overhangs:
+            residues = self.residues.lengths[self.queries] + self.residues.lengths[self.targets]
+        else:
+            residues = np.add(*self._inside())
+        both, one = self._paired
+        return residues - both - one
+
+    def covers(self, percent: float) -> Flags:
+        """Whether this much of both sequences lies inside the alignment's range."""
+        covered = np.ones(len(self.queries), bool)
+        for ids, inside in zip((self.queries, self.targets), self._inside(), strict=True):
+            covered &= 100 * inside / self.residues.lengths[ids].clip(1) >= percent - SLACK
+        return covered

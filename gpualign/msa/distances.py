@@ -1,0 +1,133 @@
+"""Distances, counts of differences and bootstrapped trees from an existing alignment."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.arrays import offsets_of
+from gpualign.engine.comparison import Comparison
+from gpualign.engine.hardware import Hardware
+from gpualign.engine.progress import Progress
+from gpualign.errors import InputError, require_choice, require_count
+from gpualign.measures import Measure
+from gpualign.msa.alignment import MultipleAlignment
+from gpualign.scheme import scheme_of_columns
+from gpualign.sequences import Sequences, from_letters
+from gpualign.trees.building import METHODS
+from gpualign.trees.support import with_support
+from gpualign.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from gpualign.msa.columns import ColumnJob
+
+AlignmentInput: TypeAlias = MultipleAlignment | Iterable[str]
+
+
+def gapped_rows(alignment: AlignmentInput) -> Sequences:
+    if isinstance(alignment, Sequences):
+        raise InputError("sequences have lost their gaps; load the file with read_alignment")
+    if not isinstance(alignment, MultipleAlignment):
+        alignment = MultipleAlignment(alignment)
+    offsets = offsets_of(np.full(len(alignment), alignment.length))
+    return from_letters(alignment.names, "".join(alignment.rows).encode(), offsets)
+
+
+def prepare_columns(
+    rows: Sequences,
+    targets: Sequences | None = None,
+    alphabet: str = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "ColumnJob":
+    """As `aligner.prepare`, for gapped rows."""
+    from gpualign.msa.columns import ColumnJob  # which starts Numba
+
+    sides = [rows] if targets is None else [rows, targets]
+    widths = np.unique(np.concatenate([side.lengths for side in sides]))
+    if len(widths) > 1:
+        raise InputError(
+            f"the rows are not of one alignment: some have {widths[0]:,} columns and others "
+            f"{widths[-1]:,}"
+        )
+    comparison = Comparison.encode(scheme_of_columns(alphabet, sides), rows, targets)
+    return ColumnJob(comparison, Hardware("cpu", threads), progress)
+
+
+def alignment_distances(
+    alignment: AlignmentInput,
+    denominator: str = "aligned",
+    correction: str | None = None,
+    *,
+    min_coverage: float | None = None,
+    alphabet: str = "auto",
+    condensed: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> NDArray[np.float64]:
+    """The distances of an alignment's rows, by its own columns.
+
+    Gaps and ambiguous letters are left out pair by pair. The options are those of
+    `Aligner.distances`. A pair with no column in common is 1 apart, and so is one whose overlap
+    holds less than `min_coverage` percent of either row's residues.
+    """
+    measure = Measure("distances", denominator, correction, min_coverage=min_coverage)
+    job = prepare_columns(gapped_rows(alignment), None, alphabet, threads, progress)
+    return job.matrix(measure, condensed)
+
+
+def alignment_differences(
+    alignment: AlignmentInput,
+    *,
+    alphabet: str = "auto",
+    condensed: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> NDArray[np.int64]:
+    """For each two rows, the columns in which both have a plain residue and those differ (SNPs)."""
+    job = prepare_columns(gapped_rows(alignment), None, alphabet, threads, progress)
+    return job.matrix(Measure("differences"), condensed)
+
+
+def supported_tree(
+    job: "ColumnJob", measure: Measure, method: str, replicates: int, seed: int
+) -> Tree:
+    require_choice("method", method, METHODS)
+    require_count("the number of replicates", replicates)
+    require_count("seed", seed, least=0)
+    rows = job.comparison.queries
+    width = int(rows.lengths[0])
+    rng = np.random.default_rng(seed)
+
+    def replicate(number: int) -> Tree:
+        resampled = job.resampled(rng.integers(max(1, width), size=width))
+        tree = METHODS[method](resampled.unchecked_matrix(measure, condensed=True), rows.names)
+        if job.progress:
+            job.progress(number + 1, replicates)
+        return tree
+
+    tree = METHODS[method](job.matrix(measure, condensed=True), rows.names)
+    return with_support(tree, map(replicate, range(replicates)), rooted=method == "upgma")
+
+
+def bootstrap_tree(
+    alignment: AlignmentInput,
+    replicates: int = 1000,
+    *,
+    seed: int = 0,
+    method: str = "nj",
+    denominator: str = "aligned",
+    correction: str | None = None,
+    alphabet: str = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Tree:
+    """The tree of `alignment_distances`, by "nj" or "upgma", with each branch's `support`.
+
+    That is the percentage of trees that have the branch, of those built from the alignment's
+    columns drawn again with replacement (Felsenstein 1985).
+    """
+    job = prepare_columns(gapped_rows(alignment), None, alphabet, threads, progress)
+    measure = Measure("distances", denominator, correction)
+    return supported_tree(job, measure, method, replicates, seed)
