@@ -1,6 +1,7 @@
 PYTHON ?= python3
 CUDA ?= 12
 BIN := .venv/bin
+CUPY := "cupy-cuda12x>=14.3; sys_platform == 'linux'"
 
 .PHONY: demo test lint floors bench kernels gpu
 
@@ -23,7 +24,8 @@ lint: .venv/.dev
 # The released program, the main job and stores, at the lowest allowed version of every dependency.
 floors: .venv-floors/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/build/floors .venv-floors/bin/python -m pytest -q -n auto --dist worksteal \
-		tests/release tests/test_main_job.py tests/stores/test_store.py tests/cli/test_usage.py\
+		-k 'not on_the_device and not gpu.md' \
+		tests/release tests/test_main_job.py tests/stores/test_store.py tests/cli/test_usage.py \
 		tests/test_docs.py
 
 bench: .venv/.dev
@@ -38,7 +40,8 @@ gpu:
 	$(PYTHON) -m venv .venv-cuda$(CUDA)
 	.venv-cuda$(CUDA)/bin/pip install -q -e ".[cuda$(CUDA)]" pytest parasail pyopal
 	.venv-cuda$(CUDA)/bin/gpualign doctor
-	.venv-cuda$(CUDA)/bin/python -m pytest -q -m real_gpu tests/backends/test_conformance.py tests/test_aligner.py
+	TEST_ON_GPU=1 .venv-cuda$(CUDA)/bin/python -m pytest -q -m gpu \
+		tests/backends/test_conformance.py tests/test_aligner.py tests/identity/test_options.py
 	.venv-cuda$(CUDA)/bin/python -m bench --device cuda
 
 .venv-floors/.installed: pyproject.toml
@@ -55,7 +58,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install -q -e .
 	@touch $@
 
-# CuPy is here so that the tests can hold the emulator's stand-in to it.
+# The tests run the real CuPy over a mock driver.
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-compile -e ".[dev]" "cupy-cuda12x>=14; sys_platform == 'linux'"
+	$(BIN)/python -m pip install -q --no-compile -e ".[dev]" $(CUPY)
 	@touch $@ .venv/.base

@@ -8,20 +8,39 @@ import numpy as np
 
 from gpualign import Aligner, Sequences, read_sequences
 from gpualign.aligner import prepare
-from gpualign.arrays import Integers
-from gpualign.backends.cuda.tiles import TILE_SIZE, plan_launches
-from gpualign.backends.cuda.variants import PAIR_SHAPE, Variant
-from gpualign.backends.protocol import Tile
+from gpualign.arrays import Integers, divide_up
+from gpualign.backends.cuda.tiles import plan_launches, tile_size
+from gpualign.backends.cuda.variants import PAIR_SHAPE, TILE_THREADS, Variant
+from gpualign.backends.tile import Tile
+
+_PROCESSORS = 132  # of an H100
+_RESIDENT_BLOCKS = 2 * _PROCESSORS
 
 
 def launches(
-    sequences: Sequences, architecture: int, job: str
+    sequences: Sequences, architecture: int, values: str
 ) -> Iterator[tuple[Tile, Variant | None]]:
-    run = prepare(Aligner(), sequences)
-    work = run.comparison.problem(identities=job == "identities")
-    for planned in run.plan(diagonal=job == "scores").tiles(TILE_SIZE, workers=2):
-        for launch in plan_launches(work, planned.tile, architecture):
+    job = prepare(Aligner(), sequences)
+    problem = job.comparison.problem(identities=values == "identities")
+    for planned in job.plan(diagonal=values == "scores").tiles(tile_size(_PROCESSORS)):
+        for launch in plan_launches(problem, planned.tile, architecture, _PROCESSORS):
             yield launch.part_of(planned.tile), launch.variant
+
+
+def full_share(sequences: Sequences, architecture: int, values: str) -> float:
+    """The share of the cells in launches whose busy blocks fill the device."""
+    lengths = sequences.lengths
+    cells = {True: 0, False: 0}
+    for tile, variant in launches(sequences, architecture, values):
+        blocks = 0
+        if variant is not None:
+            queries = len(tile.queries) - tile.first[:: variant.arithmetic.ways]
+            blocks = divide_up(queries, TILE_THREADS // variant.shape.group).sum()
+        lanes, streamed = tile.needed()
+        cells[blocks >= _RESIDENT_BLOCKS] += (
+            lengths[tile.targets[lanes]] @ lengths[tile.queries[streamed]]
+        )
+    return cells[True] / sum(cells.values())
 
 
 def _computed_cells(lengths: Integers, tile: Tile, variant: Variant | None) -> int:
@@ -62,7 +81,9 @@ def main() -> None:
             seconds = time.perf_counter() - started
             share = useful_share(sequences, architecture, job)
             print(
-                f"sm_{architecture} {job}: {share:.1%} real cells; {count} "
+                f"sm_{architecture} {job}: {share:.1%} real cells, "
+                f"{full_share(sequences, architecture, job):.1%} in launches of {_RESIDENT_BLOCKS} "
+                f"blocks or more; {count} "
                 f"launches planned in {seconds:.2f} s"
             )
 

@@ -1,9 +1,14 @@
-"""Count the machine instructions in each kernel's steady-state loop. They are not speeds."""
+"""Count each kernel's steady-state loop, and model its cycles. Neither is a speed.
+
+For one warp, the model takes the worst of: a cycle for each instruction issued; two for each on the
+busiest pipe; and four for each 128-byte transfer to or from shared memory.
+"""
 
 import argparse
 import json
 import re
 import sys
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -16,17 +21,22 @@ from gpualign.alphabets import AMINO_ACIDS
 from gpualign.backends.cuda.tiles import plan_launches
 from gpualign.backends.cuda.variants import (
     ARCHITECTURES,
-    PAIR_THREADS,
+    MOST_PAIR_THREADS,
     TILE_THREADS,
     Variant,
     all_variants,
 )
-from gpualign.backends.protocol import Tile
+from gpualign.backends.tile import Tile
 from gpualign.scheme import MODES
 from gpualign.sequences import RESIDUES
 
 _MAIN_KERNELS = {"tile.cu": "align_tile", "pairs.cu": "fill_pairs"}
-_THREADS = {"tile.cu": TILE_THREADS, "pairs.cu": PAIR_THREADS, "scatter.cu": 256, "powers.cu": 1024}
+_THREADS = {"tile.cu": TILE_THREADS, "pairs.cu": MOST_PAIR_THREADS, "powers.cu": 1024}
+_ALU = {
+    "IADD3", "IADD", "IMNMX", "VIMNMX", "VIMNMX3", "VIADDMNMX", "MOV", "SEL", "ISETP", "LOP3",
+    "LEA", "SHF", "PRMT", "HMNMX2",
+}  # fmt: skip
+_FMA = {"IMAD", "VIADD"}
 _REGISTERS_PER_BLOCK, _SHARED_BYTES = 65536, 48 * 1024
 
 
@@ -48,28 +58,53 @@ def wavefront_loop(listing: str, kernel: str) -> list[str]:
     )
 
 
+def _pipe(name: str, architecture: int) -> str | None:
+    if name in ("HMNMX2", "HADD2") and architecture == 80:
+        return "FP16"
+    if name in _FMA:
+        return "FMA"
+    return "ALU" if name in _ALU else None
+
+
+def modelled_cycles(loop: list[str], architecture: int) -> int:
+    opcodes = [re.sub(r"^@\S+\s+", "", line).split()[0].split(".") for line in loop]
+    pipes = Counter(_pipe(name, architecture) for name, *_ in opcodes)
+    transfers = 0
+    for name, *suffixes in opcodes:
+        if name == "LDS":
+            transfers += 4 if "128" in suffixes else 2 if "64" in suffixes else 1
+        elif name in ("SHFL", "LDG", "STG", "LD", "ST"):
+            transfers += 1
+    busiest = max(pipes["ALU"], pipes["FMA"], pipes["FP16"])
+    return max(len(loop), 2 * busiest, 4 * transfers)
+
+
 def measure(
     variant: Variant, architecture: int, nvrtc: int = 12, count: bool = True
 ) -> dict[str, Any]:
     compiled = compile_variant(variant, architecture, nvrtc)
-    per_cell, kernel = None, _MAIN_KERNELS.get(variant.file)
+    per_cell = cycles = None
+    kernel = _MAIN_KERNELS.get(variant.file)
     if kernel and count:
         loop = wavefront_loop(disassemble(compiled.cubin), kernel)
         # A step shuffles two words up, 32 bits at a time.
         steps = sum("SHFL.UP" in line for line in loop) / (variant.arithmetic.word_bytes // 2)
-        per_cell = round(len(loop) / (steps * variant.shape.columns * variant.arithmetic.ways), 2)
+        cells = steps * variant.shape.columns * variant.arithmetic.ways
+        per_cell = round(len(loop) / cells, 2)
+        cycles = round(modelled_cycles(loop, architecture) / cells, 2)
     registers = max(usage.registers for usage in compiled.usage.values())
-    shared = variant.shared_bytes(len(RESIDUES)) if kernel else 0
+    shared = variant.profile_bytes(len(RESIDUES)) if variant.file == "tile.cu" else 0
     return {
         "arch": f"sm_{architecture}",
         "variant": str(variant),
         "nvrtc": nvrtc,
         "instructions_per_cell": per_cell,
+        "cycles_per_cell": cycles,
         "registers": registers,
         "spill_bytes": sum(
             usage.spill_bytes + usage.stack_bytes for usage in compiled.usage.values()
         ),
-        "fits": registers * _THREADS[variant.file] <= _REGISTERS_PER_BLOCK
+        "fits": registers * _THREADS.get(variant.file, 256) <= _REGISTERS_PER_BLOCK
         and shared <= _SHARED_BYTES,
     }
 
@@ -79,7 +114,7 @@ def picked_variant(architecture: int, mode: str, job: str, length: int = 350) ->
     protein = (AMINO_ACIDS * length)[:length]
     comparison = prepare(Aligner(mode=mode), [protein] * 2).comparison
     tile = Tile(np.arange(2), np.arange(2), np.arange(2))
-    (launch,) = plan_launches(comparison.problem(job == "identities"), tile, architecture)
+    (launch,) = plan_launches(comparison.problem(job == "identities"), tile, architecture, 1)
     assert launch.variant is not None
     return launch.variant
 

@@ -18,7 +18,12 @@ class InputError(ValueError):
 
 
 class DeviceError(RuntimeError):
-    """A device is missing, failed, or gave a wrong answer in its self-check."""
+    """A device is missing, failed, or gave a wrong answer in its self-check.
+
+    `gpu` is the number of the GPU that was at work, if one was.
+    """
+
+    gpu: int | None = None
 
 
 class InputWarning(UserWarning):

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Floats
+from gpualign.arrays import Flags, Floats
 from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, saturation
 from gpualign.errors import InputError, require_choice, require_number, warn
+from gpualign.pairs import Pairs
 from gpualign.scheme import Scheme
 
 VALUES = ("scores", "identities", "distances", "percent-identities", "differences")
@@ -95,6 +96,10 @@ class Bounds(NamedTuple):
 
     least: float | Floats = -np.inf
     most: float = np.inf
+
+    def hold(self, pairs: Pairs) -> Flags:
+        least = self.least[pairs.queries] if isinstance(self.least, np.ndarray) else self.least
+        return (pairs.values >= least) & (pairs.values <= self.most)
 
 
 @dataclass(frozen=True)

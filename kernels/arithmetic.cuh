@@ -1,7 +1,8 @@
 // The number types that the recurrence runs on. ARITHMETIC names the one to compile.
 //
 // A Word holds WAYS independent alignments. `cell` and `step` make a Word from integers: the first
-// for a score that is compared, the second for something added to one.
+// for a score that is compared, the second for something added to one. ADDS_FIRST says that a
+// cell is best found by an addition and then one maximum of three: the two go to different pipes.
 #pragma once
 
 template <typename Integer>
@@ -9,6 +10,7 @@ struct Plain {
     using Word = Integer;
     using Exact = Integer;
     static constexpr int WAYS = 1;
+    static constexpr bool ADDS_FIRST = false;
 
     static __device__ Word cell(Exact value) { return value; }
     static __device__ Word step(Exact first, Exact) { return first; }
@@ -17,6 +19,7 @@ struct Plain {
     static __device__ Word larger(Word a, Word b) { return a > b ? a : b; }
     static __device__ Word add_larger(Word a, Word step, Word b) { return larger(a + step, b); }
     static __device__ Word largest(Word a, Word b, Word c) { return larger(larger(a, b), c); }
+    static __device__ Word largest_or_zero(Word a, Word b, Word c) { return larger(largest(a, b, c), 0); }
 };
 
 using Int64 = Plain<long long>;
@@ -27,10 +30,12 @@ struct Int32 : Plain<int> {
     static __device__ Word largest(Word a, Word b, Word c) { return __vimax3_s32(a, b, c); }
 };
 
+// For cells from sm_90, whose maximum of three can include 0 for nothing.
 struct Short2 {
     using Word = unsigned;
     using Exact = int;
     static constexpr int WAYS = 2;
+    static constexpr bool ADDS_FIRST = true;
 
     static __device__ Word step(int first, int second) { return (first & 0xffff) | Word(second) << 16; }
     static __device__ Word cell(int value) { return step(value, value); }
@@ -39,26 +44,43 @@ struct Short2 {
     static __device__ Word larger(Word a, Word b) { return __vmaxs2(a, b); }
     static __device__ Word add_larger(Word a, Word step, Word b) { return __viaddmax_s16x2(a, step, b); }
     static __device__ Word largest(Word a, Word b, Word c) { return __vimax3_s16x2(a, b, c); }
+    static __device__ Word largest_or_zero(Word a, Word b, Word c) { return __vimax3_s16x2_relu(a, b, c); }
 };
+
+// Two halves that both stay positive, so that one 32-bit addition serves both with no carry left
+// over. ZERO is the half that stands for 0.
+template <typename Maxima, int ZERO>
+struct Positive2 : Maxima {
+    using Word = unsigned;
+    using Exact = int;
+    static constexpr int WAYS = 2;
+    static constexpr bool ADDS_FIRST = false;
+
+    static __device__ Word step(int first, int second) { return Word(first) + (Word(second) << 16); }
+    static __device__ Word cell(int value) { return step(value + ZERO, value + ZERO); }
+    static __device__ int read(Word word, int way) { return int(word >> 16 * way & 0xffff) - ZERO; }
+    static __device__ Word add(Word a, Word step) { return a + step; }
+    static __device__ Word add_larger(Word a, Word step, Word b) { return Maxima::larger(a + step, b); }
+    static __device__ Word largest_or_zero(Word a, Word b, Word c) {
+        return Maxima::larger(Maxima::largest(a, b, c), cell(0));
+    }
+};
+
+// For differences from sm_90.
+struct UnsignedMaxima {
+    static __device__ unsigned larger(unsigned a, unsigned b) { return __vmaxu2(a, b); }
+    static __device__ unsigned largest(unsigned a, unsigned b, unsigned c) { return __vimax3_u16x2(a, b, c); }
+};
+using Unsigned2 = Positive2<UnsignedMaxima, 0>;
 
 #ifdef USES_HALF2
 #include <cuda_fp16.h>
 
 // sm_80 to sm_89 have a paired maximum only for half floats. Positive floats order as their bit
 // patterns do, so it serves as an integer maximum between 0x0400 (the least normal number) and
-// 0x7bff (the largest). Both halves stay in that range, so one 32-bit addition serves both with no
-// carry left over. That is exact from -2048 to 28671, where float addition would stop at 2048.
-struct Half2 {
-    using Word = unsigned;
-    using Exact = int;
-    static constexpr int WAYS = 2;
-    static constexpr int ZERO = 0x0400 + 2048;
-
-    static __device__ Word step(int first, int second) { return Word(first) + (Word(second) << 16); }
-    static __device__ Word cell(int value) { return step(value + ZERO, value + ZERO); }
-    static __device__ int read(Word word, int way) { return int(word >> 16 * way & 0xffff) - ZERO; }
-    static __device__ Word add(Word a, Word step) { return a + step; }
-    static __device__ Word larger(Word a, Word b) {
+// 0x7bff (the largest). That is exact from -2048 to 28671, where float addition would stop at 2048.
+struct HalfMaxima {
+    static __device__ unsigned larger(unsigned a, unsigned b) {
         __half2 x, y;
         memcpy(&x, &a, sizeof a);
         memcpy(&y, &b, sizeof b);
@@ -66,9 +88,9 @@ struct Half2 {
         memcpy(&a, &result, sizeof a);
         return a;
     }
-    static __device__ Word add_larger(Word a, Word step, Word b) { return larger(a + step, b); }
-    static __device__ Word largest(Word a, Word b, Word c) { return larger(larger(a, b), c); }
+    static __device__ unsigned largest(unsigned a, unsigned b, unsigned c) { return larger(larger(a, b), c); }
 };
+using Half2 = Positive2<HalfMaxima, 0x0400 + 2048>;
 #endif
 
 using Math = ARITHMETIC;

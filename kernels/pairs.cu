@@ -5,7 +5,7 @@
 // many warps, no launch runs long, and no block ever waits for another.
 #include "wavefront.cuh"
 
-constexpr int THREADS = 64;
+constexpr int MOST_THREADS = 256;
 constexpr long long NO_END = -(1ll << 62);
 enum Move { BOTH, QUERY_ONLY, TARGET_ONLY, FINISHED };
 enum Direction { FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE, EXTENDS_DOWN = 4, EXTENDS_RIGHT = 8 };
@@ -15,9 +15,9 @@ struct Pair {
     long long query, rows, target, columns, edges, lanes, directions, moves_end;
 };
 
-// Only rows first_row + 1 to last_row are filled.
+// Only rows first_row + 1 to last_row are filled. The table of scores has 2^copy_bits copies.
 struct Slab {
-    int pairs, first_row, last_row, chunk_rows, wave, first_strip;
+    int pairs, first_row, last_row, chunk_rows, wave, first_strip, copy_bits;
 
     __device__ int rows_of(const Pair& pair) const {
         return int(pair.rows < last_row ? pair.rows : last_row) - first_row;
@@ -64,7 +64,7 @@ struct PairVisitor {
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) scores[c] = shared_memory[letter * stride + target[c]];
     }
-    __device__ void see_cell(int c, const Gaps& gaps, Word best, Word without_right, Word down, Word right) {
+    __device__ void see_cell(int c, const Recurrence& gaps, Word best, Word without_right, Word down, Word right) {
         if (!TRACE) return;
         const Word opened = best + gaps.opening, extending = LOCAL ? gaps.extending : 0;
         unsigned found = best == down ? FROM_ABOVE : best == without_right ? FROM_DIAGONAL : FROM_LEFT;
@@ -91,21 +91,25 @@ struct PairVisitor {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(THREADS, 1)
+extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1)
 fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
            const unsigned char* __restrict__ codes, const Pair* __restrict__ pairs, Edge* edges,
            LaneState* lanes, unsigned long long* directions) {
-    const int stride = scheme.letters + 1, lane = threadIdx.x % GROUP;
-    for (int entry = threadIdx.x; entry < scheme.letters * stride; entry += THREADS)
-        shared_memory[entry] = Word(table[entry]);
+    // Each entry's copies lie side by side. With 128 bytes of them, every lane reads from a bank of
+    // its own, whatever the letters.
+    const int stride = (scheme.letters + 1) << slab.copy_bits, lane = threadIdx.x % GROUP;
+    const int copy = threadIdx.x & ((1 << slab.copy_bits) - 1);
+    for (int entry = threadIdx.x; entry < scheme.letters * stride; entry += blockDim.x)
+        shared_memory[entry] = Word(table[entry >> slab.copy_bits]);
     __syncthreads();
 
-    const long long patch = (long long)blockIdx.x * (THREADS / GROUP) + threadIdx.x / GROUP;
+    const long long patch = (long long)blockIdx.x * (blockDim.x / GROUP) + threadIdx.x / GROUP;
     const Pair pair = pairs[patch % slab.pairs];
     const int strip = slab.first_strip + int(patch / slab.pairs), slab_rows = slab.rows_of(pair);
     const long long skipped = (long long)(slab.wave - strip) * slab.chunk_rows;
     const bool busy = skipped >= 0 && skipped < slab_rows && (long long)strip * STRIP < pair.columns;
 
+    const Recurrence recurrence(scheme);
     Rows rows = {};
     Columns own = {};
     PairVisitor visitor = {};
@@ -116,12 +120,13 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
         rows = {codes + pair.query + first, edges + pair.edges + skipped, first,
                 left < slab.chunk_rows ? left : slab.chunk_rows,
                 strip > 0, (strip + 1ll) * STRIP < pair.columns};
-        if (first == 0) start_at_top(own, scheme, columns_before);
+        if (first == 0) recurrence.start_at_top(own, columns_before);
         else own = state->own;
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
             const int column = columns_before + c;
-            visitor.target[c] = column < pair.columns ? codes[pair.target + column] : scheme.letters;
+            const int code = column < pair.columns ? codes[pair.target + column] : scheme.letters;
+            visitor.target[c] = (code << slab.copy_bits) + copy;
         }
         visitor.stride = stride;
         visitor.rows_before = first;
@@ -131,7 +136,7 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
         visitor.end = skipped ? state->end : End{NO_END, 0, 0};
         visitor.directions = directions + direction_word(pair, slab_rows, strip, int(skipped), lane);
     }
-    sweep(own, rows, scheme, visitor);
+    sweep(own, rows, recurrence, visitor);
     if (busy) state->end = visitor.end, state->own = own;
 }
 

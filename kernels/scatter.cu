@@ -1,4 +1,5 @@
 // Put a tile's values at their places in a matrix that stays on the device.
+#include "values.cuh"
 
 enum Kind { INTEGERS, SCALED, OVER_SHORTEST, OVER_LONGEST, OVER_MEAN };
 
@@ -8,17 +9,17 @@ struct Member {
 };
 struct Layout {
     double scale;
-    int queries, targets, kind, mirrored;
+    int queries, targets, kind, mirrored, value_bytes;
 };
 
 extern "C" __global__ void scatter(Layout layout, const Member* queries, const Member* targets,
-                                   const long long* values, long long* matrix) {
+                                   const void* values, long long* matrix) {
     const long long index = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     if (index >= (long long)layout.queries * layout.targets) return;
     const Member query = queries[index % layout.queries], target = targets[index / layout.queries];
     if (index % layout.queries < target.first_query) return;
 
-    long long value = values[index];
+    long long value = load_value(values, layout.value_bytes, index);
     if (layout.kind == SCALED) value = __double_as_longlong(value / layout.scale);
     if (layout.kind >= OVER_SHORTEST) {
         const bool query_counts = (query.length < target.length) == (layout.kind == OVER_SHORTEST);

@@ -5,6 +5,7 @@
 // a time; those lanes have eight neighbouring slots, so whatever letters they read, no two meet in
 // a bank. Groups of four lanes get two copies for that reason. Padding scores 0, so an alignment
 // that runs into it keeps its score.
+#include "values.cuh"
 #include "wavefront.cuh"
 
 constexpr int THREADS = 256;
@@ -20,12 +21,13 @@ struct alignas(16) Load {
 struct Query {
     long long start, length, edges;
 };
+// `values` is the place of the target's value with the first query.
 struct Target {
-    long long start, length, first_query;
+    long long start, length, first_query, values;
 };
 struct Extent {
     long long edges_per_block_row;
-    int queries, targets;
+    int queries, targets, value_bytes;
 };
 
 extern __shared__ Load shared_memory[];
@@ -47,8 +49,9 @@ struct TileVisitor {
             for (int c = 0; c < PER_LOAD; ++c) scores[k * PER_LOAD + c] = load.scores[c];
         }
     }
-    __device__ void see_cell(int, const Gaps&, Word, Word, Word, Word) const {}
+    __device__ void see_cell(int, const Recurrence&, Word, Word, Word, Word) const {}
     __device__ void see_row(int, const Columns& own) {
+        if (DIFFERENCES) return;
         if (!LOCAL) highest = Math::add_larger(highest, slope, own.best[COLUMNS - 1]);
 #pragma unroll
         for (int c = 0; LOCAL && c < COLUMNS; c += 2)
@@ -67,32 +70,80 @@ __device__ inline void build_profile(const Scheme& scheme, const long long* tabl
 #pragma unroll
         for (int way = 0; way < Math::WAYS; ++way) {
             const int code = column < ways[way].length ? codes[ways[way].start + column] : scheme.letters;
-            scores[way] = Exact(table[letter * (scheme.letters + 1) + code]);
+            scores[way] = Exact(table[letter * (scheme.letters + 1) + code] + scheme.bias);
         }
         shared_memory[load].scores[entry % PER_LOAD] = Math::step(scores[0], scores[1]);
     }
 }
 
-// The best end among a lane's columns, once its last row is filled.
-__device__ inline Exact best_end(Exact best, const Scheme& scheme, const Columns& own, Word highest,
-                                 int way, int rows, int columns, int columns_before) {
-    if (LOCAL) return Plain<Exact>::larger(best, Math::read(highest, way));
+// One pair's best end so far, as this lane knows it. `corner` is the last row's value at the end of
+// the strips so far.
+struct Ends {
+    Exact best, corner;
+};
+
+__device__ inline bool may_end(const Scheme& scheme, int column, int columns) {
+    return column == columns || (column < columns ? scheme.free_target : scheme.free_query);
+}
+
+#if DIFFERENCES
+// The sum over the group's earlier lanes. `sum` becomes that over all of them.
+__device__ inline int sum_before(int& sum) {
+    int before = 0;
+    for (int distance = 1; distance < GROUP; distance *= 2) {
+        const int other = __shfl_xor_sync(WHOLE_WARP, sum, distance);
+        if (threadIdx.x & distance) before += other;
+        sum += other;
+    }
+    return before;
+}
+
+// Add up the runs along the last row.
+__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own, Word,
+                                    int way, int, int columns, int columns_before) {
+    int sum = 0;
+#pragma unroll
+    for (int c = 0; c < COLUMNS; ++c) sum += recurrence.step_of(own.best[c] - recurrence.bias, way);
+    int value = ends.corner + sum_before(sum);
+    ends.corner += sum;
 #pragma unroll
     for (int c = 0; c < COLUMNS; ++c) {
+        value += recurrence.step_of(own.best[c] - recurrence.bias, way);
+        if (may_end(recurrence.scheme, columns_before + c + 1, columns) && value > ends.best) ends.best = value;
+    }
+}
+
+// Walk up the last column by the rises that the last strip left, a stretch of rows for each lane.
+__device__ inline void see_last_column(Ends& ends, const Recurrence& recurrence, const Rows& rows, int way) {
+    const int stretch = (rows.count + GROUP - 1) / GROUP, bottom = rows.count - int(threadIdx.x % GROUP) * stretch;
+    int sum = 0, highest = 0;
+#pragma unroll 1
+    for (int row = bottom - 1; row >= 0 && row >= bottom - stretch; --row) {
+        sum -= recurrence.step_of(rows.edges[row].best, way);
+        if (sum > highest) highest = sum;
+    }
+    ends.best = Plain<int>::larger(ends.best, ends.corner + sum_before(sum) + highest);
+}
+#else
+__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own, Word highest,
+                                    int way, int rows, int columns, int columns_before) {
+    const Scheme& scheme = recurrence.scheme;
+    if (LOCAL) ends.best = Plain<Exact>::larger(ends.best, Math::read(highest, way));
+#pragma unroll
+    for (int c = 0; !LOCAL && c < COLUMNS; ++c) {
         const int column = columns_before + c + 1;
         const bool whole_column = c == COLUMNS - 1 && scheme.free_query && column >= columns;
         const Exact value = Math::read(whole_column ? highest : own.best[c], way)
                             - (rows + column) * Exact(scheme.tilt);
-        if (column == columns || (column < columns ? scheme.free_target : scheme.free_query))
-            best = Plain<Exact>::larger(best, value);
+        if (may_end(scheme, column, columns)) ends.best = Plain<Exact>::larger(ends.best, value);
     }
-    return best;
 }
+#endif
 
 extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS)
 align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
            const unsigned char* __restrict__ codes, const Query* __restrict__ queries,
-           const Target* __restrict__ targets, Edge* edges, long long* values) {
+           const Target* __restrict__ targets, Edge* edges, void* values) {
     // The longest queries go first, so that the launch ends on short blocks.
     const int block_end = extent.queries - blockIdx.x * (THREADS / GROUP);
     const int query_index = block_end - 1 - threadIdx.x / GROUP, lane = threadIdx.x % GROUP;
@@ -110,7 +161,9 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
     // Ending in the left border is allowed where the target is free, and is otherwise ruled out.
     const Exact left_end = scheme.border(rows.count, scheme.free_query) - rows.count * Exact(scheme.tilt);
     const Exact no_end = -(Exact(1) << (8 * sizeof(Exact) - 2)) * 2;
-    Exact results[2] = {scheme.free_target ? left_end : no_end, scheme.free_target ? left_end : no_end};
+    const Ends at_left = {scheme.free_target ? left_end : no_end, left_end};
+    Ends ends[2] = {at_left, at_left};
+    const bool reads_last_column = DIFFERENCES && scheme.free_query;
 
 #pragma unroll 1
     for (int strip = 0; strip < strips; ++strip) {
@@ -119,22 +172,30 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
         __syncthreads();
 
         const int columns_before = strip * STRIP + lane * COLUMNS;
+        const Recurrence recurrence(scheme);
         Columns own;
-        start_at_top(own, scheme, columns_before);
+        recurrence.start_at_top(own, columns_before);
         TileVisitor visitor = {threadIdx.x % SLOTS * unsigned(sizeof(Load)),
                                both_ways(scheme.slope), own.best[COLUMNS - 1]};
         rows.reads_edges = strip > 0;
-        rows.writes_edges = strip + 1 < strips;
-        sweep(own, rows, scheme, visitor);
+        rows.writes_edges = strip + 1 < strips || reads_last_column;
+        sweep(own, rows, recurrence, visitor);
 #pragma unroll
         for (int way = 0; way < Math::WAYS; ++way)
-            results[way] = best_end(results[way], scheme, own, visitor.highest, way, rows.count,
-                                    int(ways[way].length), columns_before);
+            see_last_row(ends[way], recurrence, own, visitor.highest, way, rows.count,
+                         int(ways[way].length), columns_before);
     }
+#if DIFFERENCES
+    if (reads_last_column) {
+        __syncthreads();
+#pragma unroll
+        for (int way = 0; way < Math::WAYS; ++way) see_last_column(ends[way], Recurrence(scheme), rows, way);
+    }
+#endif
 
 #pragma unroll
     for (int way = 0; way < Math::WAYS; ++way) {
-        Exact result = results[way];
+        Exact result = ends[way].best;
         for (int distance = 1; distance < GROUP; distance *= 2)
             result = Plain<Exact>::larger(result, __shfl_xor_sync(WHOLE_WARP, result, distance));
         long long value = result;
@@ -143,6 +204,6 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
             value += score * (scheme.common_pack - scheme.pack);
         }
         if (needed && lane == 0 && way <= last_way)
-            values[(long long)(target_index + way) * extent.queries + query_index] = value;
+            store_value(values, extent.value_bytes, targets[target_index + way].values + query_index, value);
     }
 }

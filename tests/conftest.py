@@ -1,24 +1,46 @@
+import os
+import shutil
 from contextlib import contextmanager
+from importlib.util import find_spec
+from unittest import mock
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import gpualign
+from gpualign.backends.cuda import backend as cuda_backend
+from gpualign.backends.tile import TileSize
 from gpualign.cli import app
-from gpualign.engine.devices import visible_gpus
-from tests.emulator import emulate
-from tests.support import GLOBINS, PROTEINS, program
+from gpualign.engine.devices import usable_gpus
+from tests.emulator import emulate, install
+from tests.support import GLOBINS, PROTEINS
 
-# One architecture for each kind of arithmetic, and the real thing where there is one.
-_REAL_GPU = pytest.param("gpu", marks=pytest.mark.real_gpu)
-DEVICES = ["numpy", "cpu", "sm_75", "sm_80", "sm_90", *[_REAL_GPU] * bool(visible_gpus())]
+# `make gpu` sets this. Otherwise the mock lies under CuPy, even on a machine with a GPU.
+REAL_GPU = os.environ.get("TEST_ON_GPU") == "1"
+# One architecture for each kind of arithmetic, and two GPUs together.
+DEVICES = ["numpy", "cpu", "sm_75", "sm_80", "sm_90", "sm_86,90"]
+if REAL_GPU:
+    DEVICES = [pytest.param(name, marks=pytest.mark.gpu) for name in ("gpu", "gpus")]
+_SMALL_TILES = TileSize(targets=8, cells=1 << 35, pairs=1 << 22, parts=4)
+
+
+def pytest_sessionstart():
+    if not REAL_GPU and shutil.which("g++") and find_spec("cupy"):
+        install()
 
 
 @contextmanager
 def opened(name):
-    if name.startswith("sm_"):
-        program("g++")
+    if name == "gpus":
+        yield "cuda:" + ",".join(map(str, usable_gpus()))
+    elif name == "sm_86,90":
+        with (
+            emulate(86, 90),
+            mock.patch.object(cuda_backend, "tile_size", lambda *gpus: _SMALL_TILES),
+        ):
+            yield "cuda:0,1"
+    elif name.startswith("sm_"):
         with emulate(int(name[3:])):
             yield "cuda"
     else:
@@ -31,7 +53,7 @@ def device(request):
         yield name
 
 
-@pytest.fixture(params=[name for name in DEVICES if name not in ("sm_75", "sm_90")])
+@pytest.fixture(params=[name for name in DEVICES if name not in ("sm_75", "sm_90", "sm_86,90")])
 def backend(request):
     """Each back end once, for what does not depend on the GPU's arithmetic."""
     with opened(request.param) as name:

@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+from contextlib import nullcontext
 
 import pytest
 from typer.main import get_command
@@ -25,7 +26,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
             result = CliRunner().invoke(app, shlex.split(line, comments=True))
             assert result.exit_code == 0, (line, result.output)
             assert page.name != "README.md" or "warning" not in result.stderr
-    with emulate(*[80] * (page.name == "gpu.md")):
+    with emulate(80) if page.name == "gpu.md" else nullcontext():
         assert doctest.testfile(str(page), module_relative=False).failed == 0
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((\S+?)\)", text)):
         linked = page.parent / target if target else page

@@ -29,5 +29,5 @@ def test_the_wheel_holds_the_kernels_and_runs_from_another_folder(tmp_path):
     )
     printed = run_python("-c", script, **options).stdout
     assert (
-        printed.startswith(str(tmp_path)) and "align_tile" in printed and "struct Half2" in printed
+        printed.startswith(str(tmp_path)) and "align_tile" in printed and "using Half2" in printed
     )

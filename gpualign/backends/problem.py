@@ -13,6 +13,7 @@ its surcharge, `gap_open - gap_extend`, at any length, and a substitution gains 
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -133,6 +134,35 @@ class Scoring:
         takes off more than `2 * gap_open + 1`.
         """
         return 4 * self.gap_open + 1
+
+    @property
+    def largest_step(self) -> int:
+        """Untilted neighbours differ by no more: a column, and a gap opened on either side."""
+        return self.highest + 2 * self.gap_open + 1
+
+    def difference_range(self, pack: Any) -> tuple[Any, Any]:
+        """The least and the most that the kernels on differences compare.
+
+        That is a cell's tilted `score`, `down`, `right`, `best` and `opened`, each less the
+        diagonal neighbour D.
+
+        Least. A gap may open at D, so the neighbours above and to the left are at least
+        `D - surcharge`, and the gaps that arrive from them at least `D - 2 * surcharge`. `best` is
+        at least the score, so `opened` is at least the worst score less one surcharge.
+
+        Most. None of the five exceeds `best`. Take the path to the cell, and remove the last
+        residue of each sequence. At most one of the two was paired, unless they were with each
+        other, and its partner joins the gap that the path ends in. So a path to D remains that has
+        no new gap and has lost at most one column. A free overhang loses a tilt a residue, which
+        is no more.
+        """
+        surcharge = self.gap_open - self.gap_extend
+        worst_score = min(0, int(self.clamped.min())) + 2 * self.gap_extend
+        identity = pack > 1
+        return (
+            min(-2 * surcharge, worst_score - surcharge) * pack,
+            (self.highest + 2 * self.gap_extend) * pack + identity,
+        )
 
 
 @dataclass(frozen=True, eq=False)

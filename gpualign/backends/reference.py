@@ -11,6 +11,7 @@ import numpy as np
 
 from gpualign.arrays import Codes, Flags, Integers
 from gpualign.backends.checkpoints import paths_in_bounded_memory
+from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.gotoh import (
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
@@ -24,7 +25,7 @@ from gpualign.backends.gotoh import (
 )
 from gpualign.backends.outcomes import NO_END, walked_paths
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Tile, TileSize
+from gpualign.backends.tile import Tile, TileSize
 from gpualign.paths import BOTH, Paths
 
 _BATCH_CELLS = 1 << 23
@@ -213,6 +214,12 @@ class ReferenceBackend:
         targets, queries = tile.needed()
         values[targets, queries] = self.pairs(problem, tile.queries[queries], tile.targets[targets])
         return values
+
+    def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        return choose(self.tile(problem, tile), tile, floors)
+
+    def release(self) -> None:
+        """Nothing is held between calls."""
 
     def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
         values = np.empty(len(queries), np.int64)

@@ -3,14 +3,20 @@
 import platform
 import time
 from collections.abc import Iterator
+from functools import partial
 from importlib import metadata
 
 import numpy as np
 
-from gpualign.aligner import Aligner
+from gpualign.aligner import Aligner, prepare
 from gpualign.alphabets import AMINO_ACIDS
+from gpualign.backends.tile import TileSize
+from gpualign.engine.devices import open_backend
+from gpualign.engine.runners import ThreadRunner
+from gpualign.engine.sinks import MatrixSink
 from gpualign.errors import DeviceError
 from gpualign.machine import format_bytes, usable_cores, usable_memory
+from gpualign.measures import Measure
 from gpualign.scheme import MODES
 from gpualign.version import __version__
 
@@ -37,7 +43,7 @@ def versions() -> Iterator[str]:
 
 
 def cuda_versions() -> str:
-    from gpualign.backends.cuda.runtime import load_cupy
+    from gpualign.backends.cuda.driver import load_cupy
 
     cupy = load_cupy()
     try:
@@ -52,19 +58,35 @@ def cuda_versions() -> str:
 
 
 def prove_kernels(number: int) -> str:
-    """Run the self-check of every alignment kernel that this GPU could be given."""
-    from gpualign.backends.cuda import CudaBackend, proven
-    from gpualign.backends.cuda.variants import POWERS, SCATTER, all_variants
+    """Run the self-check of every kernel that this GPU could be given."""
+    from gpualign.backends.cuda.backend import CudaBackend
+    from gpualign.backends.cuda.self_check import proven
+    from gpualign.backends.cuda.variants import all_variants
 
-    with CudaBackend((number,)).channel() as channel:
-        gpu = channel.gpu
-        variants = [one for one in all_variants(gpu.architecture) if one not in (SCATTER, POWERS)]
-        for variant in variants:
-            proven(channel, variant)
+    backend = CudaBackend((number,))
+    (gpu,) = backend.gpus
+    variants = all_variants(gpu.architecture)
+    gpu.kernels.start_compiling(variants)
+    for variant in variants:
+        backend.run(partial(proven, variant=variant, again=True))
     return (
         f"{gpu.name}, sm_{gpu.architecture}: {len(variants)} "
         "kernel variants passed their self-checks"
     )
+
+
+def check_together(device: str) -> str:
+    """A job of many tiles, so that every one of several GPUs gets some."""
+    sequences = _proteins(np.arange(20, 60))
+    job = prepare(Aligner(device=device), sequences)
+    plan = job.plan(diagonal=True)
+    runner = ThreadRunner(open_backend(device, None))
+    runner.tile_size = TileSize(targets=2, cells=plan.cells // 16, pairs=plan.cells)
+    sink = MatrixSink(job.comparison.shape, np.int64, (0, 0), triangular=True)
+    job.sweep(plan, job.task(Measure("scores")), sink, runner)
+    if not np.array_equal(sink.result(None), Aligner(device="numpy").scores(sequences)):
+        raise DeviceError("the GPUs together and the NumPy reference disagree")
+    return "the GPUs share a job rightly"
 
 
 def check_conformance(device: str) -> str:

@@ -1,5 +1,6 @@
 """`gpualign doctor`"""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -8,7 +9,7 @@ import typer
 from gpualign.cli import diagnosis
 from gpualign.cli.session import Plain
 from gpualign.engine.devices import open_backend
-from gpualign.errors import DeviceError
+from gpualign.errors import DeviceError, IdentityWarning
 
 
 def _passes(device: str, first: Callable[[], str]) -> bool:
@@ -27,8 +28,9 @@ def _passes(device: str, first: Callable[[], str]) -> bool:
 
 def doctor(session: Plain) -> None:
     """What devices are here, whether they are right, and how fast; for pasting in a bug report."""
-    from gpualign.backends.cuda.runtime import count_gpus
+    from gpualign.backends.cuda.driver import count_gpus
 
+    warnings.simplefilter("ignore", IdentityWarning)  # its test sequences are odd on purpose
     for line in diagnosis.versions():
         typer.echo(line)
     results = [_passes("cpu", lambda: open_backend("cpu", None).label)]
@@ -42,6 +44,9 @@ def doctor(session: Plain) -> None:
         _passes(f"cuda:{number}", partial(diagnosis.prove_kernels, number))
         for number in range(gpus)
     ]
+    if gpus > 1:
+        together = "cuda:" + ",".join(map(str, range(gpus)))
+        results.append(_passes(together, partial(diagnosis.check_together, together)))
     session.summaries.clear()
     if not all(results):
         raise typer.Exit(1)

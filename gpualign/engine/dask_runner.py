@@ -10,13 +10,17 @@ from typing import Any
 from uuid import uuid4
 
 from distributed import WorkerPlugin, as_completed, get_worker
+from distributed.comm import get_address_host
 
-from gpualign.backends.protocol import Backend, TileSize
+from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import TileSize
 from gpualign.engine.devices import open_backend
 from gpualign.engine.runners import Sink, Task
 
 CELLS_PER_TASK = 1 << 33
 _GPU_SHARE = 8  # times as many cells for a GPU
+_PARTS_PER_THREAD = 24
+_MOST_DIVISIONS = 64
 _TASKS_PER_THREAD = 3
 _SECONDS_BETWEEN_COUNTS = 5
 _opening = threading.Lock()
@@ -29,13 +33,25 @@ class _Resident(WorkerPlugin):
         self.task, self.device = task, device
         self.backend: Backend | None = None
 
+    async def setup(self, worker: Any) -> None:
+        addresses = {worker.address, *await worker.scheduler.ncores()}
+        host = get_address_host(worker.address)
+        self.neighbours = sorted(one for one in addresses if get_address_host(one) == host)
+        self.rank = self.neighbours.index(worker.address)
+
+    def _own_gpus(self, gpus: range) -> range:
+        """The workers of one machine deal its GPUs out among themselves."""
+        return gpus[self.rank % len(gpus) :: len(self.neighbours)]
+
     def compute(self, piece: Any) -> Any:
         with _opening:
-            self.backend = self.backend or open_backend(self.device, threads=1)
+            self.backend = self.backend or open_backend(self.device, 1, self._own_gpus)
         return self.task(self.backend, piece)
 
     def teardown(self, worker: Any) -> None:
         self.task.problem.cancel()
+        if self.backend:
+            self.backend.release()
 
 
 def _compute(name: str, piece: Any) -> Any:
@@ -52,7 +68,13 @@ class DaskRunner:
         cells = CELLS_PER_TASK
         if device.startswith("cuda"):
             cells *= _GPU_SHARE
-        self.tile_size = TileSize(targets=64, cells=cells, pairs=1 << 20)
+        self.tile_size = TileSize(
+            targets=64,
+            cells=cells,
+            pairs=1 << 20,
+            parts=_PARTS_PER_THREAD * self.workers,
+            smallest=cells // _MOST_DIVISIONS,
+        )
 
     def _threads(self) -> int:
         return max(1, sum(self.client.nthreads().values()))

@@ -2,13 +2,16 @@
 
 import logging
 import re
+import threading
 from collections.abc import Callable
 from typing import Any
 
 from gpualign.arrays import Integers
+from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, Tile
+from gpualign.backends.protocol import Backend
 from gpualign.backends.reference import ReferenceBackend
+from gpualign.backends.tile import Tile
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
 from gpualign.machine import usable_cores
 from gpualign.paths import Paths
@@ -29,41 +32,65 @@ def parse_device(device: str) -> tuple[str, tuple[int, ...] | None]:
     return kind, tuple(dict.fromkeys(map(int, numbers.split(","))))
 
 
-def _cpu(threads: int | None) -> Backend:
+def _cpu(threads: int) -> Backend:
     from gpualign.backends.cpu import CpuBackend
 
-    return CpuBackend(threads or usable_cores())
+    return CpuBackend(threads)
+
+
+def _cuda(numbers: tuple[int, ...] | None, threads: int) -> Backend:
+    from gpualign.backends.cuda.backend import CudaBackend
+
+    return CudaBackend(numbers, threads)
 
 
 def warn_of_fallback(error: DeviceError) -> None:
     warn(f"carrying on with the CPU, because the GPU failed: {error}", DeviceWarning)
 
 
-class _GpuThenCpu:
-    """The GPU until it fails, and the CPU from that piece of work on."""
+class _GpusThenCpu:
+    """The GPUs that still work, and the CPU once none does. Tiles keep the GPUs' size."""
 
-    def __init__(self, gpu: Backend, threads: int | None) -> None:
-        self.current = self.gpu = gpu
+    def __init__(self, numbers: tuple[int, ...], threads: int) -> None:
+        self.numbers = numbers
         self.threads = threads
-        self.workers = max(gpu.workers, threads or usable_cores())
-        self.tile_size = gpu.tile_size
+        self.first = self.current = _cuda(numbers, threads)
+        self.workers = self.first.workers
+        self.tile_size = self.first.tile_size
+        self.lock = threading.Lock()
 
     @property
     def label(self) -> str:
         return self.current.label
 
-    def _attempt(self, call: Callable[[Backend], Any]) -> Any:
-        try:
-            return call(self.current)
-        except DeviceError as error:
-            cpu = _cpu(self.threads)
-            if self.current is self.gpu:
-                self.current = cpu
+    def _go_on_without(self, failed: Backend, error: DeviceError) -> None:
+        with self.lock:
+            if self.current is not failed:
+                return  # another worker has seen to it
+            others = tuple(number for number in self.numbers if number != error.gpu)
+            if others and error.gpu is not None:
+                self.numbers = others
+                self.current = _cuda(others, self.threads)
+                warn(f"carrying on without GPU {error.gpu}: {error}", DeviceWarning)
+            else:
+                self.numbers = ()
+                self.current = _cpu(self.threads)
+                self.workers = self.threads
                 warn_of_fallback(error)
-            return call(cpu)
+
+    def _attempt(self, call: Callable[[Backend], Any]) -> Any:
+        while True:
+            backend = self.current
+            try:
+                return call(backend)
+            except DeviceError as error:
+                self._go_on_without(backend, error)
 
     def tile(self, problem: Problem, tile: Tile) -> Integers:
         return self._attempt(lambda backend: backend.tile(problem, tile))
+
+    def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        return self._attempt(lambda backend: backend.tile_above(problem, tile, floors))
 
     def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
         return self._attempt(lambda backend: backend.pairs(problem, queries, targets))
@@ -71,35 +98,48 @@ class _GpuThenCpu:
     def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
         return self._attempt(lambda backend: backend.paths(problem, queries, targets))
 
+    def release(self) -> None:
+        self.first.release()
 
-def visible_gpus() -> tuple[int, ...]:
-    """Every GPU that CuPy sees; having none is no fault."""
-    from gpualign.backends.cuda.runtime import count_gpus
+
+def usable_gpus(share: Callable[[range], range] | None = None) -> tuple[int, ...]:
+    """The GPUs that open, of all or of a share. Having none is no fault; one that fails is."""
+    from gpualign.backends.cuda.driver import NoGpuError, count_gpus
+    from gpualign.backends.cuda.gpu import open_gpu
 
     try:
-        return tuple(range(count_gpus()))
-    except DeviceError as error:
+        numbers = range(count_gpus())
+    except NoGpuError as error:
         _log.debug("no GPU: %s", error)
         return ()
-
-
-def open_backend(device: str, threads: int | None) -> Backend:
-    kind, numbers = parse_device(device)
-    if kind == "numpy":
-        return ReferenceBackend()
-    if kind == "auto":
-        numbers = visible_gpus()
-    if kind == "cpu" or numbers == ():
-        return _cpu(threads)
-    from gpualign.backends.cuda import CudaBackend
-
-    if kind == "cuda":
-        return CudaBackend(numbers)
+    except DeviceError as error:
+        warn_of_fallback(error)
+        return ()
     usable = []
-    for number in numbers or ():
+    for number in share(numbers) if share else numbers:
         try:
-            CudaBackend((number,))
+            open_gpu(number)
             usable.append(number)
         except DeviceError as error:
             warn(f"carrying on without GPU {number}: {error}", DeviceWarning)
-    return _GpuThenCpu(CudaBackend(tuple(usable)), threads) if usable else _cpu(threads)
+    return tuple(usable)
+
+
+def open_backend(
+    device: str, threads: int | None, share: Callable[[range], range] | None = None
+) -> Backend:
+    """`share` picks this process's GPUs from all, where the device does not name any."""
+    kind, numbers = parse_device(device)
+    threads = threads or usable_cores()
+    if kind == "numpy":
+        return ReferenceBackend()
+    if kind == "cpu":
+        return _cpu(threads)
+    if kind == "auto":
+        numbers = usable_gpus(share)
+        return _GpusThenCpu(numbers, threads) if numbers else _cpu(threads)
+    if share and numbers is None:
+        from gpualign.backends.cuda.driver import count_gpus
+
+        numbers = tuple(share(range(count_gpus())))
+    return _cuda(numbers, threads)

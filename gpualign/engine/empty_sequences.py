@@ -3,8 +3,10 @@
 import numpy as np
 
 from gpualign.arrays import Integers, offsets_of
+from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.problem import Problem, Scoring
-from gpualign.backends.protocol import Backend, Tile
+from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import Tile
 from gpualign.paths import QUERY_ONLY, TARGET_ONLY, Paths
 
 
@@ -52,6 +54,12 @@ def tile_values(backend: Backend, problem: Problem, tile: Tile) -> Integers:
         rest = Tile(tile.targets[left:], tile.queries[top:], (tile.first[left:] - top).clip(0))
         values[left:, top:] = backend.tile(problem, rest)
     return values
+
+
+def tile_above(backend: Backend, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+    if problem.pool.lengths[[tile.queries[0], tile.targets[0]]].all():
+        return backend.tile_above(problem, tile, floors)
+    return choose(tile_values(backend, problem, tile), tile, floors)
 
 
 def pair_values(

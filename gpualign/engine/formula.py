@@ -19,8 +19,10 @@ from gpualign.corrections import (
 )
 from gpualign.engine.comparison import Comparison
 from gpualign.errors import InputError, warn
-from gpualign.measures import SLACK, Measure
+from gpualign.measures import SLACK, Bounds, Measure
 from gpualign.substitution.evolution import likeliest_pams
+
+_SHARE_STEPS = 4096
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Formula:
             )
         return cls(measure, alphabet, base_shares(comparison.sides, comparison.both_strands))
 
-    def length_sizes(self, one: Integers, other: Integers) -> NDArray[Any]:
+    def length_sizes(self, one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
         """The denominators that need only lengths; above 0 even for empty sequences."""
         if self.measure.denominator == "mean":
             return np.maximum((one + other) / 2, 0.5)
@@ -83,6 +85,19 @@ class Formula:
         if measure.min_identity is not None:
             distances[100 * identical < measure.min_identity - SLACK] = np.inf
         return distances
+
+    def least_share(self, bounds: Bounds) -> float:
+        """No pair within bounds has a smaller share of identities."""
+        measure = self.measure
+        if not measure.is_ratio:
+            return 0
+        if measure.needs_letters:
+            return max(0, (measure.min_identity or 0) / 100 - 2 * SLACK)
+        # Values rise or fall with the share, so all below the last step that fails do too.
+        shares = np.linspace(0, 1, _SHARE_STEPS + 1)
+        values = self.from_share(shares)
+        passes = (values >= bounds.least) & (values <= bounds.most)
+        return float(shares[max(0, int(passes.argmax()) - 1)]) if passes.any() else 1
 
     @property
     def unrelated(self) -> Any:

@@ -11,6 +11,8 @@ from gpualign.errors import require_count
 _MOST_NUMPY_CELLS = 2_000_000
 # One of its steps along the anti-diagonals costs as much as this many cells.
 _NUMPY_CELLS_PER_STEP = 2_000
+# Importing CuPy and starting a GPU takes a second or two, in which a few cores do about this many.
+_FEWEST_GPU_CELLS = 2 * 10**10
 
 
 @dataclass(frozen=True)
@@ -40,4 +42,6 @@ class Hardware:
         is_tiny = cells + 2 * longest * _NUMPY_CELLS_PER_STEP <= _MOST_NUMPY_CELLS
         if device == "auto" and is_tiny and not self.in_a_loop:
             device = "numpy"
+        elif device == "auto" and cells < _FEWEST_GPU_CELLS:
+            device = "cpu"
         return ThreadRunner(open_backend(device, self.threads))

@@ -104,7 +104,7 @@ class Job:
 
     def sweep(self, plan: Plan, task: Task, sink: Sink, runner: Runner | None = None) -> None:
         runner = runner or self.runner(plan.cells)
-        tiles = plan.tiles(runner.tile_size, runner.workers)
+        tiles = plan.tiles(runner.tile_size)
         for _ in self.run(runner, task, tiles, sink, plan.cells):
             pass
 
@@ -178,7 +178,7 @@ class Job:
         runner = self.runner(total)
         pieces = (
             _Batch(where, queries[where], targets[where], int(cells[where].sum()))
-            for where in batches(cells, runner.tile_size, runner.workers)
+            for where in batches(cells, runner.tile_size)
         )
         parts = []
 

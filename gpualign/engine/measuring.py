@@ -1,48 +1,40 @@
 """The task that turns a tile into scores, identities or distances."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Flags, Integers
+from gpualign.arrays import Flags, Integers, divide_up
+from gpualign.backends.floors import NO_FLOOR, Floors, choose
 from gpualign.backends.problem import Pool, Problem
-from gpualign.backends.protocol import Backend, Tile
+from gpualign.backends.protocol import Backend
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.empty_sequences import pair_paths, pair_values, tile_values
+from gpualign.engine.empty_sequences import pair_paths, pair_values, tile_above, tile_values
 from gpualign.engine.formula import Formula
 from gpualign.engine.plan import PlannedTile
 from gpualign.engine.traced import Residues, Traced
 from gpualign.measures import Bounds, Measure
+from gpualign.pairs import Pairs, take
 from gpualign.scheme import Scheme
 
+_RULES = {"shortest": "lesser", "longest": "greater", "mean": "mean"}
 _RESIDUES_TRACED_AT_ONCE = 1 << 20
+_VALUES_IN_THE_CACHE = 1 << 15
 _RESIDUES_PER_PAIR = 400  # what a pair's own counts weigh, even if it is short
 
 
-class Measured(NamedTuple):
-    """A tile's values as (targets, queries), which of them to keep, and their strands."""
-
-    values: NDArray[Any]
-    keep: Flags
-    strands: Integers | None = None
-
-
 class Measuring(Protocol):
-    """A task that gives a tile's values, and that can also tell which lie within bounds."""
+    """A task that gives a tile's values, and that can also list those within bounds."""
 
     @property
     def problem(self) -> Problem: ...
     def __call__(self, backend: Backend, planned: PlannedTile, /) -> NDArray[Any]: ...
-    def within(self, backend: Backend, planned: PlannedTile, bounds: Bounds) -> Measured: ...
-
-
-def in_bounds(planned: PlannedTile, values: NDArray[Any], bounds: Bounds) -> Flags:
-    least = bounds.least
-    if isinstance(least, np.ndarray):
-        least = least[planned.user_ids[0]]
-    return planned.tile.is_needed() & (values >= least) & (values <= bounds.most)
+    def within(
+        self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
+    ) -> Pairs:
+        """By id. With `top`, pairs may be left out that are not among their query's highest."""
 
 
 def _in_fixed_order(pool: Pool, queries: Integers, targets: Integers) -> tuple[Integers, Integers]:
@@ -96,108 +88,165 @@ class MeasureTask:
 
     def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
         """The tile's values. A pair that lacks coverage counts as having nothing in common."""
-        values, strands = self._untraced(backend, planned)
+        found, strands = self._whole_tile(backend, planned)
+        values = self._untraced_tile(found, planned)
         if self.measure.needs_paths or self._checks_coverage:
-            traced = planned.tile.is_needed()
-            covered = self._trace(backend, planned, traced, strands, values)
-            values[traced & ~covered] = self.formula.unrelated
+            needed = planned.tile.is_needed()
+            chosen = None if strands is None else strands[needed]
+            traced, covered = self._trace(
+                backend, Pairs(*planned.ids_where(needed), values[needed], chosen)
+            )
+            values[needed] = np.where(covered, traced.values, self.formula.unrelated)
         if not self.symmetric and self.measure.diagonal is not None:
             values[planned.tile.targets[:, None] == planned.tile.queries] = self.measure.diagonal
         return values
 
-    def within(self, backend: Backend, planned: PlannedTile, bounds: Bounds) -> Measured:
-        """Coverage is checked last, so that only the pairs still in question are traced."""
-        values, strands = self._untraced(backend, planned)
-        if self.measure.needs_paths:
-            covered = self._trace(backend, planned, planned.tile.is_needed(), strands, values)
-            return Measured(values, covered & in_bounds(planned, values, bounds), strands)
-        keep = in_bounds(planned, values, bounds)
-        if strands is not None:
-            self._settle_tied_strands(backend, planned, keep & (strands == 0), strands)
-        if self._checks_coverage:
-            keep = self._trace(backend, planned, keep, strands, values)
-        return Measured(values, keep, strands)
+    def within(
+        self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
+    ) -> Pairs:
+        """Each step works on the pairs that the last one left, and tracing comes last."""
+        pairs = self._candidates(backend, planned, self._floors(planned, bounds, top))
+        values = self._untraced_values(pairs.values, pairs.queries, pairs.targets)
+        pairs = pairs._replace(values=values)
+        if not self.measure.needs_paths:
+            pairs = take(pairs, bounds.hold(pairs))
+        if self.both_strands:
+            self._settle_tied_strands(backend, pairs)
+        if self.measure.needs_paths or self._checks_coverage:
+            pairs, covered = self._trace(backend, pairs)
+            pairs = take(pairs, covered & bounds.hold(pairs))
+        return pairs
 
-    def _on_both_strands(
-        self, backend: Backend, problem: Problem, planned: PlannedTile
-    ) -> tuple[Integers, Integers]:
+    def _floors(self, planned: PlannedTile, bounds: Bounds, top: int | None) -> Floors:
+        """Scores or identity counts that every pair within bounds reaches."""
         tile = planned.tile
+        if self.measure.values != "scores":
+            rule = _RULES.get(self.measure.denominator)
+            # All the columns are at least the longer sequence, unless some do not count.
+            if self.measure.denominator == "alignment" and self.scheme.mode != "local":
+                rule = None if self.residues.missing.any() else "greater"
+            share = self.formula.least_share(bounds) if rule else 0
+            of_targets, of_queries = (
+                (share * self.residues.lengths[ids]).astype(np.int64)
+                for ids in (tile.targets, tile.queries)
+            )
+            return Floors(of_targets, of_queries, rule or "lesser")
+        queries = planned.user_ids[0].ravel()
+        least = bounds.least[queries] if isinstance(bounds.least, np.ndarray) else bounds.least
+        # Far more than rounding can move a score.
+        scaled = np.clip(least * self.scheme.scale, NO_FLOOR, -NO_FLOOR)
+        own = np.full(len(queries), np.floor(scaled - 1e-9 * np.abs(scaled)).clip(NO_FLOOR)).astype(
+            np.int64
+        )
+        if planned.swapped:
+            return Floors(own, np.full(len(tile.queries), NO_FLOOR), "greater", top, True)
+        return Floors(np.full(len(tile.targets), NO_FLOOR), own, "greater", top, False)
+
+    def _candidates(self, backend: Backend, planned: PlannedTile, floors: Floors) -> Pairs:
+        """The pairs whose score or count reaches its floor, with that as their value."""
+        tile = planned.tile
+        if self.measure.needs_paths and not self.both_strands and not floors.targets.any():
+            queries, targets = planned.ids_where(tile.is_needed())
+            return Pairs(queries, targets, np.zeros(len(queries), np.int64))
+        if not self.both_strands:
+            problem = self.problem.transposed if planned.swapped else self.problem
+            chosen = tile_above(backend, problem, tile, floors)
+            return Pairs(*planned.ids_at(chosen.targets, chosen.queries), chosen.values)
+        found, strands = self._both_strands(backend, planned)
+        chosen = choose(found, tile, floors)
+        ids = planned.ids_at(chosen.targets, chosen.queries)
+        return Pairs(*ids, chosen.values, strands[chosen.targets, chosen.queries])
+
+    def _whole_tile(
+        self, backend: Backend, planned: PlannedTile
+    ) -> tuple[Integers, Integers | None]:
+        """Scores or counts, unless paths will give those, and the strands if both are tried."""
+        if self.both_strands:
+            return self._both_strands(backend, planned)
+        if self.measure.needs_paths:
+            return np.zeros(planned.tile.shape, np.int64), None
+        problem = self.problem.transposed if planned.swapped else self.problem
+        return tile_values(backend, problem, planned.tile), None
+
+    def _both_strands(self, backend: Backend, planned: PlannedTile) -> tuple[Integers, Integers]:
+        """The better strand's score or count, and that strand: 0 where scores alone tie."""
+        tile = planned.tile
+        by_score = self.measure.values == "scores"
+        problem = self.problem if by_score else self.ranking
         if planned.swapped:
             problem = problem.transposed
-            turned = Tile(tile.targets + self.reverse_offset, tile.queries, tile.first)
+            turned = tile._replace(targets=tile.targets + self.reverse_offset)
         else:
-            turned = Tile(tile.targets, tile.queries + self.reverse_offset, tile.first)
-        return tile_values(backend, problem, tile), tile_values(backend, problem, turned)
+            turned = tile._replace(queries=tile.queries + self.reverse_offset)
+        forward = tile_values(backend, problem, tile)
+        backward = tile_values(backend, problem, turned)
+        better = np.maximum(forward, backward)
+        strands = np.where(backward > forward, -1, 1)
+        if by_score:
+            strands[backward == forward] = 0
+            return better, strands
+        return better % self.ranking.common_pack, strands
 
-    def _untraced(
-        self, backend: Backend, planned: PlannedTile
-    ) -> tuple[NDArray[Any], Integers | None]:
-        """The values that need no path, and each pair's strand: 0 where scores alone tie."""
-        tile = planned.tile
+    def _untraced_tile(self, found: Integers, planned: PlannedTile) -> NDArray[Any]:
+        if not self.measure.is_ratio:
+            return self._untraced_values(found, *planned.user_ids)
+        if self.measure.needs_paths:
+            return np.zeros(found.shape)
+        values = np.empty(found.shape)
+        columns, rows = (self.residues.lengths[ids].astype(float) for ids in planned.tile[:2])
+        step = divide_up(_VALUES_IN_THE_CACHE, len(rows))
+        for start in range(0, len(columns), step):
+            some = slice(start, start + step)
+            sizes = self.formula.length_sizes(columns[some, None], rows)
+            values[some] = self.formula.from_share(np.divide(found[some], sizes, out=sizes))
+        return values
+
+    def _untraced_values(
+        self, found: Integers, queries: Integers, targets: Integers
+    ) -> NDArray[Any]:
         measure = self.measure
-        strands = None
-        if self.both_strands and measure.values == "scores":
-            forward, backward = self._on_both_strands(backend, self.problem, planned)
-            found = np.maximum(forward, backward)
-            strands = np.sign(forward - backward)
-        elif self.both_strands:
-            forward, backward = self._on_both_strands(backend, self.ranking, planned)
-            found = np.maximum(forward, backward) % self.ranking.common_pack
-            strands = np.where(backward > forward, -1, 1)
-        elif not measure.needs_paths:
-            problem = self.problem.transposed if planned.swapped else self.problem
-            found = tile_values(backend, problem, tile)
-
         if measure.needs_paths:
-            return np.zeros(tile.shape, measure.dtype(self.scheme)), strands
+            return np.zeros(found.shape, measure.dtype(self.scheme))
         if measure.values == "scores":
-            return self.scheme.unscaled(found), strands
+            return self.scheme.unscaled(found)
         if measure.values == "identities":
-            return found, strands
-        lengths = self.residues.lengths
-        sizes = self.formula.length_sizes(lengths[tile.targets][:, None], lengths[tile.queries])
-        return self.formula.from_share(found / sizes), strands
+            return found
+        sizes = self.formula.length_sizes(
+            self.residues.lengths[queries], self.residues.lengths[targets]
+        )
+        return self.formula.from_share(np.divide(found, sizes, out=sizes))
 
-    def _settle_tied_strands(
-        self, backend: Backend, planned: PlannedTile, tied: Flags, strands: Integers
-    ) -> None:
+    def _settle_tied_strands(self, backend: Backend, pairs: Pairs) -> None:
         """Scores alone left identities out, which decide between strands that score the same."""
-        queries, targets = planned.ids_where(tied)
-        forward = pair_values(backend, self.ranking, queries, targets)
-        backward = pair_values(backend, self.ranking, queries + self.reverse_offset, targets)
-        strands[tied] = np.where(backward > forward, -1, 1)
+        tied = take(pairs, pairs.strands == 0)
+        forward = pair_values(backend, self.ranking, tied.queries, tied.targets)
+        backward = pair_values(
+            backend, self.ranking, tied.queries + self.reverse_offset, tied.targets
+        )
+        pairs.strands[pairs.strands == 0] = np.where(backward > forward, -1, 1)
 
-    def _trace(
-        self,
-        backend: Backend,
-        planned: PlannedTile,
-        chosen: Flags,
-        strands: Integers | None,
-        values: NDArray[Any],
-    ) -> Flags:
-        """Fill in the chosen pairs' values if they need paths, and tell which have the coverage."""
-        problem = self.ranking
-        pool = problem.pool
-        lanes, streamed = np.nonzero(chosen)
-        queries, targets = planned.ids_where(chosen)
+    def _trace(self, backend: Backend, pairs: Pairs) -> tuple[Pairs, Flags]:
+        """The pairs, with their values if those need paths, and which have the coverage."""
+        pool = self.ranking.pool
+        queries, targets = pairs.queries, pairs.targets
         if self.symmetric:
             queries, targets = _in_fixed_order(pool, queries, targets)
-        if strands is not None:
-            queries = np.where(strands[chosen] < 0, queries + self.reverse_offset, queries)
+        queries = np.where(pairs.strands < 0, queries + self.reverse_offset, queries)
 
-        covered = chosen.copy()
+        values = pairs.values.copy()
+        covered = np.ones(len(values), bool)
         residues = int(np.sum(pool.lengths[queries] + pool.lengths[targets] + _RESIDUES_PER_PAIR))
-        step = max(1, len(lanes) // (1 + residues // _RESIDUES_TRACED_AT_ONCE))
-        for start in range(0, len(lanes), step):
-            problem.stop_if_cancelled()
+        step = max(1, len(values) // (1 + residues // _RESIDUES_TRACED_AT_ONCE))
+        for start in range(0, len(values), step):
+            self.ranking.stop_if_cancelled()
             some = slice(start, start + step)
-            paths = pair_paths(backend, problem, queries[some], targets[some])
+            paths = pair_paths(backend, self.ranking, queries[some], targets[some])
             traced = Traced(self.residues, queries[some], targets[some], paths)
             if self.measure.needs_paths:
-                values[lanes[some], streamed[some]] = self._values_of(traced)
+                values[some] = self._values_of(traced)
             if self._checks_coverage:
-                covered[lanes[some], streamed[some]] = traced.covers(self.measure.min_coverage or 0)
-        return covered
+                covered[some] = traced.covers(self.measure.min_coverage or 0)
+        return pairs._replace(values=values), covered
 
     def _values_of(self, traced: Traced) -> NDArray[Any]:
         measure = self.measure

@@ -1,10 +1,15 @@
 """A result matrix that is assembled on the GPU and stays there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gpualign.backends.cuda import CudaBackend, launches_of
+from gpualign.backends.cuda.backend import CudaBackend
+from gpualign.backends.cuda.batches import tile_on_device
+from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.scatter import DeviceMatrix
+from gpualign.backends.cuda.self_check import proven
+from gpualign.backends.cuda.variants import SCATTER
 from gpualign.backends.problem import Problem
 from gpualign.engine.devices import parse_device
 from gpualign.engine.empty_sequences import tile_values
@@ -24,14 +29,37 @@ class _ScatterTask:
     def __call__(self, backend: Any, planned: PlannedTile) -> None:
         tile = planned.tile
         problem = self.problem.transposed if planned.swapped else self.problem
+        on_host = None
         if not problem.pool.lengths[[tile.queries[0], tile.targets[0]]].all():
-            values = tile_values(backend, problem, tile)  # only the host knows empty sequences
-            with backend.channel() as channel:
-                self.matrix.put(channel, tile, planned.swapped, channel.cupy.asarray(values))
-            return
-        with backend.channel() as channel:
-            for launch, values in launches_of(channel, problem, tile):
-                self.matrix.put(channel, launch.part_of(tile), planned.swapped, values)
+            on_host = tile_values(backend, problem, tile)  # only the host knows empty sequences
+
+        def scatter(channel: Channel) -> None:
+            proven(channel, SCATTER)
+            if on_host is None:
+                values = tile_on_device(channel, problem, tile)
+            else:
+                values = channel.cupy.asarray(on_host)
+            self.matrix.put(channel, tile, planned.swapped, values)
+
+        backend.run(scatter)
+
+
+def _users_array(backend: CudaBackend, make: Callable[[Any], Any]) -> Any:
+    """An array that belongs to the caller's stream.
+
+    Once dropped, its memory goes back to the stream that allocated it, for reuse without waiting
+    for any other. Were that ours, the next job could overwrite what the caller is still reading.
+    """
+    (gpu,) = backend.gpus
+    stream = gpu.cupy.cuda.get_current_stream(gpu.number)
+
+    def allocate(channel: Channel) -> Any:
+        with stream:
+            array = make(channel.cupy)
+        stream.synchronize()
+        return array
+
+    return backend.run(allocate)
 
 
 def matrix_on_device(job: Job, measure: Measure) -> Any:
@@ -49,17 +77,12 @@ def matrix_on_device(job: Job, measure: Measure) -> Any:
         raise InputError("a pair without the coverage has no score to hold; use sparse_scores")
     backend = CudaBackend(numbers)
     if comparison.both_strands or measure.min_coverage:  # which the host decides
-        values = replace(
-            job, hardware=replace(job.hardware, device=f"cuda:{backend.gpus[0].number}")
-        ).matrix(measure)
-        with backend.channel() as channel:
-            array = channel.cupy.asarray(values)
-            channel.stream.synchronize()
-        return array
+        hardware = replace(job.hardware, device=f"cuda:{backend.gpus[0].number}")
+        values = replace(job, hardware=hardware).matrix(measure)
+        return _users_array(backend, lambda cupy: cupy.asarray(values))
+
     warn_of_pitfalls(comparison, measure)
-    with backend.channel() as channel:
-        array = channel.cupy.zeros(comparison.shape, measure.dtype(scheme))
-        channel.stream.synchronize()
+    array = _users_array(backend, lambda cupy: cupy.zeros(comparison.shape, measure.dtype(scheme)))
     if measure.is_ratio:
         conversion = measure.denominator
     else:

@@ -13,14 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign.arrays import Flags, Integers, divide_up, offsets_of
-from gpualign.backends.protocol import Tile, TileSize
+from gpualign.backends.tile import Tile, TileSize
 
-# Many tiles for each worker even out the end of a job, but small ones do not repay their start.
-_TILES_PER_WORKER = 24
-_SMALLEST_TILE = 1 << 27
-# The same for batches of listed pairs, whose cells cost several times as much.
-_BATCHES_PER_WORKER = 8
-_SMALLEST_BATCH = 1 << 23
+# A cell of a listed pair costs several times one of a tile.
 _COST_OF_A_LISTED_CELL = 4
 _TYPICAL_LANES = 64
 
@@ -39,10 +34,14 @@ class PlannedTile(NamedTuple):
         streamed = self.tile.queries[None, :]
         return (lanes, streamed) if self.swapped else (streamed, lanes)
 
+    def ids_at(self, lanes: Integers, streamed: Integers) -> tuple[Integers, Integers]:
+        """The same, for these positions."""
+        ids = self.tile.targets[lanes], self.tile.queries[streamed]
+        return ids if self.swapped else ids[::-1]
+
     def ids_where(self, chosen: Flags) -> tuple[Integers, Integers]:
         """The same, for the chosen values."""
-        queries, targets = (np.broadcast_to(ids, chosen.shape)[chosen] for ids in self.user_ids)
-        return queries, targets
+        return self.ids_at(*np.nonzero(chosen))
 
 
 class _Sweep(NamedTuple):
@@ -116,10 +115,8 @@ class Plan:
     def cells(self) -> int:
         return sum(_cells(self.lengths, sweep.tile) for sweep in self.sweeps)
 
-    def tiles(self, size: TileSize, workers: int = 1) -> Iterator[PlannedTile]:
-        if workers > 1:
-            share = max(_SMALLEST_TILE, self.cells // (workers * _TILES_PER_WORKER))
-            size = size._replace(cells=min(size.cells, share))
+    def tiles(self, size: TileSize) -> Iterator[PlannedTile]:
+        size = size._replace(cells=size.cells_for(self.cells))
         for sweep in self.sweeps:
             for tile in _cut(self.lengths, sweep.tile, size):
                 yield PlannedTile(tile, sweep.swapped, _cells(self.lengths, tile))
@@ -159,15 +156,13 @@ def _query_ranges(rows: Integers, top: int, pieces: int, most: int) -> Iterator[
             yield low, min(right, low + most)
 
 
-def batches(cells: Integers, size: TileSize, workers: int) -> Iterator[Integers]:
+def batches(cells: Integers, size: TileSize) -> Iterator[Integers]:
     """Cut a list of pairs, given by their cell counts, into batches of similar pairs."""
     if not len(cells):
         return
     order = np.argsort(-cells, kind="stable")
     running = np.cumsum(cells[order] + 1, dtype=float)
-    budget = size.cells // _COST_OF_A_LISTED_CELL
-    if workers > 1:
-        budget = min(budget, max(_SMALLEST_BATCH, running[-1] // (workers * _BATCHES_PER_WORKER)))
+    budget = size.cells_for(_COST_OF_A_LISTED_CELL * running[-1]) // _COST_OF_A_LISTED_CELL
     start = 0
     while start < len(order):
         affordable = int(np.searchsorted(running, running[start] + budget))

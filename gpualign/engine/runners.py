@@ -6,12 +6,13 @@ from itertools import islice
 from typing import Any, Protocol, TypeAlias
 
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, TileSize
+from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import TileSize
 
 # Takes a piece and what the task made of it.
 Sink: TypeAlias = Callable[[Any, Any], object]
 
-_PIECES_PER_WORKER = 2  # one running and one ready
+_MOST_THREADS = 4096
 _SECONDS_BETWEEN_WAKINGS = 0.2  # on some systems a wait cannot be interrupted
 
 
@@ -27,8 +28,6 @@ class Runner(Protocol):
     @property
     def label(self) -> str: ...
     @property
-    def workers(self) -> int: ...
-    @property
     def tile_size(self) -> TileSize: ...
 
     def run(self, task: Task, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
@@ -38,7 +37,6 @@ class Runner(Protocol):
 class ThreadRunner:
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        self.workers = backend.workers
         self.tile_size = backend.tile_size
 
     @property
@@ -52,21 +50,28 @@ class ThreadRunner:
             sink(piece, result)
             return piece
 
-        # Even one worker gets its own thread, so that this one stays free to take Ctrl-C.
-        threads = ThreadPoolExecutor(self.workers, "gpualign")
+        # Even one worker gets its own thread, so that this one stays free to take Ctrl-C. Threads
+        # start as they are needed, and a back end that falls back to the CPU then needs more.
+        threads = ThreadPoolExecutor(_MOST_THREADS, "gpualign")
         waiting = iter(pieces)
         running: set[Future[Any]] = set()
+
+        def start_more() -> None:
+            for piece in islice(waiting, max(0, self.backend.workers - len(running))):
+                running.add(threads.submit(compute, piece))
+
         try:
-            while True:
-                for piece in islice(waiting, _PIECES_PER_WORKER * self.workers - len(running)):
-                    running.add(threads.submit(compute, piece))
-                if not running:
-                    break
+            start_more()
+            while running:
                 finished, running = wait(running, _SECONDS_BETWEEN_WAKINGS, FIRST_COMPLETED)
+                # Workers get their next pieces first, since the caller may take long over these.
+                start_more()
                 for future in finished:
                     yield future.result()
         except BaseException:
             task.problem.cancel()
             threads.shutdown(wait=False, cancel_futures=True)
             raise
+        finally:
+            self.backend.release()
         threads.shutdown()

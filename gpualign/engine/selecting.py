@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.engine.measuring import Measuring
@@ -14,7 +12,7 @@ from gpualign.pairs import Pairs
 
 @dataclass(frozen=True)
 class SelectTask:
-    """Keeps the pairs within bounds, and of those each query's `top` highest and their equals."""
+    """Keeps the pairs within bounds; with `top`, at least each query's highest."""
 
     measuring: Measuring
     bounds: Bounds
@@ -25,11 +23,4 @@ class SelectTask:
         return self.measuring.problem
 
     def __call__(self, backend: Backend, planned: PlannedTile) -> Pairs:
-        values, keep, strands = self.measuring.within(backend, planned, self.bounds)
-        along_targets = 1 if planned.swapped else 0
-        if self.top is not None and self.top < values.shape[along_targets]:
-            ranked = np.partition(np.where(keep, values, -np.inf), -self.top, along_targets)
-            keep &= values >= ranked.take([-self.top], along_targets)
-        return Pairs(
-            *planned.ids_where(keep), values[keep], None if strands is None else strands[keep]
-        )
+        return self.measuring.within(backend, planned, self.bounds, self.top)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Integers
-from gpualign.backends.protocol import Tile
+from gpualign.backends.tile import Tile
 from gpualign.engine.plan import PlannedTile
 from gpualign.pairs import Pairs, best_of_each, concatenated
 
-_MIRROR_BLOCK = 256  # rows and columns that stay in the cache while they are transposed
+# NumPy fills a smaller result in less time than Numba takes to start.
+_FEWEST_FOR_KERNELS = 1 << 22
 _PAIRS_WORTH_PRUNING = 1 << 18
 
 
@@ -40,6 +41,11 @@ class MatrixSink:
             first_streamed, first_lane = self.origin
         tile = planned.tile
         shifted = Tile(tile.targets - first_lane, tile.queries - first_streamed, tile.first)
+        if self.matrix.size >= _FEWEST_FOR_KERNELS:
+            from gpualign.engine.sink_kernels import fill_rows
+
+            fill_rows(by_lane, *shifted, values)
+            return
         for lane, streamed, row in _lane_rows(shifted, values):
             by_lane[lane][streamed] = row
 
@@ -49,13 +55,12 @@ class MatrixSink:
             return matrix
         # Each pair was written to one side only, and the other side is still 0.
         own = matrix.diagonal().copy() if diagonal is None else diagonal
-        for top in range(0, len(matrix), _MIRROR_BLOCK):
-            rows = slice(top, top + _MIRROR_BLOCK)
-            for left in range(top, len(matrix), _MIRROR_BLOCK):
-                columns = slice(left, left + _MIRROR_BLOCK)
-                both = matrix[rows, columns] + matrix[columns, rows].T
-                matrix[rows, columns] = both
-                matrix[columns, rows] = both.T
+        if matrix.size >= _FEWEST_FOR_KERNELS:
+            from gpualign.engine.sink_kernels import add_mirror_image
+
+            add_mirror_image(matrix)
+        else:
+            matrix += matrix.T
         np.fill_diagonal(matrix, own)
         return matrix
 
@@ -70,6 +75,11 @@ class CondensedSink:
         self.row_starts = rows * (2 * count - rows - 3) // 2 - 1
 
     def __call__(self, planned: PlannedTile, values: NDArray[Any]) -> None:
+        if self.vector.size >= _FEWEST_FOR_KERNELS:
+            from gpualign.engine.sink_kernels import fill_condensed
+
+            fill_condensed(self.vector, self.row_starts, *planned.tile, values)
+            return
         for lane, others, row in _lane_rows(planned.tile, values):
             self.vector[self.row_starts[np.minimum(lane, others)] + np.maximum(lane, others)] = row
 

@@ -3,9 +3,11 @@
 from numpy.typing import ArrayLike
 
 from gpualign.arrays import Floats
-from gpualign.engine.devices import parse_device, visible_gpus, warn_of_fallback
+from gpualign.engine.devices import parse_device, usable_gpus, warn_of_fallback
 from gpualign.errors import DeviceError
 from gpualign.substitution.evolution import PamModel, evolution_model, powers, whole_distances
+
+_FEWEST_FOR_A_GPU = 200_000  # powers, which take NumPy about as long as a GPU takes to start
 
 
 def pam_probabilities(
@@ -16,13 +18,16 @@ def pam_probabilities(
     `model` is "dayhoff", "jtt", "nucleotide", a `PamModel`, or a PAM1 table whose rows sum to 1.
     Amino acids are in the order ARNDCQEGHILKMFPSTWYV.
     """
-    step, exponents = evolution_model(model).probabilities, whole_distances(distances)
+    step = evolution_model(model).probabilities
+    exponents = whole_distances(distances)
     kind, numbers = parse_device(device)
-    if kind == "cuda" or (kind == "auto" and (numbers := visible_gpus())):
-        from gpualign.backends.cuda.powers import powers_on_gpu
+    if kind == "auto" and len(exponents) >= _FEWEST_FOR_A_GPU:
+        numbers = usable_gpus()
+    if kind == "cuda" or numbers:
+        from gpualign.backends.cuda.backend import CudaBackend
 
         try:
-            return powers_on_gpu(step, exponents, numbers[0] if numbers else None)
+            return CudaBackend(numbers and numbers[:1]).powers(step, exponents)
         except DeviceError as error:
             if kind == "cuda":
                 raise

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from gpualign.arrays import Codes, Integers
-from gpualign.backends.protocol import Tile
+from gpualign.backends.tile import Tile
 from gpualign.jit.compiling import compiled
 
 CALLED, PRESENT, NUMBER = 0, 1, 2

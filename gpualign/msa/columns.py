@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 from gpualign.alphabets import ambiguous_letters
 from gpualign.arrays import Codes, Flags, Floats, Integers, divide_up
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, TileSize
+from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import TileSize
 from gpualign.corrections import BY_KIND_OF_CHANGE, Changes
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.formula import Formula
 from gpualign.engine.job import Job
-from gpualign.engine.measuring import Measured, in_bounds
 from gpualign.engine.plan import PlannedTile
 from gpualign.engine.progress import ProgressCounter
 from gpualign.engine.runners import Runner
 from gpualign.errors import warn
 from gpualign.measures import SLACK, Bounds, Measure
 from gpualign.msa import column_kernels as kernels
+from gpualign.pairs import Pairs, take
 from gpualign.text.names import listed
 
 _log = logging.getLogger("gpualign")
@@ -93,9 +94,13 @@ class _ColumnTask:
         values[~covered] = self.formula.unrelated
         return values
 
-    def within(self, backend: Backend, planned: PlannedTile, bounds: Bounds) -> Measured:
+    def within(
+        self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
+    ) -> Pairs:
         values, covered = self._measured(planned)
-        return Measured(values, covered & in_bounds(planned, values, bounds))
+        covered &= planned.tile.is_needed()
+        pairs = Pairs(*planned.ids_where(covered), values[covered])
+        return take(pairs, bounds.hold(pairs))
 
     def _measured(self, planned: PlannedTile) -> tuple[NDArray[Any], Flags]:
         tile = planned.tile

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.cupy_cache import importing_cupy
 from gpualign.errors import InputError, import_extra
 from gpualign.machine import require_memory
 from gpualign.sequences import Sequences, from_letters, letters_of
@@ -32,9 +33,14 @@ def digest(*sides: Sequences) -> str:
     return hashed.hexdigest()
 
 
+def load_zarr() -> Any:
+    with importing_cupy():
+        return import_extra("zarr", "cluster")
+
+
 def open_group(path: Path, mode: str) -> tuple[Any, dict[str, Any]]:
     """The Zarr group, and our description of it."""
-    zarr = import_extra("zarr", "cluster")
+    zarr = load_zarr()
     if not path.exists():
         raise InputError(f"{path}: no such store")
     try:

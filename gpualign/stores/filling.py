@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, TileSize
+from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import TileSize
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
 from gpualign.engine.measuring import Measuring
@@ -88,7 +89,7 @@ class _OpenBlocks:
                 origin=(block.rows.start, block.columns.start + comparison.target_offset),
                 triangular=_is_triangle(block, comparison),
             )
-            tiles = list(_plan(block, comparison, self.measure).tiles(size))
+            tiles = list(_plan(block, comparison, self.measure).tiles(size._replace(parts=1)))
             self.tiles_owed[block] = len(tiles)
             self._save_if_whole(block)
             for planned in tiles:

@@ -21,6 +21,7 @@ from gpualign.readers.zarr_store import (
     SIDES,
     VERSION_1_SETTINGS,
     digest,
+    load_zarr,
     open_group,
 )
 from gpualign.sequences import letters_of
@@ -137,7 +138,7 @@ class StoreWriter:
     @classmethod
     def create(cls, path: Path, comparison: Comparison, measure: Measure) -> "StoreWriter":
         """Build an empty store beside `path` and move it there, so that none is ever half made."""
-        zarr = import_extra("zarr", "cluster")
+        zarr = load_zarr()
         path = path.resolve()
         partial = path.with_name(f".{path.name}.partial")
         replaced = path.with_name(f".{path.name}.replaced")

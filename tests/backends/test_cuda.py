@@ -1,30 +1,32 @@
 """The CUDA host code, under the emulator."""
 
-import sys
 from functools import partial
 
 import numpy as np
 import pytest
 
-from gpualign import Aligner, DeviceError, DeviceWarning
+from gpualign import Aligner, DeviceError
 from gpualign.aligner import prepare
-from gpualign.backends.cuda import CudaBackend, launch_tile, proven, tiles
+from gpualign.backends.cuda import backend as cuda_backend
+from gpualign.backends.cuda import choosing, tiles
+from gpualign.backends.cuda.backend import CudaBackend
+from gpualign.backends.cuda.compiler import Kernels
+from gpualign.backends.cuda.self_check import proven
+from gpualign.backends.cuda.tiles import Launch, launch_tile
 from gpualign.backends.cuda.variants import all_variants
-from gpualign.backends.protocol import Tile, TileSize
+from gpualign.backends.tile import Tile, TileSize
 from gpualign.engine import hardware
-from tests.emulator import emulate
-from tests.emulator.machine import CompileException
-from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, program, random_text
+from gpualign.measures import Bounds, Measure
+from tests.emulator import emulate, install
+from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, random_text
 
-TILE_VARIANTS = list(
-    dict.fromkeys(v for a in (80, 90) for v in all_variants(a) if v.file == "tile.cu")
-)
+TILE_VARIANTS = {v: a for a in (90, 80) for v in all_variants(a) if v.file == "tile.cu"}
 
 
 @pytest.fixture(autouse=True)
 def no_shortcut(monkeypatch):
-    program("g++")
     monkeypatch.setattr(hardware, "_MOST_NUMPY_CELLS", 0)
+    monkeypatch.setattr(hardware, "_FEWEST_GPU_CELLS", 0)
 
 
 @pytest.fixture
@@ -39,18 +41,25 @@ def test_every_variant_against_biopython(variant, rng):
     texts = family(rng, lengths)
     texts[3] = texts[-1][strip - 20 : strip + 20]
     tile = Tile(np.arange(4, len(texts)), np.arange(4), np.zeros(len(texts) - 4, np.int64))
-    with emulate(80), CudaBackend(None).channel() as channel:
+    whole = Launch(np.arange(len(tile.targets)), range(4), variant)
+
+    def compute(channel, problem):
+        values = channel.cupy.zeros(tile.shape, np.int64)
+        proven(channel, variant)
+        launch_tile(channel, problem, tile, whole, values)
+        return channel.download(values).T
+
+    can_count = variant.arithmetic.ways == 1 or variant.arithmetic.differences
+    with emulate(TILE_VARIANTS[variant]):
         for mode in ["local"] if variant.local else ["global", "semiglobal", "glocal"]:
-            comparison, oracle = (
-                prepare(Aligner(mode=mode), texts).comparison,
-                Oracle(BLOSUM62, 11, 1, mode),
-            )
-            for counting in (False, True)[: 3 - variant.arithmetic.ways]:
-                found = launch_tile(
-                    channel, comparison.problem(counting), tile, proven(channel, variant)
+            comparison = prepare(Aligner(mode=mode), texts).comparison
+            oracle = Oracle(BLOSUM62, 11, 1, mode)
+            for counting in (False, True) if can_count else (False,):
+                found = CudaBackend(None).run(
+                    partial(compute, problem=comparison.problem(counting))
                 )
                 expected = (oracle.identities if counting else oracle.scores)(texts[:4], texts[4:])
-                np.testing.assert_array_equal(channel.download(found).T, expected)
+                np.testing.assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize(
@@ -68,25 +77,27 @@ def test_every_variant_against_biopython(variant, rng):
 )
 def test_each_architecture_compiles_only_what_it_needs(architecture, arithmetic, sequences):
     with emulate(architecture) as machine:
+        if architecture == 70 and install().cuda.nvrtc.getVersion() >= (13, 0):
+            with pytest.raises(DeviceError, match="CUDA 13 no longer compiles"):
+                Aligner(device="cuda").scores(sequences)
+            return
         found = Aligner(device="cuda").scores(sequences)
     np.testing.assert_array_equal(found, Oracle(BLOSUM62, 11, 1, "global").scores(sequences))
-    assert len(machine.compiled) == 1 and f"-DARITHMETIC={arithmetic}" in machine.compiled[0]
+    assert (
+        len(machine.compiled) == 1 and f"-DARITHMETIC={arithmetic}" in machine.compiled[0].options
+    )
 
 
 def test_all_gpus_share_the_work_and_get_the_sequences_once(sequences, monkeypatch):
-    monkeypatch.setattr(CudaBackend, "tile_size", TileSize(2, 2000, 1000))
+    monkeypatch.setattr(cuda_backend, "tile_size", lambda *gpus: TileSize(2, 2000, 1000))
     expected = Aligner(device="numpy").identities(sequences)
     for device, used in (("auto", [0, 1]), ("cuda:0,1", [0, 1]), ("cuda:1", [1])):
         with emulate(80, 90) as machine:
             np.testing.assert_array_equal(Aligner(device=device).identities(sequences), expected)
         assert sorted({launch.device for launch in machine.launches}) == used
         size = sum(map(len, sequences)) + 1
-        assert (
-            sorted(
-                gpu for gpu, dtype, count in machine.uploads if (dtype, count) == (np.uint8, size)
-            )
-            == used
-        )
+        assert sorted(gpu for gpu, uploaded in machine.uploads if uploaded == size) == used
+        assert sorted(machine.contexts) == used
 
 
 @pytest.mark.parametrize(
@@ -133,70 +144,78 @@ def test_results_left_on_the_device(sequences, mode):
                 )
 
 
-def miscompiled(source):
-    return source.replace("own.corner = left.best;", "own.corner = left.right;")
+@pytest.mark.parametrize("mode", ["global", "semiglobal", "glocal"])
+@pytest.mark.parametrize("architecture", [80, 90])
+def test_packed_identities_go_two_to_a_register(rng, mode, architecture):
+    queries, targets = family(rng, [150, 90, 401]), family(rng, [120, 385, 400])
+    oracle, aligner = Oracle(BLOSUM62, 11, 1, mode), Aligner(mode=mode, device="cuda")
+    with emulate(architecture) as machine:
+        for sides in ((queries, targets), (targets[:2], queries)):
+            np.testing.assert_array_equal(aligner.identities(*sides), oracle.identities(*sides))
+    assert all("-DDIFFERENCES=1" in launch.options for launch in machine.launches)
 
 
-def failing_with(error):
-    def edit(source):
-        raise error
-
-    return edit
-
-
-@pytest.mark.parametrize(
-    ("edit", "message"),
-    [
-        (miscompiled, "wrong answers in its self-check"),
-        (lambda source: source + "syntax error", "did not compile"),
-        (failing_with(RuntimeError("Failure finding libnvrtc.so.12")), r"NVRTC is missing.*cuda12"),
-        (
-            failing_with(CompileException('cannot open source file "cuda_fp16.h"')),
-            r"headers are missing.*cuda12",
-        ),
-    ],
-)
-def test_a_broken_kernel_is_never_used(edit, message, sequences):
-    expected = Aligner(device="numpy").scores(sequences)
-    with emulate(80, edit_source=edit):
-        with pytest.raises(DeviceError, match=message):
-            Aligner(device="cuda").scores(sequences)
-        with pytest.raises(DeviceError, match=message):
-            Aligner(device="cuda").align(*sequences[:2])
-        with pytest.warns(DeviceWarning, match=message):
-            np.testing.assert_array_equal(Aligner().scores(sequences), expected)
+@pytest.mark.parametrize("letters", ["ACGT", "ABCDEFGHIJKLMNOPQRSTUVWXYZ*"])
+@pytest.mark.parametrize("match", [5, 10**9])
+def test_the_pair_kernel_s_table_has_no_bank_conflicts(rng, letters, match):
+    texts = [letters + random_text(rng, 250, letters) for _ in range(4)]
+    aligner = partial(Aligner, match=match, mismatch=-4)
+    with emulate(86) as machine:
+        found = aligner(device="cuda").score_pairs(texts, texts[::-1])
+    np.testing.assert_array_equal(found, aligner(device="cpu").score_pairs(texts, texts[::-1]))
+    assert max(one.bank_conflicts for one in machine.launches) <= 1
 
 
-def test_missing_pieces_say_what_to_do(sequences, monkeypatch):
-    expected = Aligner(device="numpy").scores(sequences)
-    with emulate():
-        with pytest.raises(DeviceError, match="nvidia-smi"):
-            Aligner(device="cuda").scores(sequences)
-        np.testing.assert_array_equal(Aligner().scores(sequences), expected)
-    with emulate(61):
-        with pytest.raises(DeviceError, match=r"too old.*6\.1"):
-            Aligner(device="cuda").scores(sequences)
-        with pytest.warns(DeviceWarning, match="too old"):
-            np.testing.assert_array_equal(Aligner().scores(sequences), expected)
-    with emulate(80), pytest.raises(DeviceError, match="no GPU 3"):
-        Aligner(device="cuda:3").scores(sequences)
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    with pytest.raises(DeviceError, match=r"needs CuPy.*cuda12"):
-        Aligner(device="cuda").scores(sequences)
+def test_a_gpu_with_little_shared_memory_takes_fewer_copies(rng):
+    texts = [random_text(rng, 200, "ABCDEFGHIJKLMNOPQRSTUVWXYZ*") for _ in range(4)]
+    with emulate(75) as machine:
+        found = Aligner(device="cuda").score_pairs(texts, texts[::-1])
+    np.testing.assert_array_equal(found, Aligner(device="cpu").score_pairs(texts, texts[::-1]))
+    assert max(one.bank_conflicts for one in machine.launches) == 2
 
 
-def test_the_small_kernels_check_themselves():
-    from gpualign.matrices import pam_probabilities
+def test_only_narrow_or_chosen_values_leave_the_device(rng):
+    queries, targets = family(rng, rng.integers(20, 31, 8)), family(rng, rng.integers(20, 31, 120))
+    gpu, cpu = Aligner(device="cuda"), Aligner(device="cpu")
+    with emulate(80):
+        gpu.search(queries, targets, 2), gpu.distances(queries, targets)  # the self-checks
+    with emulate(80) as machine:
+        np.testing.assert_array_equal(
+            gpu.distances(queries, targets), cpu.distances(queries, targets)
+        )
+    assert machine.downloaded == 2 * 8 * 120
+    with emulate(80) as machine:
+        found = gpu.sparse_scores(queries, targets, min_score=10)
+    np.testing.assert_array_equal(found, cpu.sparse_scores(queries, targets, min_score=10))
+    assert 0 < len(found.values) < 60 and machine.downloaded <= 16 * len(found.values) + 16
+    for sides in ((queries, targets), (targets, queries)):
+        job = prepare(gpu, *sides)
+        with emulate(80) as machine:
+            found = job.select(job.plan(diagonal=False), Measure("scores"), Bounds(), top=1)
+        best = cpu.scores(*sides).max(axis=1)
+        assert best.tolist() == [found.values[found.queries == k].max() for k in range(len(best))]
+        assert machine.downloaded < 16 * 3 * len(best)
 
-    with emulate(
-        80,
-        edit_source=lambda text: text.replace("sum +=", "sum -=").replace(
-            "1.0 - value", "1.0 + value"
-        ),
-    ):
-        with pytest.raises(DeviceError, match="self-check"):
-            pam_probabilities([5], "cuda")
-        with pytest.warns(DeviceWarning, match="self-check"):
-            np.testing.assert_array_equal(pam_probabilities([5]), pam_probabilities([5], "cpu"))
-        with pytest.raises(DeviceError, match="self-check"):
-            Aligner(device="cuda").device_matrix(["MKV", "MRV"])
+
+def test_more_chosen_pairs_than_there_was_room_for(sequences, monkeypatch):
+    monkeypatch.setattr(choosing, "_FIRST_ROOM", 3)
+    with emulate(80):
+        found = Aligner(device="cuda").sparse_distances(sequences, min_identity=30)
+    np.testing.assert_array_equal(
+        found, Aligner(device="cpu").sparse_distances(sequences, min_identity=30)
+    )
+
+
+def test_auto_makes_the_same_launches_on_any_host(proteins, monkeypatch):
+    monkeypatch.setattr(Kernels, "require_proven", lambda *ignored: None)
+    grids = []
+    for options in ({"device": "cuda", "threads": 1}, {"threads": 64}):
+        with emulate(90, processors=132, memory=80 << 30, instant=True) as machine:
+            Aligner(**options).scores(proteins)
+        grids.append(sorted(launch.grid for launch in machine.launches))
+    assert grids[0] == grids[1] and 1 < len(grids[0]) < 30
+
+
+def test_results_are_delivered_while_every_stream_is_busy():
+    with emulate(80):
+        assert CudaBackend(None, threads=8).workers > len(CudaBackend(None).gpus[0].channels) + 1

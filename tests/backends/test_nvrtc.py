@@ -6,8 +6,9 @@ from itertools import cycle, product
 
 import pytest
 
-from bench.gpu_plan import useful_share
-from bench.sass import measure, picked_variant
+from bench.gpu_plan import full_share, useful_share
+from bench.sass import measure, modelled_cycles, picked_variant
+from gpualign import Sequences
 from gpualign.backends.cuda.variants import ARCHITECTURES, all_variants
 from tests.support import missing
 
@@ -17,11 +18,12 @@ MOST_INSTRUCTIONS = {
     89: (6.2, 7.0, 8.5),
     90: (3.8, 4.8, 6.5),
 }
+MOST_CYCLES = {80: (4.1, 6.0, 5.5), 89: (4.5, 6.9, 5.8), 90: (3.4, 4.1, 4.7)}
 JOBS = ("global", "scores"), ("local", "scores"), ("global", "identities")
 
 
 def covering_subset():
-    builds, covered = [(all_variants(70)[2], 70, 12)], set()
+    builds, covered = [(all_variants(70)[3], 70, 12)], set()
     places = cycle(product(ARCHITECTURES, (12, 13)))
     for variant in [*all_variants(80), *all_variants(90)]:
         kind = variant.file, variant.arithmetic, variant.trace, variant.local and not variant.trace
@@ -52,6 +54,31 @@ def test_instructions_per_cell(architecture):
     for job, most in zip(JOBS, MOST_INSTRUCTIONS[architecture], strict=True):
         row = measured(picked_variant(architecture, *job), architecture)
         assert 2 < row["instructions_per_cell"] <= most, job
+
+
+@pytest.mark.parametrize("architecture", MOST_CYCLES)
+def test_modelled_cycles_per_cell(architecture):
+    for job, most in zip(JOBS, MOST_CYCLES[architecture], strict=True):
+        row = measured(picked_variant(architecture, *job), architecture)
+        assert row["instructions_per_cell"] <= row["cycles_per_cell"] <= most, job
+        assert row["spill_bytes"] == 0
+    for mode in ("semiglobal", "glocal"):
+        assert picked_variant(architecture, mode, "identities") == picked_variant(
+            architecture, *job
+        )
+
+
+def test_the_model_takes_the_busiest_pipe():
+    maxima, sums = ["HMNMX2 R1, R2, R3, !PT"] * 6, ["@!P0 IADD3 R1, R2, R3, RZ"] * 4
+    assert [modelled_cycles(maxima + sums, architecture) for architecture in (80, 89)] == [12, 20]
+    assert modelled_cycles([*sums, *["IMAD.IADD R1, R2, 0x1, R3"] * 4, "BRA `(.L_x_1)"], 90) == 9
+    assert modelled_cycles(["LDS.128 R8, [R94]", "SHFL.UP PT, R1, R2"], 90) == 20
+
+
+def test_most_cells_are_in_launches_that_fill_a_large_gpu(proteins):
+    backwards = [text[::-1] for text in proteins]
+    two_thousand = Sequences([*proteins, *backwards, *(text[1:] for text in backwards[::2])])
+    assert full_share(two_thousand, 90, "identities") >= 0.9
 
 
 def test_most_planned_cells_are_real(proteins):

@@ -12,9 +12,10 @@ import pytest
 from gpualign import Aligner, InputError
 from gpualign.backends import gotoh
 from gpualign.backends.cpu import CpuBackend, groups, widths
-from gpualign.backends.cuda import CudaBackend, variants
+from gpualign.backends.cuda import variants
+from gpualign.backends.cuda.backend import CudaBackend
 from gpualign.backends.problem import Pool, Problem, Scoring
-from gpualign.backends.protocol import Tile
+from gpualign.backends.tile import Tile
 from tests.emulator import emulate
 from tests.support import program
 
@@ -146,7 +147,7 @@ def test_cuda(growing, mode, identities, architecture):
     program("g++")
 
     def choice(problem):
-        choices, size = variants.arithmetics(architecture), np.array([LENGTH])
+        choices, size = variants.arithmetics(architecture, mode == "local"), np.array([LENGTH])
         return variants.narrowest(choices, problem.scoring, size, size, problem.pack(size))[0]
 
     with emulate(architecture):

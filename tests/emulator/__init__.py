@@ -1,42 +1,86 @@
-"""Runs the shipped CUDA kernels and the real launch code on the CPU. Never for benchmarks."""
+"""Runs the real CuPy, NVRTC and launch code over a mock driver, and the kernels on the CPU.
 
-import sys
-from contextlib import contextmanager
+It says nothing about a kernel's speed.
+"""
+
+import gc
+import os
+import shutil
+import tempfile
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from unittest import mock
 
-from gpualign.backends.cuda import runtime
-from tests.emulator import stand_in
+from tests.emulator import driver, launches
+from tests.emulator.kernels import BUILD
+from tests.emulator.machine import Machine
 
-_proven = {}
+_MOST_GPUS = 8
+
+
+@cache
+def install():
+    """Put the mock under CuPy for the rest of this process. Outside `emulate` it has no GPU."""
+    if not (shutil.which("g++") and find_spec("cupy")):
+        from tests.support import missing
+
+        missing("g++ or CuPy")
+    os.environ.setdefault("CUPY_CACHE_DIR", str(BUILD / "cupy"))
+    driver.install()
+    import cupy
+
+    launches.install(cupy)
+    # CuPy keeps a device's architecture for the life of the process, and ours change.
+    cupy.cuda.compiler._get_arch = lambda: str(
+        driver.machine.architectures[driver.current_device()]
+    )
+    # So it does the number of devices, in its pool and in each thread.
+    outer, driver.machine = driver.machine, Machine((80,) * _MOST_GPUS)
+    cupy.get_default_memory_pool().used_bytes()
+    cupy.cuda.get_current_stream()
+    driver.machine = outer
+    return cupy
+
+
+@contextmanager
+def posing_as(*architectures, **options):
+    """The mock alone, as GPUs of these architectures; with none, as a machine without a driver."""
+    cupy, outer = install(), driver.machine
+    driver.machine = machine = Machine(architectures, **options)
+    try:
+        yield machine
+    finally:
+        machine.errors, machine.busy = {}, ()
+        try:
+            driver.wait_for_all()
+        except BaseException as fault:
+            machine.faults.append(fault)
+        if machine.contexts:
+            gc.collect(1)
+            for number in sorted(machine.contexts):
+                driver.thread.device = number
+                cupy.get_default_memory_pool().free_all_blocks()
+            driver.thread.device = 0
+            cupy.clear_memo()
+        driver.machine = outer
+        if machine.faults:
+            raise machine.faults[0]
 
 
 @contextmanager
 def emulate(*architectures, fresh=False, **options):
-    """Pose as GPUs of these architectures; with none, as a machine without a driver.
+    """As `posing_as`, with gpualign as in a new process.
 
-    Unless `fresh`, a variant's self-check is remembered from one use to the next.
+    Passed self-checks are remembered on disk, as they are for users, unless `fresh`.
     """
-    machine = stand_in.Machine(architectures, **options)
-    hidden = {name: sys.modules.get(name) for name in stand_in.MODULES}
-    gpus = {}
+    from gpualign.backends.cuda import compiler, gpu
 
-    def open_emulated(number):
-        if number not in gpus:
-            gpus[number] = runtime.Gpu(number)
-            if not fresh and not machine.edit_source:
-                gpus[number]._verdicts = _proven
-        return gpus[number]
-
-    sys.modules.update(stand_in.MODULES)
-    try:
-        with (
-            mock.patch.object(stand_in, "machine", machine),
-            mock.patch.object(runtime, "_open", open_emulated),
-        ):
-            yield machine
-    finally:
-        for name, module in hidden.items():
-            if module is None:
-                del sys.modules[name]
-            else:
-                sys.modules[name] = module
+    with ExitStack() as stack:
+        machine = stack.enter_context(posing_as(*architectures, **options))
+        stack.enter_context(mock.patch.object(gpu, "_open", cache(gpu.Gpu)))
+        if fresh or machine.edit_source:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            stack.enter_context(mock.patch.object(compiler, "cache_folder", lambda: folder))
+        yield machine

@@ -1,102 +1,101 @@
-"""Build kernels with g++ and run them in runtime.cpp."""
+"""The mock machine: its GPUs, their memory, and streams whose work waits until it is waited for."""
 
 import ctypes
-import hashlib
-import os
-import re
-import subprocess
+import itertools
+import mmap
 import threading
-from functools import cache
-from pathlib import Path
+from bisect import bisect_right, insort
+from collections import Counter, deque
+from dataclasses import dataclass, field
 
-HERE = Path(__file__).parent
-BUILD = HERE.parents[1] / "build" / "emulator"
-ORDERS = ("forward", "backward", "shuffled")
-_FLAGS = ["-std=c++17", "-fPIC", "-fno-strict-aliasing", "-fwrapv", "-w"]
-_CHECKED = ["-O1", "-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
-_running = threading.Lock()
+from tests.emulator.kernels import ORDERS, EmulatorFault, Region
+
+POISON = 0xA5
 
 
-class EmulatorFault(AssertionError):
-    """Something that a real device would refuse, or silently get wrong."""
+class Block:
+    """One allocation on a device, and for each of its bytes whether it has been written."""
+
+    def __init__(self, device, size):
+        self.device = device
+        self.size = size
+        self._pages = mmap.mmap(-1, 2 * size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        self.start = ctypes.addressof(ctypes.c_char.from_buffer(self._pages))
+
+    def region(self, start, size):
+        if start + size > self.start + self.size:
+            raise EmulatorFault(f"{size} bytes run past the end of their allocation")
+        return Region(start, size, start + self.size)
 
 
-class CompileException(Exception):
-    pass
+class Memory:
+    def __init__(self):
+        self.blocks = {}
+        self._starts = []
+        self._lock = threading.RLock()
+
+    def add(self, block):
+        with self._lock:
+            self.blocks[block.start] = block
+            insort(self._starts, block.start)
+
+    def remove(self, start):
+        with self._lock:
+            self._starts.remove(start)
+            return self.blocks.pop(start)
+
+    def holding(self, address):
+        with self._lock:
+            place = bisect_right(self._starts, address)
+            block = self.blocks[self._starts[place - 1]] if place else None
+        return block if block and address < block.start + block.size else None
 
 
-class Region(ctypes.Structure):
-    _fields_ = (("start", ctypes.c_void_p), ("size", ctypes.c_size_t), ("written", ctypes.c_void_p))
+class Stream:
+    """Work runs only when something waits for it, so a missing wait gives a wrong answer."""
+
+    def __init__(self, device):
+        self.device = device
+        self.pending = deque()
+        self.queued = self.done = 0
+        self._running = threading.RLock()
+
+    def queue(self, work):
+        self.pending.append(work)
+        self.queued += 1
+
+    def wait(self, until=None):
+        with self._running:
+            while self.pending and (until is None or self.done < until):
+                self.done += 1
+                self.pending.popleft()()
 
 
-class _Launch(ctypes.Structure):
-    _fields_ = (
-        ("call", ctypes.c_void_p),
-        ("arguments", ctypes.c_void_p),
-        ("grid", ctypes.c_uint * 3),
-        ("block", ctypes.c_uint * 3),
-        ("regions", ctypes.c_void_p),
-        ("region_count", ctypes.c_int),
-        ("shared_bytes", ctypes.c_int),
-        ("order", ctypes.c_int),
-    )
+@dataclass
+class Machine:
+    """What the mock poses as, and a record of what it was asked to do.
 
+    With `instant`, kernels and copies take no time and do nothing, which leaves the host's share.
+    `errors` maps the name of a CUDA function to the status that it returns.
+    """
 
-def _build(source, flags):
-    headers = "".join(path.read_text() for path in sorted((HERE / "include").iterdir()))
-    library = (
-        BUILD / f"{hashlib.sha256(repr((source, flags, headers)).encode()).hexdigest()[:24]}.so"
-    )
-    if not library.exists():
-        BUILD.mkdir(parents=True, exist_ok=True)
-        partial = library.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
-        command = ["g++", *_FLAGS, *flags, "-c", "-x", "c++", "-", "-o", f"{partial}.o"]
-        compiled = subprocess.run(command, input=source, text=True, capture_output=True)
-        if compiled.returncode:
-            raise CompileException(compiled.stderr)
-        subprocess.run(["g++", "-shared", f"{partial}.o", "-o", partial], check=True)
-        Path(f"{partial}.o").unlink()
-        partial.replace(library)
-    return str(library)
+    architectures: tuple = ()
+    processors: int = 1
+    memory: int = 1 << 30
+    reported_memory: int | None = None
+    driver: int = 12090
+    busy: tuple = ()
+    errors: dict = field(default_factory=dict)
+    edit_source: object = None
+    orders: tuple = ORDERS
+    instant: bool = False
 
-
-@cache
-def _runtime():
-    library = ctypes.CDLL(_build((HERE / "runtime.cpp").read_text(), ["-O2"]), ctypes.RTLD_GLOBAL)
-    library.emulator_launch.restype = ctypes.c_char_p
-    return library
-
-
-@cache
-def load_module(source, options):
-    """The source, unchanged, followed by an entry point for each of its kernels."""
-    _runtime()
-    kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\((\w+).*?\)\s+)?(\w+)\(", source)
-    exports = "".join(f"\nEMULATOR_EXPORT({name}, {bound or 1024})" for bound, name in kernels)
-    defines = [option for option in options if option.startswith("-D")]
-    flags = [*_CHECKED, f"-I{HERE / 'include'}", "-include", "device.h", *defines]
-    return ctypes.CDLL(_build(source + exports, flags))
-
-
-class Kernel:
-    def __init__(self, module, name):
-        self.call = ctypes.cast(getattr(module, f"call_{name}"), ctypes.c_void_p)
-        self.most_threads = getattr(module, f"most_threads_{name}")()
-        described = (ctypes.c_int * 129)()
-        getattr(module, f"describe_{name}")(described)
-        self.parameters = [
-            (chr(described[2 * k + 1]), described[2 * k + 2]) for k in range(described[0])
-        ]
-
-    def run(self, grid, block, values, regions, shared_bytes, order):
-        """`values` are the arguments' bytes, and `regions` all the memory that may be touched."""
-        buffers = [ctypes.create_string_buffer(value, len(value)) for value in values]
-        pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
-        table = (Region * len(regions))(*regions)
-        launch = _Launch(
-            self.call, ctypes.addressof(pointers), grid, block,
-            ctypes.addressof(table), len(regions), shared_bytes, ORDERS.index(order),
-        )  # fmt: skip
-        with _running:
-            if fault := _runtime().emulator_launch(ctypes.byref(launch)):
-                raise EmulatorFault(fault.decode())
+    used: Counter = field(default_factory=Counter)
+    contexts: set = field(default_factory=set)
+    launches: list = field(default_factory=list)
+    compiled: list = field(default_factory=list)
+    uploads: list = field(default_factory=list)
+    downloaded: int = 0
+    refusals: int = 0
+    faults: list = field(default_factory=list)
+    turn: object = field(default_factory=itertools.count)

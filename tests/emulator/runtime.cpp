@@ -37,6 +37,7 @@ struct Launch {
 constexpr size_t MOST_SHARED = 256 << 10, STACK_BYTES = 64 << 10, MOST_THREADS = 1024;
 extern "C" {
 alignas(16) char shared_memory[MOST_SHARED];
+int worst_conflict;
 }
 
 namespace {
@@ -51,6 +52,7 @@ struct Fiber {
     int line, source;
     unsigned mask;
     unsigned long long offered, received;
+    std::vector<int> shared_words;  // read singly since the warp last met
 };
 
 Fiber fibers[MOST_THREADS];
@@ -104,8 +106,25 @@ std::vector<int> in_order(int count) {
     return order;
 }
 
+// Between two shuffles, lanes that do any work do the same, so their nth reads happen together.
+void count_conflicts(Fiber* warp, int lanes) {
+    for (size_t nth = 0;; ++nth) {
+        int words[32], count = 0, per_bank[32] = {};
+        for (int lane = 0; lane < lanes; ++lane) {
+            if (nth >= warp[lane].shared_words.size()) continue;
+            const int word = warp[lane].shared_words[nth];
+            if (std::find(words, words + count, word) != words + count) continue;
+            words[count++] = word;
+            worst_conflict = std::max(worst_conflict, ++per_bank[word % 32]);
+        }
+        if (!count) break;
+    }
+    for (int lane = 0; lane < lanes; ++lane) warp[lane].shared_words.clear();
+}
+
 // Completes every shuffle that all its named lanes have reached.
 bool exchange(Fiber* warp, int lanes) {
+    count_conflicts(warp, lanes);
     bool any = false;
     for (int lane = 0; lane < lanes; ++lane) {
         if (warp[lane].state != AT_SHUFFLE) continue;
@@ -165,6 +184,7 @@ inline void check(const void* pointer, size_t size, bool is_write, size_t alignm
     }
     if (uintptr_t(address) % alignment) fail("misaligned access of %ld bytes", size);
     char* const written = region->written + (address - region->start);
+    if (region == &shared && !is_write && size == 4) fibers[current].shared_words.push_back((address - shared_memory) / 4);
     if (is_write) memset(written, 1, size);
     else if (memchr(written, 0, size))
         fail(region == &shared ? "read of %ld bytes of shared memory never written"
@@ -202,6 +222,7 @@ const char* emulator_launch(const Launch* requested) {
     static int created = 0;
     launch = *requested;
     recent = nullptr;
+    worst_conflict = 0;
     const dim3 grid = launch.grid;
     const int threads = launch.block.x * launch.block.y * launch.block.z;
     for (; created < threads; ++created) create_fiber(created);

@@ -1,11 +1,13 @@
 """Each of the emulator's checks, proved by a kernel or launch that is broken on purpose."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
-from tests.emulator import emulate, stand_in
-from tests.emulator.machine import ORDERS, EmulatorFault
-from tests.support import GLOBINS, program, run_python
+from tests.emulator import posing_as
+from tests.emulator.kernels import ORDERS, EmulatorFault
+from tests.support import GLOBINS, run_python
 
 SOURCE = """
 extern __shared__ int shared_memory[];
@@ -21,6 +23,11 @@ extern "C" __global__ void __launch_bounds__(64) probe(int fault, const int* in,
     if (fault == 8 && t < 16) out[t] = __shfl_xor_sync(0xffffu, t, 16);
     if (fault == 9) out[0] = *(const int*)((const char*)in + 2);
     if (fault == 10) out[t] = 64 * blockIdx.x + t, out[0] = 64 * blockIdx.x + t;
+    if (fault == 11) {
+        shared_memory[t] = t;
+        __syncthreads();
+        out[t] = shared_memory[t % 2 * 32];
+    }
     if (fault) return;
     shared_memory[t] = in[t];
     __syncthreads();
@@ -31,17 +38,30 @@ extern "C" __global__ void __launch_bounds__(64) probe(int fault, const int* in,
 
 @pytest.fixture(autouse=True)
 def machine():
-    program("g++")
-    with emulate(80, 90) as emulated:
+    global cupy
+    with posing_as(80, 90) as emulated:
+        import cupy
+
         yield emulated
 
 
+@contextmanager
+def faulting(machine, message):
+    """A fault at a launch is raised at once; a later one comes back as CUDA's error."""
+    with pytest.raises(EmulatorFault, match=message):
+        try:
+            yield
+        except RuntimeError:
+            raise machine.faults.pop() from None
+
+
 def launch(fault=0, grid=(1,), block=(64,), edit=lambda arguments: arguments, shared_mem=256):
-    out = stand_in.empty(64, np.int32)
-    arguments = np.int32(fault), stand_in.asarray(np.arange(64, dtype=np.int32)), out
-    stand_in.RawModule(code=SOURCE).get_function("probe")(
+    out = cupy.empty(64, np.int32)
+    arguments = np.int32(fault), cupy.asarray(np.arange(64, dtype=np.int32)), out
+    cupy.RawModule(code=SOURCE).get_function("probe")(
         grid, block, edit(arguments), shared_mem=shared_mem
     )
+    cupy.cuda.get_current_stream().synchronize()
     return out
 
 
@@ -68,19 +88,21 @@ def test_the_orders_expose_a_race():
         (9, "misaligned"),
     ],
 )
-def test_broken_kernels(fault, message):
-    with pytest.raises(EmulatorFault, match=message):
+def test_broken_kernels(machine, fault, message):
+    with faulting(machine, message):
         launch(fault)
 
 
 def on_other_device():
-    with stand_in.Device(1):
-        return stand_in.zeros(64, np.int32)
+    with cupy.cuda.Device(1):
+        return cupy.zeros(64, np.int32)
 
 
 def on_other_stream():
-    with stand_in.Stream(non_blocking=True):
-        return stand_in.zeros(64, np.int32)
+    global unwaited
+    unwaited = cupy.cuda.Stream(non_blocking=True)
+    with unwaited:
+        return cupy.zeros(64, np.int32)
 
 
 @pytest.mark.parametrize(
@@ -90,13 +112,13 @@ def on_other_stream():
         ({"edit": lambda a: (0, *a[1:])}, "argument 0 is i8 where the kernel takes i4"),
         ({"edit": lambda a: (np.float32(0), *a[1:])}, "argument 0 is f4"),
         ({"edit": lambda a: (a[0], np.zeros(64, np.int32), a[2])}, "host array"),
-        ({"edit": lambda a: (a[0], stand_in.zeros(128, np.int32)[::2], a[2])}, "not contiguous"),
+        ({"edit": lambda a: (a[0], cupy.zeros(128, np.int32)[::2], a[2])}, "not contiguous"),
         (
-            {"edit": lambda a: (a[0], stand_in.asarray(np.zeros((8, 8), np.int32).T), a[2])},
+            {"edit": lambda a: (a[0], cupy.zeros((8, 8), np.int32).T, a[2])},
             "not contiguous",
         ),
         ({"edit": lambda a: (a[0], on_other_device(), a[2])}, "another device"),
-        ({"edit": lambda a: (a[0], on_other_stream(), a[2])}, "another stream"),
+        ({"edit": lambda a: (a[0], on_other_stream(), a[2])}, "never written"),
         ({"grid": (0,)}, "limits"),
         ({"grid": (1, 65536)}, "limits"),
         ({"grid": 1}, "tuple"),
@@ -104,19 +126,38 @@ def on_other_stream():
         ({"shared_mem": 49153}, "limits"),
     ],
 )
-def test_broken_launches(options, message):
-    with pytest.raises(EmulatorFault, match=message):
+def test_broken_launches(machine, options, message):
+    with faulting(machine, message):
         launch(**options)
 
 
-def test_copies_to_the_host():
-    with pytest.raises(EmulatorFault, match="never written"):
-        stand_in.empty(4, np.int32).get()
-    stream, out = stand_in.Stream(), np.zeros(4, np.int32)
-    stand_in.zeros(4, np.int32).get(stream=stream, out=out, blocking=False)
-    assert out.all()
+def test_bank_conflicts_are_counted(machine):
+    launch(0), launch(11)
+    assert [one.bank_conflicts for one in machine.launches] == [1, 2]
+
+
+def test_memory_from_the_pool_counts_as_never_written(machine):
+    address = cupy.zeros(4, np.int32).data.ptr
+    again = cupy.empty(4, np.int32)
+    assert again.data.ptr == address
+    with faulting(machine, "never written"):
+        again.get()
+
+
+def test_a_missing_wait_gives_a_wrong_answer():
+    stream = cupy.cuda.Stream(non_blocking=True)
+    out = np.frombuffer(cupy.cuda.alloc_pinned_memory(16), np.int32, 4)
+    array = cupy.asarray(np.ones(4, np.int32), blocking=True)
+    array.data.memset_async(0, 16, stream)
+    array.get(stream=stream, out=out, blocking=False)
+    assert array.get().all() and out.all()
     stream.synchronize()
-    assert not out.any()
+    assert not array.get().any() and not out.any()
+
+
+def test_cupy_s_own_kernels_are_refused(machine):
+    with faulting(machine, "kernel of its own"):
+        cupy.zeros(4, np.int32) + 1
 
 
 def test_any_script_runs_emulated():

@@ -2,6 +2,9 @@
 
 import os
 import signal
+import sys
+from contextlib import ExitStack
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -56,3 +59,34 @@ def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch)
 
     np.testing.assert_array_equal(spread.distances(texts, progress=kill_a_worker), expected)
     assert not victims and len(tasks) > 12 and max(tasks) <= 8
+
+
+@pytest.mark.parametrize(
+    ("gpus", "expected"), [(1, [[0], [0]]), (2, [[0], [1]]), (4, [[0, 2], [1, 3]])]
+)
+def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
+    client.wait_for_workers(2)
+
+    def pose_as_gpus():
+        from tests.emulator import emulate, install
+
+        install()
+        return (
+            vars(sys.modules["tests.emulator"])
+            .setdefault("open", ExitStack())
+            .enter_context(emulate(*[80] * gpus))
+        )
+
+    def gpus_used():
+        from tests import emulator
+
+        used = sorted(emulator.driver.machine.contexts)
+        emulator.open.close()
+        return used
+
+    client.run(lambda: pose_as_gpus() and None)
+    texts = ["MKVLAWHEDC" * 3] * 40
+    with mock.patch.object(dask_runner, "CELLS_PER_TASK", 100):
+        found = Aligner(device="cuda", client=client).score_pairs(texts, texts)
+    assert sorted(client.run(gpus_used).values()) == expected
+    assert set(found) == {Aligner().score(texts[0], texts[0])}

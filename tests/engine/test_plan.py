@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpualign.backends.protocol import TileSize
+from gpualign.backends.tile import TileSize
 from gpualign.engine.plan import Plan, batches
 
 SIZES = [TileSize(4, 3000, 50), TileSize(16, 10**9, 10**6), TileSize(1, 1, 1)]
@@ -36,6 +36,6 @@ def test_a_rectangle_holds_each_pair_once(rng, size, queries):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_batches_hold_each_pair_once(rng, size):
-    assert sorted(np.concatenate(list(batches(rng.integers(0, 900, 200), size, 2)))) == list(
+    assert sorted(np.concatenate(list(batches(rng.integers(0, 900, 200), size)))) == list(
         range(200)
     )

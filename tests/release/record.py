@@ -9,7 +9,7 @@ import math
 import sys
 import tempfile
 import warnings
-from contextlib import chdir
+from contextlib import chdir, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -25,8 +25,8 @@ _RELATIVE_ERROR = 1e-11
 
 
 def result_of(case):
-    gpus = [80] if case == "left_on_the_device" else []
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), emulate(*gpus):
+    machine = emulate(80) if case == "left_on_the_device" else nullcontext()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), machine:
         for name, text in program.FILES.items():
             Path(name).write_text(text)
         with warnings.catch_warnings(action="ignore"):  # a later release may warn of more

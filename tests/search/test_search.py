@@ -4,8 +4,8 @@ import pytest
 from gpualign import Aligner, InputError, InputWarning
 from gpualign.aligner import prepare
 from gpualign.alphabets import AMINO_ACIDS, reverse_complement
-from gpualign.backends.cpu import CpuBackend
-from gpualign.backends.protocol import TileSize
+from gpualign.backends import cpu
+from gpualign.backends.tile import TileSize
 from gpualign.matrices import load, statistics
 from gpualign.search import significance
 from tests.support import BLOSUM62, Oracle, family, random_text
@@ -14,7 +14,7 @@ from tests.support import BLOSUM62, Oracle, family, random_text
 @pytest.mark.parametrize("mode", ["local", "glocal"])
 @pytest.mark.parametrize(("top", "min_score"), [(3, None), (None, 25), (2, 25), (99, None)])
 def test_hits_are_the_best_of_the_matrix(backend, rng, mode, top, min_score, monkeypatch):
-    monkeypatch.setattr(CpuBackend, "tile_size", TileSize(4, 9000, 999))
+    monkeypatch.setattr(cpu, "TILE_SIZE", TileSize(4, 9000, 999))
     texts = family(rng, rng.integers(0, 30, 30))
     queries, targets = texts[:6], texts[6:] + texts[6:12]
     scores = Oracle(BLOSUM62, 11, 1, mode).scores(queries, targets)

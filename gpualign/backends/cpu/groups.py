@@ -10,7 +10,7 @@ from gpualign.backends.cpu import lanes
 from gpualign.backends.cpu.pairs import pair_values
 from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Tile
+from gpualign.backends.tile import Tile
 from gpualign.jit.vectors import aligned_vectors, lane_count
 
 GROUP = lane_count(np.int8)

@@ -24,34 +24,14 @@ class Lanes(NamedTuple):
     bias: int | None = None
 
 
-def _best_column(scoring: Scoring, pack: int) -> int:
-    return scoring.highest * pack + (1 if pack > 1 else 0)
-
-
 def difference_lanes(scoring: Scoring, pack: int, span: int) -> Lanes | None:
     """Lanes for `sweep_differences`, where `span` is rows plus columns.
 
-    The kernel compares a cell's tilted `score`, `down`, `right`, `best` and `opened`, each less
-    the diagonal neighbour D. What it only subtracts may wrap.
-
-    Lowest. A gap may open at D, so the neighbours above and to the left are at least
-    `D - surcharge`, and the gaps that arrive from them at least `D - 2 * surcharge`. `best` is at
-    least the score, so `opened` is at least the worst score less one surcharge.
-
-    Highest. None of the five exceeds `best`. Take the path to the cell, and remove the last
-    residue of each sequence. At most one of the two was paired, unless they were with each other,
-    and its partner joins the gap that the path ends in. So a path to D remains that has no new gap
-    and has lost at most one column. A free overhang loses a tilt a residue, which is no more.
-
-    The running total along the last row is a cell's untilted value, and lanes of 8 and 16 bits
-    keep it in 32. No step changes it by more than the best column and two openings.
+    They must hold `difference_range`; what the kernel only subtracts may wrap. The running total
+    along the last row is a cell's untilted value, and lanes of 8 and 16 bits keep it in 32.
     """
-    surcharge = scoring.gap_open - scoring.gap_extend
-    worst_score = min(0, int(scoring.clamped.min())) + 2 * scoring.gap_extend
-    lowest = min(-2 * surcharge, worst_score - surcharge) * pack
-    highest = _best_column(scoring, pack) + 2 * scoring.gap_extend * pack
-    largest_step = (scoring.highest + 2 * scoring.gap_open + 1) * pack
-    total = (span + 2 * BLOCK) * largest_step
+    lowest, highest = scoring.difference_range(pack)
+    total = (span + 2 * BLOCK) * scoring.largest_step * pack
 
     dtypes: list[Any] = [np.int32]
     if total < 2**31:

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Codes, Integers, divide_up, starts_of
-from gpualign.backends.cuda.runtime import Channel, scheme_argument, struct_rows
+from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
+from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import (
     INT32,
     INT64,
+    MOST_PAIR_THREADS,
     PAIR_SHAPE,
-    PAIR_THREADS,
     Variant,
     narrowest,
 )
@@ -20,19 +21,16 @@ from gpualign.backends.outcomes import OUTCOME, gather_paths
 from gpualign.backends.problem import Problem
 from gpualign.paths import Paths
 
-# `Slab` of pairs.cu.
-_SLAB = np.dtype(
-    [
-        (name, np.int32)
-        for name in ("pairs", "first_row", "last_row", "chunk_rows", "wave", "first_strip")
-    ]
-)
 # Few pairs fill the device only if cut finely; many are better off with less wavefront ramp.
 _MANY_PAIRS = 2048
 _FINE_CHUNK = 256
 _COARSE_CHUNK = 2048
 _WAVES_BETWEEN_WAITS = 64
 _END_BYTES = 16
+_BANK_BYTES = 128  # one word in each bank of shared memory
+# Small blocks spread a few pairs over many multiprocessors; a large table needs more to share it.
+_THREADS = 64
+_LARGEST_TABLE_FOR_SMALL_BLOCKS = 12 << 10
 _DIRECTION_WORD_BYTES = 8
 
 
@@ -47,6 +45,13 @@ def pair_variant(problem: Problem, queries: Integers, targets: Integers, trace: 
     pack = _pack(problem, queries, targets)
     widest = narrowest(choices, problem.scoring, lengths[queries], lengths[targets], pack).max()
     return Variant("pairs.cu", choices[widest], problem.scoring.local, trace=trace)
+
+
+def table_layout(letters: int, word_bytes: int, most_shared_bytes: int) -> tuple[int, int]:
+    """The power of two of the table's copies, and their bytes: one for each bank, if they fit."""
+    one_copy = letters * (letters + 1) * word_bytes
+    copy_bits = min(_BANK_BYTES // word_bytes, most_shared_bytes // one_copy).bit_length() - 1
+    return copy_bits, one_copy << copy_bits
 
 
 def _download_outcomes(channel: Channel, outcomes: Any) -> NDArray[Any]:
@@ -103,27 +108,43 @@ class PairBatch:
             size += int(self.slot_ends[-1])
         return size
 
-    def _header(self, chunk_rows: int = 0, wave: int = 0, first_strip: int = 0) -> tuple[Any, Any]:
-        slab = len(self.table), self.slab.start, self.slab.stop, chunk_rows, wave, first_strip
-        return scheme_argument(self.problem, self.pack), np.array([slab], _SLAB)
+    def _header(
+        self, chunk_rows: int = 0, wave: int = 0, first_strip: int = 0, copy_bits: int = 0
+    ) -> tuple[Any, Any]:
+        slab = struct(
+            pairs=np.int32(len(self.table)),
+            first_row=np.int32(self.slab.start),
+            last_row=np.int32(self.slab.stop),
+            chunk_rows=np.int32(chunk_rows),
+            wave=np.int32(wave),
+            first_strip=np.int32(first_strip),
+            copy_bits=np.int32(copy_bits),
+        )
+        return scheme_argument(self.problem, self.pack, self.variant.arithmetic), slab
 
     def _once_for_each_pair(self, channel: Channel, name: str, *arrays: Any) -> None:
-        kernel = channel.gpu.kernel(self.variant, name)
-        blocks = divide_up(len(self.table), PAIR_THREADS)
-        kernel((blocks,), (PAIR_THREADS,), (*self._header(), self.pairs, *arrays))
+        kernel = channel.kernel(self.variant, name)
+        blocks = divide_up(len(self.table), _THREADS)
+        kernel((blocks,), (_THREADS,), (*self._header(), self.pairs, *arrays))
 
     def fill(self, channel: Channel, above: Any = None) -> None:
         cupy = channel.cupy
         problem = self.problem
         self.pairs = cupy.asarray(self.table)
-        self.lanes = cupy.empty(self.lane_bytes, np.uint8) if above is None else above.copy()
+        self.lanes = (
+            cupy.empty(self.lane_bytes, np.uint8) if above is None else channel.duplicate(above)
+        )
         self.directions = cupy.empty(max(8, self.direction_bytes), np.uint8)
         edges = cupy.empty(max(8, self.edge_bytes), np.uint8)
         table = cupy.asarray(problem.scoring.tilted_table(self.pack))
         codes = channel.gpu.codes(problem.pool)
         arrays = table, codes, self.pairs, edges, self.lanes, self.directions
-        kernel = channel.gpu.kernel(self.variant, "fill_pairs")
-        shared = self.variant.shared_bytes(len(problem.scoring.table))
+        kernel = channel.kernel(self.variant, "fill_pairs")
+        word_bytes = self.variant.arithmetic.word_bytes
+        most_shared = channel.gpu.most_shared_bytes
+        copy_bits, shared = table_layout(len(problem.scoring.table), word_bytes, most_shared)
+        kernel.max_dynamic_shared_size_bytes = most_shared
+        threads = _THREADS if shared <= _LARGEST_TABLE_FOR_SMALL_BLOCKS else MOST_PAIR_THREADS
 
         count = len(self.table)
         chunk_rows = _COARSE_CHUNK if count >= _MANY_PAIRS else _FINE_CHUNK
@@ -131,9 +152,9 @@ class PairBatch:
         waves = self.strips + chunks - 1 if chunks else 0
         for wave in range(waves):
             strips = range(max(0, wave - chunks + 1), min(wave + 1, self.strips))
-            blocks = divide_up(len(strips) * count * PAIR_SHAPE.group, PAIR_THREADS)
-            header = self._header(chunk_rows, wave, strips.start)
-            kernel((blocks,), (PAIR_THREADS,), (*header, *arrays), shared_mem=shared)
+            blocks = divide_up(len(strips) * count * PAIR_SHAPE.group, threads)
+            header = self._header(chunk_rows, wave, strips.start, copy_bits)
+            kernel((blocks,), (threads,), (*header, *arrays), shared_mem=shared)
             if (wave + 1) % _WAVES_BETWEEN_WAITS == 0:
                 channel.stream.synchronize()
                 problem.stop_if_cancelled()

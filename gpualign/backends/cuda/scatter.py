@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.backends.cuda.runtime import Channel
+from gpualign.arrays import Integers, divide_up
+from gpualign.backends.cuda.arguments import struct, struct_rows
+from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import SCATTER
-from gpualign.backends.protocol import Tile
+from gpualign.backends.tile import Tile
 
 KINDS = ("integers", "scaled", "shortest", "longest", "mean")
-_LAYOUT = np.dtype(
-    [("scale", np.float64)]
-    + [(name, np.int32) for name in ("queries", "targets", "kind", "mirrored")]
-)
 _THREADS = 256
 
 
@@ -30,35 +27,29 @@ class DeviceMatrix:
     mirrored: bool
 
     def _members(self, ids: Integers, are_rows: bool, first: Integers | int) -> Integers:
-        as_row, as_column = ids * self.array.shape[1], ids - self.first_target
-        places = (as_row, as_column) if are_rows else (as_column, as_row)
-        return np.column_stack(np.broadcast_arrays(ids, self.lengths[ids], *places, first))
-
-    def _launch(self, channel: Channel, tile: Tile, swapped: bool, values: Any) -> None:
-        sizes = len(tile.queries), len(tile.targets)
-        arguments = (
-            np.array([(self.scale, *sizes, KINDS.index(self.kind), self.mirrored)], _LAYOUT),
-            channel.cupy.asarray(self._members(tile.queries, not swapped, 0)),
-            channel.cupy.asarray(self._members(tile.targets, swapped, tile.first)),
-            values,
-            self.array,
+        as_row = ids * self.array.shape[1]
+        as_column = ids - self.first_target
+        return struct_rows(
+            id=ids,
+            length=self.lengths[ids],
+            place=as_row if are_rows else as_column,
+            mirrored_place=as_column if are_rows else as_row,
+            first_query=first,
         )
-        grid = (-(-sizes[0] * sizes[1] // _THREADS),)
-        channel.gpu.kernel(SCATTER, "scatter")(grid, (_THREADS,), arguments)
-        channel.stream.synchronize()
 
     def put(self, channel: Channel, tile: Tile, swapped: bool, values: Any) -> None:
-        channel.gpu.require_proven(SCATTER, lambda: _is_right(channel))
-        self._launch(channel, tile, swapped, values)
-
-
-def _is_right(channel: Channel) -> bool:
-    order = np.array([2, 0, 1])
-    matrix = DeviceMatrix(
-        channel.cupy.zeros((3, 3), np.float64), np.array([4, 8, 2]), 0, "shortest", 1, True
-    )
-    counts = channel.cupy.asarray(np.array([[9, 1, 2], [9, 9, 3], [9, 9, 9]], np.int64))
-    matrix._launch(channel, Tile(order, order, np.arange(1, 4)), True, counts)
-    return np.array_equal(
-        channel.download(matrix.array), [[0, 0.25, 0.5], [0.25, 0, 0], [0.5, 0, 0]]
-    )
+        layout = struct(
+            scale=np.float64(self.scale),
+            queries=np.int32(len(tile.queries)),
+            targets=np.int32(len(tile.targets)),
+            kind=np.int32(KINDS.index(self.kind)),
+            mirrored=np.int32(self.mirrored),
+            value_bytes=np.int32(values.itemsize),
+        )
+        queries = channel.cupy.asarray(self._members(tile.queries, not swapped, 0))
+        targets = channel.cupy.asarray(self._members(tile.targets, swapped, tile.first))
+        arguments = layout, queries, targets, values, self.array
+        channel.kernel(SCATTER, "scatter")(
+            (divide_up(values.size, _THREADS),), (_THREADS,), arguments
+        )
+        channel.stream.synchronize()

@@ -3,29 +3,36 @@
 import re
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers, divide_up
+from gpualign.arrays import Flags, Floats, Integers, divide_up
 from gpualign.backends.problem import Scoring
 
 OLDEST_ARCHITECTURE = 70
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
-TILE_THREADS, PAIR_THREADS = 256, 64
+TILE_THREADS = 256
+MOST_PAIR_THREADS = 256
 
 
 class Arithmetic(NamedTuple):
-    """A type in arithmetic.cuh, and the values that it holds exactly."""
+    """A type in arithmetic.cuh, and the values that it holds exactly.
+
+    With `differences` those are a half's own bits, into which the bias brings what is compared.
+    """
 
     name: str
     ways: int
     word_bytes: int
     lowest: int
     highest: int
+    differences: bool = False
 
 
 HALF2 = Arithmetic("Half2", 2, 4, -2048, 28671)
+HALF2_DIFFERENCES = Arithmetic("Half2", 2, 4, 0x0400, 0x7BFF, differences=True)
+UNSIGNED2_DIFFERENCES = Arithmetic("Unsigned2", 2, 4, 0, 0xFFFF, differences=True)
 SHORT2 = Arithmetic("Short2", 2, 4, -(2**15), 2**15 - 1)
 INT32 = Arithmetic("Int32", 1, 4, -(2**31), 2**31 - 1)
 INT64 = Arithmetic("Int64", 1, 8, -(2**63), 2**63 - 1)
@@ -75,8 +82,9 @@ class Variant(NamedTuple):
             "GROUP": self.shape.group,
             "COLUMNS": self.shape.columns,
             "TRACE": int(self.trace),
+            "DIFFERENCES": int(self.arithmetic.differences),
         }
-        if self.arithmetic == HALF2:
+        if self.arithmetic.name == HALF2.name:
             defines["USES_HALF2"] = 1
         return ("--std=c++17", *(f"-D{name}={value}" for name, value in defines.items()))
 
@@ -84,25 +92,25 @@ class Variant(NamedTuple):
     def source(self) -> str:
         return _assembled(self.file)
 
-    def shared_bytes(self, letters: int) -> int:
-        words = (
-            letters + 1
-            if self.file == "pairs.cu"
-            else max(8, self.shape.group) * self.shape.columns
-        )
-        return letters * words * self.arithmetic.word_bytes
+    def profile_bytes(self, letters: int) -> int:
+        """The shared memory of tile.cu."""
+        return letters * max(8, self.shape.group) * self.shape.columns * self.arithmetic.word_bytes
 
     def __str__(self) -> str:
-        if self in (SCATTER, POWERS):
+        if self in SMALL_KERNELS:
             return self.file
         traits = [self.file, self.arithmetic.name, "local" if self.local else "global"]
         traits.append(f"{self.shape.group}x{self.shape.columns}")
+        if self.arithmetic.differences:
+            traits.append("differences")
         if self.trace:
             traits.append("trace")
         return " ".join(traits)
 
 
-SCATTER, POWERS = Variant("scatter.cu"), Variant("powers.cu")
+SMALL_KERNELS = SCATTER, SELECT, POWERS = tuple(
+    map(Variant, ("scatter.cu", "select.cu", "powers.cu"))
+)
 
 
 @cache
@@ -117,13 +125,29 @@ def _assembled(file: str) -> str:
     )
 
 
-def arithmetics(architecture: int) -> tuple[Arithmetic, ...]:
+def arithmetics(architecture: int, local: bool) -> tuple[Arithmetic, ...]:
     """The types worth using on this architecture, fastest first."""
+    paired: tuple[Arithmetic, ...] = ()
     if architecture >= 90:
-        return SHORT2, INT32, INT64
-    if architecture >= 80:
-        return HALF2, INT32, INT64
-    return INT32, INT64
+        paired = (SHORT2,) if local else (SHORT2, UNSIGNED2_DIFFERENCES)
+    elif architecture >= 80:
+        paired = (HALF2,) if local else (HALF2, HALF2_DIFFERENCES)
+    return (*paired, INT32, INT64)
+
+
+def _holds(kind: Arithmetic, scoring: Scoring, rows: Any, columns: Any, pack: Any) -> Flags:
+    """Cells lie between `-depth` and `ceiling`, and differences within `difference_range`.
+
+    Results are put together in 32 bits: by taking off the tilt, or by adding up the differences.
+    """
+    if kind.differences:
+        lowest, highest = scoring.difference_range(np.asarray(pack, float))
+        result = (rows + columns) * float(scoring.largest_step) * pack
+        return (highest - lowest <= kind.highest - kind.lowest) & (result < 2**31)
+    highest = scoring.ceiling(rows, columns) * pack
+    lowest = -float(scoring.depth) * pack
+    result = highest - lowest + (rows + columns) * float(scoring.tilt) * pack
+    return (highest <= kind.highest) & (lowest >= kind.lowest) & (result < 2**31)
 
 
 def narrowest(
@@ -135,33 +159,34 @@ def narrowest(
 ) -> Integers:
     """For each size of matrix, the index of the first choice that cannot overflow.
 
-    Cells lie between `-depth` and `ceiling`, as `Scoring` proves, over the columns padded to a
-    whole strip. All but the last choice take the tilt off in 32 bits, so a cell less the largest
-    tilt must fit those too. The engine has refused what 64 bits cannot hold.
+    The last is of 64 bits, and the engine has refused what those cannot hold.
     """
     padded = columns + _SHAPES[4][-1].strip
-    highest = scoring.ceiling(rows, padded) * pack
-    lowest = -float(scoring.depth) * pack
-    untilted = (highest - lowest + (rows + padded) * float(scoring.tilt) * pack) < 2**31
-    fits = [untilted & (highest <= kind.highest) & (lowest >= kind.lowest) for kind in choices[:-1]]
-    return np.argmax([*fits, np.ones_like(untilted)], axis=0)
+    fits = [_holds(kind, scoring, rows, padded, pack) for kind in choices[:-1]]
+    return np.argmax([*fits, np.ones_like(fits[0])], axis=0)
 
 
-def best_shape(arithmetic: Arithmetic, columns: int) -> Shape:
-    def cost(shape: Shape) -> int:
-        return divide_up(columns, shape.strip) * shape.group * (shape.columns + _STEP_OVERHEAD)
+def shapes_of(arithmetic: Arithmetic) -> tuple[Shape, ...]:
+    """The widest first, which wins among equals: fewer strips pass fewer edges through memory."""
+    return _SHAPES[arithmetic.word_bytes][::-1]
 
-    # Of equals, the widest: fewer strips pass fewer edges through global memory.
-    return min(reversed(_SHAPES[arithmetic.word_bytes]), key=cost)
+
+def shape_costs(arithmetic: Arithmetic, columns: Integers) -> Floats:
+    """The work of one row, as (shapes, targets)."""
+    return np.array(
+        [
+            divide_up(columns, shape.strip) * shape.group * (shape.columns + _STEP_OVERHEAD)
+            for shape in shapes_of(arithmetic)
+        ],
+        float,
+    )
 
 
 def all_variants(architecture: int) -> list[Variant]:
-    variants = [SCATTER, POWERS]
+    variants = list(SMALL_KERNELS)
     for local in (False, True):
-        for kind in arithmetics(architecture):
-            variants += [
-                Variant("tile.cu", kind, local, shape) for shape in _SHAPES[kind.word_bytes]
-            ]
+        for kind in arithmetics(architecture, local):
+            variants += [Variant("tile.cu", kind, local, shape) for shape in shapes_of(kind)]
             if kind.ways == 1:
                 variants += [
                     Variant("pairs.cu", kind, local, trace=trace) for trace in (False, True)

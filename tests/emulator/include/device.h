@@ -48,6 +48,14 @@ inline unsigned __vmaxs2(unsigned a, unsigned b) {
 }
 inline unsigned __viaddmax_s16x2(unsigned a, unsigned b, unsigned c) { return __vmaxs2(__vadd2(a, b), c); }
 inline unsigned __vimax3_s16x2(unsigned a, unsigned b, unsigned c) { return __vmaxs2(__vmaxs2(a, b), c); }
+inline unsigned __vimax3_s16x2_relu(unsigned a, unsigned b, unsigned c) { return __vmaxs2(__vimax3_s16x2(a, b, c), 0); }
+inline unsigned __vmaxu2(unsigned a, unsigned b) {
+    return for_both_halves(a, b, [](unsigned short x, unsigned short y) { return emulated_max(x, y); });
+}
+inline unsigned __viaddmax_u16x2(unsigned a, unsigned b, unsigned c) { return __vmaxu2(__vadd2(a, b), c); }
+inline unsigned __vimax3_u16x2(unsigned a, unsigned b, unsigned c) { return __vmaxu2(__vmaxu2(a, b), c); }
+// Fibers change only at shuffles and barriers, so this is atomic.
+inline unsigned long long atomicAdd(unsigned long long* sum, unsigned long long more) { return (*sum += more) - more; }
 inline long long __double_as_longlong(double value) {
     long long bits;
     memcpy(&bits, &value, sizeof bits);

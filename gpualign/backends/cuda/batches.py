@@ -1,0 +1,111 @@
+"""Compute tiles and lists of pairs on one channel, in pieces that fit the device's memory."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpualign.arrays import Integers
+from gpualign.backends.checkpoints import paths_in_bounded_memory
+from gpualign.backends.cuda.gpu import Channel
+from gpualign.backends.cuda.pairs import DeviceSlabs, PairBatch, pair_variant
+from gpualign.backends.cuda.self_check import proven
+from gpualign.backends.cuda.tiles import Launch, edge_bytes, launch_tile, plan_launches, value_type
+from gpualign.backends.problem import Problem
+from gpualign.backends.tile import Tile
+from gpualign.paths import Paths
+
+
+def _attempt(channel: Channel, size: int, divisible: bool, run: Callable[[], object]) -> bool:
+    """Whether the work was done. If not, it should be tried again in halves."""
+    if divisible and size > channel.memory_budget():
+        return False
+    try:
+        run()
+        return True
+    except MemoryError:
+        if not divisible:
+            raise
+    channel.release()
+    return False
+
+
+def _in_batches(
+    channel: Channel, problem: Problem, queries: Integers, targets: Integers, trace: bool
+) -> list[tuple[Integers, Any]]:
+    """The values or paths of the pairs, in as few batches as memory allows."""
+    waiting = [np.arange(len(queries))]
+    done = []
+
+    def compute(where: Integers, batch: PairBatch) -> None:
+        done.append((where, batch.paths(channel) if trace else batch.values(channel)))
+
+    while waiting:
+        problem.stop_if_cancelled()
+        where = waiting.pop()
+        pairs = problem, queries[where], targets[where]
+        batch = PairBatch(*pairs, proven(channel, pair_variant(*pairs, trace)))
+        if not _attempt(
+            channel, batch.bytes_needed, len(where) > 1, partial(compute, where, batch)
+        ):
+            waiting += np.array_split(where, 2)
+    return done
+
+
+def pair_values(
+    channel: Channel, problem: Problem, queries: Integers, targets: Integers
+) -> Integers:
+    values = np.empty(len(queries), np.int64)
+    for where, found in _in_batches(channel, problem, queries, targets, trace=False):
+        values[where] = found
+    return values
+
+
+def pair_paths(channel: Channel, problem: Problem, queries: Integers, targets: Integers) -> Paths:
+    def trace_whole(problem: Problem, queries: Integers, targets: Integers) -> Paths:
+        return Paths.joined(_in_batches(channel, problem, queries, targets, True), len(queries))
+
+    def slabs_of(problem: Problem, query: int, target: int) -> DeviceSlabs:
+        for trace in (False, True):
+            proven(channel, pair_variant(problem, np.array([query]), np.array([target]), trace))
+        return DeviceSlabs(channel, problem, query, target)
+
+    return paths_in_bounded_memory(
+        problem, queries, targets, trace_whole, slabs_of, bytes_per_cell=0.5
+    )
+
+
+def _fill_by_pairs(
+    channel: Channel, problem: Problem, tile: Tile, launch: Launch, values: Any
+) -> None:
+    part = launch.part_of(tile)
+    lanes, streamed = part.needed()
+    if not len(lanes):
+        return
+    found = np.zeros(part.shape, values.dtype)
+    found[lanes, streamed] = pair_values(
+        channel, problem, part.queries[streamed], part.targets[lanes]
+    )
+    for target, row in zip(launch.targets.tolist(), found, strict=True):
+        values[target, launch.queries.start : launch.queries.stop].set(row, channel.stream)
+    channel.stream.synchronize()
+
+
+def tile_on_device(channel: Channel, problem: Problem, tile: Tile) -> Any:
+    """Queue all of a tile's work, and give the array on the device that it fills."""
+    gpu = channel.gpu
+    waiting = list(plan_launches(problem, tile, gpu.architecture, gpu.processors))
+    gpu.kernels.start_compiling(launch.variant for launch in waiting if launch.variant)
+    values = channel.cupy.zeros(tile.shape, value_type(problem, tile))
+    while waiting:
+        problem.stop_if_cancelled()
+        launch = waiting.pop()
+        if launch.variant is None:
+            _fill_by_pairs(channel, problem, tile, launch, values)
+            continue
+        size = edge_bytes(problem, launch.part_of(tile), proven(channel, launch.variant))
+        run = partial(launch_tile, channel, problem, tile, launch, values)
+        if not _attempt(channel, size, launch.is_divisible, run):
+            waiting += launch.halves()
+    return values

@@ -1,0 +1,46 @@
+"""The piece of a job that a back end computes at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpualign.arrays import Flags, Integers
+
+
+class Tile(NamedTuple):
+    """Targets against queries, both in rising length. Target k needs `queries[first[k]:]` only."""
+
+    targets: Integers
+    queries: Integers
+    first: Integers
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.targets), len(self.queries)
+
+    def is_needed(self) -> Flags:
+        return np.arange(len(self.queries)) >= self.first[:, None]
+
+    def needed(self) -> tuple[Integers, Integers]:
+        """The target and query positions of every pair to compute."""
+        targets, queries = np.nonzero(self.is_needed())
+        return targets, queries
+
+
+class TileSize(NamedTuple):
+    """Tiles hold a multiple of `targets` targets, and at most about `cells` cells or `pairs` pairs.
+
+    So that all workers finish together, a job is cut into at least `parts` tiles, as long as each
+    keeps the `smallest` number of cells that repays its start.
+    """
+
+    targets: int
+    cells: int
+    pairs: int
+    parts: int = 1
+    smallest: int = 0
+
+    def cells_for(self, job_cells: float) -> int:
+        if self.parts == 1:
+            return self.cells
+        return min(self.cells, max(self.smallest, int(job_cells) // self.parts))

@@ -1,0 +1,62 @@
+"""Put large tiles in their places, where NumPy would wait for memory one value at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from gpualign.arrays import Integers
+from gpualign.jit import vectors as v
+from gpualign.jit.compiling import compiled
+
+_AHEAD = 24  # places asked for before they are written
+_MIRROR_BLOCK = 32  # rows and columns that stay in the cache while they are transposed
+
+
+@compiled
+def fill_rows(
+    matrix: Any, lanes: Integers, streamed: Integers, first: Integers, values: Any
+) -> None:
+    for lane in range(len(lanes)):
+        row = matrix[lanes[lane]]
+        for query in range(first[lane], len(streamed)):
+            row[streamed[query]] = values[lane, query]
+
+
+@compiled
+def fill_condensed(
+    vector: Any,
+    row_starts: Integers,
+    lanes: Integers,
+    streamed: Integers,
+    first: Integers,
+    values: Any,
+) -> None:
+    """A pair lies in the row of its lesser id. Taken by id, a lane's pairs run down its column and
+    then along its row, and the next lane's column is near."""
+    per_vector = v.lanes_of(vector)
+    order = np.argsort(streamed)
+    ids = streamed[order]
+    for lane in np.argsort(lanes):
+        own = lanes[lane]
+        earlier = np.searchsorted(ids, own)
+        for k in range(earlier):
+            ahead = ids[min(k + _AHEAD, earlier - 1)]
+            v.prefetch(vector, (row_starts[ahead] + own) // per_vector)
+            if order[k] >= first[lane]:
+                vector[row_starts[ids[k]] + own] = values[lane, order[k]]
+        for k in range(earlier, len(ids)):
+            if order[k] >= first[lane]:
+                vector[row_starts[own] + ids[k]] = values[lane, order[k]]
+
+
+@compiled
+def add_mirror_image(matrix: Any) -> None:
+    """Off the diagonal, each value becomes the sum of itself and its mirror image."""
+    size = len(matrix)
+    for top in range(0, size, _MIRROR_BLOCK):
+        for left in range(top, size, _MIRROR_BLOCK):
+            for row in range(top, min(size, top + _MIRROR_BLOCK)):
+                for column in range(max(left, row + 1), min(size, left + _MIRROR_BLOCK)):
+                    both = matrix[row, column] + matrix[column, row]
+                    matrix[row, column] = both
+                    matrix[column, row] = both

@@ -1,0 +1,79 @@
+// The recurrence on the cells' own values:
+//
+//     best[i, j]  = max(best[i-1, j-1] + score, down[i-1, j], right[i, j-1])   (and 0, if LOCAL)
+//     down[i, j]  = max(down[i-1, j] - extend,  best[i, j] - open)
+//     right[i, j] = max(right[i, j-1] - extend, best[i, j] - open)
+#pragma once
+
+// From sm_86 to sm_89 the paired maximum shares the integer pipe, which local cells fill. Additions
+// that multiply by a 1 unknown to the compiler go to the other pipe.
+#if defined(USES_HALF2) && LOCAL && __CUDA_ARCH__ > 800
+constexpr bool ADDS_BY_MULTIPLYING = true;
+#else
+constexpr bool ADDS_BY_MULTIPLYING = false;
+#endif
+
+struct Recurrence {
+    const Scheme& scheme;
+    const Word opening, extending, slope, zero, one;
+
+    __device__ explicit Recurrence(const Scheme& scheme)
+        : scheme(scheme),
+          opening(both_ways(scheme.opening)),
+          extending(both_ways(-scheme.gap_extend)),
+          slope(both_ways(scheme.slope)),
+          zero(Math::cell(0)),
+          one(scheme.one) {}
+
+    __device__ void start_at_top(Columns& own, int columns_before) const {
+        own.corner = Math::cell(scheme.border(columns_before, scheme.free_target));
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) {
+            own.best[c] = Math::cell(scheme.border(columns_before + c + 1, scheme.free_target));
+            own.down[c] = Math::add(own.best[c], opening);
+        }
+    }
+    __device__ Edge left_border(int row) const {
+        const Word best = Math::cell(scheme.border(row, scheme.free_query));
+        return {best, Math::add(best, opening)};
+    }
+    __device__ Edge border_below(Edge above) const {
+        return LOCAL ? above : Edge{Math::add(above.best, slope), Math::add(above.right, slope)};
+    }
+
+    __device__ Word add(Word a, Word step) const { return ADDS_BY_MULTIPLYING ? a * one + step : Math::add(a, step); }
+    __device__ Word add_larger(Word a, Word step, Word b) const {
+        return ADDS_BY_MULTIPLYING ? Math::larger(add(a, step), b) : Math::add_larger(a, step, b);
+    }
+
+    template <typename Visitor>
+    __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor& visitor) const {
+        // All that needs the previous row comes first, so the new row can take over its registers.
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) {
+            const Word diagonal = c ? own.best[c - 1] : own.corner;
+            scores[c] = Math::ADDS_FIRST ? add(diagonal, scores[c]) : add_larger(diagonal, scores[c], own.down[c]);
+        }
+        Word right = left.right;
+        own.corner = left.best;
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) {
+            Word& best = own.best[c];
+            if (Math::ADDS_FIRST)
+                best = LOCAL ? Math::largest_or_zero(scores[c], own.down[c], right)
+                             : Math::largest(scores[c], own.down[c], right);
+            else
+                best = LOCAL ? Math::largest(scores[c], zero, right) : Math::larger(scores[c], right);
+            visitor.see_cell(c, *this, best, scores[c], own.down[c], right);
+            if (LOCAL) {
+                const Word opened = add(best, opening);
+                own.down[c] = add_larger(own.down[c], extending, opened);
+                right = add_larger(right, extending, opened);
+            } else {
+                own.down[c] = add_larger(best, opening, own.down[c]);
+                right = add_larger(best, opening, right);
+            }
+        }
+        return {own.best[COLUMNS - 1], right};
+    }
+};
