@@ -7,13 +7,15 @@ sides take turns, and their values are checked against each other.
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
 
+from bench import shortcuts
 from bench.aligners import Benchmark, triangle_cells
 from bench.timing import PROTEINS, chosen, spread
-from gpualign import read_sequences
+from gpualign import IdentityWarning, read_sequences
 from gpualign.engine.devices import open_backend
 
 
@@ -29,7 +31,16 @@ def main() -> None:
         "--jobs", nargs="*", default=[], help="such as global-scores or align-pairs"
     )
     parser.add_argument("--json", type=Path, help="also write the rows here")
+    parser.add_argument("--shortcuts", type=Path, metavar="FOLDER", help=shortcuts.__doc__)
     options = parser.parse_args()
+    warnings.simplefilter("ignore", IdentityWarning)
+    if options.shortcuts:
+        for part in chosen(
+            shortcuts.Shortcuts(options.shortcuts, options.runs).jobs(), options.jobs
+        ):
+            for line in part():
+                print(line, flush=True)
+        return
     sequences = read_sequences(options.file)[: options.count]
     label = open_backend(options.device, options.threads).label
     print(f"{len(sequences)} sequences, {triangle_cells(sequences):.3g} cells, on {label}")

@@ -1,7 +1,7 @@
 """The facade: one scoring scheme, and everything that can be computed with it."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.progress import Progress
+from gpualign.engine.short_path import ShortPath
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import DEFAULT_DENOMINATOR, Measure, Threshold
@@ -48,6 +49,7 @@ class Aligner:
         device: "auto", "cuda", "cuda:1", "cuda:0,1", "cpu" or "numpy".
         threads: CPU threads; by default, all the cores that this process may use.
         client: A `dask.distributed.Client`, whose workers then do the computing.
+        prune: Skip the cells, pairs and copies that provably cannot change a result.
 
     Batch methods take `progress`, which is called with the matrix cells done and their total.
     With `both_strands`, a pair takes the strand that scores more, then the one with more
@@ -70,6 +72,7 @@ class Aligner:
         device: str = "auto",
         threads: int | None = None,
         client: Any = None,
+        prune: bool = True,
     ) -> None:
         self._settings = Settings.of(
             matrix,
@@ -81,7 +84,7 @@ class Aligner:
             alphabet=alphabet,
             ambiguous=ambiguous,
         )
-        self._hardware = Hardware(device, threads, client)
+        self._hardware = Hardware(device, threads, client, bool(prune))
 
     @classmethod
     def preset(cls, name: str, **options: Any) -> "Aligner":
@@ -90,6 +93,10 @@ class Aligner:
         aligner = cls(**{"mode": PRESETS[name].mode, **options})
         aligner._settings = replace(aligner._settings, preset=PRESETS[name])
         return aligner
+
+    @cached_property
+    def _short_path(self) -> ShortPath:
+        return ShortPath(self._settings, self._hardware)
 
     def scores(
         self,
@@ -240,6 +247,8 @@ class Aligner:
         self, query: SequenceInput, target: SequenceInput, *, both_strands: bool = False
     ) -> float:
         """The score of one pair: an `int` for an integer scheme, and otherwise a `float`."""
+        if not both_strands and (score := self._short_path.score(query, target)) is not None:
+            return score
         return self.score_pairs(*_single_pair(query, target), both_strands=both_strands).item()
 
     def score_pairs(
@@ -284,6 +293,9 @@ class Aligner:
         tie (gaps in the query early, gaps in the target late), and "low" the lowest. `overhangs`
         puts free end gaps into the alignment, where they are shown and counted as in EMBOSS needle.
         """
+        is_usual = ties == "high" and not overhangs and not both_strands
+        if is_usual and (alignment := self._short_path.align(query, target)) is not None:
+            return alignment
         pair = _single_pair(query, target)
         return self.align_pairs(*pair, ties=ties, overhangs=overhangs, both_strands=both_strands)[0]
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpualign.arrays import offsets_of, starts_of
 from gpualign.errors import InputError, as_option, require_choice, warn
-from gpualign.sequences import Sequences, letter_counts, letters_of
+from gpualign.sequences import RESIDUES, Sequences, letter_counts, letters_of
 from gpualign.text.names import listed
 
 PROTEIN, NUCLEIC = "protein", "nucleic"
@@ -42,6 +42,15 @@ def _looks_nucleic(counts: NDArray[np.int64]) -> bool:
     if foreign:
         return plain >= 0.9 * total and foreign < 0.01 * total
     return plain >= 0.75 * total > 0
+
+
+def plain_alphabet(letters: bytes) -> str | None:
+    """The alphabet of one sequence, if it is beyond the doubts that the functions here weigh."""
+    others = letters.translate(None, _NUCLEOTIDES.encode())
+    if not others:
+        return NUCLEIC
+    is_protein = 2 * len(others.translate(None, b"X")) > len(letters)
+    return PROTEIN if is_protein and not others.translate(None, RESIDUES) else None
 
 
 def _is_surely_nucleic(counts: NDArray[np.int64]) -> bool:

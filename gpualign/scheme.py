@@ -143,27 +143,49 @@ class Settings:
             )
         return cls(table, implied, gap_open, gap_extend, mode, alphabet, ambiguous)
 
-    def settle(self, inputs: list[Sequences]) -> Scheme:
-        protein_only = self.preset.nucleic is None and self.matrix is None
-        implied = PROTEIN if protein_only else self.matrix_alphabet
-        alphabet = choose_alphabet(self.alphabet, implied, inputs)
+    @property
+    def _is_protein_only(self) -> bool:
+        return self.preset.nucleic is None and self.matrix is None
+
+    @property
+    def _implied_alphabet(self) -> str | None:
+        return PROTEIN if self._is_protein_only else self.matrix_alphabet
+
+    def _scheme(self, alphabet: str) -> Scheme:
         defaults = self.preset.protein
         if alphabet == NUCLEIC:
-            if protein_only:
-                raise InputError("this preset is for protein, but the alphabet is set to nucleic")
-            for sequences in inputs:
-                require_nucleotides(sequences)
             defaults = self.preset.nucleic or defaults
         gap_open = defaults.gap_open if self.gap_open is None else self.gap_open
         gap_extend = defaults.gap_extend if self.gap_extend is None else self.gap_extend
         check_gaps(gap_open, gap_extend)
         matrix = self.matrix or load(defaults.matrix)
-        if self.mode == "local" and self.matrix and background_expectation(matrix, alphabet) >= 0:
+        return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet, self.ambiguous)
+
+    def _runs_on(self, alphabet: str) -> bool:
+        """Whether local alignments of unrelated sequences would."""
+        if self.mode != "local" or not self.matrix:
+            return False
+        return background_expectation(self.matrix, alphabet) >= 0
+
+    def settle(self, inputs: list[Sequences]) -> Scheme:
+        alphabet = choose_alphabet(self.alphabet, self._implied_alphabet, inputs)
+        if alphabet == NUCLEIC:
+            if self._is_protein_only:
+                raise InputError("this preset is for protein, but the alphabet is set to nucleic")
+            for sequences in inputs:
+                require_nucleotides(sequences)
+        scheme = self._scheme(alphabet)
+        if self._runs_on(alphabet):
             warn(
-                f"the expected score of {matrix.name} is not negative, so local alignments "
+                f"the expected score of {scheme.matrix.name} is not negative, so local alignments "
                 "of unrelated sequences will run their whole length"
             )
-        return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet, self.ambiguous)
+        return scheme
+
+    def settle_plain(self, alphabet: str) -> Scheme | None:
+        """For input that is plainly of this alphabet; None if `settle` may have more to say."""
+        agrees = self.alphabet in ("auto", alphabet) and self._implied_alphabet in (None, alphabet)
+        return self._scheme(alphabet) if agrees and not self._runs_on(alphabet) else None
 
 
 def standard_scheme(alphabet: str, mode: str) -> Scheme:

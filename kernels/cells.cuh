@@ -33,6 +33,15 @@ struct Recurrence {
             own.down[c] = Math::add(own.best[c], opening);
         }
     }
+    // Not if LOCAL.
+    __device__ void start_at_rim(Columns& own) const {
+        own.corner = Math::cell(2 * scheme.opening);
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) {
+            own.best[c] = own.corner;
+            own.down[c] = Math::add(own.corner, opening);
+        }
+    }
     __device__ Edge left_border(int row) const {
         const Word best = Math::cell(scheme.border(row, scheme.free_query));
         return {best, Math::add(best, opening)};

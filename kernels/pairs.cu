@@ -3,6 +3,9 @@
 // A matrix is cut into strips of columns and chunks of rows, and a lane group fills one such patch.
 // Launch number `wave` takes the patches with strip + chunk == wave. So one long pair spreads over
 // many warps, no launch runs long, and no block ever waits for another.
+//
+// In a band, a strip fills only the rows that the band crosses. The cells above and to the left of
+// those take the score of two gaps, which reach any cell.
 #include "wavefront.cuh"
 
 constexpr int MOST_THREADS = 256;
@@ -10,18 +13,32 @@ constexpr long long NO_END = -(1ll << 62);
 enum Move { BOTH, QUERY_ONLY, TARGET_ONLY, FINISHED };
 enum Direction { FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE, EXTENDS_DOWN = 4, EXTENDS_RIGHT = 8 };
 
-// The last four are the pair's offsets into the arrays of those names.
+struct Span {
+    int first, last;
+};
+
+// `paired` gives the band, as backends/bands.py says, and a strip has at most `strip_rows` in the
+// slab. The last four are the pair's offsets into the arrays of those names.
 struct Pair {
-    long long query, rows, target, columns, edges, lanes, directions, moves_end;
+    long long query, rows, target, columns, paired, strip_rows, edges, lanes, directions, moves_end;
 };
 
 // Only rows first_row + 1 to last_row are filled. The table of scores has 2^copy_bits copies.
 struct Slab {
     int pairs, first_row, last_row, chunk_rows, wave, first_strip, copy_bits;
 
-    __device__ int rows_of(const Pair& pair) const {
-        return int(pair.rows < last_row ? pair.rows : last_row) - first_row;
+    // The row above the strip's band. One spare row keeps the strip's corner out of the band.
+    __device__ static int top_of(const Pair& pair, int strip) {
+        const long long top = (long long)strip * STRIP - (pair.columns - pair.paired) - 1;
+        return top > 0 ? int(top) : 0;
     }
+    // The strip's rows that lie in the band, and between these two.
+    __device__ static Span span_of(const Pair& pair, int strip, long long first, long long last) {
+        const long long top = top_of(pair, strip), bottom = (strip + 1ll) * STRIP + pair.rows - pair.paired;
+        if (last > pair.rows) last = pair.rows;
+        return {int(top > first ? top : first), int(bottom < last ? bottom : last)};
+    }
+    __device__ Span span_of(const Pair& pair, int strip) const { return span_of(pair, strip, first_row, last_row); }
 };
 
 struct End {
@@ -48,8 +65,9 @@ struct Outcome {
 extern __shared__ Word shared_memory[];
 
 // A word has four bits for each of a lane's columns. Words lie by step, so a group's writes join up.
-__device__ inline long long direction_word(const Pair& pair, int slab_rows, int strip, int row, int lane) {
-    return pair.directions + ((long long)strip * (slab_rows + GROUP) + row + lane) * GROUP + lane;
+__device__ inline long long direction_word(const Pair& pair, const Slab& slab, int strip, int row, int lane) {
+    const int step = row - slab.span_of(pair, strip).first + lane;
+    return pair.directions + (strip * (pair.strip_rows + GROUP) + step) * GROUP + lane;
 }
 
 struct PairVisitor {
@@ -105,9 +123,11 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
 
     const long long patch = (long long)blockIdx.x * (blockDim.x / GROUP) + threadIdx.x / GROUP;
     const Pair pair = pairs[patch % slab.pairs];
-    const int strip = slab.first_strip + int(patch / slab.pairs), slab_rows = slab.rows_of(pair);
-    const long long skipped = (long long)(slab.wave - strip) * slab.chunk_rows;
-    const bool busy = skipped >= 0 && skipped < slab_rows && (long long)strip * STRIP < pair.columns;
+    const int strip = slab.first_strip + int(patch / slab.pairs);
+    const long long chunk = slab.first_row + (long long)(slab.wave - strip) * slab.chunk_rows;
+    const long long chunk_end = chunk + slab.chunk_rows < slab.last_row ? chunk + slab.chunk_rows : slab.last_row;
+    const Span span = Slab::span_of(pair, strip, chunk, chunk_end);
+    const bool busy = strip <= slab.wave && span.first < span.last && (long long)strip * STRIP < pair.columns;
 
     const Recurrence recurrence(scheme);
     Rows rows = {};
@@ -115,12 +135,11 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
     PairVisitor visitor = {};
     LaneState* const state = lanes + pair.lanes + strip * GROUP + lane;
     if (busy) {
-        const int first = slab.first_row + int(skipped), left = slab_rows - int(skipped);
-        const int columns_before = strip * STRIP + lane * COLUMNS;
-        rows = {codes + pair.query + first, edges + pair.edges + skipped, first,
-                left < slab.chunk_rows ? left : slab.chunk_rows,
+        const int first = span.first, columns_before = strip * STRIP + lane * COLUMNS;
+        rows = {codes + pair.query + first, edges + pair.edges + (first - slab.first_row), first, span.last - first,
                 strip > 0, (strip + 1ll) * STRIP < pair.columns};
         if (first == 0) recurrence.start_at_top(own, columns_before);
+        else if (first == Slab::top_of(pair, strip)) recurrence.start_at_rim(own);
         else own = state->own;
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
@@ -133,8 +152,8 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
         visitor.columns_before = columns_before;
         visitor.watched_column = scheme.free_query ? int(pair.columns) - 1 - columns_before : -1;
         visitor.tilt = scheme.tilt;
-        visitor.end = skipped ? state->end : End{NO_END, 0, 0};
-        visitor.directions = directions + direction_word(pair, slab_rows, strip, int(skipped), lane);
+        visitor.end = first > slab.span_of(pair, strip).first ? state->end : End{NO_END, 0, 0};
+        visitor.directions = directions + direction_word(pair, slab, strip, first, lane);
     }
     sweep(own, rows, recurrence, visitor);
     if (busy) state->end = visitor.end, state->own = own;
@@ -154,9 +173,13 @@ extern "C" __global__ void find_ends(Scheme scheme, Slab slab, const Pair* pairs
         const int column = LOCAL ? 0 : columns;
         end = {scheme.border(column, scheme.free_target) - column * scheme.tilt, 0, column};
     }
-    for (int lane = 0; lane * COLUMNS < columns; ++lane) end.improve(lanes[lane].end);
+    for (int lane = 0; lane * COLUMNS < columns; ++lane) {
+        const Span span = slab.span_of(pair, lane / GROUP);
+        if (span.first < span.last) end.improve(lanes[lane].end);
+    }
     if (!LOCAL && rows <= slab.last_row)
         for (int column = scheme.free_target ? 0 : columns; column <= columns; ++column) {
+            if (column && slab.span_of(pair, (column - 1) / STRIP).last < rows) continue;
             const Exact value = column ? lanes[(column - 1) / COLUMNS].own.best[(column - 1) % COLUMNS]
                                        : scheme.border(rows, scheme.free_query);
             end.improve({value - ((long long)rows + column) * scheme.tilt, rows, column});
@@ -177,8 +200,7 @@ extern "C" __global__ void walk_back(Scheme scheme, Slab slab, const Pair* pairs
 
     while (row > slab.first_row && column > 0) {
         const int j = column - 1;
-        const long long word = direction_word(pair, slab.rows_of(pair), j / STRIP,
-                                              row - 1 - slab.first_row, j / COLUMNS % GROUP);
+        const long long word = direction_word(pair, slab, j / STRIP, row - 1, j / COLUMNS % GROUP);
         const int bits = int(directions[word] >> 4 * (j % COLUMNS)), source = bits & 3;
         if (move == BOTH || !(bits & (move == QUERY_ONLY ? EXTENDS_DOWN : EXTENDS_RIGHT)))
             move = source == FROM_ABOVE      ? QUERY_ONLY

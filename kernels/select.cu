@@ -1,9 +1,6 @@
 // Pick out of a tile's values those that reach their floors, so that only they leave the device.
 #include "values.cuh"
 
-// How a pair's floor follows from those of its two sequences.
-enum Rule { LESSER, GREATER, MEAN };
-
 struct Selection {
     long long room;
     int targets, queries, value_bytes, rule, top, top_of_targets;
@@ -45,9 +42,7 @@ extern "C" __global__ void choose(Selection selection, const void* values, const
     const long long place = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     const long long target = place / selection.queries, query = place % selection.queries;
     if (target >= selection.targets || query < first_queries[target]) return;
-    const long long one = target_floors[target], other = query_floors[query];
-    long long floor = (one + other) >> 1;
-    if (selection.rule != MEAN) floor = (one < other) == (selection.rule == LESSER) ? one : other;
+    const long long floor = pair_floor(selection.rule, target_floors[target], query_floors[query]);
     const long long value = load_value(values, selection.value_bytes, place);
     if (value < floor) return;
     const long long slot = atomicAdd(count, 1ull);

@@ -12,3 +12,11 @@ __device__ inline long long load_value(const void* values, int bytes, long long 
     if (bytes == 4) return static_cast<const int*>(values)[place];
     return static_cast<const long long*>(values)[place];
 }
+
+// How a pair's floor follows from those of its two sequences.
+enum Rule { LESSER, GREATER, MEAN };
+
+__device__ inline long long pair_floor(int rule, long long one, long long other) {
+    if (rule == MEAN) return (one + other) >> 1;
+    return (one < other) == (rule == LESSER) ? one : other;
+}

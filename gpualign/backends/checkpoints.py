@@ -90,23 +90,26 @@ def paths_in_bounded_memory(
     problem: Problem,
     queries: Integers,
     targets: Integers,
-    trace_whole: Callable[[Problem, Integers, Integers], Paths],
-    slabs_of: Callable[[Problem, int, int], Slabs],
+    paired: Integers,
+    trace_whole: Callable[[Problem, Integers, Integers, Integers], Paths],
+    slabs_of: Callable[[Problem, int, int, int], Slabs],
     bytes_per_cell: float,
 ) -> Paths:
     """Trace the pairs that fit as one batch, and the others slab by slab."""
     rows = problem.pool.lengths[queries]
     columns = problem.pool.lengths[targets]
-    row_bytes = (columns + _MOST_PADDING) * bytes_per_cell
+    widths = np.minimum(columns, rows + columns - 2 * paired)
+    row_bytes = (widths + _MOST_PADDING) * bytes_per_cell
     slab_rows = np.maximum(1, DIRECTION_BYTES // row_bytes).astype(int)
     fits = rows <= slab_rows
     if fits.all():
-        return trace_whole(problem, queries, targets)
+        return trace_whole(problem, queries, targets, paired)
     parts = []
     if fits.any():
-        parts.append((np.flatnonzero(fits), trace_whole(problem, queries[fits], targets[fits])))
+        whole = trace_whole(problem, queries[fits], targets[fits], paired[fits])
+        parts.append((np.flatnonzero(fits), whole))
     for k in np.flatnonzero(~fits):
-        slabs = slabs_of(problem, int(queries[k]), int(targets[k]))
+        slabs = slabs_of(problem, int(queries[k]), int(targets[k]), int(paired[k]))
         pair = _LongPair(problem, slabs, int(columns[k]), int(slab_rows[k]))
         parts.append((np.array([k]), pair.trace(int(rows[k]))))
     return Paths.joined(parts, len(queries))

@@ -13,6 +13,7 @@ its surcharge, `gap_open - gap_extend`, at any length, and a substitution gains 
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,20 @@ class Pool:
 
     def __getitem__(self, index: int) -> Codes:
         return self.codes[self.starts[index] : self.starts[index] + self.lengths[index]]
+
+    @cached_property
+    def ranks(self) -> Integers:
+        """Each sequence's place by length and then by its codes. Equal sequences share one."""
+        order = np.argsort(self.lengths, kind="stable")
+        cuts = np.flatnonzero(np.diff(self.lengths[order], prepend=-1, append=-1))
+        ranks = np.empty(len(order), np.int64)
+        ranks[order] = np.arange(len(order))
+        for start, stop in pairwise(cuts.tolist()):
+            if stop - start > 1:
+                texts = [self[k].tobytes() for k in order[start:stop].tolist()]
+                places = {text: place for place, text in enumerate(sorted(texts), start)}
+                ranks[order[start:stop]] = [places[text] for text in texts]
+        return ranks
 
     @classmethod
     def of(cls, sequences: list[Codes]) -> "Pool":
@@ -95,6 +110,21 @@ class Scoring:
         """
         return np.maximum(self.table, -2 * self.gap_open - 1)
 
+    @cached_property
+    def edit_step(self) -> int | None:
+        """What one edit costs, if global scores are edit distances in disguise.
+
+        They are if, once tilted, gaps are free and a match gains two steps and a mismatch one. An
+        alignment with k edits then gains `rows + columns - k` steps.
+        """
+        if self.free_query or self.free_target or self.gap_open != self.gap_extend:
+            return None
+        tilted = self.table + 2 * self.gap_extend
+        step = int(tilted[0, 0]) // 2
+        if step > 0 and np.array_equal(tilted, step * (1 + np.eye(len(tilted), dtype=np.int64))):
+            return step
+        return None
+
     @property
     def tilt(self) -> int:
         return 0 if self.local else self.gap_extend
@@ -154,7 +184,7 @@ class Scoring:
         residue of each sequence. At most one of the two was paired, unless they were with each
         other, and its partner joins the gap that the path ends in. So a path to D remains that has
         no new gap and has lost at most one column. A free overhang loses a tilt a residue, which
-        is no more.
+        is no more. All this holds in a band too, if gaps may run along its rim.
         """
         surcharge = self.gap_open - self.gap_extend
         worst_score = min(0, int(self.clamped.min())) + 2 * self.gap_extend
@@ -182,6 +212,14 @@ class Problem:
     @property
     def transposed(self) -> "Problem":
         return replace(self, scoring=self.scoring.transposed)
+
+    @property
+    def scores_only(self) -> "Problem":
+        return replace(self, identities=False, common_pack=0)
+
+    @property
+    def is_edit_distance(self) -> bool:
+        return not self.identities and self.scoring.edit_step is not None
 
     def cancel(self) -> None:
         self.cancelled[0] = 1

@@ -5,11 +5,13 @@ over several pairs at once. Nothing is tilted or clamped, and all is in 64 bits.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpualign.arrays import Codes, Flags, Integers
+from gpualign.backends.bands import Costs
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.gotoh import (
@@ -24,8 +26,8 @@ from gpualign.backends.gotoh import (
     walk,
 )
 from gpualign.backends.outcomes import NO_END, walked_paths
-from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile, TileSize
+from gpualign.backends.problem import Problem, Scoring
+from gpualign.backends.tile import Counted, Tile, TileSize
 from gpualign.paths import BOTH, Paths
 
 _BATCH_CELLS = 1 << 23
@@ -164,7 +166,7 @@ class _Batch:
 
 
 class _Slabs:
-    def __init__(self, problem: Problem, query: int, target: int) -> None:
+    def __init__(self, problem: Problem, query: int, target: int, paired: int) -> None:
         self.batch = _Batch(problem, np.array([query]), np.array([target]))
 
     def fill(self, first: int, last: int, above: _Frontier | None) -> tuple[_Frontier, End]:
@@ -191,7 +193,7 @@ def _batches(
         order = order[count:]
 
 
-def _trace_whole(problem: Problem, queries: Integers, targets: Integers) -> Paths:
+def _trace_whole(problem: Problem, queries: Integers, targets: Integers, paired: Integers) -> Paths:
     parts = []
     for where, batch in _batches(problem, queries, targets):
         directions, ends = batch.directions(0, int(batch.rows.max()), None)
@@ -205,11 +207,24 @@ def _trace_whole(problem: Problem, queries: Integers, targets: Integers) -> Path
 
 
 class ReferenceBackend:
+    """It takes no shortcut, so that it can judge those of the others."""
+
     label = "numpy"
     workers = 1
     tile_size = TileSize(targets=16, cells=_BATCH_CELLS, pairs=1 << 16)
 
-    def tile(self, problem: Problem, tile: Tile) -> Integers:
+    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
+        return Costs()
+
+    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        identical = problem.scoring.packed(np.zeros_like(problem.scoring.table), 2)
+        common = Scoring.for_mode(identical, 0, 0, "global")
+        return self.tile_above(replace(problem.scores_only, scoring=common), tile, floors)
+
+    def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
+        return Counted.nothing(tile)
+
+    def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
         values = np.zeros(tile.shape, np.int64)
         targets, queries = tile.needed()
         values[targets, queries] = self.pairs(problem, tile.queries[queries], tile.targets[targets])
@@ -221,14 +236,24 @@ class ReferenceBackend:
     def release(self) -> None:
         """Nothing is held between calls."""
 
-    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+    def pairs(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Integers:
         values = np.empty(len(queries), np.int64)
         for where, batch in _batches(problem, queries, targets):
             _, ends = batch.fill(0, int(batch.rows.max()), None)
             values[where] = problem.unpack(ends.values, batch.pack)
         return values
 
-    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
+    def paths(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Paths:
         return paths_in_bounded_memory(
-            problem, queries, targets, _trace_whole, _Slabs, bytes_per_cell=1
+            problem,
+            queries,
+            targets,
+            np.zeros_like(queries),
+            _trace_whole,
+            _Slabs,
+            bytes_per_cell=1,
         )

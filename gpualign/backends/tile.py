@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Flags, Integers
+from gpualign.arrays import Flags, Integers, offsets_of
 
 
 class Tile(NamedTuple):
@@ -25,6 +25,21 @@ class Tile(NamedTuple):
         """The target and query positions of every pair to compute."""
         targets, queries = np.nonzero(self.is_needed())
         return targets, queries
+
+    def cells(self, lengths: Integers) -> int:
+        rows = offsets_of(lengths[self.queries])
+        return int(lengths[self.targets] @ (rows[-1] - rows[self.first]).astype(float))
+
+
+class Counted(NamedTuple):
+    """For a tile's pairs, the identities and the columns without a gap; or -1 for those columns."""
+
+    identities: Integers
+    paired: Integers
+
+    @classmethod
+    def nothing(cls, tile: Tile) -> "Counted":
+        return cls(np.zeros(tile.shape, np.int64), np.full(tile.shape, -1))
 
 
 class TileSize(NamedTuple):

@@ -36,6 +36,10 @@ class SchemeOptions:
         str | None,
         _scheme("letter, or missing: N and X count in no identity or length.", "NAME"),
     ] = None
+    prune: Annotated[
+        bool | None,
+        _running("Skip work that provably changes no result. Default: on.", "--prune/--no-prune"),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -108,10 +108,11 @@ class Session(logging.Handler):
     def closing_line(self) -> None:
         if self.summaries and not self.running.quiet:
             largest = max(self.summaries, key=lambda summary: summary.cells)
-            cells, seconds = (
-                sum(getattr(one, field) for one in self.summaries) for field in ("cells", "seconds")
-            )
-            say(str(largest._replace(cells=cells, seconds=seconds)))
+            totals: dict[str, Any] = {
+                field: sum(getattr(one, field) for one in self.summaries)
+                for field in ("cells", "seconds", "computed")
+            }
+            say(str(largest._replace(**totals)))
 
 
 class _Terminated(BaseException):

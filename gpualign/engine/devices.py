@@ -7,11 +7,12 @@ from collections.abc import Callable
 from typing import Any
 
 from gpualign.arrays import Integers
+from gpualign.backends.bands import Costs
 from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.backends.tile import Tile
+from gpualign.backends.tile import Counted, Tile
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
 from gpualign.machine import usable_cores
 from gpualign.paths import Paths
@@ -86,17 +87,30 @@ class _GpusThenCpu:
             except DeviceError as error:
                 self._go_on_without(backend, error)
 
-    def tile(self, problem: Problem, tile: Tile) -> Integers:
-        return self._attempt(lambda backend: backend.tile(problem, tile))
+    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
+        return self.current.costs(problem, tile)
+
+    def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
+        return self._attempt(lambda backend: backend.tile(problem, tile, paired))
 
     def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
         return self._attempt(lambda backend: backend.tile_above(problem, tile, floors))
 
-    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
-        return self._attempt(lambda backend: backend.pairs(problem, queries, targets))
+    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        return self._attempt(lambda backend: backend.common_above(problem, tile, floors))
 
-    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
-        return self._attempt(lambda backend: backend.paths(problem, queries, targets))
+    def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
+        return self._attempt(lambda backend: backend.counted(problem, tile, low_road))
+
+    def pairs(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Integers:
+        return self._attempt(lambda backend: backend.pairs(problem, queries, targets, paired))
+
+    def paths(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Paths:
+        return self._attempt(lambda backend: backend.paths(problem, queries, targets, paired))
 
     def release(self) -> None:
         self.first.release()

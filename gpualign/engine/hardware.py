@@ -26,6 +26,7 @@ class Hardware:
     device: str = "auto"
     threads: int | None = None
     client: Any = None
+    prunes: bool = True
     in_a_loop: bool = False
 
     def __post_init__(self) -> None:

@@ -18,6 +18,7 @@ from gpualign.engine.measuring import MeasureTask, Measuring
 from gpualign.engine.pitfalls import warn_of_idle_coverage, warn_of_pitfalls
 from gpualign.engine.plan import Plan, batches
 from gpualign.engine.progress import Progress, ProgressCounter
+from gpualign.engine.pruning import PrunedTask
 from gpualign.engine.runners import Runner, Sink, Task
 from gpualign.engine.selecting import SelectTask
 from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
@@ -29,6 +30,7 @@ from gpualign.pairs import Pairs, take
 from gpualign.paths import Paths
 
 TIE_RULES = ("high", "low")
+_MOST_SORTED_PER_PARTNER = 10_000
 _BYTES_PER_ALIGNMENT = 160  # apart from its moves
 
 
@@ -74,11 +76,20 @@ class Job:
     hardware: Hardware
     progress: Progress | None = None
 
+    @property
+    def ranks(self) -> Integers | None:
+        """What tells a plan the equal sequences, unless finding them would cost more."""
+        smaller, larger = sorted(self.comparison.shape)
+        if not self.hardware.prunes or smaller * _MOST_SORTED_PER_PARTNER < larger:
+            return None
+        return self.comparison.pool.ranks
+
     def plan(self, diagonal: bool) -> Plan:
         comparison = self.comparison
+        lengths, queries = comparison.pool.lengths, comparison.query_ids
         if comparison.triangular:
-            return Plan.triangle(comparison.pool.lengths, comparison.query_ids, diagonal)
-        return Plan.rectangle(comparison.pool.lengths, comparison.query_ids, comparison.target_ids)
+            return Plan.triangle(lengths, queries, diagonal, self.ranks)
+        return Plan.rectangle(lengths, queries, comparison.target_ids, self.ranks)
 
     def task(self, measure: Measure, strands: bool = True) -> Measuring:
         """Unless `strands` is off, a comparison of both gives each pair its better one."""
@@ -93,7 +104,13 @@ class Job:
     ) -> Iterator[Any]:
         """As `runner.run`, counting each piece's `cells` towards the total."""
         counter = ProgressCounter(cells, self.progress)
-        for piece in runner.run(task, pieces, sink):
+
+        def deliver(piece: Any, outcome: tuple[Any, int]) -> None:
+            result, computed = outcome
+            counter.add_computed(computed)
+            sink(piece, result)
+
+        for piece in runner.run(PrunedTask(task, self.hardware.prunes), pieces, deliver):
             yield piece
             counter.add(piece.cells)
         counter.finish()
@@ -105,7 +122,7 @@ class Job:
     def sweep(self, plan: Plan, task: Task, sink: Sink, runner: Runner | None = None) -> None:
         runner = runner or self.runner(plan.cells)
         tiles = plan.tiles(runner.tile_size)
-        for _ in self.run(runner, task, tiles, sink, plan.cells):
+        for _ in self.run(runner, task, tiles, sink, plan.covered):
             pass
 
     def matrix(self, measure: Measure, condensed: bool = False) -> NDArray[Any]:

@@ -10,17 +10,20 @@ from gpualign.arrays import Flags, Integers, divide_up
 from gpualign.backends.floors import NO_FLOOR, Floors, choose
 from gpualign.backends.problem import Pool, Problem
 from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import Tile
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.empty_sequences import pair_paths, pair_values, tile_above, tile_values
+from gpualign.engine.filtering import survivors
 from gpualign.engine.formula import Formula
 from gpualign.engine.plan import PlannedTile
 from gpualign.engine.traced import Residues, Traced
-from gpualign.measures import Bounds, Measure
+from gpualign.measures import SLACK, Bounds, Measure
 from gpualign.pairs import Pairs, take
 from gpualign.scheme import Scheme
 
 _RULES = {"shortest": "lesser", "longest": "greater", "mean": "mean"}
 _RESIDUES_TRACED_AT_ONCE = 1 << 20
+_COST_OF_TRACING = 4  # a pair, beside counting it in a lane
 _VALUES_IN_THE_CACHE = 1 << 15
 _RESIDUES_PER_PAIR = 400  # what a pair's own counts weigh, even if it is short
 
@@ -39,9 +42,7 @@ class Measuring(Protocol):
 
 def _in_fixed_order(pool: Pool, queries: Integers, targets: Integers) -> tuple[Integers, Integers]:
     """Order each pair by content, so that ties between paths break alike in either order."""
-    swap = pool.lengths[queries] > pool.lengths[targets]
-    for k in np.flatnonzero(pool.lengths[queries] == pool.lengths[targets]):
-        swap[k] = pool[queries[k]].tobytes() > pool[targets[k]].tobytes()
+    swap = pool.ranks[queries] > pool.ranks[targets]
     return np.where(swap, targets, queries), np.where(swap, queries, targets)
 
 
@@ -86,26 +87,75 @@ class MeasureTask:
         """A global alignment covers all of both sequences."""
         return bool(self.measure.min_coverage) and self.scheme.mode != "global"
 
+    @property
+    def _needs_only_counts(self) -> bool:
+        """Whether, of a path, only its identities and its number of paired columns matter."""
+        needs_more = self.measure.needs_letters or self._checks_coverage or self.both_strands
+        is_plain = self.scheme.mode != "local" and not self.residues.missing.any()
+        return self.measure.needs_paths and is_plain and not needs_more
+
+    def _facing(self, planned: PlannedTile, problem: Problem) -> Problem:
+        return problem.transposed if planned.swapped else problem
+
     def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
         """The tile's values. A pair that lacks coverage counts as having nothing in common."""
         found, strands = self._whole_tile(backend, planned)
         values = self._untraced_tile(found, planned)
         if self.measure.needs_paths or self._checks_coverage:
-            needed = planned.tile.is_needed()
-            chosen = None if strands is None else strands[needed]
+            left = planned.tile.is_needed()
+            if self._needs_only_counts:
+                self._count_in_lanes(backend, planned, values, left)
+            chosen = None if strands is None else strands[left]
             traced, covered = self._trace(
-                backend, Pairs(*planned.ids_where(needed), values[needed], chosen)
+                backend, Pairs(*planned.ids_where(left), values[left], chosen)
             )
-            values[needed] = np.where(covered, traced.values, self.formula.unrelated)
-        if not self.symmetric and self.measure.diagonal is not None:
-            values[planned.tile.targets[:, None] == planned.tile.queries] = self.measure.diagonal
+            values[left] = np.where(covered, traced.values, self.formula.unrelated)
         return values
+
+    def _count_in_lanes(
+        self, backend: Backend, planned: PlannedTile, values: NDArray[Any], left: Flags
+    ) -> None:
+        """Fill in the values that need no tracing, and strike them from those `left`."""
+        tile, pool = planned.tile, self.problem.pool
+        columns, rows = pool.lengths[tile.targets], pool.lengths[tile.queries]
+        if not (columns[0] and rows[0]):
+            return
+        # A path is the high road with its query down the rows, so the low road if in a lane.
+        in_lane = np.full(tile.shape, planned.swapped)
+        if self.symmetric:
+            in_lane = pool.ranks[tile.targets, None] <= pool.ranks[tile.queries]
+        for low_road in (True, False):
+            wanted = left & (in_lane == low_road)
+            if wanted.sum() * _COST_OF_TRACING < left.size - tile.first.sum():
+                continue
+            identities, paired = backend.counted(
+                self._facing(planned, self.problem), tile, low_road
+            )
+            wanted &= paired >= 0
+            sizes = (columns[:, None] + rows - paired)[wanted]
+            values[wanted] = self._from_counts(identities[wanted], paired[wanted], sizes)
+            left &= ~wanted
+
+    def _from_counts(
+        self, identities: Integers, aligned: Integers, columns: Integers
+    ) -> NDArray[Any]:
+        if self.measure.values == "differences":
+            return aligned - identities
+        sizes = aligned if self.measure.denominator == "aligned" else columns
+        return self.formula.from_share(identities / sizes.clip(1))
 
     def within(
         self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
     ) -> Pairs:
         """Each step works on the pairs that the last one left, and tracing comes last."""
-        pairs = self._candidates(backend, planned, self._floors(planned, bounds, top))
+        floors = self._floors(planned, bounds, top)
+        pairs = self._filtered(backend, planned, floors)
+        if pairs is None and self._needs_only_counts and not floors.targets.any():
+            needed = planned.tile.is_needed()
+            pairs = Pairs(*planned.ids_where(needed), self(backend, planned)[needed])
+            return take(pairs, bounds.hold(pairs))
+        if pairs is None:
+            pairs = self._candidates(backend, planned, floors)
         values = self._untraced_values(pairs.values, pairs.queries, pairs.targets)
         pairs = pairs._replace(values=values)
         if not self.measure.needs_paths:
@@ -127,7 +177,7 @@ class MeasureTask:
                 rule = None if self.residues.missing.any() else "greater"
             share = self.formula.least_share(bounds) if rule else 0
             of_targets, of_queries = (
-                (share * self.residues.lengths[ids]).astype(np.int64)
+                np.ceil(share * self.residues.lengths[ids] - SLACK).astype(np.int64)
                 for ids in (tile.targets, tile.queries)
             )
             return Floors(of_targets, of_queries, rule or "lesser")
@@ -142,6 +192,40 @@ class MeasureTask:
             return Floors(own, np.full(len(tile.queries), NO_FLOOR), "greater", top, True)
         return Floors(np.full(len(tile.targets), NO_FLOOR), own, "greater", top, False)
 
+    def _strand_tiles(self, planned: PlannedTile) -> list[Tile]:
+        tile = planned.tile
+        if not self.both_strands:
+            return [tile]
+        if planned.swapped:
+            return [tile, tile._replace(targets=tile.targets + self.reverse_offset)]
+        return [tile, tile._replace(queries=tile.queries + self.reverse_offset)]
+
+    def _filtered(self, backend: Backend, planned: PlannedTile, floors: Floors) -> Pairs | None:
+        """The pairs that a filter leaves, with their counts; None if there is no use in one."""
+        if self.measure.values == "scores":
+            return None
+        is_traced = self.measure.needs_paths and not self.both_strands
+        problem = self._facing(planned, self.problem)
+        places = survivors(backend, problem, self._strand_tiles(planned), floors, is_traced)
+        if places is None:
+            return None
+        queries, targets = planned.ids_at(*places)
+        if is_traced:
+            return Pairs(queries, targets, np.zeros_like(queries))
+        if not self.both_strands:
+            return Pairs(queries, targets, pair_values(backend, self.problem, queries, targets))
+        forward, backward = self._ranked_strands(backend, queries, targets)
+        counts = np.maximum(forward, backward) % self.ranking.common_pack
+        return Pairs(queries, targets, counts, np.where(backward > forward, -1, 1))
+
+    def _ranked_strands(
+        self, backend: Backend, queries: Integers, targets: Integers
+    ) -> tuple[Integers, Integers]:
+        return (
+            pair_values(backend, self.ranking, queries, targets),
+            pair_values(backend, self.ranking, queries + self.reverse_offset, targets),
+        )
+
     def _candidates(self, backend: Backend, planned: PlannedTile, floors: Floors) -> Pairs:
         """The pairs whose score or count reaches its floor, with that as their value."""
         tile = planned.tile
@@ -149,8 +233,7 @@ class MeasureTask:
             queries, targets = planned.ids_where(tile.is_needed())
             return Pairs(queries, targets, np.zeros(len(queries), np.int64))
         if not self.both_strands:
-            problem = self.problem.transposed if planned.swapped else self.problem
-            chosen = tile_above(backend, problem, tile, floors)
+            chosen = tile_above(backend, self._facing(planned, self.problem), tile, floors)
             return Pairs(*planned.ids_at(chosen.targets, chosen.queries), chosen.values)
         found, strands = self._both_strands(backend, planned)
         chosen = choose(found, tile, floors)
@@ -165,21 +248,15 @@ class MeasureTask:
             return self._both_strands(backend, planned)
         if self.measure.needs_paths:
             return np.zeros(planned.tile.shape, np.int64), None
-        problem = self.problem.transposed if planned.swapped else self.problem
-        return tile_values(backend, problem, planned.tile), None
+        return tile_values(backend, self._facing(planned, self.problem), planned.tile), None
 
     def _both_strands(self, backend: Backend, planned: PlannedTile) -> tuple[Integers, Integers]:
         """The better strand's score or count, and that strand: 0 where scores alone tie."""
-        tile = planned.tile
         by_score = self.measure.values == "scores"
-        problem = self.problem if by_score else self.ranking
-        if planned.swapped:
-            problem = problem.transposed
-            turned = tile._replace(targets=tile.targets + self.reverse_offset)
-        else:
-            turned = tile._replace(queries=tile.queries + self.reverse_offset)
-        forward = tile_values(backend, problem, tile)
-        backward = tile_values(backend, problem, turned)
+        problem = self._facing(planned, self.problem if by_score else self.ranking)
+        forward, backward = (
+            tile_values(backend, problem, tile) for tile in self._strand_tiles(planned)
+        )
         better = np.maximum(forward, backward)
         strands = np.where(backward > forward, -1, 1)
         if by_score:
@@ -219,10 +296,7 @@ class MeasureTask:
     def _settle_tied_strands(self, backend: Backend, pairs: Pairs) -> None:
         """Scores alone left identities out, which decide between strands that score the same."""
         tied = take(pairs, pairs.strands == 0)
-        forward = pair_values(backend, self.ranking, tied.queries, tied.targets)
-        backward = pair_values(
-            backend, self.ranking, tied.queries + self.reverse_offset, tied.targets
-        )
+        forward, backward = self._ranked_strands(backend, tied.queries, tied.targets)
         pairs.strands[pairs.strands == 0] = np.where(backward > forward, -1, 1)
 
     def _trace(self, backend: Backend, pairs: Pairs) -> tuple[Pairs, Flags]:

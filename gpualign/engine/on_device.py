@@ -26,12 +26,14 @@ class _ScatterTask:
     problem: Problem
     matrix: DeviceMatrix
 
-    def __call__(self, backend: Any, planned: PlannedTile) -> None:
+    def __call__(self, pruner: Any, planned: PlannedTile) -> None:
         tile = planned.tile
         problem = self.problem.transposed if planned.swapped else self.problem
         on_host = None
         if not problem.pool.lengths[[tile.queries[0], tile.targets[0]]].all():
-            on_host = tile_values(backend, problem, tile)  # only the host knows empty sequences
+            on_host = tile_values(pruner, problem, tile)  # only the host knows empty sequences
+        else:
+            pruner.computed += planned.cells
 
         def scatter(channel: Channel) -> None:
             proven(channel, SCATTER)
@@ -41,7 +43,7 @@ class _ScatterTask:
                 values = channel.cupy.asarray(on_host)
             self.matrix.put(channel, tile, planned.swapped, values)
 
-        backend.run(scatter)
+        pruner.backend.run(scatter)
 
 
 def _users_array(backend: CudaBackend, make: Callable[[Any], Any]) -> Any:
@@ -96,6 +98,7 @@ def matrix_on_device(job: Job, measure: Measure) -> Any:
         comparison.triangular,
     )
     task = _ScatterTask(comparison.problem(identities=measure.values != "scores"), matrix)
+    job = replace(job, hardware=replace(job.hardware, prunes=False))  # the host would have to judge
     plan = job.plan(diagonal=not measure.is_ratio)
     job.sweep(plan, task, lambda planned, nothing: None, ThreadRunner(backend))
     return array

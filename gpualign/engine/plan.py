@@ -5,15 +5,17 @@ their longest member, so each pair is placed with its shorter sequence in the la
 saves padding. The pairs of such a sweep form a staircase.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpualign.arrays import Flags, Integers, divide_up, offsets_of
 from gpualign.backends.tile import Tile, TileSize
+from gpualign.engine.copies import Copies, TileCopies
 
 # A cell of a listed pair costs several times one of a tile.
 _COST_OF_A_LISTED_CELL = 4
@@ -21,11 +23,15 @@ _TYPICAL_LANES = 64
 
 
 class PlannedTile(NamedTuple):
-    """`swapped` says that the tile's targets are the user's queries."""
+    """`swapped` says that the tile's targets are the user's queries. `cells` are for progress."""
 
     tile: Tile
     swapped: bool
     cells: int
+    copies: TileCopies | None = None
+
+    def with_copies(self, values: NDArray[Any]) -> Iterable[tuple[Tile, NDArray[Any]]]:
+        return self.copies.tiles(self.tile, values) if self.copies else [(self.tile, values)]
 
     @property
     def user_ids(self) -> tuple[Integers, Integers]:
@@ -49,15 +55,14 @@ class _Sweep(NamedTuple):
 
     tile: Tile
     swapped: bool
+    copies: TileCopies
 
-
-def _cells(lengths: Integers, tile: Tile) -> int:
-    rows = offsets_of(lengths[tile.queries])
-    return int(lengths[tile.targets] @ (rows[-1] - rows[tile.first]).astype(float))
-
-
-def _by_length(lengths: Integers, members: Integers) -> Integers:
-    return members[np.argsort(lengths[members], kind="stable")]
+    def planned(self, tile: Tile, cells: int) -> PlannedTile:
+        targets, queries, skip = self.copies
+        if not (targets.exist or queries.exist):
+            return PlannedTile(tile, self.swapped, cells)
+        own = TileCopies(targets.of(tile.targets), queries.of(tile.queries), skip)
+        return PlannedTile(tile, self.swapped, cells, own)
 
 
 def _padded_cells(lengths: Integers, tile: Tile) -> float:
@@ -81,45 +86,63 @@ def _split_rectangle(lengths: Integers, many: Integers, few: Integers, cut: int)
 
 @dataclass(frozen=True)
 class Plan:
-    """The pairs of a job, each exactly once."""
+    """The pairs of a job, each exactly once, and the cells that they cover.
+
+    With `Pool.ranks`, equal sequences are planned as one.
+    """
 
     lengths: Integers
     sweeps: list[_Sweep]
+    covered: int
 
     @classmethod
-    def triangle(cls, lengths: Integers, members: Integers, diagonal: bool) -> "Plan":
-        order = _by_length(lengths, members)
-        first = np.arange(len(order))
-        if not diagonal:
-            first += 1
-        return cls(lengths, [_Sweep(Tile(order, order, first), swapped=True)])
+    def triangle(
+        cls, lengths: Integers, members: Integers, diagonal: bool, ranks: Integers | None = None
+    ) -> "Plan":
+        copies = Copies.among(members, lengths, ranks)
+        first = np.arange(len(copies.distinct))
+        skip = 0 if diagonal else 1
+        tile = Tile(copies.distinct, copies.distinct, first + skip * (copies.counts == 1))
+        everything = Tile(copies.members, copies.members, np.arange(len(members)) + skip)
+        sweep = _Sweep(tile, True, TileCopies(copies, copies, skip))
+        return cls(lengths, [sweep], everything.cells(lengths))
 
     @classmethod
-    def rectangle(cls, lengths: Integers, queries: Integers, targets: Integers) -> "Plan":
+    def rectangle(
+        cls, lengths: Integers, queries: Integers, targets: Integers, ranks: Integers | None = None
+    ) -> "Plan":
         """The larger side fills the lanes, but for as many of its longest as pads the least."""
-        swapped = len(queries) >= len(targets)
-        many = _by_length(lengths, queries if swapped else targets)
-        few = _by_length(lengths, targets if swapped else queries)
+        sides = [Copies.among(side, lengths, ranks) for side in (queries, targets)]
+        swapped = len(sides[0].distinct) >= len(sides[1].distinct)
+        of_many, of_few = sides if swapped else sides[::-1]
+        many, few = of_many.distinct, of_few.distinct
         choices = [_split_rectangle(lengths, many, few, len(many))]
         outliers = 1
         while outliers < len(many):
             outliers = min(4 * outliers, len(many))
             choices.append(_split_rectangle(lengths, many, few, len(many) - outliers))
         main, rest = min(choices, key=lambda both: sum(_padded_cells(lengths, one) for one in both))
-        return cls(lengths, [_Sweep(main, swapped), _Sweep(rest, not swapped)])
+        sweeps = [
+            _Sweep(main, swapped, TileCopies(of_many, of_few, None)),
+            _Sweep(rest, not swapped, TileCopies(of_few, of_many, None)),
+        ]
+        return cls(lengths, sweeps, int(lengths[queries].sum()) * int(lengths[targets].sum()))
 
     def __add__(self, other: "Plan") -> "Plan":
-        return Plan(self.lengths, self.sweeps + other.sweeps)
+        return Plan(self.lengths, self.sweeps + other.sweeps, self.covered + other.covered)
 
     @property
     def cells(self) -> int:
-        return sum(_cells(self.lengths, sweep.tile) for sweep in self.sweeps)
+        """Those of the distinct pairs."""
+        return sum(sweep.tile.cells(self.lengths) for sweep in self.sweeps)
 
     def tiles(self, size: TileSize) -> Iterator[PlannedTile]:
-        size = size._replace(cells=size.cells_for(self.cells))
+        """Each claims a share of the cells covered that matches its share of the work."""
+        cells = self.cells
+        size = size._replace(cells=size.cells_for(cells))
         for sweep in self.sweeps:
             for tile in _cut(self.lengths, sweep.tile, size):
-                yield PlannedTile(tile, sweep.swapped, _cells(self.lengths, tile))
+                yield sweep.planned(tile, tile.cells(self.lengths) * self.covered // max(1, cells))
 
 
 def _cut(lengths: Integers, whole: Tile, size: TileSize) -> Iterator[Tile]:

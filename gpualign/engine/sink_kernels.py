@@ -19,7 +19,8 @@ def fill_rows(
     for lane in range(len(lanes)):
         row = matrix[lanes[lane]]
         for query in range(first[lane], len(streamed)):
-            row[streamed[query]] = values[lane, query]
+            at = np.uint64(query)
+            row[np.uint64(streamed[at])] = values[lane, at]
 
 
 @compiled

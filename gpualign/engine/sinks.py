@@ -33,13 +33,16 @@ class MatrixSink:
         self.triangular = triangular
 
     def __call__(self, planned: PlannedTile, values: NDArray[Any]) -> None:
-        if planned.swapped:
+        for tile, some in planned.with_copies(values):
+            self._fill(tile, planned.swapped, some)
+
+    def _fill(self, tile: Tile, swapped: bool, values: NDArray[Any]) -> None:
+        if swapped:
             by_lane = self.matrix
             first_lane, first_streamed = self.origin
         else:
             by_lane = self.matrix.T
             first_streamed, first_lane = self.origin
-        tile = planned.tile
         shifted = Tile(tile.targets - first_lane, tile.queries - first_streamed, tile.first)
         if self.matrix.size >= _FEWEST_FOR_KERNELS:
             from gpualign.engine.sink_kernels import fill_rows
@@ -52,6 +55,8 @@ class MatrixSink:
     def result(self, diagonal: float | None) -> NDArray[Any]:
         matrix = self.matrix
         if not self.triangular:
+            if diagonal is not None and self.origin[0] == self.origin[1]:
+                np.fill_diagonal(matrix, diagonal)
             return matrix
         # Each pair was written to one side only, and the other side is still 0.
         own = matrix.diagonal().copy() if diagonal is None else diagonal
@@ -75,12 +80,16 @@ class CondensedSink:
         self.row_starts = rows * (2 * count - rows - 3) // 2 - 1
 
     def __call__(self, planned: PlannedTile, values: NDArray[Any]) -> None:
+        for tile, some in planned.with_copies(values):
+            self._fill(tile, some)
+
+    def _fill(self, tile: Tile, values: NDArray[Any]) -> None:
         if self.vector.size >= _FEWEST_FOR_KERNELS:
             from gpualign.engine.sink_kernels import fill_condensed
 
-            fill_condensed(self.vector, self.row_starts, *planned.tile, values)
+            fill_condensed(self.vector, self.row_starts, *tile, values)
             return
-        for lane, others, row in _lane_rows(planned.tile, values):
+        for lane, others, row in _lane_rows(tile, values):
             self.vector[self.row_starts[np.minimum(lane, others)] + np.maximum(lane, others)] = row
 
 
@@ -94,6 +103,8 @@ class PairSink:
         self.lock = threading.Lock()
 
     def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
+        if planned.copies:
+            pairs = planned.copies.pairs(pairs, planned.swapped)
         with self.lock:
             self.parts.append(pairs)
             self.unpruned += len(pairs.values)

@@ -126,6 +126,12 @@ plus = _lanewise(lambda builder, x, y: builder.add(x, y))
 minus = _lanewise(lambda builder, x, y: builder.sub(x, y))
 minus_or_zero = _lanewise(_minus_or_zero)  # for operands that are not negative
 larger = _lanewise(_larger)
+bit_and = _lanewise(lambda builder, x, y: builder.and_(x, y))
+bit_or = _lanewise(lambda builder, x, y: builder.or_(x, y))
+bit_xor = _lanewise(lambda builder, x, y: builder.xor(x, y))
+without_bits = _lanewise(lambda builder, x, y: builder.and_(x, builder.not_(y)))
+shifted_left = _lanewise(lambda builder, x, y: builder.shl(x, y))
+shifted_right = _lanewise(lambda builder, x, y: builder.lshr(x, y))
 equal, above, at_least = _comparison("=="), _comparison(">"), _comparison(">=")
 
 
@@ -214,6 +220,25 @@ def shifted_in(_: Any, x: Any, filler: Any) -> Any:
     return x(x, x), lambda context, builder, signature, args: _shuffle(
         builder, args[0], args[1], order
     )
+
+
+@intrinsic
+def shifted_across(_: Any, before: Any, x: Any) -> Any:
+    """Every lane of `x` moved up by one, with lane 0 taken from the last of `before`."""
+    order = list(range(x.lanes - 1, 2 * x.lanes - 1))
+    return x(x, x), lambda c, builder, s, args: _shuffle(builder, args[0], args[1], order)
+
+
+@intrinsic
+def last_in_all(_: Any, x: Any) -> Any:
+    order = [x.lanes - 1] * x.lanes
+    return x(x), lambda c, builder, s, args: _shuffle(builder, args[0], args[0], order)
+
+
+@intrinsic
+def count_bits(_: Any, x: Any) -> Any:
+    name = f"llvm.ctpop.v{x.lanes}i{x.bits}"
+    return x(x), lambda context, builder, signature, args: _call(builder, name, x.llvm, list(args))
 
 
 @intrinsic

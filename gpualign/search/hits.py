@@ -82,7 +82,7 @@ def _best_hits(job: Job, least: Floats, top: int | None) -> tuple[Pairs, Flags]:
     ids = comparison.query_ids
     if comparison.both_strands:
         ids = np.append(ids, ids + comparison.reverse_offset)
-    plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids)
+    plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids, job.ranks)
     found = job.select(plan, Measure("scores"), Bounds(least), top, strands=False)
 
     # The strand rides in the target's lowest bit, so both strands compete for a query's places.

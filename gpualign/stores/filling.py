@@ -48,15 +48,18 @@ def _is_triangle(block: Block, comparison: Comparison) -> bool:
     return comparison.triangular and block.rows == block.columns
 
 
-def _plan(block: Block, comparison: Comparison, measure: Measure) -> Plan:
+def _plan(block: Block, job: Job, measure: Measure) -> Plan:
+    comparison, ranks = job.comparison, job.ranks
     lengths = comparison.pool.lengths
     rows = np.array(block.rows)
     columns = np.array(block.columns) + comparison.target_offset
     new_rows = rows[block.done_rows :]
-    old_rows = Plan.rectangle(lengths, rows[: block.done_rows], columns[block.done_columns :])
+    old_rows = Plan.rectangle(
+        lengths, rows[: block.done_rows], columns[block.done_columns :], ranks
+    )
     if _is_triangle(block, comparison):
-        return Plan.triangle(lengths, new_rows, diagonal=measure.diagonal is None) + old_rows
-    return Plan.rectangle(lengths, new_rows, columns) + old_rows
+        return Plan.triangle(lengths, new_rows, measure.diagonal is None, ranks) + old_rows
+    return Plan.rectangle(lengths, new_rows, columns, ranks) + old_rows
 
 
 def _rough_cells(block: Block, comparison: Comparison) -> int:
@@ -73,15 +76,15 @@ def _rough_cells(block: Block, comparison: Comparison) -> int:
 class _OpenBlocks:
     """The blocks in progress. Each is saved when its last tile is in."""
 
-    def __init__(self, writer: StoreWriter, comparison: Comparison, measure: Measure) -> None:
+    def __init__(self, writer: StoreWriter, job: Job, measure: Measure) -> None:
         self.writer = writer
-        self.comparison = comparison
+        self.job = job
         self.measure = measure
         self.sinks: dict[Block, MatrixSink] = {}
         self.tiles_owed: dict[Block, int] = {}
 
     def tiles(self, blocks: list[Block], size: TileSize) -> Iterator[_BlockTile]:
-        comparison = self.comparison
+        comparison = self.job.comparison
         for block in blocks:
             self.sinks[block] = MatrixSink(
                 block.shape,
@@ -89,7 +92,7 @@ class _OpenBlocks:
                 origin=(block.rows.start, block.columns.start + comparison.target_offset),
                 triangular=_is_triangle(block, comparison),
             )
-            tiles = list(_plan(block, comparison, self.measure).tiles(size._replace(parts=1)))
+            tiles = list(_plan(block, self.job, self.measure).tiles(size._replace(parts=1)))
             self.tiles_owed[block] = len(tiles)
             self._save_if_whole(block)
             for planned in tiles:
@@ -115,7 +118,7 @@ def fill_missing(writer: StoreWriter, job: Job, measure: Measure) -> None:
     cells = sum(_rough_cells(block, comparison) for block in blocks)
     task = _BlockTask(job.task(measure))
     runner = job.runner(cells)
-    in_progress = _OpenBlocks(writer, comparison, measure)
+    in_progress = _OpenBlocks(writer, job, measure)
     tiles = in_progress.tiles(blocks, runner.tile_size)
     for piece in job.run(runner, task, tiles, in_progress.deliver, cells):
         in_progress.count(piece)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign.arrays import Integers, divide_up
-from gpualign.backends.cpu import lanes
+from gpualign.backends.cpu import counting, lanes
 from gpualign.backends.cpu.pairs import pair_values
 from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit
 from gpualign.backends.problem import Problem
@@ -16,18 +16,18 @@ from gpualign.jit.vectors import aligned_vectors, lane_count
 GROUP = lane_count(np.int8)
 # Past these, the profile or the edge array would take tens of megabytes for each thread.
 _LONGEST_TARGET = 20_000
-_LONGEST_QUERY = 200_000
+LONGEST_QUERY = 200_000
 # Once one lane in this many has overflowed, a wider sweep beats redoing them singly.
 _LANES_PER_OVERFLOW = 6
 
 # Rough costs, in steps of the lane kernel, from which the sparser kernel is chosen.
 _PROFILE_ENTRIES_PER_STEP = 3
-_STRIPED_VECTOR_COST = 1.5
+_STRIPED_VECTOR_COST = 2
 _STRIPED_ROW_COST = 12
 _STRIPED_PROFILE_ROWS_PER_LETTER = 4
 
 
-class _Patch(NamedTuple):
+class Patch(NamedTuple):
     """Positions in the tile: a group of targets, its queries, and the lanes that each needs."""
 
     group: range
@@ -42,9 +42,10 @@ class _Patch(NamedTuple):
 class TileSweep:
     """Fills `values`, as (targets, queries). What lanes cannot do well goes pair by pair."""
 
-    def __init__(self, problem: Problem, tile: Tile) -> None:
+    def __init__(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> None:
         self.problem = problem
         self.tile = tile
+        self.paired = paired
         self.columns = problem.pool.lengths[tile.targets]
         self.rows = problem.pool.lengths[tile.queries]
         self.values = np.empty(tile.shape, np.int64)
@@ -56,16 +57,26 @@ class TileSweep:
             group = range(start, min(start + GROUP, len(tile.targets)))
             self._sweep(group, np.arange(len(tile.queries)))
         if self.singles:
-            targets, queries = np.concatenate(self.singles, axis=1)
-            found = pair_values(self.problem, tile.queries[queries], tile.targets[targets])
-            self.values[targets, queries] = found
+            self._run_singles(*np.concatenate(self.singles, axis=1))
         return self.values
+
+    def _run_singles(self, targets: Integers, queries: Integers) -> None:
+        ids = self.tile.queries[queries], self.tile.targets[targets]
+        paired = np.zeros_like(targets)
+        if self.paired is not None and not self.problem.scoring.local:
+            paired = self.paired[targets, queries]
+        self.values[targets, queries] = pair_values(self.problem, *ids, paired)
+
+    def lanes_in_use(self) -> int:
+        """How many pairs a step computes, at the tile's longest."""
+        chosen = self._lanes_for(int(self.columns[-1]), int(self.rows[-1]), 0)
+        return min(len(self.columns), lane_count(chosen.dtype)) if chosen else 0
 
     def _pack(self, columns: int, rows: int) -> int:
         return int(self.problem.pack(min(columns, rows)))
 
     def _lanes_for(self, columns: int, rows: int, wider_than: int) -> Lanes | None:
-        if columns > _LONGEST_TARGET or rows > _LONGEST_QUERY:
+        if columns > _LONGEST_TARGET or rows > LONGEST_QUERY:
             return None
         scoring = self.problem.scoring
         if scoring.local:
@@ -79,7 +90,7 @@ class TileSweep:
             return
         needed = np.searchsorted(self.tile.first[group.start : group.stop], queries, side="right")
         group = group[: needed[-1]]
-        patch = _Patch(group, queries, needed)
+        patch = Patch(group, queries, needed)
         columns = int(self.columns[group[-1]])
         rows = self.rows[queries]
         chosen = self._lanes_for(columns, int(rows[-1]), wider_than)
@@ -112,7 +123,7 @@ class TileSweep:
             return 0
         return bisect_left(rows, True, key=lambda length: dtype_for(length) == widest)
 
-    def _is_sparse(self, patch: _Patch, width: int) -> bool:
+    def _is_sparse(self, patch: Patch, width: int) -> bool:
         """Whether so few lanes would be busy that the striped kernel is faster."""
         columns = self.columns[patch.targets]
         rows = self.rows[patch.queries]
@@ -125,47 +136,75 @@ class TileSweep:
         striped = (rows + _STRIPED_PROFILE_ROWS_PER_LETTER * letters) @ row_costs[patch.needed - 1]
         return bool(striped < by_lanes)
 
-    def _inputs(self, patch: _Patch, table: Any) -> tuple[Any, int, lanes.Stream, Any]:
-        """What both kernels start with: the profile, its letters, the queries and the edge."""
+    def _diagonals(self, patch: Patch) -> tuple[Integers, Integers]:
+        """For each query, how far below and above the main diagonal its lanes' bands go."""
+        columns = self.columns[patch.targets]
+        rows = self.rows[patch.queries]
+        if self.paired is None:
+            return rows, np.full_like(rows, columns[-1])
+        paired = self.paired[patch.targets, patch.queries]
+        is_needed = np.arange(len(columns))[:, None] < patch.needed
+        return (
+            (rows - paired).max(axis=0, where=is_needed, initial=0),
+            (columns[:, None] - paired).max(axis=0, where=is_needed, initial=0),
+        )
+
+    def _inputs(
+        self, patch: Patch, table: Any, shifts: Integers | None = None, edge_vectors: int = 2
+    ) -> tuple[Any, int, lanes.Stream, Any]:
+        """What the kernels start with: the profile, its letters, the queries and the edge."""
         pool = self.problem.pool
         columns = self.columns[patch.targets]
         rows = self.rows[patch.queries]
-        blocks = divide_up(columns, lanes.BLOCK)
+        blocks = divide_up(columns if shifts is None else columns + shifts, lanes.BLOCK)
         profile = aligned_vectors(int(blocks[-1]) * lanes.BLOCK * len(table), table.dtype)
         target_starts = pool.starts[self.tile.targets[patch.targets]]
-        lanes.build_profile(table, pool.codes, target_starts, columns, profile)
+        if shifts is None:
+            shifts = np.zeros_like(columns)
+        lanes.build_profile(table, pool.codes, target_starts, columns, shifts, profile)
         query_starts = pool.starts[self.tile.queries[patch.queries]]
         stream = lanes.Stream(
-            pool.codes, query_starts, rows, blocks[patch.needed - 1], self.problem.cancelled
+            pool.codes,
+            query_starts,
+            rows,
+            blocks[patch.needed - 1],
+            *self._diagonals(patch),
+            self.problem.cancelled,
         )
-        return profile, len(table), stream, aligned_vectors(2 * int(rows[-1]), table.dtype)
+        return (
+            profile,
+            len(table),
+            stream,
+            aligned_vectors(edge_vectors * int(rows[-1]), table.dtype),
+        )
 
-    def _deliver(self, patch: _Patch, found: Any, pack: int) -> None:
+    def _deliver(self, patch: Patch, found: Any, pack: int) -> None:
         self.problem.stop_if_cancelled()
         lanes.deliver(
             found, pack, self.problem.common_pack, patch.queries, self.values[patch.targets]
         )
 
-    def _run_differences(self, patch: _Patch, chosen: Lanes, pack: int) -> None:
+    def _differences(self, chosen: Lanes, pack: int) -> tuple[Any, lanes.DifferenceCosts, Any]:
+        """The table, the costs, and the type of the results."""
         scoring = self.problem.scoring
         table = (scoring.tilted_table(pack) + (chosen.bias or 0)).astype(chosen.dtype)
+        gaps = scoring.gap_open * pack, scoring.gap_extend * pack
+        costs = lanes.DifferenceCosts(*gaps, scoring.free_query, scoring.free_target)
+        return table, costs, np.int64 if chosen.dtype == np.int32 else np.int32
+
+    def _run_differences(self, patch: Patch, chosen: Lanes, pack: int) -> None:
+        scoring = self.problem.scoring
+        table, costs, total_type = self._differences(chosen, pack)
         width = lane_count(chosen.dtype)
-        total_type = np.int64 if chosen.dtype == np.int32 else np.int32
         columns = self.columns[patch.targets]
         first_ends, last_ends = spans = np.zeros((2, width), total_type)
         first_ends[: len(columns)] = 0 if scoring.free_target else columns
         last_ends[: len(columns)] = np.iinfo(total_type).max if scoring.free_query else columns
-        costs = lanes.DifferenceCosts(
-            scoring.gap_open * pack,
-            scoring.gap_extend * pack,
-            scoring.free_query,
-            scoring.free_target,
-        )
         found = np.zeros((len(patch.queries), width), total_type)
         lanes.sweep_differences(*self._inputs(patch, table), costs, chosen.bias, spans, found)
         self._deliver(patch, found, pack)
 
-    def _run_local(self, patch: _Patch, chosen: Lanes, pack: int) -> None:
+    def _run_local(self, patch: Patch, chosen: Lanes, pack: int) -> None:
         scoring = self.problem.scoring
         table = scoring.tilted_table(pack).astype(chosen.dtype)
         width = lane_count(chosen.dtype)
@@ -186,3 +225,42 @@ class TileSweep:
             query, lane = np.nonzero(overflowed)
             self.singles.append((patch.group.start + lane, patch.queries[query]))
             self._sweep(patch.group, patch.queries[crowded], wider_than=found.itemsize)
+
+
+class CountingSweep(TileSweep):
+    """Also fills `counts`, with the paired columns. What lanes cannot do well is left at -1."""
+
+    def __init__(self, problem: Problem, tile: Tile, low_road: bool) -> None:
+        super().__init__(problem, tile)
+        self.low_road = True if low_road else None
+        self.values[:] = 0
+        self.counts = np.full(tile.shape, -1)
+
+    def _run_singles(self, targets: Integers, queries: Integers) -> None:
+        """They are traced instead."""
+
+    def _lanes_for(self, columns: int, rows: int, wider_than: int) -> Lanes | None:
+        """Counts need 16 bits, which hold the longest target."""
+        chosen = super()._lanes_for(columns, rows, wider_than)
+        return Lanes(np.int16) if chosen and chosen.dtype == np.int8 else chosen
+
+    def _run_differences(self, patch: Patch, chosen: Lanes, pack: int) -> None:
+        table, costs, total_type = self._differences(chosen, pack)
+        width = lane_count(chosen.dtype)
+        count = len(patch.group)
+        lengths = np.resize(self.columns[patch.targets], width)
+        padded = divide_up(int(lengths[count - 1]), lanes.BLOCK) * lanes.BLOCK
+        shifts = padded - lengths if costs.free_query else np.zeros_like(lengths)
+        places = np.arange(padded)[:, None] - shifts
+        tops = np.where(places == 0, costs.gap_extend - costs.gap_open, 0)
+        tops[(places < 0) | costs.free_target] = costs.gap_extend
+        columns = counting.Columns(
+            tops.astype(chosen.dtype).ravel(),
+            (places >= 0).astype(chosen.dtype).ravel(),
+            (lengths + shifts).astype(total_type),
+        )
+        found = np.zeros((2, len(patch.queries), width), total_type)
+        inputs = self._inputs(patch, table, shifts[:count], counting.EDGE_VECTORS)
+        counting.sweep_counting(*inputs, costs, chosen.bias, self.low_road, columns, found)
+        self._deliver(patch, found[0], pack)
+        self.counts[patch.targets, patch.queries] = found[1, :, :count].T

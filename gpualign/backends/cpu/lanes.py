@@ -20,12 +20,14 @@ _QUERIES_TRANSPOSED_AT_ONCE = 64
 
 
 class Stream(NamedTuple):
-    """The queries to sweep, and how many blocks of columns each one needs."""
+    """The queries to sweep, the blocks of columns that each needs, and its band's diagonals."""
 
     codes: Codes
     starts: Integers
     lengths: Integers
     blocks: Integers
+    below: Integers
+    above: Integers
     cancelled: Codes
 
 
@@ -47,29 +49,35 @@ class LocalCosts(NamedTuple):
 
 @compiled
 def build_profile(
-    table: Any, codes: Codes, starts: Integers, lengths: Integers, profile: Any
+    table: Any, codes: Codes, starts: Integers, lengths: Integers, shifts: Integers, profile: Any
 ) -> None:
-    """Lay scores out as [block][query letter][column][lane]."""
+    """Lay scores out as [block][query letter][column][lane]. `shifts` pad a lane's start."""
     lanes, letters = v.lanes_of(profile), table.shape[0]
     for column in range(len(profile) // (lanes * letters)):
         block_start = (column // BLOCK * letters * BLOCK + column % BLOCK) * lanes
         for lane in range(lanes):
             code = letters
-            if lane < len(lengths) and column < lengths[lane]:
-                code = codes[starts[lane] + column]
+            if lane < len(lengths) and 0 <= column - shifts[lane] < lengths[lane]:
+                code = codes[starts[lane] + column - shifts[lane]]
             for letter in range(letters):
                 profile[block_start + letter * BLOCK * lanes + lane] = table[letter, code]
 
 
 @helper
-def _row_scores(profile: Any, letters: int, block: int, row: int, letter: int) -> int:
+def _band_rows(stream: Stream, query: int, block: int) -> tuple[int, int]:
+    top = max(0, block * BLOCK - stream.above[query])
+    return top, min(stream.lengths[query], (block + 1) * BLOCK + stream.below[query])
+
+
+@helper
+def row_scores(profile: Any, letters: int, block: int, row: int, letter: int) -> int:
     """Where a row's scores start. Rows also fetch the next block, which is read out of order."""
     v.prefetch(profile, (block + 1) * letters * BLOCK + min(row, letters * BLOCK - 1))
     return (block * letters + letter) * BLOCK
 
 
 @helper
-def _border_step(position: int, free: bool, costs: DifferenceCosts) -> int:
+def border_step(position: int, free: bool, costs: DifferenceCosts) -> int:
     """How much a tilted border rises from this position to the next."""
     if free:
         return costs.gap_extend
@@ -77,7 +85,13 @@ def _border_step(position: int, free: bool, costs: DifferenceCosts) -> int:
 
 
 @helper
-def _difference_cell(
+def untilted(step: Vector, opening: Vector, wide_open: Vector) -> Vector:
+    """A difference may wrap, but with the surcharge added it is right as an unsigned number."""
+    return v.minus(v.widened(v.plus(step, opening), wide_open), wide_open)
+
+
+@helper
+def difference_cell(
     score: Vector,
     right: Vector,
     rise: Vector,
@@ -122,7 +136,8 @@ def sweep_differences(
     gap_open, gap_extend, free_query, free_target = costs
     surcharge = gap_open - gap_extend
     opening = v.splat(edge, surcharge)
-    gap_offset = v.splat(edge, surcharge if bias is None else surcharge - bias)
+    zero, offset = v.splat(edge, 0), v.splat(edge, 0 if bias is None else bias)
+    gap_offset = v.minus(opening, offset)
     first_end, last_end = v.load_across(spans, 0, edge), v.load_across(spans, 1, edge)
     wide_open = v.splat(first_end, gap_open)
     runs, downs = v.registers(edge, BLOCK), v.registers(edge, BLOCK)
@@ -130,25 +145,46 @@ def sweep_differences(
 
     for query in range(len(stream.starts)):
         start, rows = stream.starts[query], stream.lengths[query]
-        for row in range(rows):
-            rise = v.splat(edge, _border_step(row, free_query, costs))
+        bottom = _band_rows(stream, query, 0)[1]
+        for row in range(bottom):
+            rise = v.splat(edge, border_step(row, free_query, costs))
             v.store(edge, 2 * row, rise)
             v.store(edge, 2 * row + 1, v.minus(rise, gap_offset))
-        total = v.splat(first_end, 0 if free_query else -surcharge - rows * gap_extend)
-        result = total
+        # The untilted value at the foot of the last column done.
+        total = v.splat(first_end, 0 if free_query else -surcharge - bottom * gap_extend)
+        result = v.splat(first_end, 0 if free_query else -surcharge - rows * gap_extend)
 
+        top = 0
         for block in range(stream.blocks[query]):
             if v.is_set(stream.cancelled):
                 return
+            old_bottom = bottom
+            top, bottom = _band_rows(stream, query, block)
+            # The band's rim is reached by the gaps that leave the last block.
+            for row in range(old_bottom, bottom):
+                rise = zero
+                if row == old_bottom:
+                    rise = v.minus(v.load(downs, BLOCK - 1), v.load(runs, BLOCK - 1))
+                    rise = v.minus(rise, offset)
+                v.store(edge, 2 * row, rise)
+                v.store(edge, 2 * row + 1, v.minus(rise, gap_offset))
+                total = v.plus(total, untilted(rise, opening, wide_open))
             for c in range(BLOCK):
-                run = v.splat(edge, _border_step(block * BLOCK + c, free_target, costs))
+                run = zero
+                if top == 0:
+                    run = v.splat(edge, border_step(block * BLOCK + c, free_target, costs))
+                elif c == 0:
+                    run = v.minus(v.load(edge, 2 * top - 1), v.load(edge, 2 * top - 2))
+                    run = v.minus(run, offset)
                 v.store(runs, c, run)
                 v.store(downs, c, v.minus(run, gap_offset))
-            for row in range(rows):
-                scores = _row_scores(profile, letters, block, row, codes[np.uint64(start + row)])
+
+            for row in range(top, bottom):
+                letter = codes[np.uint64(start + row)]
+                scores = row_scores(profile, letters, block, row - top, letter)
                 rise, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
                 for c in range(BLOCK):
-                    right, rise, down, run = _difference_cell(
+                    right, rise, down, run = difference_cell(
                         v.load(profile, scores + c),
                         right, rise, v.load(downs, c), v.load(runs, c), opening, bias,
                     )  # fmt: skip
@@ -157,18 +193,16 @@ def sweep_differences(
                 v.store(edge, 2 * row, rise)
                 v.store(edge, 2 * row + 1, right)
 
-            # A difference may wrap, but with the surcharge added it is right as an unsigned number.
             for c in range(BLOCK):
-                step = v.widened(v.plus(v.load(runs, c), opening), total)
-                total = v.plus(total, v.minus(step, wide_open))
-                column = v.splat(total, block * BLOCK + c + 1)
-                kept = v.choose(v.above(column, first_end), v.larger(result, total), total)
-                result = v.choose(v.above(column, last_end), result, kept)
+                total = v.plus(total, untilted(v.load(runs, c), opening, wide_open))
+                if bottom == rows:
+                    column = v.splat(total, block * BLOCK + c + 1)
+                    kept = v.choose(v.above(column, first_end), v.larger(result, total), total)
+                    result = v.choose(v.above(column, last_end), result, kept)
 
         if free_query:
-            for row in range(rows - 1, -1, -1):
-                step = v.widened(v.plus(v.load(edge, 2 * row), opening), total)
-                total = v.minus(total, v.minus(step, wide_open))
+            for row in range(rows - 1, top - 1, -1):
+                total = v.minus(total, untilted(v.load(edge, 2 * row), opening, wide_open))
                 result = v.larger(result, total)
         v.store(out, query, result)
 
@@ -184,7 +218,9 @@ def sweep_local(
     gap_open, gap_extend, limit, give_up = costs
     opening, extending = v.splat(edge, gap_open), v.splat(edge, gap_extend)
     zero = v.splat(edge, 0 if bias is None else bias)
+    least_to_open = v.plus(zero, opening)
     ceiling = v.plus(zero, v.splat(edge, limit))
+    overflowed = v.plus(ceiling, v.splat(edge, 1))
     bests, downs = v.registers(edge, BLOCK), v.registers(edge, BLOCK)
     codes = stream.codes
 
@@ -199,9 +235,11 @@ def sweep_local(
             for c in range(BLOCK):
                 v.store(bests, c, zero)
                 v.store(downs, c, zero)
-            corner = zero
-            for row in range(rows):
-                scores = _row_scores(profile, letters, block, row, codes[np.uint64(start + row)])
+            top, bottom = _band_rows(stream, query, block)
+            corner = v.load(edge, 2 * top - 2) if top else zero
+            for row in range(top, bottom):
+                letter = codes[np.uint64(start + row)]
+                scores = row_scores(profile, letters, block, row - top, letter)
                 diagonal, best = corner, zero
                 corner, right = v.load(edge, 2 * row), v.load(edge, 2 * row + 1)
                 for c in range(BLOCK):
@@ -212,7 +250,7 @@ def sweep_local(
                     if bias is None:
                         opened = v.minus_or_zero(best, opening)
                     else:
-                        opened = v.larger(v.minus(best, opening), zero)
+                        opened = v.minus(v.larger(best, least_to_open), opening)
                     right = v.larger(v.minus(right, extending), opened)
                     v.store(downs, c, v.larger(v.minus(down, extending), opened))
                     result = v.larger(result, best)
@@ -221,7 +259,7 @@ def sweep_local(
                 v.store(edge, 2 * row, best)
                 v.store(edge, 2 * row + 1, right)
             if v.count_true(v.above(result, ceiling)) >= give_up:
-                result = v.plus(ceiling, v.splat(edge, 1))
+                result = overflowed
                 break
         v.store(out, query, v.minus(result, zero))
 

@@ -1,4 +1,4 @@
-"""Run the striped kernel on lists of pairs, each in the narrowest integers that hold it."""
+"""Run the striped and banded kernels on lists of pairs, in the narrowest exact integers."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -7,16 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Codes, Integers, divide_up
-from gpualign.backends.cpu import striped
-from gpualign.backends.cpu.widths import STRIPED_WIDTHS, striped_widths
+from gpualign.backends.checkpoints import Slabs
+from gpualign.backends.cpu import banded, striped
+from gpualign.backends.cpu.widths import STRIPED_WIDTHS, band_fits_32_bits, striped_widths
 from gpualign.backends.gotoh import Cursor, End
 from gpualign.backends.outcomes import OUTCOME, gather_paths
-from gpualign.backends.problem import Problem
+from gpualign.backends.problem import Problem, Scoring
 from gpualign.jit.vectors import aligned_vectors, lane_count
 from gpualign.paths import Paths
 
 # The profile of a longer target would not stay in the cache.
 _LONGEST_CACHED_TARGET = 2048
+
+
+def striped_costs(scoring: Scoring, pack: int) -> striped.Costs:
+    packed = scoring.gap_open * pack, scoring.gap_extend * pack, scoring.tilt * pack
+    return striped.Costs(*packed, scoring.free_query, scoring.free_target)
 
 
 class _Setup:
@@ -25,26 +31,22 @@ class _Setup:
     def __init__(self, problem: Problem, dtype: Any, pack: int, columns: int) -> None:
         scoring = problem.scoring
         self.table = scoring.tilted_table(pack).astype(dtype)
-        self.costs = striped.Costs(
-            scoring.gap_open * pack,
-            scoring.gap_extend * pack,
-            scoring.tilt * pack,
-            scoring.free_query,
-            scoring.free_target,
-        )
+        self.costs = striped_costs(scoring, pack)
         self.floor = 0 if scoring.local else None
         self.lanes = lane_count(dtype)
         self.width = divide_up(columns, self.lanes)
+        room = self.width + self.width % 2  # a band takes vectors in twos
         self.work = striped.Workspace(
-            profile=aligned_vectors(len(self.table) * self.width, dtype),
-            best=aligned_vectors(self.width, dtype),
-            down=aligned_vectors(self.width, dtype),
+            profile=aligned_vectors(len(self.table) * room, dtype),
+            best=aligned_vectors(room, dtype),
+            down=aligned_vectors(room, dtype),
             ramp=aligned_vectors(1, dtype),
+            base=np.zeros(1, np.int64),
             cancelled=problem.cancelled,
         )
 
     def planes(self, vectors: int) -> Any:
-        return np.empty(striped.PLANES * vectors, np.uint8 if self.lanes <= 8 else np.uint16)
+        return striped.new_planes(vectors, self.lanes)
 
 
 def _by_width(
@@ -62,6 +64,32 @@ def _by_width(
             left = left[~fits]
 
 
+def _bands_by_width(
+    problem: Problem, rows: Integers, columns: Integers, paired: Integers
+) -> Iterator[tuple[Integers, Any, int]]:
+    pack = int(problem.pack(np.minimum(rows, columns).max()))
+    lanes = lane_count(np.int32)
+    windows = banded.most_vectors.py_func((rows, columns, paired), lanes) * lanes
+    fits = band_fits_32_bits(problem.scoring, windows, pack)
+    for dtype, chosen in ((np.int32, fits), (np.int64, ~fits)):
+        if chosen.any():
+            yield np.flatnonzero(chosen), dtype, pack
+
+
+def _groups(
+    problem: Problem, rows: Integers, columns: Integers, paired: Integers
+) -> Iterator[tuple[Integers, Any, int]]:
+    """As `_by_width`, with the pairs that have a band apart from the others."""
+    whole, narrow = np.flatnonzero(paired == 0), np.flatnonzero(paired)
+    if len(whole):
+        for where, dtype, pack in _by_width(problem, rows[whole], columns[whole]):
+            yield whole[where], dtype, pack
+    if len(narrow):
+        shapes = rows[narrow], columns[narrow], paired[narrow]
+        for where, dtype, pack in _bands_by_width(problem, *shapes):
+            yield narrow[where], dtype, pack
+
+
 class _Aligned(NamedTuple):
     outcomes: NDArray[Any]
     packs: Integers
@@ -69,7 +97,26 @@ class _Aligned(NamedTuple):
     slot_ends: Integers
 
 
-def _align(problem: Problem, queries: Integers, targets: Integers, trace: bool) -> _Aligned:
+def _align_group(setup: _Setup, listed: striped.Listed, outcomes: Any, trace: bool) -> None:
+    is_banded = listed.paired[0] > 0
+    planes = None
+    if trace:
+        vectors = divide_up(listed.columns, setup.lanes)
+        if is_banded:
+            shapes = listed.rows, listed.columns, listed.paired
+            vectors = banded.most_vectors.py_func(shapes, setup.lanes)
+        planes = setup.planes(int(np.max(listed.rows * vectors)))
+    if is_banded:
+        banded.align_each(setup.table, listed, setup.costs, setup.work, planes, outcomes)
+    else:
+        striped.align_each(
+            setup.table, listed, setup.costs, setup.floor, setup.work, planes, outcomes
+        )
+
+
+def _align(
+    problem: Problem, queries: Integers, targets: Integers, paired: Integers, trace: bool
+) -> _Aligned:
     pool = problem.pool
     rows = pool.lengths[queries]
     columns = pool.lengths[targets]
@@ -77,11 +124,7 @@ def _align(problem: Problem, queries: Integers, targets: Integers, trace: bool) 
     slots = np.empty(slot_ends[-1] if trace else 0, np.uint8)
     outcomes = np.zeros(len(rows), OUTCOME)
     packs = np.ones(len(rows), np.int64)
-    for where, dtype, pack in _by_width(problem, rows, columns):
-        setup = _Setup(problem, dtype, pack, int(columns[where].max()))
-        planes = None
-        if trace:
-            planes = setup.planes(int(np.max(rows[where] * divide_up(columns[where], setup.lanes))))
+    for where, dtype, pack in _groups(problem, rows, columns, paired):
         listed = striped.Listed(
             pool.codes,
             pool.starts[queries[where]],
@@ -90,39 +133,42 @@ def _align(problem: Problem, queries: Integers, targets: Integers, trace: bool) 
             columns[where],
             slots,
             slot_ends[where],
+            paired[where],
         )
         found = outcomes[where]
-        striped.align_each(setup.table, listed, setup.costs, setup.floor, setup.work, planes, found)
+        _align_group(_Setup(problem, dtype, pack, int(columns[where].max())), listed, found, trace)
         problem.stop_if_cancelled()
         outcomes[where] = found
         packs[where] = pack
     return _Aligned(outcomes, packs, slots, slot_ends)
 
 
-def _values(problem: Problem, queries: Integers, targets: Integers) -> Integers:
-    aligned = _align(problem, queries, targets, trace=False)
+def _values(problem: Problem, queries: Integers, targets: Integers, paired: Integers) -> Integers:
+    aligned = _align(problem, queries, targets, paired, trace=False)
     return problem.unpack(aligned.outcomes["value"], aligned.packs)
 
 
-def pair_values(problem: Problem, queries: Integers, targets: Integers) -> Integers:
+def pair_values(
+    problem: Problem, queries: Integers, targets: Integers, paired: Integers
+) -> Integers:
     rows = problem.pool.lengths[queries]
     columns = problem.pool.lengths[targets]
     # The longer sequence goes along the vectors, where a row's fixed cost is best spread.
     cached = np.maximum(rows, columns) <= _LONGEST_CACHED_TARGET
-    swap = np.where(cached, rows > columns, rows <= columns)
+    swap = np.where(cached, rows > columns, rows <= columns) & (paired == 0)
     values = np.empty(len(queries), np.int64)
     if not swap.all():
-        values[~swap] = _values(problem, queries[~swap], targets[~swap])
+        values[~swap] = _values(problem, queries[~swap], targets[~swap], paired[~swap])
     if swap.any():
-        values[swap] = _values(problem.transposed, targets[swap], queries[swap])
+        values[swap] = _values(problem.transposed, targets[swap], queries[swap], paired[swap])
     return values
 
 
-def trace_whole(problem: Problem, queries: Integers, targets: Integers) -> Paths:
-    return gather_paths(*_align(problem, queries, targets, trace=True))
+def trace_whole(problem: Problem, queries: Integers, targets: Integers, paired: Integers) -> Paths:
+    return gather_paths(*_align(problem, queries, targets, paired, trace=True))
 
 
-class StripedSlabs:
+class _StripedSlabs:
     def __init__(self, problem: Problem, query: int, target: int) -> None:
         pool = problem.pool
         self.problem = problem
@@ -156,3 +202,51 @@ class StripedSlabs:
         slot = np.empty(cursor.row + cursor.column, np.uint8)
         *reached, count = striped.walk(planes, setup.width, first, tuple(cursor), setup.costs, slot)
         return slot[len(slot) - count :].copy(), Cursor(*reached)
+
+
+class _BandedSlabs:
+    def __init__(self, problem: Problem, query: int, target: int, paired: int) -> None:
+        pool = problem.pool
+        self.problem = problem
+        self.query = pool[query]
+        self.shape = len(self.query), len(pool[target]), paired
+        _, dtype, pack = next(_bands_by_width(problem, *np.array(self.shape)[:, None]))
+        self.setup = setup = _Setup(problem, dtype, pack, len(pool[target]))
+        banded.prepare(setup.table, self.query, pool[target], paired, setup.costs, setup.work)
+        self.top = self._frontier(0)
+
+    def _window(self, row: int) -> slice:
+        start, stop = banded.window.py_func(row, self.shape, self.setup.lanes)
+        return slice(2 * start * self.setup.lanes, 2 * stop * self.setup.lanes)
+
+    def _frontier(self, row: int) -> Any:
+        work, window = self.setup.work, self._window(row)
+        return work.best[window].copy(), work.down[window].copy(), work.base[0]
+
+    def _fill(self, first: int, last: int, above: Any, planes: Any) -> End:
+        work, window = self.setup.work, self._window(first)
+        work.best[window], work.down[window], work.base[0] = above or self.top
+        costs = self.setup.costs
+        return End(*banded.fill(self.query, self.shape, (first, last), costs, work, planes))
+
+    def fill(self, first: int, last: int, above: Any) -> tuple[Any, End]:
+        end = self._fill(first, last, above, None)
+        return self._frontier(last), end
+
+    def walk(self, first: int, above: Any, cursor: Cursor) -> tuple[Codes, Cursor]:
+        setup = self.setup
+        vectors = banded.most_vectors.py_func(self.shape, setup.lanes)
+        planes = setup.planes((cursor.row - first) * vectors)
+        self._fill(first, cursor.row, above, planes)
+        self.problem.stop_if_cancelled()
+        slot = np.empty(cursor.row + cursor.column, np.uint8)
+        *reached, count = banded.walk(
+            planes, setup.work.best, self.shape, first, tuple(cursor), setup.costs, slot
+        )
+        return slot[len(slot) - count :].copy(), Cursor(*reached)
+
+
+def slabs_of(problem: Problem, query: int, target: int, paired: int) -> Slabs:
+    if paired:
+        return _BandedSlabs(problem, query, target, paired)
+    return _StripedSlabs(problem, query, target)

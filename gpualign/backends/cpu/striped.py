@@ -45,16 +45,22 @@ class Listed(NamedTuple):
     columns: Integers
     slots: Codes
     slot_ends: Integers
+    paired: Integers
 
 
 class Workspace(NamedTuple):
-    """`best` and `down` hold one row; `ramp` is one vector."""
+    """`best` and `down` hold one row. `ramp` is one vector, and `base` one number for banded.py."""
 
     profile: Any
     best: Any
     down: Any
     ramp: Any
+    base: Integers
     cancelled: Codes
+
+
+def new_planes(vectors: int, lanes: int) -> Any:
+    return np.empty(PLANES * vectors, np.uint8 if lanes <= 8 else np.uint16)
 
 
 @helper
@@ -63,7 +69,7 @@ def _width(columns: int, like: Any) -> int:
 
 
 @helper
-def _border(position: int, free: bool, costs: Costs) -> int:
+def border_value(position: int, free: bool, costs: Costs) -> int:
     if free or position == 0:
         return position * costs.tilt
     return costs.gap_extend - costs.gap_open
@@ -72,6 +78,54 @@ def _border(position: int, free: bool, costs: Costs) -> int:
 @helper
 def _extended(gap: Vector, extending: Vector, floor: Any) -> Vector:
     return gap if floor is None else v.minus(gap, extending)
+
+
+@helper
+def note_sources(
+    planes: Any, place: int, best: Vector, down: Vector, without_right: Vector, starts: int
+) -> None:
+    """Above implies diagonal here, so "above alone" is free to mean a start."""
+    word = np.uint64(PLANES * place)
+    planes[word + np.uint64(_FROM_ABOVE)] = v.as_bits(v.equal(best, down)) | starts
+    planes[word + np.uint64(_FROM_DIAGONAL)] = v.as_bits(v.equal(best, without_right)) & ~starts
+
+
+@helper
+def note_gaps(planes: Any, place: int, down: Vector, right: Vector, opened: Vector) -> None:
+    word = np.uint64(PLANES * place)
+    planes[word + np.uint64(_EXTENDS_DOWN)] = v.as_bits(v.at_least(down, opened))
+    planes[word + np.uint64(_EXTENDS_RIGHT)] = v.as_bits(v.above(right, opened))
+
+
+@helper
+def move_into(planes: Any, place: int, lane: int, move_out: int) -> int:
+    """The move that reaches a cell, given the one that leaves it."""
+    word = PLANES * place
+    extends = _EXTENDS_DOWN if move_out == QUERY_ONLY else _EXTENDS_RIGHT
+    if move_out != BOTH and planes[word + extends] >> lane & 1:
+        return move_out
+    from_diagonal = planes[word + _FROM_DIAGONAL] >> lane & 1
+    if planes[word + _FROM_ABOVE] >> lane & 1:
+        return QUERY_ONLY if from_diagonal else FINISHED
+    return BOTH if from_diagonal else TARGET_ONLY
+
+
+@helper
+def leave_slab(
+    row: int, column: int, move: int, costs: Costs, slot: Codes, count: int
+) -> tuple[int, int, int, int]:
+    """Finish a walk. On a border, what is left of it is the gap that the alignment starts with."""
+    if row > 0 and column > 0:
+        return row, column, move, count
+    while row > 0 and not costs.free_query:
+        row -= 1
+        count += 1
+        slot[len(slot) - count] = QUERY_ONLY
+    while column > 0 and not costs.free_target:
+        column -= 1
+        count += 1
+        slot[len(slot) - count] = TARGET_ONLY
+    return row, column, FINISHED, count
 
 
 @compiled
@@ -92,22 +146,21 @@ def prepare(table: Any, target: Codes, costs: Costs, work: Workspace) -> None:
     for lane in range(lanes):
         work.ramp[lane] = lane * width * (costs.gap_extend - costs.tilt)
         for vector in range(width):
-            top = _border(lane * width + vector + 1, costs.free_target, costs)
+            top = border_value(lane * width + vector + 1, costs.free_target, costs)
             best[vector * lanes + lane] = top
             down[vector * lanes + lane] = top - costs.gap_open + costs.tilt
 
 
 @helper
-def _first_column_of(value: int, row: Any, width: int) -> int:
-    found = width * v.lanes_of(row)
-    for vector in range(width):
-        hits = v.as_bits(v.equal(v.load(row, vector), v.splat(row, value)))
-        if hits:
-            lane = 0
-            while not hits >> lane & 1:
-                lane += 1
-            found = min(found, lane * width + vector)
-    return found + 1
+def _first_column_of(value: int, highest: Vector, row: Any, width: int) -> int:
+    """`highest` has each lane's best, and an earlier lane has earlier columns."""
+    hits = v.as_bits(v.equal(highest, v.splat(row, value)))
+    lane = vector = 0
+    while not hits >> lane & 1:
+        lane += 1
+    while row[np.uint64(vector * v.lanes_of(row) + lane)] != value:
+        vector += 1
+    return lane * width + vector + 1
 
 
 @compiled
@@ -136,9 +189,9 @@ def fill(
         if v.is_set(work.cancelled):
             break
         scores = query[row - 1] * width
-        corner = v.splat(bests, _border(row - 1, costs.free_query, costs))
+        corner = v.splat(bests, border_value(row - 1, costs.free_query, costs))
         diagonal = v.shifted_in(v.load(bests, width - 1), corner)
-        border = v.splat(bests, _border(row, costs.free_query, costs))
+        border = v.splat(bests, border_value(row, costs.free_query, costs))
         leaving = border
         highest = zero
         for vector in range(width):
@@ -166,15 +219,10 @@ def fill(
             down_on = _extended(down, extending, floor)
             right_on = _extended(right, extending, floor)
             if planes is not None:
-                from_above = v.equal(best, down)
-                from_diagonal = v.equal(best, without_right)
                 starts = 0 if floor is None else v.as_bits(v.equal(best, zero))
-                word = np.uint64(PLANES * ((row - first - 1) * width + vector))
-                # Above implies diagonal here, so "above alone" is free to mean a start.
-                planes[word + np.uint64(_FROM_ABOVE)] = v.as_bits(from_above) | starts
-                planes[word + np.uint64(_FROM_DIAGONAL)] = v.as_bits(from_diagonal) & ~starts
-                planes[word + np.uint64(_EXTENDS_DOWN)] = v.as_bits(v.at_least(down_on, opened))
-                planes[word + np.uint64(_EXTENDS_RIGHT)] = v.as_bits(v.above(right_on, opened))
+                place = (row - first - 1) * width + vector
+                note_sources(planes, place, best, down, without_right, starts)
+                note_gaps(planes, place, down_on, right_on, opened)
             v.store(bests, vector, best)
             v.store(downs, vector, v.larger(down_on, opened))
             # Either gives the same; with direction bits to wait for, the fewer operations win.
@@ -185,7 +233,7 @@ def fill(
         if floor is not None:
             if v.as_bits(v.above(highest, v.splat(bests, max(end_value, -1)))):
                 end_value, end_row = v.largest_lane(highest), row
-                end_column = _first_column_of(end_value, bests, width)
+                end_column = _first_column_of(end_value, highest, bests, width)
         elif costs.free_query and row < len(query):
             value = bests[last_slot] - (row + columns) * costs.tilt
             if value > end_value:
@@ -193,7 +241,7 @@ def fill(
 
     if floor is None and last == len(query):
         for column in range(0 if costs.free_target else columns, columns + 1):
-            value = _border(last, costs.free_query, costs)
+            value = border_value(last, costs.free_query, costs)
             if column:
                 value = bests[(column - 1) % width * lanes + (column - 1) // width]
             value -= (last + column) * costs.tilt
@@ -211,19 +259,9 @@ def walk(
     lane, vector = divmod(column - 1, width)
     count = 0
     while row > first and column > 0:
-        word = PLANES * ((row - first - 1) * width + vector)
-        extends = _EXTENDS_DOWN if move == QUERY_ONLY else _EXTENDS_RIGHT
-        if move == BOTH or not planes[word + extends] >> lane & 1:
-            from_above = planes[word + _FROM_ABOVE] >> lane & 1
-            from_diagonal = planes[word + _FROM_DIAGONAL] >> lane & 1
-            if from_above and not from_diagonal:
-                return row, column, FINISHED, count
-            if from_above:
-                move = QUERY_ONLY
-            elif from_diagonal:
-                move = BOTH
-            else:
-                move = TARGET_ONLY
+        move = move_into(planes, (row - first - 1) * width + vector, lane, move)
+        if move == FINISHED:
+            return row, column, FINISHED, count
         count += 1
         slot[len(slot) - count] = move
         if move != TARGET_ONLY:
@@ -234,17 +272,7 @@ def walk(
             if vector < 0:
                 lane -= 1
                 vector = width - 1
-    if row > 0 and column > 0:
-        return row, column, move, count
-    while row > 0 and not costs.free_query:
-        row -= 1
-        count += 1
-        slot[len(slot) - count] = QUERY_ONLY
-    while column > 0 and not costs.free_target:
-        column -= 1
-        count += 1
-        slot[len(slot) - count] = TARGET_ONLY
-    return row, column, FINISHED, count
+    return leave_slab(row, column, move, costs, slot, count)
 
 
 @compiled

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign.arrays import Flags, Integers
+from gpualign.backends.cpu.banded import ROWS_BETWEEN_BASES
 from gpualign.backends.cpu.lanes import BLOCK
 from gpualign.backends.problem import Problem, Scoring
 from gpualign.jit.vectors import lane_count
@@ -59,13 +60,14 @@ def local_limit(scoring: Scoring, pack: int, lanes: Lanes) -> int:
 def local_lanes(scoring: Scoring, pack: int, wider_than: int) -> Lanes | None:
     """Lanes of more than `wider_than` bytes for `sweep_local`, which detects its own overflow.
 
-    Cells and gaps never fall below 0, so nothing falls further than one penalty or one score.
+    Cells and gaps never fall below 0, so nothing falls further than one extension or one score.
     """
-    depth = max(scoring.gap_open, -int(scoring.clamped.min())) * pack
-    typical = _TYPICAL_LOCAL_COLUMNS * scoring.highest * pack
+    depth = max(scoring.gap_extend, -int(scoring.clamped.min())) * pack
+    largest_step = max(depth, scoring.gap_open * pack)
+    typical = max(_TYPICAL_LOCAL_COLUMNS * scoring.highest, scoring.gap_open) * pack
     biased = Lanes(np.int16, bias=np.iinfo(np.int16).min + depth)
     for lanes in (Lanes(np.int8), biased, Lanes(np.int32)):
-        if np.dtype(lanes.dtype).itemsize <= wider_than or depth > np.iinfo(lanes.dtype).max:
+        if np.dtype(lanes.dtype).itemsize <= wider_than or largest_step > np.iinfo(lanes.dtype).max:
             continue
         if local_limit(scoring, pack, lanes) >= typical:
             return lanes
@@ -87,3 +89,18 @@ def striped_widths(problem: Problem, rows: Integers, columns: Integers, pack: An
     if problem.identities:  # few pairs would fit 16 bits, which is not worth compiling for
         return np.maximum(widths, STRIPED_WIDTHS.index(np.int32))
     return widths
+
+
+def band_fits_32_bits(scoring: Scoring, columns: Integers, pack: int) -> Flags:
+    """For banded.py, whose windows have at most this many columns.
+
+    The base is a window's first cell. Two gaps reach from it to every cell before the next base, so
+    none lies more than `depth` below. A path to one of them crosses the base's column or row, from
+    where a gap reaches the base; after that it gains at most one tilted column a step. The border
+    lies no further below than one such column and `depth`, and all must stay above -2^30.
+    """
+    gain = float(scoring.highest + 2 * scoring.gap_extend + 1)
+    steps = columns + 2 * ROWS_BETWEEN_BASES
+    return ((steps * gain + scoring.depth) * pack < 2**31) & (
+        2 * (gain + scoring.depth) * pack < 2**30
+    )

@@ -7,21 +7,26 @@ from queue import SimpleQueue
 import numpy as np
 
 from gpualign.arrays import Floats, Integers
+from gpualign.backends.bands import Costs, listed_bands
 from gpualign.backends.cuda import batches
+from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.choosing import choose_on_device
 from gpualign.backends.cuda.gpu import Channel, Result, open_gpu
 from gpualign.backends.cuda.powers import LARGEST_SIZE, launch_powers
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
-from gpualign.backends.cuda.variants import POWERS, SELECT
+from gpualign.backends.cuda.variants import BITS, PAIR_SHAPE, POWERS, SELECT
 from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile
+from gpualign.backends.tile import Counted, Tile
 from gpualign.errors import DeviceError, InputError
 from gpualign.paths import Paths
 
 # Each holds a tile's values, and more would only wait for the host's memory.
 _MOST_DELIVERING_PER_GPU = 4
+# Estimates from instruction counts. They choose between ways to the same result.
+_COST_OF_A_LISTED_CELL = 4
+_CELLS_PER_BIT_PARALLEL_CELL = 4
 
 
 class CudaBackend:
@@ -67,7 +72,31 @@ class CudaBackend:
             launches = plan_launches(problem, everything, gpu.architecture, gpu.processors)
             gpu.kernels.start_compiling(launch.variant for launch in launches if launch.variant)
 
-    def tile(self, problem: Problem, tile: Tile) -> Integers:
+    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
+        """Only pairs.cu has bands: the strips of tile.cu are as wide as its sequences' bands."""
+        list_margin = None if problem.scoring.local else PAIR_SHAPE.strip
+        if tile is None:
+            return Costs(list_margin=list_margin)
+        can_filter = suits_bits(problem, tile)
+        listed = _COST_OF_A_LISTED_CELL
+        if problem.is_edit_distance and can_filter:
+            listed *= _CELLS_PER_BIT_PARALLEL_CELL
+        return Costs(listed, list_margin, None, can_filter)
+
+    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        def compute(channel: Channel) -> Chosen:
+            channel.gpu.kernels.start_compiling([BITS, SELECT])
+            proven(channel, BITS)
+            proven(channel, SELECT)
+            common = launch_bits(channel, problem, tile, floors)
+            return choose_on_device(channel, common, tile, floors)
+
+        return self.run(compute)
+
+    def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
+        return Counted.nothing(tile)
+
+    def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
         self._look_ahead(problem, tile)
         return self.run(
             lambda channel: channel.download(batches.tile_on_device(channel, problem, tile))
@@ -83,11 +112,17 @@ class CudaBackend:
         self._look_ahead(problem, tile)
         return self.run(compute)
 
-    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
-        return self.run(lambda channel: batches.pair_values(channel, problem, queries, targets))
+    def pairs(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Integers:
+        listed = problem, queries, targets, listed_bands(problem, paired, len(queries))
+        return self.run(lambda channel: batches.pair_values(channel, *listed))
 
-    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
-        return self.run(lambda channel: batches.pair_paths(channel, problem, queries, targets))
+    def paths(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Paths:
+        listed = problem, queries, targets, listed_bands(problem, paired, len(queries))
+        return self.run(lambda channel: batches.pair_paths(channel, *listed))
 
     def powers(self, matrix: Floats, exponents: Integers) -> Floats:
         if len(matrix) > LARGEST_SIZE:

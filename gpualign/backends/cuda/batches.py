@@ -8,10 +8,12 @@ import numpy as np
 
 from gpualign.arrays import Integers
 from gpualign.backends.checkpoints import paths_in_bounded_memory
+from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.pairs import DeviceSlabs, PairBatch, pair_variant
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import Launch, edge_bytes, launch_tile, plan_launches, value_type
+from gpualign.backends.cuda.variants import BITS
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Tile
 from gpualign.paths import Paths
@@ -32,7 +34,12 @@ def _attempt(channel: Channel, size: int, divisible: bool, run: Callable[[], obj
 
 
 def _in_batches(
-    channel: Channel, problem: Problem, queries: Integers, targets: Integers, trace: bool
+    channel: Channel,
+    problem: Problem,
+    queries: Integers,
+    targets: Integers,
+    paired: Integers,
+    trace: bool,
 ) -> list[tuple[Integers, Any]]:
     """The values or paths of the pairs, in as few batches as memory allows."""
     waiting = [np.arange(len(queries))]
@@ -45,7 +52,7 @@ def _in_batches(
         problem.stop_if_cancelled()
         where = waiting.pop()
         pairs = problem, queries[where], targets[where]
-        batch = PairBatch(*pairs, proven(channel, pair_variant(*pairs, trace)))
+        batch = PairBatch(*pairs, paired[where], proven(channel, pair_variant(*pairs, trace)))
         if not _attempt(
             channel, batch.bytes_needed, len(where) > 1, partial(compute, where, batch)
         ):
@@ -54,25 +61,30 @@ def _in_batches(
 
 
 def pair_values(
-    channel: Channel, problem: Problem, queries: Integers, targets: Integers
+    channel: Channel, problem: Problem, queries: Integers, targets: Integers, paired: Integers
 ) -> Integers:
     values = np.empty(len(queries), np.int64)
-    for where, found in _in_batches(channel, problem, queries, targets, trace=False):
+    for where, found in _in_batches(channel, problem, queries, targets, paired, trace=False):
         values[where] = found
     return values
 
 
-def pair_paths(channel: Channel, problem: Problem, queries: Integers, targets: Integers) -> Paths:
-    def trace_whole(problem: Problem, queries: Integers, targets: Integers) -> Paths:
-        return Paths.joined(_in_batches(channel, problem, queries, targets, True), len(queries))
+def pair_paths(
+    channel: Channel, problem: Problem, queries: Integers, targets: Integers, paired: Integers
+) -> Paths:
+    def trace_whole(
+        problem: Problem, queries: Integers, targets: Integers, paired: Integers
+    ) -> Paths:
+        parts = _in_batches(channel, problem, queries, targets, paired, trace=True)
+        return Paths.joined(parts, len(queries))
 
-    def slabs_of(problem: Problem, query: int, target: int) -> DeviceSlabs:
+    def slabs_of(problem: Problem, query: int, target: int, paired: int) -> DeviceSlabs:
         for trace in (False, True):
             proven(channel, pair_variant(problem, np.array([query]), np.array([target]), trace))
-        return DeviceSlabs(channel, problem, query, target)
+        return DeviceSlabs(channel, problem, query, target, paired)
 
     return paths_in_bounded_memory(
-        problem, queries, targets, trace_whole, slabs_of, bytes_per_cell=0.5
+        problem, queries, targets, paired, trace_whole, slabs_of, bytes_per_cell=0.5
     )
 
 
@@ -85,7 +97,7 @@ def _fill_by_pairs(
         return
     found = np.zeros(part.shape, values.dtype)
     found[lanes, streamed] = pair_values(
-        channel, problem, part.queries[streamed], part.targets[lanes]
+        channel, problem, part.queries[streamed], part.targets[lanes], np.zeros_like(lanes)
     )
     for target, row in zip(launch.targets.tolist(), found, strict=True):
         values[target, launch.queries.start : launch.queries.stop].set(row, channel.stream)
@@ -94,6 +106,9 @@ def _fill_by_pairs(
 
 def tile_on_device(channel: Channel, problem: Problem, tile: Tile) -> Any:
     """Queue all of a tile's work, and give the array on the device that it fills."""
+    if problem.is_edit_distance and suits_bits(problem, tile):
+        proven(channel, BITS)
+        return launch_bits(channel, problem, tile, None)
     gpu = channel.gpu
     waiting = list(plan_launches(problem, tile, gpu.architecture, gpu.processors))
     gpu.kernels.start_compiling(launch.variant for launch in waiting if launch.variant)

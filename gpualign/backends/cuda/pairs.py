@@ -1,5 +1,6 @@
 """Launch pairs.cu: listed pairs, long pairs and traceback."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ class PairBatch:
         problem: Problem,
         queries: Integers,
         targets: Integers,
+        paired: Integers,
         variant: Variant,
         slab: range | None = None,
     ) -> None:
@@ -79,9 +81,12 @@ class PairBatch:
         slab_rows = np.minimum(rows, self.slab.stop) - self.slab.start
         strips = divide_up(columns, PAIR_SHAPE.strip)
         lanes = strips * PAIR_SHAPE.group
+        self.is_banded = bool(paired.any())
+        self.below, self.above = int((rows - paired).max()), int((columns - paired).max())
+        strip_rows = np.minimum(slab_rows, PAIR_SHAPE.strip + rows + columns - 2 * paired + 1)
         direction_words = np.zeros_like(lanes)
         if variant.trace:
-            direction_words = lanes * (slab_rows + PAIR_SHAPE.group)
+            direction_words = lanes * (strip_rows + PAIR_SHAPE.group)
         self.strips = int(strips.max())
         self.slot_ends = np.cumsum(slab_rows + columns + self.slab.start)
         self.table = struct_rows(
@@ -89,6 +94,8 @@ class PairBatch:
             rows=rows,
             target=pool.starts[targets],
             columns=columns,
+            paired=paired,
+            strip_rows=strip_rows,
             edges=starts_of(slab_rows),
             lanes=starts_of(lanes),
             directions=starts_of(direction_words),
@@ -127,6 +134,29 @@ class PairBatch:
         blocks = divide_up(len(self.table), _THREADS)
         kernel((blocks,), (_THREADS,), (*self._header(), self.pairs, *arrays))
 
+    def _new_edges(self, cupy: Any) -> Any:
+        """In a band, a strip reads some edges that no other has written: those of two gaps."""
+        if not self.is_banded:
+            return cupy.empty(max(8, self.edge_bytes), np.uint8)
+        scoring, word = self.problem.scoring, self.variant.arithmetic.word_bytes
+        opening = (scoring.tilt - scoring.gap_open) * self.pack
+        edge = np.array([2 * opening, 3 * opening], f"i{word}")
+        return cupy.asarray(np.tile(edge, max(1, self.edge_bytes // edge.nbytes)))
+
+    def _waves(self, chunk_rows: int) -> Iterator[tuple[int, range]]:
+        """Each wave, with the strips that have a patch in it in any pair's band."""
+        strips = np.arange(self.strips)
+        tops = strips * PAIR_SHAPE.strip - self.above - 1
+        bottoms = (strips + 1) * PAIR_SHAPE.strip + self.below
+        tops, bottoms = np.clip([tops, bottoms], self.slab.start, self.slab.stop) - self.slab.start
+        first_waves = strips + tops // chunk_rows
+        wave_stops = strips + divide_up(bottoms, chunk_rows)
+        waves = np.arange(wave_stops[-1])
+        starts = np.searchsorted(wave_stops, waves, side="right")
+        stops = np.searchsorted(first_waves, waves, side="right")
+        for wave in np.flatnonzero(starts < stops).tolist():
+            yield wave, range(starts[wave], stops[wave])
+
     def fill(self, channel: Channel, above: Any = None) -> None:
         cupy = channel.cupy
         problem = self.problem
@@ -135,7 +165,7 @@ class PairBatch:
             cupy.empty(self.lane_bytes, np.uint8) if above is None else channel.duplicate(above)
         )
         self.directions = cupy.empty(max(8, self.direction_bytes), np.uint8)
-        edges = cupy.empty(max(8, self.edge_bytes), np.uint8)
+        edges = self._new_edges(cupy)
         table = cupy.asarray(problem.scoring.tilted_table(self.pack))
         codes = channel.gpu.codes(problem.pool)
         arrays = table, codes, self.pairs, edges, self.lanes, self.directions
@@ -148,10 +178,7 @@ class PairBatch:
 
         count = len(self.table)
         chunk_rows = _COARSE_CHUNK if count >= _MANY_PAIRS else _FINE_CHUNK
-        chunks = divide_up(len(self.slab), chunk_rows)
-        waves = self.strips + chunks - 1 if chunks else 0
-        for wave in range(waves):
-            strips = range(max(0, wave - chunks + 1), min(wave + 1, self.strips))
+        for wave, strips in self._waves(chunk_rows):
             blocks = divide_up(len(strips) * count * PAIR_SHAPE.group, threads)
             header = self._header(chunk_rows, wave, strips.start, copy_bits)
             kernel((blocks,), (threads,), (*header, *arrays), shared_mem=shared)
@@ -183,12 +210,15 @@ class PairBatch:
 class DeviceSlabs:
     """One long pair, slab by slab. A frontier is the lanes' state, left on the device."""
 
-    def __init__(self, channel: Channel, problem: Problem, query: int, target: int) -> None:
+    def __init__(
+        self, channel: Channel, problem: Problem, query: int, target: int, paired: int
+    ) -> None:
         self.channel = channel
         self.pair = problem, np.array([query]), np.array([target])
+        self.paired = np.array([paired])
 
     def _filled(self, slab: range, above: Any, trace: bool) -> PairBatch:
-        batch = PairBatch(*self.pair, pair_variant(*self.pair, trace), slab)
+        batch = PairBatch(*self.pair, self.paired, pair_variant(*self.pair, trace), slab)
         batch.fill(self.channel, above)
         return batch
 

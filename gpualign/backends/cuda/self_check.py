@@ -2,18 +2,20 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gpualign.backends.cuda.bits import launch_bits
 from gpualign.backends.cuda.choosing import choose_on_device
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.pairs import PairBatch
 from gpualign.backends.cuda.powers import launch_powers
 from gpualign.backends.cuda.scatter import DeviceMatrix
 from gpualign.backends.cuda.tiles import Launch, launch_tile, value_type
-from gpualign.backends.cuda.variants import INT64, POWERS, SCATTER, SELECT, Variant, narrowest
+from gpualign.backends.cuda.variants import BITS, INT64, POWERS, SCATTER, SELECT, Variant, narrowest
 from gpualign.backends.floors import RULES, Floors, choose
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.backends.reference import ReferenceBackend
@@ -70,14 +72,18 @@ def _aligns_rightly(channel: Channel, variant: Variant) -> bool:
     for problem, tile in _cases(variant):
         lanes, streamed = tile.needed()
         pairs = problem, tile.queries[streamed], tile.targets[lanes]
+        bands = np.zeros_like(lanes)
+        if variant.file == "pairs.cu" and not variant.local:
+            counting = replace(problem, identities=True)
+            bands[-1:] = reference.paths(counting, pairs[1][-1:], pairs[2][-1:]).paired
         if variant.trace:
-            found = PairBatch(*pairs, variant).paths(channel)
+            found = PairBatch(*pairs, bands, variant).paths(channel)
             expected: Any = reference.paths(*pairs)
             if not all(np.array_equal(found[k], column) for k, column in enumerate(expected)):
                 return False
             continue
         if variant.file == "pairs.cu":
-            values = PairBatch(*pairs, variant).values(channel)
+            values = PairBatch(*pairs, bands, variant).values(channel)
         else:
             on_device = channel.cupy.zeros(tile.shape, value_type(problem, tile))
             whole = Launch(np.arange(len(tile.targets)), range(len(tile.queries)), variant)
@@ -114,6 +120,22 @@ def _chooses_rightly(channel: Channel) -> bool:
     return True
 
 
+def _compares_bits_rightly(channel: Channel) -> bool:
+    rng = np.random.default_rng(1)
+    ancestor = rng.integers(0, _LETTERS, 100, np.uint8)
+    pool = Pool.of([rng.permutation(ancestor)[:5], *(ancestor[k:] for k in (68, 67, 9, 0))])
+    members = np.arange(len(pool.lengths))
+    tile = Tile(members, members, np.array([0, 0, 1, 1, 2]))
+    unit = Scoring.for_mode(np.eye(_LETTERS, dtype=np.int64) - 1, 1, 1, "global", missing=(1,))
+    problem, reference = Problem(pool, unit), ReferenceBackend()
+    scores = channel.download(launch_bits(channel, problem, tile, None))
+    floors = Floors(pool.lengths // 2, pool.lengths // 2, "mean")
+    common = choose(channel.download(launch_bits(channel, problem, tile, floors)), tile, floors)
+    return np.array_equal(scores, reference.tile(problem, tile)) and np.array_equal(
+        common, reference.common_above(problem, tile, floors)
+    )
+
+
 def _raises_to_powers_rightly(channel: Channel) -> bool:
     matrix = np.random.default_rng(1).dirichlet(np.ones(5) / 4, 5)
     exponents = np.array([0, 1, 2, 13])
@@ -123,6 +145,7 @@ def _raises_to_powers_rightly(channel: Channel) -> bool:
 
 def proven(channel: Channel, variant: Variant, again: bool = False) -> Variant:
     small = {
+        BITS: _compares_bits_rightly,
         SCATTER: _scatters_rightly,
         SELECT: _chooses_rightly,
         POWERS: _raises_to_powers_rightly,

@@ -108,8 +108,8 @@ class Variant(NamedTuple):
         return " ".join(traits)
 
 
-SMALL_KERNELS = SCATTER, SELECT, POWERS = tuple(
-    map(Variant, ("scatter.cu", "select.cu", "powers.cu"))
+SMALL_KERNELS = BITS, SCATTER, SELECT, POWERS = tuple(
+    map(Variant, ("bits.cu", "scatter.cu", "select.cu", "powers.cu"))
 )
 
 

@@ -1,0 +1,76 @@
+"""Run the bit-parallel kernels on a tile, a group of targets at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.arrays import Flags, Integers, divide_up
+from gpualign.backends.cpu import bits
+from gpualign.backends.cpu.groups import GROUP, LONGEST_QUERY
+from gpualign.backends.floors import RULES, Chosen, Floors
+from gpualign.backends.problem import Problem
+from gpualign.backends.tile import Tile
+from gpualign.jit.vectors import aligned_vectors
+
+_OUT_OF_REACH = 1 << 29  # a floor; two of them still add up in 32 bits
+
+
+def suits_bits(problem: Problem, tile: Tile) -> bool:
+    return problem.pool.lengths[[tile.queries[-1], tile.targets[-1]]].max() <= LONGEST_QUERY
+
+
+def _in_lanes(values: Integers, filler: int) -> NDArray[np.int32]:
+    padded = np.full(GROUP, filler, np.int32)
+    padded[: len(values)] = values
+    return padded
+
+
+def _groups(
+    problem: Problem, tile: Tile, word_bits: int, counts: Flags
+) -> Iterator[tuple[slice, int, bits.Group]]:
+    """Each group's positions, the first query that it needs, and what the kernels take."""
+    pool = problem.pool
+    starts, rows = pool.starts[tile.queries], pool.lengths[tile.queries]
+    edge = aligned_vectors(bits.VECTORS * int(rows[-1]), np.int32)
+    for lane in range(0, len(tile.targets), GROUP):
+        lanes = slice(lane, lane + GROUP)
+        top = int(tile.first[lane])
+        columns = pool.lengths[tile.targets[lanes]]
+        words = divide_up(int(columns[-1]), word_bits)
+        masks = aligned_vectors(words * len(counts) * bits.VECTORS, np.int32)
+        target_starts = pool.starts[tile.targets[lanes]]
+        bits.build_masks(pool.codes, target_starts, columns, counts, word_bits, masks)
+        needed = np.searchsorted(tile.first[lanes], np.arange(top, len(rows)), side="right")
+        queries = pool.codes, starts[top:], rows[top:], needed
+        yield (
+            lanes,
+            top,
+            bits.Group(
+                masks, len(counts), _in_lanes(columns, 0), *queries, edge, problem.cancelled
+            ),
+        )
+        problem.stop_if_cancelled()
+
+
+def common_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+    counts = ~np.isin(np.arange(len(problem.scoring.table)), problem.scoring.missing)
+    parts = []
+    for lanes, top, group in _groups(problem, tile, bits.COMMON_BITS, counts):
+        chosen = np.empty((3, int(group.needed.sum())), np.int64)
+        of_targets = _in_lanes(floors.targets[lanes], _OUT_OF_REACH)
+        rule = RULES.index(floors.rule)
+        count = bits.sweep_common(group, of_targets, floors.queries[top:], rule, chosen)
+        parts.append(chosen[:, :count] + [[lanes.start], [top], [0]])
+    return Chosen(*np.concatenate(parts, axis=1))
+
+
+def edit_scores(problem: Problem, tile: Tile) -> Integers:
+    scoring = problem.scoring
+    values = np.empty(tile.shape, np.int64)
+    every_letter = np.ones(len(scoring.table), bool)
+    for lanes, top, group in _groups(problem, tile, bits.EDIT_BITS, every_letter):
+        edits = aligned_vectors(bits.VECTORS * len(group.rows), np.int32).reshape(-1, GROUP)
+        bits.sweep_edits(group, edits)
+        bits.deliver_edits(group, edits, scoring.edit_step, scoring.gap_extend, values[lanes, top:])
+    return values

@@ -1,0 +1,67 @@
+"""One short pair in one call of compiled code, with everything else worked out beforehand."""
+
+from typing import Any
+
+import numpy as np
+
+from gpualign.arrays import Codes
+from gpualign.backends.cpu import striped
+from gpualign.backends.cpu.pairs import striped_costs
+from gpualign.backends.cpu.widths import STRIPED_WIDTHS, striped_widths
+from gpualign.backends.problem import Problem
+from gpualign.jit import vectors as v
+from gpualign.jit.compiling import compiled
+from gpualign.paths import BOTH
+
+
+@compiled
+def _align(
+    table: Any, costs: Any, query: Codes, target: Codes, floor: Any, planes: Any, slot: Codes
+) -> tuple[int, int, int, int]:
+    """Its arguments are plain, since Numba takes longer to read a named tuple than to align."""
+    lanes = v.lanes_of(table)
+    width = (len(target) + lanes - 1) // lanes
+    work = striped.Workspace(
+        np.empty(len(table) * width * lanes, table.dtype),
+        np.empty(width * lanes, table.dtype),
+        np.empty(width * lanes, table.dtype),
+        np.empty(lanes, table.dtype),
+        np.zeros(1, np.int64),
+        np.zeros(1, np.uint8),
+    )
+    named = striped.Costs(costs[0], costs[1], costs[2], costs[3] != 0, costs[4] != 0)
+    top = np.int64(0)
+    striped.prepare(table, target, named, work)
+    value, row, column = striped.fill(
+        query, len(target), (top, len(query)), named, floor, work, planes
+    )
+    if planes is None:
+        return value, row, column, 0
+    cursor = row, column, np.int64(BOTH)
+    return value, row, column, striped.walk(planes, width, top, cursor, named, slot)[3]
+
+
+class LonePair:
+    """For sequences of up to `longest` residues. It traces if the problem counts identities."""
+
+    def __init__(self, problem: Problem, longest: int) -> None:
+        self.traces = problem.identities
+        self.pack = int(problem.pack(longest))
+        size = np.array([longest])
+        dtype = STRIPED_WIDTHS[striped_widths(problem, size, size, self.pack)[0]]
+        self.table = problem.scoring.tilted_table(self.pack).astype(dtype)
+        self.costs = np.array(striped_costs(problem.scoring, self.pack))
+        self.floor = 0 if problem.scoring.local else None
+        self.lanes = v.lane_count(dtype)
+
+    def align(self, query: Codes, target: Codes) -> tuple[int, int, int, bytes]:
+        """The score, the last row and column, and the moves."""
+        planes, slot = None, query
+        if self.traces:
+            vectors = len(query) * (len(target) // self.lanes + 1)
+            planes = striped.new_planes(vectors, self.lanes)
+            slot = np.empty(len(query) + len(target), np.uint8)
+        value, row, column, count = _align(
+            self.table, self.costs, query, target, self.floor, planes, slot
+        )
+        return value // self.pack, row, column, slot[len(slot) - count :].tobytes()

@@ -1,0 +1,94 @@
+"""From a score that a pair is known to reach, the band that holds all its optimal alignments.
+
+Take an alignment with P paired columns, fewer than the shorter length. Each sequence then has
+residues without a partner, which cost at least one gap unless its ends are free. A query residue
+gains at most its letter's score against itself, as often as the target has that letter, and
+otherwise its best score against another. So the columns gain at most the P highest of those gains,
+and likewise from the target's side. If either bound falls short of the known score, no optimal
+alignment has only P paired columns, whatever its identities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpualign.arrays import Codes, Flags, Integers
+from gpualign.backends.problem import Problem
+from gpualign.jit.compiling import compiled, helper
+
+
+class _Gains(NamedTuple):
+    """Two for each letter, in falling order: with its like, and with any other."""
+
+    gains: Integers
+    letters: Integers
+    with_its_like: Flags
+
+
+def _gains(table: Integers) -> _Gains:
+    size = len(table)
+    with_others = np.where(np.eye(size, dtype=bool), table.min(), table).max(axis=1)
+    gains = np.append(np.maximum(table.diagonal(), with_others), with_others)
+    order = np.argsort(-gains, kind="stable")
+    return _Gains(gains[order], order % size, order < size)
+
+
+@compiled
+def _count_letters(codes: Codes, starts: Integers, lengths: Integers, counts: Integers) -> None:
+    for k in range(len(starts)):
+        for code in codes[starts[k] : starts[k] + lengths[k]]:
+            counts[k, code] += 1
+
+
+@helper
+def _fewest_columns(
+    gains: _Gains, counts: Integers, own: int, other: int, saved: int, needed: int
+) -> int:
+    """How many of the best columns gain what is `needed`, if each also saves this much in gaps."""
+    taken = 0
+    for k in range(len(gains.gains)):
+        gain = gains.gains[k] + saved
+        if needed <= 0:
+            return taken
+        if gain <= 0:
+            break
+        letter = gains.letters[k]
+        count = min(counts[own, letter], counts[other, letter])
+        if not gains.with_its_like[k]:
+            count = counts[own, letter] - count
+        if count * gain >= needed:
+            return taken + (needed + gain - 1) // gain
+        needed -= count * gain
+        taken += count
+    return np.iinfo(np.int64).max
+
+
+@compiled
+def _fewest_for_each(
+    gains: _Gains, counts: Integers, own: Integers, other: Integers, saved: int, needed: Integers
+) -> Integers:
+    fewest = np.empty(len(own), np.int64)
+    for k in range(len(own)):
+        fewest[k] = _fewest_columns(gains, counts, own[k], other[k], saved, needed[k])
+    return fewest
+
+
+def least_paired(
+    problem: Problem, queries: Integers, targets: Integers, scores: Integers
+) -> Integers:
+    """No alignment with fewer paired columns reaches the pair's score."""
+    pool, scoring = problem.pool, problem.scoring
+    ids, places = np.unique(np.append(queries, targets), return_inverse=True)
+    counts = np.zeros((len(ids), len(scoring.table)), np.int64)
+    _count_letters(pool.codes, pool.starts[ids], pool.lengths[ids], counts)
+    rows, columns = pool.lengths[queries], pool.lengths[targets]
+    needed = scores.astype(np.int64)
+    saved = 0
+    for lengths, free in ((rows, scoring.free_query), (columns, scoring.free_target)):
+        if not free:
+            needed += scoring.gap_open + (lengths - 1) * scoring.gap_extend
+            saved += scoring.gap_extend
+    down, across = places.reshape(2, -1)
+    by_query = _fewest_for_each(_gains(scoring.table), counts, down, across, saved, needed)
+    by_target = _fewest_for_each(_gains(scoring.table.T), counts, across, down, saved, needed)
+    return np.minimum(np.maximum(by_query, by_target), np.minimum(rows, columns))

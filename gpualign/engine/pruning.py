@@ -1,0 +1,273 @@
+"""Compute only the bands that can hold an optimal alignment, and count the cells computed.
+
+A narrow trial gives a score that a pair reaches, and bound_kernel.py turns that into a band that is
+proven. Costs and samples only choose the way; every way gives the same result.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpualign.arrays import Flags, Integers
+from gpualign.backends.bands import Costs, band_cells
+from gpualign.backends.floors import Chosen, Floors, choose
+from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Backend
+from gpualign.backends.tile import Counted, Tile
+from gpualign.engine.runners import Task
+from gpualign.paths import Paths
+
+_FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
+_PAIRS_PER_SAMPLE = 256
+_LARGEST_SAMPLE = 8
+# The first trial leaves this many residues of the shorter sequence unpaired, and a share more.
+_FIRST_MARGIN = 24
+_RESIDUES_PER_MARGIN = 256
+_WIDENING = 4
+# The most that a trial may cost, of the work that it might save.
+_FIRST_TRIAL_SHARE = 1 / 3
+_LATER_TRIAL_SHARE = 1 / 8
+# A band is used if it costs less than this share of the whole.
+_WORTH_A_BAND = 0.8
+
+
+class _Narrowed(NamedTuple):
+    """Each pair's proven band, and its value where a trial has `settled` that already."""
+
+    paired: Integers
+    values: Integers
+    settled: Flags
+
+
+def _first_margins(shorter: Integers) -> Integers:
+    return _FIRST_MARGIN + shorter // _RESIDUES_PER_MARGIN
+
+
+def _evenly(count: int) -> Integers:
+    """The positions of a sample."""
+    size = min(_LARGEST_SAMPLE, max(1, count // _PAIRS_PER_SAMPLE))
+    return (2 * np.arange(size) + 1) * count // (2 * size)
+
+
+def _sample(tile: Tile) -> tuple[Integers, Integers]:
+    """Query and target ids."""
+    ends = np.cumsum(len(tile.queries) - tile.first)
+    places = _evenly(int(ends[-1]))
+    lanes = np.searchsorted(ends, places, side="right")
+    # Even steps would keep meeting the same queries.
+    spans = len(tile.queries) - tile.first[lanes]
+    streamed = tile.first[lanes] + (2 * np.arange(len(lanes))[::-1] + 1) * spans // (2 * len(lanes))
+    return tile.queries[streamed], tile.targets[lanes]
+
+
+class Pruner:
+    """A back end that prunes, unless told not to, and passes the rest to a real one."""
+
+    def __init__(self, backend: Backend, prunes: bool) -> None:
+        self.backend = backend
+        self.prunes = prunes
+        self.label = backend.label
+        self.workers = backend.workers
+        self.tile_size = backend.tile_size
+        self.computed = 0
+
+    def release(self) -> None:
+        self.backend.release()
+
+    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
+        return self.backend.costs(problem, tile) if self.prunes else Costs()
+
+    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        return self.backend.common_above(problem, tile, floors)
+
+    def _count(self, problem: Problem, queries: Integers, targets: Integers, paired: Any) -> None:
+        lengths = problem.pool.lengths
+        self.computed += int(band_cells(lengths[queries], lengths[targets], paired).sum())
+
+    def _listed(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers
+    ) -> Integers:
+        self._count(problem, queries, targets, paired)
+        return self.backend.pairs(problem, queries, targets, paired)
+
+    def _narrowed(
+        self, problem: Problem, queries: Integers, targets: Integers, margin: int
+    ) -> _Narrowed:
+        """Try wider and wider bands, for as long as a better score may save more than it costs."""
+        from gpualign.engine.bound_kernel import least_paired
+
+        rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
+        shorter = np.minimum(rows, columns)
+        pack = int(problem.pack(shorter.max()))
+        ranking = replace(problem, common_pack=pack) if problem.identities else problem
+        proven, values = np.zeros((2, len(rows)), np.int64)
+        settled = np.zeros(len(rows), bool)
+        hopeful = np.ones(len(rows), bool)
+        margins, share = _first_margins(shorter), _FIRST_TRIAL_SHARE
+        while True:
+            tried = (shorter - margins).clip(0)
+            at_stake = band_cells(rows, columns, proven, margin)
+            hopeful &= band_cells(rows, columns, tried, margin) <= share * at_stake
+            some = np.flatnonzero(hopeful)
+            if not len(some):
+                break
+            found = self._listed(ranking, queries[some], targets[some], tried[some])
+            better = least_paired(problem, queries[some], targets[some], found // pack)
+            values[some] = problem.unpack(found, pack)
+            settled[some] = better >= tried[some]
+            # A good score that a wider band did not raise is likely the best.
+            is_stuck = (better <= proven[some]) & (2 * better > shorter[some])
+            hopeful[some] = ~settled[some] & ~is_stuck
+            proven[some] = np.maximum(proven[some], better)
+            margins, share = margins * _WIDENING, _LATER_TRIAL_SHARE
+        proven[band_cells(rows, columns, proven, margin) > _WORTH_A_BAND * rows * columns] = 0
+        return _Narrowed(proven, values, settled)
+
+    def _list_bands(self, problem: Problem, queries: Integers, targets: Integers) -> _Narrowed:
+        lengths = problem.pool.lengths
+        margin = self.costs(problem, None).list_margin
+        is_worth_it = lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS
+        if margin is not None and is_worth_it:
+            some = _evenly(len(queries))
+            sample = problem.scores_only, queries[some], targets[some], margin
+            if len(some) < _LARGEST_SAMPLE or self._narrowed(*sample).paired.any():
+                return self._narrowed(problem, queries, targets, margin)
+        nothing = np.zeros_like(queries)
+        return _Narrowed(nothing, nothing.copy(), nothing.astype(bool))
+
+    def _finished(
+        self, problem: Problem, queries: Integers, targets: Integers, narrowed: _Narrowed
+    ) -> Integers:
+        paired, values, settled = narrowed
+        if not settled.all():
+            rest = ~settled
+            values[rest] = self._listed(problem, queries[rest], targets[rest], paired[rest])
+        return values
+
+    def pairs(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Integers:
+        narrowed = self._list_bands(problem, queries, targets)
+        return self._finished(problem, queries, targets, narrowed)
+
+    def paths(
+        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
+    ) -> Paths:
+        paired = self._list_bands(problem.scores_only, queries, targets).paired
+        self._count(problem, queries, targets, paired)
+        return self.backend.paths(problem, queries, targets, paired)
+
+    def _shares(self, problem: Problem, tile: Tile, costs: Costs) -> tuple[float, float]:
+        """What a sample says that bands would cost, of the whole: in a list, and in the tile."""
+        from gpualign.engine.bound_kernel import least_paired
+
+        queries, targets = _sample(tile)
+        scores_only = problem.scores_only
+        if costs.list_margin is None:
+            scores = self._listed(scores_only, queries, targets, np.zeros_like(queries))
+            paired = least_paired(problem, queries, targets, scores)
+        else:
+            paired = self._narrowed(scores_only, queries, targets, costs.list_margin).paired
+        rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
+        shorter = np.minimum(rows, columns)
+        tried = (shorter - _first_margins(shorter)).clip(0)
+
+        def shares(margin: int) -> Any:
+            both = (band_cells(rows, columns, band, margin) for band in (tried, paired))
+            return sum(both) / (rows * columns)
+
+        in_list = in_tile = np.inf
+        if costs.list_margin is not None:
+            in_list = costs.listed * shares(costs.list_margin).mean()
+        # Lanes share their widest band, of which a small sample says little.
+        if costs.tile_margin is not None and len(queries) > 1:
+            in_tile = shares(costs.tile_margin).max()
+        return in_list, in_tile
+
+    def _way(self, problem: Problem, tile: Tile) -> str:
+        """Bands in a "list" or in the "tile", or the "whole"."""
+        lengths = problem.pool.lengths
+        costs = self.costs(problem, tile)
+        has_bands = costs.list_margin is not None or costs.tile_margin is not None
+        margin = costs.list_margin if costs.tile_margin is None else costs.tile_margin
+        narrowest = 2 * _FIRST_MARGIN + (margin or 0)
+        is_short = narrowest > _FIRST_TRIAL_SHARE * lengths[tile.targets[-1]]
+        if not has_bands or is_short or tile.cells(lengths) < _FEWEST_CELLS:
+            return "whole"
+        if costs.listed <= 1:
+            return "list"
+        in_list, in_tile = self._shares(problem, tile, costs)
+        if min(in_list, in_tile) > _WORTH_A_BAND:
+            return "whole"
+        return "list" if in_list < in_tile else "tile"
+
+    def _whole(self, problem: Problem, tile: Tile) -> Integers:
+        self.computed += tile.cells(problem.pool.lengths)
+        return self.backend.tile(problem, tile)
+
+    def _by_list(self, problem: Problem, tile: Tile) -> Integers:
+        lanes, streamed = tile.needed()
+        queries, targets = tile.queries[streamed], tile.targets[lanes]
+        narrowed = self._list_bands(problem, queries, targets)
+        lengths = problem.pool.lengths
+        left = band_cells(lengths[queries], lengths[targets], narrowed.paired)[~narrowed.settled]
+        if self.costs(problem, tile).listed * left.sum() > tile.cells(lengths):
+            return self._whole(problem, tile)  # the sample misled
+        values = np.zeros(tile.shape, np.int64)
+        values[lanes, streamed] = self._finished(problem, queries, targets, narrowed)
+        return values
+
+    def _in_tile(self, problem: Problem, tile: Tile) -> Integers:
+        from gpualign.engine.bound_kernel import least_paired
+
+        lanes, streamed = tile.needed()
+        ids = tile.queries[streamed], tile.targets[lanes]
+        shorter = np.minimum(*(problem.pool.lengths[side] for side in ids))
+        paired = np.zeros(tile.shape, np.int64)
+
+        def in_bands(problem: Problem, of_needed: Integers) -> Integers:
+            paired[lanes, streamed] = of_needed
+            self._count(problem, *ids, of_needed)
+            return self.backend.tile(problem, tile, paired)
+
+        scores = in_bands(problem.scores_only, (shorter - _first_margins(shorter)).clip(0))
+        return in_bands(problem, least_paired(problem, *ids, scores[lanes, streamed]))
+
+    def _by(self, way: str, problem: Problem, tile: Tile) -> Integers:
+        ways = {"whole": self._whole, "list": self._by_list, "tile": self._in_tile}
+        return ways[way](problem, tile)
+
+    def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
+        return self._by(self._way(problem, tile), problem, tile)
+
+    def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        way = self._way(problem, tile)
+        if way != "whole":
+            return choose(self._by(way, problem, tile), tile, floors)
+        self.computed += tile.cells(problem.pool.lengths)
+        return self.backend.tile_above(problem, tile, floors)
+
+    def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
+        if self._way(problem, tile) == "list":  # then tracing bands is faster still
+            return Counted.nothing(tile)
+        counted = self.backend.counted(problem, tile, low_road)
+        lanes, streamed = np.nonzero(tile.is_needed() & (counted.paired >= 0))
+        self._count(problem, tile.queries[streamed], tile.targets[lanes], 0)
+        return counted
+
+
+@dataclass(frozen=True)
+class PrunedTask:
+    """Gives a task's result, and the cells computed for it."""
+
+    task: Task
+    prunes: bool
+
+    @property
+    def problem(self) -> Problem:
+        return self.task.problem
+
+    def __call__(self, backend: Backend, piece: Any) -> tuple[Any, int]:
+        pruner = Pruner(backend, self.prunes)
+        return self.task(pruner, piece), pruner.computed
