@@ -41,7 +41,8 @@ gpu:
 	.venv-cuda$(CUDA)/bin/pip install -q -e ".[cuda$(CUDA)]" pytest parasail pyopal
 	.venv-cuda$(CUDA)/bin/gpualign doctor
 	TEST_ON_GPU=1 .venv-cuda$(CUDA)/bin/python -m pytest -q -m gpu \
-		tests/backends/test_conformance.py tests/test_aligner.py tests/identity/test_options.py
+		tests/backends/test_conformance.py tests/test_aligner.py tests/identity/test_options.py \
+		tests/engine/test_pruning.py
 	.venv-cuda$(CUDA)/bin/python -m bench --device cuda
 
 .venv-floors/.installed: pyproject.toml

@@ -20,10 +20,12 @@ class InputError(ValueError):
 class DeviceError(RuntimeError):
     """A device is missing, failed, or gave a wrong answer in its self-check.
 
-    `gpu` is the number of the GPU that was at work, if one was.
+    `gpu` is the number of the GPU that was at work, if one was. `is_absence` says that there
+    is no GPU, driver or CuPy at all.
     """
 
     gpu: int | None = None
+    is_absence = False
 
 
 class InputWarning(UserWarning):

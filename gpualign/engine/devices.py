@@ -118,16 +118,16 @@ class _GpusThenCpu:
 
 def usable_gpus(share: Callable[[range], range] | None = None) -> tuple[int, ...]:
     """The GPUs that open, of all or of a share. Having none is no fault; one that fails is."""
-    from gpualign.backends.cuda.driver import NoGpuError, count_gpus
+    from gpualign.backends.cuda.driver import count_gpus
     from gpualign.backends.cuda.gpu import open_gpu
 
     try:
         numbers = range(count_gpus())
-    except NoGpuError as error:
-        _log.debug("no GPU: %s", error)
-        return ()
     except DeviceError as error:
-        warn_of_fallback(error)
+        if error.is_absence:
+            _log.debug("no GPU: %s", error)
+        else:
+            warn_of_fallback(error)
         return ()
     usable = []
     for number in share(numbers) if share else numbers:

@@ -67,8 +67,10 @@ class Stream:
     def wait(self, until=None):
         with self._running:
             while self.pending and (until is None or self.done < until):
-                self.done += 1
-                self.pending.popleft()()
+                try:
+                    self.pending.popleft()()
+                finally:  # only now may another thread see its event as passed
+                    self.done += 1
 
 
 @dataclass

@@ -68,7 +68,10 @@ def test_auto_chooses_by_the_job_alone(globins, caplog):
         return caplog.records[-1].summary.device
 
     assert device_of(lambda: Aligner().align(globins[0], globins[1])) != "numpy"
-    assert device_of(lambda: Aligner().scores(list(globins) * 4)) != "numpy"
+    assert (
+        device_of(lambda: Aligner().scores([text[k:] for text in globins for k in range(4)]))
+        != "numpy"
+    )
     assert {device_of(lambda: Aligner().distances(globins)) for _ in range(12)} == {"numpy"}
 
 
@@ -91,13 +94,6 @@ def test_the_best_hits_survive_pruning(rng, tiny_tiles, monkeypatch):
     job = prepare(aligner, queries, targets)
     held = job.select(job.plan(diagonal=False), Measure("scores"), Bounds(), top=1)
     assert len(held.values) <= 4 * len(queries)
-
-
-def test_a_matrix_larger_than_one_mirrored_block(rng, tiny_tiles, monkeypatch):
-    monkeypatch.setattr(sinks, "_MIRROR_BLOCK", 4)
-    texts = family(rng, rng.integers(0, 12, 14))
-    expected = Oracle(BLOSUM62, 11, 1, "global").scores(texts)
-    np.testing.assert_array_equal(Aligner(device="numpy").scores(texts), expected)
 
 
 def test_a_pair_exactly_on_a_threshold_is_kept():

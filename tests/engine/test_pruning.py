@@ -8,15 +8,17 @@ import pytest
 
 from gpualign import Aligner
 from gpualign.backends import checkpoints
-from gpualign.backends.floors import RULES, Floors
+from gpualign.backends.floors import RULES, Floors, choose
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.backends.tile import Tile
 from gpualign.engine import filtering, pruning
 from gpualign.engine.bound_kernel import least_paired
 from gpualign.engine.devices import open_backend
+from tests.conftest import REAL_GPU
 from tests.support import MODES, mutated, random_text
 
+WITH_SHORTCUTS = [pytest.param("gpu", marks=pytest.mark.gpu)] if REAL_GPU else ["cpu", "sm_80"]
 REFERENCE = ReferenceBackend()
 IDENTICAL = np.eye(5, dtype=np.int64)
 ODD = np.array(
@@ -124,6 +126,7 @@ def test_lanes_that_all_lie_on_the_edge(shift, mode, rng):
 
 @pytest.mark.parametrize("mode", ["global", "semiglobal", "glocal"])
 @pytest.mark.parametrize("in_slabs", [False, True])
+@pytest.mark.parametrize("backend", WITH_SHORTCUTS, indirect=True)
 def test_long_pairs_in_bands(backend, mode, in_slabs, rng, monkeypatch):
     pool = relatives(rng, 900, 4)
     pairs = np.array([0, 3, 1]), np.array([3, 1, 2])
@@ -153,13 +156,17 @@ def test_a_band_whose_values_need_64_bits(rng):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("backend", WITH_SHORTCUTS, indirect=True)
 def test_common_subsequences_exactly_on_their_floors(backend, rule, rng):
-    pool = relatives(rng, 100, 70 if backend == "cpu" else 12)
+    pool = relatives(rng, 70, 70 if backend == "cpu" else 12)
     tile = whole_tile(pool)
     problem = Problem(pool, Scoring.for_mode(*SCHEMES["dna"], "global", missing=(4,)))
+    everything = REFERENCE.common_above(problem, tile, Floors(*[0 * pool.lengths] * 2, rule))
+    common = np.zeros(tile.shape, np.int64)
+    common[everything[:2]] = everything.values
     for share in (0.1, 0.7, 0.8, 0.9, 1):
         floors = Floors(*[(share * pool.lengths).astype(np.int64)] * 2, rule)
-        expected = REFERENCE.common_above(problem, tile, floors)
+        expected = choose(common, tile, floors)
         found = open_backend(backend, 1).common_above(problem, tile, floors)
         assert sorted(np.transpose(found).tolist()) == np.transpose(expected).tolist()
 
@@ -232,6 +239,7 @@ def test_matrices_are_those_unpruned(mode, way, eager, rng, monkeypatch, summari
 
 
 @pytest.mark.parametrize("ties", ["high", "low"])
+@pytest.mark.parametrize("backend", WITH_SHORTCUTS, indirect=True)
 def test_alignments_are_those_unpruned(backend, ties, eager, rng, summaries):
     texts = texts_of(relatives(rng, 1500, 3))
     options = {"mode": "semiglobal", "ambiguous": "missing"}

@@ -20,8 +20,11 @@ _INITIALIZATION_ERROR, _INSUFFICIENT_DRIVER, _NO_DEVICE = 3, 35, 100
 _started_in: int | None = None  # the process that first found a GPU
 
 
-class NoGpuError(DeviceError):
+def _no_gpu(message: str) -> DeviceError:
     """There is no CuPy, no driver or no GPU. That is no fault unless a GPU was asked for."""
+    error = DeviceError(message)
+    error.is_absence = True
+    return error
 
 
 def load_cupy() -> Any:
@@ -29,7 +32,7 @@ def load_cupy() -> Any:
         try:
             import cupy
         except ModuleNotFoundError as error:
-            raise NoGpuError(
+            raise _no_gpu(
                 f"CUDA needs CuPy, which is not installed ({error}); {INSTALL}"
             ) from error
         except (ImportError, OSError) as error:
@@ -46,13 +49,13 @@ def _explained(cupy: Any, error: Exception) -> DeviceError:
     if status == _INITIALIZATION_ERROR:
         return DeviceError(f"CUDA cannot start ({error}), probably because {_FORKED}")
     if status == _NO_DEVICE:
-        return NoGpuError("no GPU is visible; check CUDA_VISIBLE_DEVICES, or use the device 'cpu'")
+        return _no_gpu("no GPU is visible; check CUDA_VISIBLE_DEVICES, or use the device 'cpu'")
     try:
         driver = cupy.cuda.runtime.driverGetVersion()
     except RuntimeError:
         driver = 0
     if not driver:
-        return NoGpuError(
+        return _no_gpu(
             f"no NVIDIA driver is installed ({error}); check that nvidia-smi works, "
             "or use the device 'cpu'"
         )
