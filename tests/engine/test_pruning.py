@@ -8,6 +8,7 @@ import pytest
 
 from gpualign import Aligner
 from gpualign.backends import checkpoints
+from gpualign.backends.bands import Costs
 from gpualign.backends.floors import RULES, Floors, choose
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.backends.reference import ReferenceBackend
@@ -142,6 +143,47 @@ def test_long_pairs_in_bands(backend, mode, in_slabs, rng, monkeypatch):
     # A band that is too narrow still gives the score of a real path.
     narrow = np.minimum(*(pool.lengths[side] for side in pairs))
     assert (opened.pairs(problem.scores_only, *pairs, narrow) <= expected.scores).all()
+
+
+@pytest.mark.parametrize("backend", WITH_SHORTCUTS, indirect=True)
+def test_a_long_path_along_either_edge(backend, rng):
+    core = rng.integers(0, 3, 600)
+    pool = Pool.of([np.append(core, [3] * 40), np.append([4] * 40, core)])
+    problem = Problem(pool, Scoring.for_mode(*SCHEMES["dna"], "semiglobal"), identities=True)
+    pairs = np.array([0, 1]), np.array([1, 0])
+    found = open_backend(backend, 1).paths(problem, *pairs, np.array([600, 600]))
+    assert found.scores.tolist() == [3000] * 2 and found.lengths.tolist() == [600] * 2
+
+
+class NothingButTheBand(ReferenceBackend):
+    """Real kernels round a band up, which would hide a bound that is off by one."""
+
+    def costs(self, problem, tile):
+        return Costs(list_margin=0)
+
+    def pairs(self, problem, queries, targets, paired):
+        table, found = problem.scoring.table, []
+        for query, target, least in zip(queries, targets, paired, strict=True):
+            down, across = problem.pool[query], problem.pool[target]
+            best = np.zeros((len(down) + 1, len(across) + 1), np.int64)  # gaps are free
+            for i, j in itertools.product(range(len(down)), range(len(across))):
+                gain = table[down[i], across[j]] * (
+                    least - len(down) <= j - i <= len(across) - least
+                )
+                best[i + 1, j + 1] = max(best[i, j] + gain, best[i, j + 1], best[i + 1, j])
+            found.append(best[-1, -1])
+        return np.array(found)
+
+
+def test_a_trial_settles_only_what_it_proves(eager, rng):
+    pool = Pool.of([rng.integers(0, 2, 12) for _ in range(25)])
+    pairs = listed(whole_tile(pool))
+    pruner = pruning.Pruner(NothingButTheBand(), prunes=True)
+    for table in (IDENTICAL, 3 * IDENTICAL + 1):
+        problem = Problem(pool, Scoring.for_mode(table, 0, 0, "global"))
+        np.testing.assert_array_equal(
+            pruner.pairs(problem, *pairs), REFERENCE.pairs(problem, *pairs)
+        )
 
 
 def test_a_band_whose_values_need_64_bits(rng):
