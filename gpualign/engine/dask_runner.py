@@ -1,61 +1,57 @@
 """Run the engine's work on a Dask cluster."""
 
-import threading
+import asyncio
+import pickle
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from functools import partial
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from distributed import WorkerPlugin, as_completed, get_worker
-from distributed.comm import get_address_host
+import numpy as np
+from distributed import KilledWorker, get_worker
+from distributed.comm import CommClosedError
 
-from gpualign.backends.protocol import Backend
 from gpualign.backends.tile import TileSize
-from gpualign.engine.devices import open_backend
 from gpualign.engine.runners import Sink, Task
+from gpualign.errors import DeviceError, DeviceWarning, warn
+from gpualign.version import __version__
 
 CELLS_PER_TASK = 1 << 33
 _GPU_SHARE = 8  # times as many cells for a GPU
 _PARTS_PER_THREAD = 24
 _MOST_DIVISIONS = 64
 _TASKS_PER_THREAD = 3
-_SECONDS_BETWEEN_COUNTS = 5
-_opening = threading.Lock()
+_SECONDS_BETWEEN_COUNTS = 1
+_LOST_SCHEDULER = (
+    "the Dask scheduler at {} is gone; start it again and repeat the job, with --resume for a store"
+)
 
 
-class _Resident(WorkerPlugin):
-    """Holds the sequences on each worker. The scheduler also gives it to those that join later."""
+def _entry_point(version: str) -> Callable[[Any, bytes], Any]:
+    """A closure travels as code, so it runs even where gpualign is missing, and can say so."""
 
-    def __init__(self, task: Task, device: str) -> None:
-        self.task, self.device = task, device
-        self.backend: Backend | None = None
+    def compute(job: Any, piece: bytes) -> Any:
 
-    async def setup(self, worker: Any) -> None:
-        addresses = {worker.address, *await worker.scheduler.ncores()}
-        host = get_address_host(worker.address)
-        self.neighbours = sorted(one for one in addresses if get_address_host(one) == host)
-        self.rank = self.neighbours.index(worker.address)
+        try:
+            from gpualign.version import __version__ as found
+        except ImportError:
+            found = ""
+        if found != version:
+            has = f"gpualign {found}" if found else "no gpualign"
+            raise ImportError(
+                f"the Dask worker {get_worker().address} has {has}; "
+                f"install version {version} on every worker"
+            )
+        from gpualign.engine import dask_worker
 
-    def _own_gpus(self, gpus: range) -> range:
-        """The workers of one machine deal its GPUs out among themselves."""
-        return gpus[self.rank % len(gpus) :: len(self.neighbours)]
+        return dask_worker.compute(job, piece)
 
-    def compute(self, piece: Any) -> Any:
-        with _opening:
-            self.backend = self.backend or open_backend(self.device, 1, self._own_gpus)
-        return self.task(self.backend, piece)
-
-    def teardown(self, worker: Any) -> None:
-        self.task.problem.cancel()
-        if self.backend:
-            self.backend.release()
-
-
-def _compute(name: str, piece: Any) -> Any:
-    return get_worker().plugins[name].compute(piece)
+    return compute
 
 
 class DaskRunner:
@@ -63,7 +59,8 @@ class DaskRunner:
 
     def __init__(self, client: Any, device: str) -> None:
         self.client, self.device = client, device
-        self.workers = self._threads()
+        self.address = getattr(client.scheduler, "address", "its address")
+        self.workers = max(1, sum(self._threads().values()))
         self.label = f"{device} on a Dask cluster ({self.workers} threads)"
         cells = CELLS_PER_TASK
         if device.startswith("cuda"):
@@ -76,36 +73,72 @@ class DaskRunner:
             smallest=cells // _MOST_DIVISIONS,
         )
 
-    def _threads(self) -> int:
-        return max(1, sum(self.client.nthreads().values()))
+    def _threads(self) -> dict[str, int]:
+        try:
+            if self.client.status == "running":
+                return self.client.nthreads()
+        except (OSError, RuntimeError, AttributeError):  # the last if it closes meanwhile
+            pass
+        raise DeviceError(_LOST_SCHEDULER.format(self.address))
+
+    def _result(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except ImportError as error:
+            raise DeviceError(str(error)) from error
+        except KilledWorker as error:
+            raise DeviceError(
+                "Dask workers keep dying on this job; give each more memory, and see their logs"
+            ) from error
+        except (CancelledError, asyncio.CancelledError, CommClosedError) as error:
+            raise DeviceError(_LOST_SCHEDULER.format(self.address)) from error
 
     def run(self, task: Task, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
-        name = f"gpualign-{uuid4().hex}"
+        """Nothing is left on the cluster but futures, which end with their client."""
         waiting = iter(pieces)
-        running: dict[Any, Any] = {}
-        finished = as_completed(loop=self.client.loop)
-        counted = time.monotonic()
-        self.client.register_plugin(_Resident(task, self.device), name=name)
+        running: dict[Any, tuple[Any, str | None]] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
+        compute = _entry_point(__version__)
+        threads, counted, said = self._threads(), time.monotonic(), False
+        with warnings.catch_warnings(action="ignore"):  # that the sequences make a large graph
+            job = self.client.submit(
+                np.frombuffer, pickle.dumps((task, self.device)), "u1", key=f"job-{uuid4().hex}"
+            )
         try:
             while True:
                 if time.monotonic() - counted > _SECONDS_BETWEEN_COUNTS:
-                    self.workers = self._threads()
-                    counted = time.monotonic()
-                room = max(0, _TASKS_PER_THREAD * self.workers - len(running))
-                for piece in islice(waiting, room):
-                    future = self.client.submit(
-                        partial(_compute, name, piece), key=f"tile-{uuid4().hex}"
+                    threads, counted = self._threads(), time.monotonic()
+                if not threads and not said:
+                    said = True
+                    warn(
+                        f"waiting for workers to join the scheduler at {self.address}",
+                        DeviceWarning,
                     )
-                    running[future] = piece
-                    finished.add(future)
+                room = _TASKS_PER_THREAD * max(1, sum(threads.values())) - len(running)
+                for piece in islice(waiting, max(0, room)):
+                    # Left to itself, the scheduler favours the workers that already hold the job.
+                    loads = Counter(worker for _, worker in running.values())
+                    worker = min(threads, key=lambda one: loads[one] / threads[one], default=None)
+                    future = self.client.submit(
+                        compute,
+                        job,
+                        pickle.dumps(piece),
+                        key=f"tile-{uuid4().hex}",
+                        workers=worker,
+                        allow_other_workers=worker is not None,
+                    )
+                    running[future] = piece, worker
+                    future.add_done_callback(finished.put)
                 if not running:
                     return
-                future = next(finished)
-                piece = running.pop(future)
-                sink(piece, future.result())
+                try:
+                    future = finished.get(timeout=_SECONDS_BETWEEN_COUNTS)
+                except Empty:
+                    continue
+                piece, _ = running.pop(future)
+                sink(piece, self._result(future))
                 future.release()
                 yield piece
         finally:
-            with suppress(OSError):  # the scheduler may be what failed
-                self.client.cancel(list(running))
-                self.client.unregister_worker_plugin(name)
+            for future in (*running, job):  # which, unlike cancelling, waits for no scheduler
+                future.release()
