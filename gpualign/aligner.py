@@ -22,7 +22,14 @@ from gpualign.pairs import Pairs
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.scheme import PRESETS, Scheme, Settings
 from gpualign.search.hits import Cutoffs, Hits, search
-from gpualign.sequences import SequenceInput, Sequences, as_sequences, as_single, sides_of
+from gpualign.sequences import (
+    SequenceInput,
+    Sequences,
+    as_sequences,
+    as_single,
+    sides_of,
+    warn_if_lone,
+)
 from gpualign.stores.opening import fill_store
 from gpualign.substitution.matrix import SubstitutionMatrix
 
@@ -376,6 +383,8 @@ def prepare(
     queries = as_sequences(queries)
     targets = None if targets is None else as_sequences(targets)
     scheme = settle(aligner, queries, targets)
+    if targets is None:
+        warn_if_lone(queries)
     comparison = Comparison.encode(scheme, queries, targets, both_strands)
     return Job(comparison, aligner._hardware, progress)
 

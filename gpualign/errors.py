@@ -37,7 +37,7 @@ class IdentityWarning(InputWarning):
 
 
 class DeviceWarning(UserWarning):
-    """A GPU is present but unusable, so `device="auto"` carried on with the CPU."""
+    """A GPU is present but unusable, so `device="auto"` carried on; or a cluster has no workers."""
 
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Integers
-from gpualign.errors import InputError, warn
+from gpualign.errors import InputError, spelled_for_caller, warn
 
 RESIDUES = (ascii_uppercase + "*").encode()
 GAPS = b"-.~"
@@ -124,6 +124,13 @@ def sides_of(queries: SequenceInput, targets: "SequenceInput | None") -> list[Se
     if targets is None:
         return [as_sequences(queries)]
     return [as_sequences(queries), as_sequences(targets)]
+
+
+def warn_if_lone(sequences: Sequences) -> None:
+    """For a set that is to be compared with itself."""
+    if sequences.names == ["seq1"]:
+        advice = spelled_for_caller("if each line is one, use --input-format lines", "give a list")
+        warn(f"the input is one sequence with no name, so it meets only itself; {advice}")
 
 
 def as_single(sequence: SequenceInput, role: str) -> Sequences:

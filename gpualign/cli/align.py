@@ -110,22 +110,26 @@ def _hmm_table(hmm: PairHMM, job: str, pairs: Iterable[SinglePair]) -> Iterator[
 
 
 def _write_by_hmm(
-    outputs: list[Output], hmm: PairHMM, job: str, pairs: Iterator[SinglePair], targets: Sequences
+    outputs: list[Output],
+    hmm: PairHMM,
+    job: str,
+    pairs: Iterator[SinglePair],
+    sides: list[Sequences],
 ) -> None:
     if job in _HMM_TABLES:
         copies = tee(_hmm_table(hmm, job, pairs), len(outputs))
         for output, table in zip(outputs, copies, strict=True):
             output.write(table)
     elif job == "viterbi":
-        _write(outputs, (decoder_for(hmm, pair).viterbi() for pair in pairs), targets)
+        _write(outputs, (decoder_for(hmm, pair).viterbi() for pair in pairs), sides)
     else:
-        _write(outputs, (decoder_for(hmm, pair).max_expected_accuracy() for pair in pairs), targets)
+        _write(outputs, (decoder_for(hmm, pair).max_expected_accuracy() for pair in pairs), sides)
 
 
 def _write(
     outputs: list[Output],
     alignments: Iterable[Alignment],
-    targets: Sequences,
+    sides: list[Sequences],
     stranded: bool = False,
 ) -> None:
     """Write all the outputs in step, so that no more than a batch of alignments is held."""
@@ -135,9 +139,7 @@ def _write(
     with ExitStack() as stack:
         files = [stack.enter_context(whole_file(output.path)) for output in outputs]
         writers = [
-            None
-            if format_ in PICTURE_FORMATS
-            else AlignmentWriter(file, format_, targets, stranded)
+            None if format_ in PICTURE_FORMATS else AlignmentWriter(file, format_, sides, stranded)
             for file, (_, format_) in zip(files, outputs, strict=True)
         ]
         count = 0
@@ -205,7 +207,7 @@ def align(
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
     formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
-    outputs = formats.outputs(output, format_, (queries, targets))
+    outputs = formats.outputs(output, format_)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     inputs = read_inputs(session, queries, targets)
     if hmm is not None:
@@ -213,7 +215,7 @@ def align(
         model = PairHMM(scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
         comparison = encode_for(model, inputs, scheme.ambiguous)
         singles = _one_by_one(session, comparison, paired)
-        _write_by_hmm(outputs, model, hmm, singles, comparison.targets)
+        _write_by_hmm(outputs, model, hmm, singles, comparison.sides)
         return
 
     job = prepare(aligner, inputs[0], None if targets is None else inputs[1], None, both_strands)
@@ -231,7 +233,7 @@ def align(
     else:
         options = AlignOptions(ties, overhangs, min_coverage)
         alignments = chain.from_iterable(_best_alignments(session, job, paired, options))
-    _write(outputs, alignments, job.comparison.targets, both_strands)
+    _write(outputs, alignments, job.comparison.sides, both_strands)
 
 
 def search(
@@ -252,7 +254,7 @@ def search(
     ] = False,
 ) -> None:
     """The best targets of each query, in BLAST's 12 tabular columns. The default mode is local."""
-    outputs = _TABLE.outputs(output, format_, (queries, targets))
+    outputs = _TABLE.outputs(output, format_)
     aligner = session.aligner(mode="local")
     first, second = read_inputs(session, queries, targets)
     if top is None and min_score is None and max_evalue is None:
@@ -267,4 +269,4 @@ def search(
         progress=session.progress,
     )
     for one in outputs:
-        one.write(blast_table(hits))
+        one.write(blast_table(hits, first, second))

@@ -10,17 +10,18 @@ from gpualign.errors import InputError
 from gpualign.measures import DEFAULT_DENOMINATOR, Measure
 from gpualign.msa.distances import prepare_columns
 from gpualign.readers.aligned_files import read_rows
-from gpualign.readers.sequence_files import read_sequences
+from gpualign.readers.sequence_files import read_all
 from gpualign.sequences import Sequences
 
 
 def read_inputs(
     session: Session, queries: str, targets: str | None = None, aligned: bool = False
 ) -> list[Sequences]:
-    if queries == targets == "-":
+    if [queries, targets, *session.also].count("-") > 1:
         raise InputError("standard input can be only one of the two inputs")
-    read = read_rows if aligned else read_sequences
-    return [read(path, **session.reading) for path in (queries, targets) if path is not None]
+    read = read_rows if aligned else read_all
+    sides = [[queries, *session.also]] + ([] if targets is None else [[targets]])
+    return [read(files, session.reading) for files in sides]
 
 
 def distance_measure(

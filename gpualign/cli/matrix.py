@@ -10,17 +10,17 @@ from typer import Argument, Option
 
 from gpualign import matrices
 from gpualign.cli.options import output_option
-from gpualign.cli.outputs import PICTURES, Output
+from gpualign.cli.outputs import PICTURES, Output, planned
 from gpualign.cli.session import Aligning, Computing, Plain
-from gpualign.errors import InputError, import_extra
+from gpualign.errors import InputError
 from gpualign.matrices.rounds import blosum_from_families
 from gpualign.plots.heat_map import by_side_chain, draw_substitution_matrix
 from gpualign.readers.aligned_files import read_rows
-from gpualign.readers.sequence_files import read_sequences
+from gpualign.readers.sequence_files import read_all, read_sequences
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import scores_for
 from gpualign.substitution.matrix_files import read_letter_table
-from gpualign.text.output import STANDARD_OUTPUT, require_writable, whole_file
+from gpualign.text.output import STANDARD_OUTPUT, whole_file
 from gpualign.text.tables import number_in, text_cell
 
 Outputs = Annotated[
@@ -34,20 +34,15 @@ Pseudocount = Annotated[bool, Option("--pseudocount", help="Add 1 to the count o
 _PRINT = Output(STANDARD_OUTPUT, "text")
 
 
-def _files(description: str, metavar: str = "FILE...") -> Any:
+def _files(description: str, metavar: str = "FILE") -> Any:
     return Argument(help=description, metavar=metavar, show_default=False)
 
 
 def _outputs(paths: list[str] | None) -> list[Output]:
-    outputs = [
+    return planned(
         Output(path, PICTURES.get(Path(path).suffix.lower(), "text"))
         for path in paths or [STANDARD_OUTPUT]
-    ]
-    for output in outputs:
-        require_writable(output.path)
-        if output.format != "text":
-            import_extra("matplotlib", "plot")
-    return outputs
+    )
 
 
 def _write(outputs: list[Output], matrix: matrices.SubstitutionMatrix) -> None:
@@ -93,7 +88,7 @@ def show(
 
 
 def compare(
-    session: Plain, names: Annotated[list[str], _files("Names or files.", "MATRIX...")]
+    session: Plain, names: Annotated[list[str], _files("Names or files.", "MATRIX")]
 ) -> None:
     """Each matrix's entropy, expected score and identity, lambda, and likeness to the first."""
     loaded = [matrices.load(name) for name in names]
@@ -142,14 +137,14 @@ def _model(
     if Path(name).is_file():
         table = read_letter_table(name)
         return matrices.PamModel(table.values, table.letters, name="own")
-    return name
+    return name.lower()
 
 
 def pam(
     session: Computing,
     distance: Annotated[int, Argument(help="In PAMs.", metavar="DISTANCE")],
     families: Annotated[
-        list[str] | None, _files("Estimate PAM1 from these aligned families.", "[FAMILY]...")
+        list[str] | None, _files("Estimate PAM1 from these aligned families.", "FAMILY")
     ] = None,
     output: Outputs = None,
     model: Annotated[
@@ -255,7 +250,7 @@ def rank(
             "name the matrices with --candidates; presets and match scores do not apply"
         )
     names = [options.pop("matrix")] if "matrix" in options else candidates.split(",")
-    families = [read_sequences(file, **session.reading) for file in files]
+    families = [read_all(file, session.reading) for file in [*files, *session.also]]
     labels = [number for number, family in enumerate(families) for _ in family]
     rankings = matrices.rank_relatives(
         [text for family in families for text in family], labels, names, **options

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gpualign.readers.options import INPUT_FORMATS
+
 
 def _scheme(description: str, metavar: str | None = None) -> Any:
     return Option(help=description, metavar=metavar, rich_help_panel="Scoring", show_default=False)
@@ -42,20 +44,39 @@ class SchemeOptions:
     ] = None
 
 
+def _reading(description: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=description, metavar=metavar, rich_help_panel="Reading")
+
+
 @dataclass(frozen=True)
 class ReadingOptions:
     whole_headers: Annotated[
         bool,
-        Option(
-            "--whole-headers",
-            help="Name records by their whole headers, not the first word.",
-            rich_help_panel="Reading",
-        ),
+        _reading("Name records by their whole headers, not the first word.", "--whole-headers"),
     ] = False
+    input_format: Annotated[
+        str | None, _reading(f"{', '.join(INPUT_FORMATS)}. Default: detected.", metavar="NAME")
+    ] = None
+    column: Annotated[
+        str | None, _reading("A table's column of sequences, by title or number.", metavar="TITLE")
+    ] = None
+    name_column: Annotated[str | None, _reading("Its column of names.", metavar="TITLE")] = None
+    cds: Annotated[
+        bool, _reading("Read the proteins of GenBank or EMBL CDS features.", "--cds")
+    ] = False
+    also: Annotated[
+        list[str] | None,
+        _reading("Join this file to the first input. May be repeated.", metavar="FILE"),
+    ] = None
 
 
 @dataclass(frozen=True)
-class RunningOptions:
+class QuietOption:
+    quiet: Annotated[bool, _running("Print only warnings and errors.", "--quiet", "-q")] = False
+
+
+@dataclass(frozen=True)
+class RunningOptions(QuietOption):
     device: Annotated[
         str, _running("auto, cuda, cuda:1, cuda:0,1, cpu or numpy.", metavar="NAME")
     ] = "auto"
@@ -63,12 +84,13 @@ class RunningOptions:
     scheduler: Annotated[
         str | None, _running("Compute on this Dask cluster.", metavar="ADDRESS")
     ] = None
-    quiet: Annotated[bool, _running("Print only warnings and errors.", "--quiet", "-q")] = False
 
 
 def input_file(description: str, metavar: str) -> Any:
     return Argument(
-        help=f"{description} '-' is standard input.", metavar=metavar, show_default=False
+        help=f"{description} A folder or a quoted pattern is several; '-' is standard input.",
+        metavar=metavar,
+        show_default=False,
     )
 
 

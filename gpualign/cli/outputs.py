@@ -4,9 +4,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from gpualign.cli.session import say
 from gpualign.errors import InputError, import_extra, require_choice
 from gpualign.plots.canvas import PICTURE_FORMATS
-from gpualign.text.output import COMPRESSED, STANDARD_OUTPUT, require_writable, whole_file
+from gpualign.readers.distance_layouts import name_map_path
+from gpualign.text.ledger import note_output
+from gpualign.text.output import (
+    COMPRESSED,
+    STANDARD_OUTPUT,
+    has_room_beside,
+    plan_output,
+    whole_file,
+)
+from gpualign.writers.results import name_map
 
 PICTURES = {f".{name}": name for name in PICTURE_FORMATS}
 
@@ -40,26 +50,37 @@ class Formats(NamedTuple):
             )
         return asked or self.names[0]
 
-    def outputs(
-        self, paths: list[str] | None, asked: str | None, inputs: Iterable[str | None]
-    ) -> list[Output]:
+    def outputs(self, paths: list[str] | None, asked: str | None) -> list[Output]:
         if asked is not None:
             require_choice("format", asked, dict.fromkeys([*self.names, *self.extensions.values()]))
-        outputs = [
+        return planned(
             Output(path, self._of(path, asked))
             for path in dict.fromkeys(paths or [STANDARD_OUTPUT])
-        ]
-        sources = {
-            Path(source).resolve() for source in inputs if source not in (None, "-") and source
-        }
-        for path, format_ in outputs:
-            if path != STANDARD_OUTPUT and Path(path).is_file() and Path(path).resolve() in sources:
-                raise InputError(f"{path} is also the input, and would be overwritten")
-            if format_ in PICTURE_FORMATS:
-                import_extra("matplotlib", "plot")
-            if format_ != "zarr":
-                require_writable(path)
-            elif path == STANDARD_OUTPUT:
-                raise InputError("a Zarr store needs a path: -o result.zarr")
-        # Standard output goes last, so that a reader who stops early costs no file.
-        return sorted(outputs, key=lambda output: output.path == STANDARD_OUTPUT)
+        )
+
+
+def planned(outputs: Iterable[Output]) -> list[Output]:
+    """Check the outputs. Standard output goes last, so that its reader keeps no file waiting."""
+    ordered = sorted(outputs, key=lambda output: output.path == STANDARD_OUTPUT)
+    for path, format_ in ordered:
+        if format_ in PICTURE_FORMATS:
+            import_extra("matplotlib", "plot")
+        if format_ != "zarr":
+            plan_output(path)
+        elif path == STANDARD_OUTPUT:
+            raise InputError("a Zarr store needs a path: -o result.zarr")
+        else:
+            note_output(Path(path), is_store=True)
+        if format_ == "phylip-strict" and has_room_beside(path):
+            plan_output(str(name_map_path(path)))
+    return ordered
+
+
+def write_name_map(output: Output, names: list[str]) -> None:
+    if output.format != "phylip-strict":
+        return
+    if has_room_beside(output.path):
+        Output(str(name_map_path(output.path)), "tsv").write([name_map(names)])
+        return
+    for line in name_map(names).splitlines():
+        say("name map: " + line.replace("\t", " is ", 1))

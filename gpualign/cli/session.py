@@ -10,24 +10,44 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
-from functools import wraps
+from functools import partial, wraps
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from gpualign.aligner import Aligner
-from gpualign.cli.options import ReadingOptions, RunningOptions, SchemeOptions
+from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, SchemeOptions
 from gpualign.engine.progress import Summary
 from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra
 from gpualign.measures import DEFAULT_DENOMINATOR
+from gpualign.readers.options import Reading
+from gpualign.text.ledger import LEDGER, Ledger
+from gpualign.text.output import silence
+
+_SECONDS_TO_CLOSE = 3
+# Their values are our own words, in any letter case.
+_WORDS = (
+    "alphabet", "ambiguous", "correction", "denominator", "device", "format_", "gap_cost", "hmm",
+    "input_format", "method", "mode", "preset", "ties", "units",
+)  # fmt: skip
 
 
 def say(text: str) -> None:
     """A note on standard error. Control codes in users' text are spelled out, not obeyed."""
     visible = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
-    print(f"gpualign: {visible}", file=sys.stderr, flush=True)
+    try:
+        print(f"gpualign: {visible}", file=sys.stderr, flush=True)
+    except BrokenPipeError:  # which must cost no file
+        silence(sys.stderr)
+
+
+def _close_client(client: Any, kind: type[BaseException] | None, *ignored: Any) -> None:
+    """After a signal the process ends at once, since a frozen scheduler would never answer."""
+    if kind is None or issubclass(kind, Exception):
+        with suppress(OSError, RuntimeError):
+            client.close(timeout=_SECONDS_TO_CLOSE)
 
 
 class Session(logging.Handler):
@@ -43,7 +63,8 @@ class Session(logging.Handler):
         super().__init__(logging.INFO)
         self.stack = stack
         self.scheme = scheme
-        self.reading = reading
+        self.also: list[str] = reading.pop("also", [])
+        self.reading = Reading(**reading)
         self.running = running
         self.summaries: list[Summary] = []
         self._warned: set[str] = set()
@@ -60,10 +81,15 @@ class Session(logging.Handler):
         if address := self.running.scheduler:
             try:
                 distributed = import_extra("distributed", "cluster")
+                # What goes wrong is said once, by us.
+                for handler in logging.getLogger("distributed").handlers:
+                    self.stack.callback(handler.setLevel, handler.level)
+                    handler.setLevel(logging.CRITICAL + 1)
                 client = distributed.Client(address, timeout=15, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-            options["client"] = self.stack.enter_context(client)
+            self.stack.push(partial(_close_client, client))
+            options["client"] = client
         return options
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -125,7 +151,8 @@ def _terminate(*ignored: Any) -> NoReturn:
 
 def _leave_now(status: int) -> NoReturn:
     """A thread may be compiling, and an ordinary exit would wait for it."""
-    sys.stderr.flush()
+    with suppress(OSError):
+        sys.stderr.flush()
     os._exit(status)
 
 
@@ -164,6 +191,7 @@ def _session(
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
         session = Session(stack, scheme, reading, running)
+        stack.callback(LEDGER.reset, LEDGER.set(Ledger()))
         stack.callback(IN_COMMAND.reset, IN_COMMAND.set(True))
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
@@ -180,9 +208,9 @@ def _session(
 
 
 # The type of a command's first parameter says which shared options the command takes.
-Plain = Annotated[Session, ()]
+Plain = Annotated[Session, (QuietOption,)]
 Computing = Annotated[Session, (RunningOptions,)]
-Reading = Annotated[Session, (ReadingOptions, RunningOptions)]
+ReadingFiles = Annotated[Session, (ReadingOptions, RunningOptions)]
 Aligning = Annotated[Session, (SchemeOptions, ReadingOptions, RunningOptions)]
 
 
@@ -202,6 +230,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def run(context: typer.Context, **options: Any) -> None:
+        options |= {name: options[name].lower() for name in _WORDS if options.get(name)}
         source = context.get_parameter_source("denominator")
         if source and source.name == "DEFAULT":
             options["denominator"] = DEFAULT_DENOMINATOR

@@ -17,18 +17,17 @@ from gpualign.cli.options import (
     input_file,
     output_option,
 )
-from gpualign.cli.outputs import PICTURES, Formats, Output
-from gpualign.cli.session import Aligning, Plain, say
+from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
+from gpualign.cli.session import Aligning, Plain
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
 from gpualign.errors import InputError
 from gpualign.measures import Measure, Threshold
 from gpualign.plots.canvas import PICTURE_FORMATS
-from gpualign.readers.distance_files import name_map_path
-from gpualign.readers.zarr_store import StoredMatrix, open_store
+from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
-from gpualign.text.output import STANDARD_OUTPUT, whole_file
+from gpualign.text.output import whole_file
 from gpualign.writers.numbers import decimals_for
 from gpualign.writers.results import (
     LONG_FORMATS,
@@ -36,7 +35,6 @@ from gpualign.writers.results import (
     PHYLIP_FORMATS,
     Labels,
     PairWriter,
-    name_map,
     write_long,
     write_matrix,
 )
@@ -117,11 +115,7 @@ def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
                 draw_heat_map(file, format_, values, labels)
             else:
                 write_matrix(file, values, labels, format_)
-        if format_ == "phylip-strict" and path != STANDARD_OUTPUT:
-            Output(str(name_map_path(path)), "tsv").write([name_map(labels.rows)])
-        elif format_ == "phylip-strict":
-            for line in name_map(labels.rows).splitlines():
-                say("name map: " + line.replace("\t", " is ", 1))
+        write_name_map(Output(path, format_), labels.rows)
 
 
 def _as_long(outputs: list[Output]) -> list[Output]:
@@ -221,7 +215,7 @@ def distances(
     overwrite: Overwrite = False,
 ) -> None:
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
-    outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
+    outputs = _FILES_OR_STORE.outputs(output, format_)
     measure = distance_measure(
         denominator, correction, min_coverage, aligned, differences, identity
     )
@@ -249,7 +243,7 @@ def scores(
     overwrite: Overwrite = False,
 ) -> None:
     """The alignment score of every pair."""
-    outputs = _FILES_OR_STORE.outputs(output, format_, (file, targets))
+    outputs = _FILES_OR_STORE.outputs(output, format_)
     measure = Measure("scores", min_coverage=min_coverage)
     threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
@@ -268,8 +262,7 @@ def convert(
     max_distance: MaxDistance = None,
 ) -> None:
     """Write a Zarr store in another format, without loading it whole."""
-    _export(
-        open_store(store),
-        FILES.outputs(output, format_, ()),
-        Threshold(min_score, min_identity, max_distance),
-    )
+    outputs = FILES.outputs(output, format_)
+    opened = open_store(store)
+    with naming_damage(opened):
+        _export(opened, outputs, Threshold(min_score, min_identity, max_distance))

@@ -17,32 +17,32 @@ from gpualign.cli.options import (
     input_file,
     output_option,
 )
-from gpualign.cli.outputs import PICTURES, Formats, Output
-from gpualign.cli.session import Aligning, Reading, say
+from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
+from gpualign.cli.session import Aligning, ReadingFiles, say
 from gpualign.cli.tables import FILES, write_outputs
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure
 from gpualign.msa.distances import supported_tree
 from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.msa.progressive import multiple_align
-from gpualign.readers.distance_files import Distances, read_distances_or_sequences
-from gpualign.readers.sequence_files import read_sequences
-from gpualign.sequences import Sequences
+from gpualign.readers.distance_files import read_distances_or_sequences
+from gpualign.readers.distance_layouts import Distances
+from gpualign.sequences import Sequences, warn_if_lone
 from gpualign.text.output import whole_file
 from gpualign.text.source import read_lines
 from gpualign.trees.building import METHODS
 from gpualign.trees.tree import Tree
 from gpualign.writers.results import Labels
 
-_NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".dnd", ".nw", ".ph"), "newick")
-_TREES = Formats(("newick",), _NEWICK | PICTURES)
+_NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".nw", ".ph"), "newick")
+_TREES = Formats(("newick", "newick-plain"), _NEWICK | {".dnd": "newick-plain"} | PICTURES)
 _ALIGNMENTS = Formats(MSA_FORMATS, MSA_EXTENSIONS | PICTURES)
 
 
 def _write_tree(outputs: list[Output], tree: Tree) -> None:
     for output in outputs:
-        if output.format == "newick":
-            output.write([tree.newick(), "\n"])
+        if output.format in _TREES.names:
+            output.write([tree.newick(plain=output.format == "newick-plain"), "\n"])
             continue
         from gpualign.plots.diagrams import draw_tree
 
@@ -50,10 +50,18 @@ def _write_tree(outputs: list[Output], tree: Tree) -> None:
             draw_tree(file, output.format, tree)
 
 
+def _read_tree(path: str) -> Tree:
+    label, lines = read_lines(path)
+    try:
+        return Tree.from_newick("\n".join(lines))
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from error
+
+
 def tree(
     session: Aligning,
     file: Annotated[str, input_file("Sequences, an alignment, distances or a Zarr store.", "FILE")],
-    output: Annotated[list[str] | None, output_option(".nwk .png .svg .pdf")] = None,
+    output: Annotated[list[str] | None, output_option(".nwk .dnd .png .svg .pdf")] = None,
     format_: Annotated[str | None, format_option(_TREES.names)] = None,
     method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
     midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
@@ -75,13 +83,13 @@ def tree(
             "--bootstrap resamples an alignment's columns: run `gpualign msa` first if need be, "
             "and give --aligned"
         )
-    outputs = _TREES.outputs(output, format_, [file])
+    outputs = _TREES.outputs(output, format_)
     measure = distance_measure(denominator, correction, min_coverage, aligned, differences)
     found: Distances | Sequences
     if aligned:
         (found,) = read_inputs(session, file, aligned=True)
     else:
-        found = read_distances_or_sequences(file, **session.reading)
+        found = read_distances_or_sequences([file, *session.also], session.reading)
 
     if isinstance(found, Sequences):
         job: Any = preparer(session, both_strands, aligned)(found)
@@ -99,7 +107,7 @@ def tree(
 
 
 def msa(
-    session: Reading,
+    session: ReadingFiles,
     file: Annotated[str, input_file("Sequences, in any common format.", "FILE")],
     output: Annotated[
         list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")
@@ -127,15 +135,16 @@ def msa(
     ] = None,
 ) -> None:
     """A multiple alignment, in Clustal format by default."""
-    inputs = file, guide_tree
-    outputs = _ALIGNMENTS.outputs(output, format_, inputs)
-    trees = _TREES.outputs([save_tree], None, inputs) if save_tree else []
-    tables = FILES.outputs([save_distances], None, inputs) if save_distances else []
+    outputs = _ALIGNMENTS.outputs(output, format_)
+    trees = _TREES.outputs([save_tree], None) if save_tree else []
+    tables = FILES.outputs([save_distances], None) if save_distances else []
     if guide_tree and save_distances:
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
-    guide = Tree.from_newick("\n".join(read_lines(guide_tree)[1])) if guide_tree else None
+    guide = _read_tree(guide_tree) if guide_tree else None
+    (sequences,) = read_inputs(session, file)
+    warn_if_lone(sequences)
     alignment = multiple_align(
-        read_sequences(file, **session.reading),
+        sequences,
         matrix=matrix,
         alphabet=alphabet,
         guide_tree=guide,
@@ -156,6 +165,7 @@ def msa(
     for one in outputs:
         if one.format in MSA_FORMATS:
             one.write([alignment.format(one.format)])
+            write_name_map(one, alignment.names)
             continue
         from gpualign.plots.diagrams import draw_alignment
 

@@ -15,11 +15,12 @@ from gpualign.arrays import Codes
 from gpualign.errors import InputError
 from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
 from gpualign.readers.aligned_files import read_rows
+from gpualign.readers.options import Reading
+from gpualign.readers.several_files import Sources
 from gpualign.rows import GAP, letter_grid
 from gpualign.sequences import Sequences
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.text.output import whole_file
-from gpualign.text.source import Source
 from gpualign.trees.tree import Tree
 
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
@@ -101,9 +102,16 @@ def alphabet_of(alignment: MultipleAlignment) -> str:
     return alignment._alphabet
 
 
-def read_alignment(source: Source, *, whole_headers: bool = False) -> MultipleAlignment:
-    """Read a multiple alignment in any format that `read_sequences` takes, keeping its gaps."""
-    rows = read_rows(source, whole_headers)
+def read_alignment(
+    source: Sources,
+    *,
+    whole_headers: bool = False,
+    input_format: str | None = None,
+    column: str | int | None = None,
+    name_column: str | int | None = None,
+) -> MultipleAlignment:
+    """Read a multiple alignment as `read_sequences` reads sequences, keeping its gaps."""
+    rows = read_rows(source, Reading(whole_headers, input_format, column, name_column))
     return MultipleAlignment(rows, rows.names)
 
 

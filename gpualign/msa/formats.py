@@ -17,11 +17,13 @@ _LINE = 60
 
 
 def _blocks(labels: list[str], rows: list[str]) -> Iterator[str]:
-    width = max(map(len, labels)) + 6
+    # Readers in C count bytes, and want the rows to start in one column.
+    width = max(len(label.encode()) for label in labels) + 6
+    labels = [label.encode().ljust(width).decode() for label in labels]
     for start in range(0, len(rows[0]), _LINE):
         yield "\n"
         for label, row in zip(labels, rows, strict=True):
-            yield f"{label:<{width}}{row[start : start + _LINE]}\n"
+            yield f"{label}{row[start : start + _LINE]}\n"
 
 
 def alignment_text(names: list[str], rows: list[str], conservation: str, format_: str) -> str:

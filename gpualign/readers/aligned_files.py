@@ -3,23 +3,28 @@
 import numpy as np
 
 from gpualign.errors import InputError
-from gpualign.readers.sequence_files import parse_sequences
+from gpualign.readers.options import Reading
+from gpualign.readers.sequence_files import parse_sequences, read_all
+from gpualign.readers.several_files import Sources, label_of
 from gpualign.sequences import Sequences
-from gpualign.text.source import Opened, Source, opened
+from gpualign.text.source import Opened
 
 
-def parse_rows(text: Opened, whole_headers: bool = False) -> Sequences:
-    rows = parse_sequences(text, keep_gaps=True, whole_headers=whole_headers)
+def _level(rows: Sequences, label: object) -> Sequences:
     lengths = rows.lengths
     if len(odd := np.flatnonzero(lengths != lengths[0])):
         raise InputError(
-            f"the alignment in {text.label} is ragged: row {odd[0] + 1} has length "
+            f"the alignment in {label} is ragged: row {odd[0] + 1} has length "
             f"{lengths[odd[0]]}, and row 1 has length {lengths[0]}"
         )
     return rows
 
 
-def read_rows(source: Source, whole_headers: bool = False) -> Sequences:
+def parse_rows(text: Opened) -> Sequences:
+    return _level(parse_sequences(text, Reading(), keep_gaps=True), text.label)
+
+
+def read_rows(source: Sources, reading: Reading | None = None) -> Sequences:
     """The rows of one multiple alignment, with "-" for gaps."""
-    with opened(source) as content:
-        return parse_rows(content.text(), whole_headers)
+    rows = read_all(source, reading or Reading(), keep_gaps=True)
+    return _level(rows, label_of(source))

@@ -1,4 +1,4 @@
-"""Find the records in each sequence format other than FASTA.
+"""Find the records of FASTQ, flat files, Clustal, Stockholm and MEGA.
 
 These take only names and residues. They are ours, not Biopython's, because every error must name
 its line, and because edited files that its parsers refuse must still be read.
@@ -6,34 +6,12 @@ its line, and because edited files that its parsers refuse must still be read.
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import count
 
-from gpualign.errors import InputError, warn
-from gpualign.readers.records import Records
+import numpy as np
+
+from gpualign.errors import InputError
+from gpualign.readers.records import Lines, Records
 from gpualign.sequences import BLANKS
-from gpualign.text.source import decoded
-from gpualign.text.tables import cells_of, find_delimiter
-
-Lines = list[tuple[int, bytes]]
-
-_SEQUENCE_TITLE = re.compile(
-    r"(.*[ _.-])?(seq|sequences?|sequenz|s[eé]quence|residues)([ _]?\(.*\)|[ _](aa|nt))?"
-)
-_LOOSE_SEQUENCE_TITLE = re.compile(r"peptides?|protein|dna|rna|aa|cds|cdr3(_aa)?")
-_NAME_TITLE = re.compile(r"(.*[ _.-])?(name|id|identifier|accession|entry|header|label)s?")
-
-
-def _add(records: Records, header: bytes, lines: Lines) -> None:
-    records.add(header, b"\n".join(text for _, text in lines), (number for number, _ in lines))
-
-
-def _content(lines: Lines) -> Lines:
-    return [
-        (number, text)
-        for number, text in lines
-        if text.strip() and not text.startswith((b";", b"#"))
-    ]
 
 
 def read_fastq(lines: Lines, records: Records) -> None:
@@ -60,7 +38,7 @@ def read_fastq(lines: Lines, records: Records) -> None:
                 "the FASTQ record is cut short, or its qualities are not as long as its sequence"
             )
             raise records.error(number, problem, header[1:])
-        _add(records, header[1:], body)
+        records.add_lines(header[1:], body)
 
 
 def read_flat_file(lines: Lines, records: Records) -> None:
@@ -76,7 +54,7 @@ def read_flat_file(lines: Lines, records: Records) -> None:
         elif header is None:
             continue
         elif text.startswith(b"//"):
-            _add(records, header, body or [])
+            records.add_lines(header, body or [])
             header = None
         elif body is not None:
             body.append((number, text))
@@ -101,108 +79,61 @@ def read_blocks(lines: Lines, records: Records) -> None:
             row.append((number, text.replace(name, b" " * len(name), 1)))
             in_block[name] += 1
     for (_, name, _), row in rows.items():
-        _add(records, name, row)
+        records.add_lines(name, row)
 
 
-def _phylip_rows(
-    lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool
-) -> list[tuple[bytes, Lines]] | None:
-    """The rows under one reading of the layout, or None if their lengths do not come out right."""
-    found: list[tuple[bytes, Lines]] = []
-    lengths: list[int] = []
-    for k, (number, text) in enumerate(lines):
-        if (k < rows) if interleaved else (not lengths or lengths[-1] >= columns):
-            cut = 10 if strict else text.index(text.split()[0]) + len(text.split()[0])
-            found.append((text[:cut].strip(), []))
-            lengths.append(0)
-            text = b" " * cut + text[cut:]
-        row = k % rows if interleaved else -1
-        found[row][1].append((number, text))
-        lengths[row] += len(text.translate(None, BLANKS + b"0123456789"))
-    return found if len(found) == rows and set(lengths) == {columns} else None
+def filled_dittos(rows: list[bytes], ditto: bytes) -> list[bytes]:
+    """Rows of one length, with the sign for "as in the first row" replaced."""
+    first = np.frombuffer(rows[0], np.uint8)
+    codes = (np.frombuffer(row, np.uint8) for row in rows)
+    return [np.where(row == ord(ditto), first, row).tobytes() for row in codes]
 
 
-def read_phylip(lines: Lines, records: Records) -> None:
-    rows, columns = map(int, lines[0][1].split()[:2])
-    records.whole_names, content = True, [line for line in lines[1:] if line[1].strip()]
-    for strict, interleaved in ((False, True), (False, False), (True, True), (True, False)):
-        if rows and (found := _phylip_rows(content, rows, columns, strict, interleaved)):
-            for name, row in found:
-                _add(records, name, row)
-            return
-    raise records.error(
-        lines[0][0], f"the PHYLIP file does not hold {rows} rows of {columns} columns"
-    )
+def mega_parts(lines: Lines) -> tuple[bytes, Lines]:
+    """A MEGA file's commands, and its other lines without the comments."""
+    text = b"\n".join(text for _, text in lines)
+    commands = []
+
+    def blanked(found: re.Match[bytes]) -> bytes:
+        if found[0].startswith(b"!"):
+            commands.append(found[0])
+        return b"\n" * found[0].count(b"\n")
+
+    text = re.sub(rb'(?im)\A\s*#mega\b|^title\b.*|![^;!]*;|\[[^\][]*\]|"[^"]*"', blanked, text)
+    rest = [line for line in enumerate(text.split(b"\n"), lines[0][0]) if line[1].strip()]
+    return b" ".join(commands), rest
 
 
-def _titled_columns(cells: list[str]) -> tuple[int, int] | None:
-    """The name and sequence columns, if these cells are a table's titles."""
-    titles = [cell.lower().lstrip("#").strip() for cell in cells]
-    names = [k for k, title in enumerate(titles) if _NAME_TITLE.fullmatch(title)]
-    for pattern in (_SEQUENCE_TITLE, _LOOSE_SEQUENCE_TITLE):
-        for k, title in enumerate(titles):
-            # "PEPTIDE" is also a sequence and "seq" a name, so those need more to go on.
-            sure = names or title == "sequence" or (k > 0 and pattern is _SEQUENCE_TITLE)
-            if pattern.fullmatch(title) and sure and len(cells) > 1:
-                others = [other for other in range(len(cells)) if other != k]
-                return (names or [other for other in others if titles[other]] or others)[0], k
-    return None
+def mega_setting(commands: bytes, names: bytes) -> bytes:
+    found = re.search(rb"(?is)!format\b[^;]*?\b(?:%s)\s*=\s*([^\s;]+)" % names, commands)
+    return found[1].lower() if found else b""
 
 
-def _likeliest_columns(rows: list[list[str]]) -> tuple[int, int]:
-    width = min(map(len, rows))
-
-    def likeness(column: int) -> tuple[int, ...]:
-        cells = [row[column] for row in rows]
-        clean = sum(bool(re.fullmatch(r"[A-Z*\-. ]+|[a-z*\-. ]+", cell)) for cell in cells)
-        return 2 * clean >= len(cells), column > 0, sum(map(len, cells))
-
-    sequence = max(range(width), key=likeness)
-    filled = (k for k in range(width) if k != sequence and any(row[k] for row in rows))
-    return next(filled, int(sequence == 0)), sequence
-
-
-def _table_rows(lines: Lines, records: Records) -> Iterator[tuple[int, list[str]]]:
-    texts = [decoded(text) for _, text in lines]
-    for index, cells in cells_of(texts, find_delimiter(texts) or "\t", records.label):
-        yield lines[index][0], cells
-
-
-def read_table(lines: Lines, records: Records) -> None:
-    rows, records.whole_names = list(_table_rows(lines, records)), True
-    titles = next(
-        ((k, found) for k, (_, cells) in enumerate(rows[:20]) if (found := _titled_columns(cells))),
-        None,
-    )
-    if titles:
-        start, (name, sequence) = titles[0] + 1, titles[1]
-    else:
-        start = next((k for k, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1), -1)
-        if start < 0:
-            raise InputError(
-                f"{records.label} is a table, but no row has both a name and a sequence"
-            )
-        name, sequence = _likeliest_columns([cells for _, cells in rows[start:] if len(cells) > 1])
-    if start > bool(titles):
-        records.dropped["the text above the first record"] = None
-    for number, cells in rows[start:]:
-        if titles and cells == rows[start - 1][1]:
-            continue  # the titles again, from joined files
-        if len(cells) <= max(name, sequence):
-            if cells[0].startswith(("#", ";")):
-                continue
-            raise records.error(number, f"this row has no column {max(name, sequence) + 1}")
-        if re.fullmatch(r"[-+.,\deE]*\d", cells[sequence]):
-            problem = f"{cells[sequence][:20]!r} is a number, not a sequence"
-            raise records.error(number, problem, cells[name].encode())
-        records.add(cells[name].encode(), cells[sequence].encode(), count(number))
-
-
-def read_bare(lines: Lines, records: Records) -> None:
-    if content := _content(lines):
-        _add(records, b"", content)
-        if len({len(text.strip()) for _, text in content[:-1]}) > 1 and not records.dropped:
-            warn(
-                f"{records.label} has no names, so its {len(content)} "
-                "lines were read as one sequence"
-            )
+def read_mega(lines: Lines, records: Records) -> None:
+    """Each row starts at `#name`, and goes on where that name comes again."""
+    commands, content = mega_parts(lines)
+    if mega_setting(commands, b"datatype") == b"distance":
+        raise InputError(f"{records.label} is a MEGA file of distances, not of sequences")
+    signs = [
+        mega_setting(commands, names)[:1]
+        for names in (b"identical|matchchar", b"indel", b"missing")
+    ]
+    given = [(sign, usual) for sign, usual in zip(signs, (b".", b"-", b"?"), strict=True) if sign]
+    usual_signs = bytes.maketrans(*(b"".join(pair[k] for pair in given) for k in (0, 1)))
+    rows: dict[bytes, Lines] = {}
+    name = None
+    for number, text in content:
+        if opening := re.match(rb"\s*#(\S+)", text):
+            name, text = opening[1], text[opening.end() :]
+        if name is None:
+            raise records.error(number, "a MEGA file's first sequence has no #name before it")
+        rows.setdefault(name, []).append((number, text.translate(usual_signs)))
+    texts = [b"".join(text for _, text in row).translate(None, BLANKS) for row in rows.values()]
+    if any(b"." in text for text in texts):
+        if len(set(map(len, texts))) > 1:
+            raise InputError(f"{records.label}: the MEGA file has dots, but rows of unequal length")
+        for (name, row), text in zip(rows.items(), filled_dittos(texts, b"."), strict=True):
+            records.add_lines(name, [(row[0][0], text)])
+        return
+    for name, row in rows.items():
+        records.add_lines(name, row)

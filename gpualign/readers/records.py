@@ -11,32 +11,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.errors import InputError, warn
+from gpualign.readers.options import Reading
 from gpualign.sequences import BLANKS, GAPS, RESIDUES, TO_UPPER, Sequences, from_letters
 from gpualign.text.names import listed, numbered_apart
-from gpualign.text.source import BYTE_ORDER_MARK, decoded
+from gpualign.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
+
+Lines = list[tuple[int, bytes]]  # each with its number
 
 MOST_RECORDS = 10_000_000
 MOST_RECORD_BYTES = 1 << 28
 MOST_HEADER_BYTES = 1 << 20
 
+_LONGEST_REMARK = 200
 _GAPS_DROPPED = "alignment gaps"
+_PLAIN_TEXT = string.printable.encode()
 _DIGITS = string.digits.encode()
 _FIRST_WORD = re.compile(r"^[^\S\n]*(\S*).*", re.MULTILINE)
 _COMMENT = re.compile(rb"^[ \t]*[;#].*", re.MULTILINE)
 # Blanks of every width, invisible marks from web pages, and the end-of-file mark of DOS.
 _INVISIBLE = re.compile("[\u00a0\u00ad\u2000-\u200d\u2028\u2029\u202f\u2060\u3000\ufeff\x1a]")
-_ODD = re.compile(r"[^A-Za-z*\-.~0-9 \t\v\f]|(?<=[A-Za-z])[0-9]+(?=[A-Za-z])")
+_ODD = re.compile(r"[^A-Za-z*?\-.~0-9 \t\v\f]|(?<=[A-Za-z])[0-9]+(?=[A-Za-z])")
+_PROSE = re.compile(rb"\s*[A-Z][a-z]+( [A-Za-z]+)* [a-z]+\s*")
+_PLACEHOLDERS = (b"NA", b"NAN", b"NULL", b"NONE", b"TRUE", b"FALSE", b"MISSING", b"UNKNOWN")
 _DIGITS_AMONG_LETTERS = re.compile(rb"[0-9](?<=[A-Za-z][0-9])[0-9]*[A-Za-z]")
 
 
 class Records:
     """With `keep_gaps`, gaps stay in as "-"; such a result is for reading alignments only."""
 
-    def __init__(self, label: str, keep_gaps: bool = False) -> None:
-        self.label, self.keep_gaps = label, keep_gaps
-        self.whole_names = self.expects_numbers = False
+    def __init__(self, label: str, reading: Reading, keep_gaps: bool = False) -> None:
+        self.label, self.reading, self.keep_gaps = label, reading, keep_gaps
+        self.whole_names, self.expects_numbers = reading.whole_headers, False
         self.dropped: dict[str, None] = {}
+        self._prose: list[int] = []  # records whose residues read as a remark
+        self._count = 0
+        self._first_has_dots = self._has_dittos = False
         self._widths: set[int] = set()  # of the records with their gaps
         self._letters, self._offsets = bytearray(), array("q", [0])
         self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
@@ -58,7 +69,7 @@ class Records:
 
     def _cleaned(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bytes:
         letters = body.translate(TO_UPPER, BLANKS)
-        odd = letters.translate(None, RESIDUES)
+        odd = letters.translate(None, RESIDUES + b"?")
         if odd.translate(None, GAPS + _DIGITS) or (
             odd.strip(GAPS) and _DIGITS_AMONG_LETTERS.search(body)
         ):
@@ -67,7 +78,8 @@ class Records:
             ]
             self._reject(header, lines, numbers)
             letters = "".join(lines).encode().translate(TO_UPPER, BLANKS)
-            odd = letters.translate(None, RESIDUES)
+            odd = letters.translate(None, RESIDUES + b"?")
+        self._look_over(body, letters, odd)
         if odd.strip(GAPS) and not self.expects_numbers:
             self.dropped["position numbers"] = None
         if self.keep_gaps:
@@ -80,6 +92,15 @@ class Records:
             self.dropped["final '*' stop signs"] = None
         return letters.rstrip(b"*")
 
+    def _look_over(self, body: bytes, letters: bytes, odd: bytes) -> None:
+        if len(body) < _LONGEST_REMARK and _PROSE.fullmatch(body):
+            self._prose.append(self._count)
+        if b"." in odd:
+            self._first_has_dots |= self._count == 0
+            is_mostly_dots = 2 * odd.count(b".") > len(letters)
+            self._has_dittos |= is_mostly_dots and bool(re.search(rb"\.[A-Z]\.", letters))
+        self._count += 1
+
     def _append(self, headers: list[bytes], lengths: Iterable[int], letters: Any) -> None:
         if max(map(len, headers)) > MOST_HEADER_BYTES:
             raise InputError(
@@ -88,11 +109,15 @@ class Records:
         self._offsets.extend(accumulate(lengths, initial=self._offsets.pop()))
         self._letters += letters
         self._headers.append(b"\n".join(headers))
+        self._count = len(self._offsets) - 1
 
     def add(self, header: bytes, body: bytes, numbers: Iterable[int]) -> None:
         """`numbers` gives the line number of each line of `body`."""
         letters = self._cleaned(header, body, numbers)
         self._append([header.replace(b"\n", b" ")], [len(letters)], letters)
+
+    def add_lines(self, header: bytes, lines: Lines) -> None:
+        self.add(header, b"\n".join(text for _, text in lines), (number for number, _ in lines))
 
     def add_fasta(self, text: bytes, line: int) -> int:
         """`text` is whole records, the first without its ">". Gives the line after the last."""
@@ -158,9 +183,46 @@ class Records:
             warn(f"{self.label}: repeated names were numbered: {listed(repeated)}")
         return numbered_apart(names)
 
+    def _read_question_marks(self) -> None:
+        plain = from_letters([], self._letters.replace(b"?", b""), np.zeros(1, np.int64))
+        unknown = "N" if likeliest_alphabet([plain]) == NUCLEIC else "X"
+        self._letters = self._letters.replace(b"?", unknown.encode())
+        warn(f"{self.label}: read '?' as {unknown}")
+
+    def _remarks(self, lengths: NDArray[np.int64]) -> list[int]:
+        """The records that hold a word for a missing value."""
+        letters, starts = np.frombuffer(self._letters, np.uint8), np.array(self._offsets)[:-1]
+        short = np.flatnonzero(lengths <= max(map(len, _PLACEHOLDERS)))
+        found = set(self._prose)
+        for word in _PLACEHOLDERS:
+            alike = short[lengths[short] == len(word)]
+            for place, code in enumerate(word):
+                alike = alike[letters[starts[alike] + place] == code]
+            found.update(alike.tolist())
+        return sorted(found)
+
+    def _warn_of_doubts(self, sequences: Sequences) -> None:
+        if remarks := [sequences.names[k] for k in self._remarks(sequences.lengths)]:
+            warn(
+                f"{self.label}: what stands under {listed(remarks)} looks like a remark or a "
+                "missing value, but was read as residues; take such records out"
+            )
+        if self._has_dittos and not self._first_has_dots:
+            warn(
+                f"{self.label}: dots were read as gaps; if they mean 'as in the first row', "
+                "save the alignment with its letters written out"
+            )
+        odd_names: list[bytes] = []
+        for batch in self._headers:
+            if batch.translate(None, _PLAIN_TEXT):
+                odd_names += [batch] if self.whole_names else re.findall(rb"(?m)^\s*(\S+)", batch)
+        warn_of_garbled(self.label, odd_names)
+
     def finish(self) -> Sequences:
         if not self._headers:
             raise InputError(f"{self.label} holds no sequences")
+        if b"?" in self._letters:
+            self._read_question_marks()
         names = self._names()
         was_aligned = _GAPS_DROPPED in self.dropped and len(self._widths) == 1 and len(names) > 1
         sequences = from_letters(
@@ -173,4 +235,5 @@ class Records:
                 f"{self.label}: kept {len(empty)} empty "
                 f"record{'s' * (len(empty) > 1)}: {listed(empty)}"
             )
+        self._warn_of_doubts(sequences)
         return sequences

@@ -1,71 +1,33 @@
 """The one reader of sequence files: recognise the format, hold to the limits, parse."""
 
+import logging
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.errors import InputError
-from gpualign.readers import formats
-from gpualign.readers.records import MOST_HEADER_BYTES, MOST_RECORD_BYTES, MOST_RECORDS, Records
-from gpualign.sequences import Sequences
-from gpualign.text.source import BYTE_ORDER_MARK, Opened, Source, decoded, opened
-from gpualign.text.tables import find_delimiter
-
-_MOST_ALIGNMENT_LINES = 20_000_000
-
-
-class _Format(NamedTuple):
-    """`opening` finds its first line, and `marker` occurs once in each record."""
-
-    opening: bytes
-    marker: bytes
-    parse: Callable[[formats.Lines, Records], None] | None
-
-
-_FASTA = _Format(rb"[ \t]*>", b"\n>", None)
-_RECOGNISED = (
-    _FASTA,
-    _Format(rb"@.*\n(?:[^>@+\n].*\n|\n){0,20000}?(?:\+|\Z)", b"\n+", formats.read_fastq),
-    _Format(rb"LOCUS {2,}\S|ID {3}\S", b"\n//", formats.read_flat_file),
-    _Format(
-        rb"CLUSTAL\b|# STOCKHOLM|(?:MUSCLE|PROBCONS|Kalign|MSAPROBS).* alignment",
-        b"",
-        formats.read_blocks,
-    ),
-    _Format(rb"[ \t]*\d{1,9}[ \t]+\d{1,9}[ \tIiSs]*\n", b"", formats.read_phylip),
+from gpualign.errors import InputError, as_option, warn
+from gpualign.readers import a3m
+from gpualign.readers.biopython_formats import read_proteins
+from gpualign.readers.formats import read_flat_file
+from gpualign.readers.options import Reading
+from gpualign.readers.recognising import FASTA, FLAT, TABLE, Format, recognise
+from gpualign.readers.records import (
+    MOST_HEADER_BYTES,
+    MOST_RECORD_BYTES,
+    MOST_RECORDS,
+    Lines,
+    Records,
 )
-_TABLE, _BARE = _Format(b"", b"", formats.read_table), _Format(b"", b"", formats.read_bare)
+from gpualign.readers.several_files import Sources, files_of, joined
+from gpualign.sequences import Sequences
+from gpualign.text.source import BYTE_ORDER_MARK, Opened, Source, opened
 
-
-def _recognise(head: bytes) -> tuple[_Format, int]:
-    """The format, and where its first record starts."""
-    found = []
-    for k, kind in enumerate(_RECOGNISED):
-        if match := re.search(b"^(?:%s)" % kind.opening, head, re.MULTILINE):
-            found.append((match.start(), k))
-            if match.start() == 0:
-                break
-    start, k = min(found, default=(len(head), -1))
-    kind, above = _RECOGNISED[k], head[:start]
-    # A ruler of position numbers is no PHYLIP header, nor is a table's row "@name,ACGT" FASTQ.
-    if kind.parse is formats.read_phylip and not re.match(rb".*\n\s*\S+.*[A-Za-z-]", head[start:]):
-        found = []
-    if kind.parse is formats.read_fastq and b"\n+" not in head and re.search(rb"[,\t;]", head):
-        found = []
-    if found and (kind is _FASTA or above.count(b"\n") < 50):
-        return kind, start
-    lines = [
-        decoded(line[:10_000])
-        for line in head.split(b"\n", 200)[:200]
-        if not re.match(rb";[^;]*$", line)
-    ]
-    # Position numbers, set off by a tab, do not make a table of one wrapped sequence.
-    wrapped = re.match(rb"\s*1\t[A-Za-z \t]{9,}\n\s*\d+1\t", head)
-    return (_TABLE if find_delimiter(lines) and not wrapped else _BARE), 0
+_log = logging.getLogger("gpualign")
+_ROOM_FOR_ANNOTATIONS = 1 << 16  # they come first
+_MOST_ALIGNMENT_LINES = 20_000_000
 
 
 def _occurrences(chunk: bytes, marker: bytes) -> NDArray[np.int64]:
@@ -75,12 +37,12 @@ def _occurrences(chunk: bytes, marker: bytes) -> NDArray[np.int64]:
     return places[codes[places] == marker[0]]
 
 
-def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
+def _within_limits(text: Opened, kind: Format) -> deque[bytes]:
     """Take in the whole text before parsing any, so that going past a limit is found at once."""
     chunks: deque[bytes] = deque()
     marker, most = kind.marker, MOST_RECORDS
     if not marker:
-        marker, most = b"\n", MOST_RECORDS if kind is _TABLE else _MOST_ALIGNMENT_LINES
+        marker, most = b"\n", MOST_RECORDS if kind is TABLE else _MOST_ALIGNMENT_LINES
     records, since_marker, in_header = 0, 0, True
     for chunk in text.chunks() if kind.marker else text.chunks(MOST_RECORD_BYTES):
         found = _occurrences(chunk, marker)
@@ -96,7 +58,7 @@ def _within_limits(text: Opened, kind: _Format) -> deque[bytes]:
                 f"{text.label} has a sequence past the length limit of {MOST_RECORD_BYTES:,} bytes"
             )
         in_header = (in_header or last >= 0) and chunk.find(b"\n", last + 1) < 0
-        if kind is _FASTA and in_header and since_marker > MOST_HEADER_BYTES:
+        if kind is FASTA and in_header and since_marker > MOST_HEADER_BYTES:
             raise InputError(
                 f"{text.label} has a header past the limit of {MOST_HEADER_BYTES:,} bytes"
             )
@@ -117,11 +79,15 @@ def _whole_fasta_records(chunks: deque[bytes]) -> Iterator[bytes]:
 
 
 def _read_fasta(chunks: deque[bytes], line: int, records: Records) -> None:
+    if re.search(a3m.ANNOTATION, chunks[0][:_ROOM_FOR_ANNOTATIONS]):
+        text = a3m.without_annotations(b"".join(chunks))
+        line += len(text) - len(text.lstrip(b"\n"))
+        chunks = deque([text.lstrip(b"\n")])
+        if not chunks[0]:
+            return
     chunks[0] = chunks[0].lstrip(b" \t")[1:]
-    if re.match(rb"(P1|F1|DL|DC|RL|RC|N1|N3|XX);", chunks[0]):
-        raise records.error(
-            line, "this is PIR format, whose second line is no sequence; convert it to FASTA"
-        )
+    if records.keep_gaps:
+        chunks = deque([a3m.with_inserts_in_columns(b"".join(chunks), records)])
     for text in _whole_fasta_records(chunks):
         line = records.add_fasta(text, line)
 
@@ -136,14 +102,26 @@ def _skip_title(title: bytes, records: Records) -> None:
             records.dropped["the text above the first record"] = None
 
 
-def parse_sequences(
-    text: Opened, keep_gaps: bool = False, whole_headers: bool = False
-) -> Sequences:
-    records = Records(text.label, keep_gaps)
-    records.whole_names = whole_headers
+def _parse_flat_file(lines: Lines, records: Records) -> None:
+    if records.reading.cds:
+        read_proteins(lines, records)
+        return
+    read_flat_file(lines, records)
+    if proteins := sum(b"/translation=" in text for _, text in lines):
+        option = as_option("cds", True)
+        _log.info(
+            "%s also has %d proteins in CDS features; %s reads those",
+            records.label,
+            proteins,
+            option,
+        )
+
+
+def parse_sequences(text: Opened, reading: Reading, keep_gaps: bool = False) -> Sequences:
+    records = Records(text.label, reading, keep_gaps)
     if re.search(rb"[\x01-\x08\x0e-\x19]", re.sub(rb"(?m)^>.*", b"", text.head[:4096])):
         raise InputError(f"{text.label} is a binary file, not text")
-    kind, start = _recognise(text.head)
+    kind, start = recognise(text.label, text.head, reading)
     chunks = _within_limits(text, kind)
     if all(chunk.isspace() or not chunk for chunk in chunks):
         raise InputError(f"{text.label} is empty")
@@ -154,17 +132,44 @@ def parse_sequences(
     else:
         whole = b"".join(chunks).replace(BYTE_ORDER_MARK, b"").rstrip(b"\x1a")
         chunks.clear()
-        kind.parse(list(enumerate(whole.split(b"\n"), line)), records)
-    return records.finish()
+        parse = _parse_flat_file if kind is FLAT else kind.parse
+        parse(list(enumerate(whole.split(b"\n"), line)), records)
+    sequences = records.finish()
+    if reading.cds and kind is not FLAT:
+        warn(f"{text.label} is not GenBank or EMBL, so {as_option('cds', True)} does not apply")
+    if kind is not TABLE and (reading.column, reading.name_column) != (None, None):
+        warn(f"{text.label} is not a table, so no column was chosen")
+    return sequences
 
 
-def read_sequences(source: Source, *, whole_headers: bool = False) -> Sequences:
-    """Read a path, an open file, or "-" for standard input. The content decides the format.
-
-    FASTA, FASTQ, GenBank, EMBL, Swiss-Prot, Clustal, Stockholm, PHYLIP, CSV or TSV, or one bare
-    sequence; plain, gzip, bzip2, xz or zstd. Gaps, position numbers and a final "*" are dropped,
-    with one `InputWarning`. Anything else that is no residue raises `InputError`. A name is the
-    header's first word, or all of it with `whole_headers`.
-    """
+def read_one(source: Source, reading: Reading, keep_gaps: bool = False) -> Sequences:
     with opened(source) as content:
-        return parse_sequences(content.text(), whole_headers=whole_headers)
+        return parse_sequences(content.text(), reading, keep_gaps)
+
+
+def read_all(sources: Sources, reading: Reading, keep_gaps: bool = False) -> Sequences:
+    files = files_of(sources)
+    return joined(files, [read_one(file, reading, keep_gaps) for file in files])
+
+
+def read_sequences(
+    source: Sources,
+    *,
+    whole_headers: bool = False,
+    input_format: str | None = None,
+    column: str | int | None = None,
+    name_column: str | int | None = None,
+    cds: bool = False,
+) -> Sequences:
+    """Read a path, an open file, "-" for standard input, a folder, a pattern, or a list of those.
+
+    The content decides the format, unless `input_format` names it; docs/files.md lists them. Gaps,
+    position numbers and a final "*" are dropped, with one `InputWarning`. Anything else that is no
+    residue raises `InputError`.
+
+    Args:
+        whole_headers: Name a record by its whole header, not the first word.
+        column, name_column: A table's columns, by title or by number from 1.
+        cds: Read the proteins of a GenBank or EMBL file's CDS features.
+    """
+    return read_all(source, Reading(whole_headers, input_format, column, name_column, cds))

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from gpualign.cupy_cache import importing_cupy
 from gpualign.errors import InputError, import_extra
 from gpualign.machine import require_memory
 from gpualign.sequences import Sequences, from_letters, letters_of
+from gpualign.text.ledger import note_input
+from gpualign.text.names import listed
 
 FORMAT_VERSION = 2
 # What version 2 added, as version 1 implies it. A store with these is written as version 1.
@@ -23,6 +27,9 @@ VERSION_1_SETTINGS: dict[str, Any] = {
     "base_shares": None,
 }
 SIDES = ("queries", "targets")
+_DESCRIBED = {"complete", "block", "shape", "all_vs_all", "symmetric", "scale", "digest", "values"}
+_MOST_VALUES_CHECKED_AT_ONCE = 1 << 24  # about a tenth of a second
+_REPAIR = "run the same job again with --resume, which recomputes what is lost"
 
 
 def digest(*sides: Sequences) -> str:
@@ -38,6 +45,31 @@ def load_zarr() -> Any:
         return import_extra("zarr", "cluster")
 
 
+def _damaged(path: str | os.PathLike[str], what: str, advice: str = _REPAIR) -> InputError:
+    return InputError(f"{path} is damaged: {what}; {advice}")
+
+
+def is_store(path: Path) -> bool:
+    """By its layout, so that one with damaged metadata counts too."""
+    members = {"zarr.json", "values", "done", *SIDES}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        present = {one.name for one in path.iterdir() if not one.name.startswith(".")}
+        if {"done", "queries"} <= present <= members:
+            return True
+        return "gpualign" in json.loads((path / "zarr.json").read_bytes())["attributes"]
+    return False
+
+
+@contextmanager
+def _reading(path: Path, what: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError, PermissionError):
+        raise
+    except Exception as error:  # Zarr and its codecs raise every kind
+        raise _damaged(path, f"{what} cannot be read ({str(error)[:100]})") from error
+
+
 def open_group(path: Path, mode: str) -> tuple[Any, dict[str, Any]]:
     """The Zarr group, and our description of it."""
     zarr = load_zarr()
@@ -46,23 +78,66 @@ def open_group(path: Path, mode: str) -> tuple[Any, dict[str, Any]]:
     try:
         group = zarr.open_group(path, mode=mode)
         description = dict(group.attrs["gpualign"])
-        version = description["format_version"]
-    except (OSError, KeyError, ValueError, TypeError) as error:
+        is_later = description["format_version"] > FORMAT_VERSION
+        if not is_later and (absent := _DESCRIBED - set(description)):
+            raise KeyError(absent)
+    except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
+        if is_store(path):
+            what = "its description in zarr.json cannot be read"
+            raise _damaged(path, what, "compute it again with --overwrite") from error
         raise InputError(f"{path} is not a gpualign store") from error
-    if version > FORMAT_VERSION:
+    if is_later:
+        version = description["format_version"]
         raise InputError(f"{path} has format version {version}; upgrade gpualign to open it")
     return group, description
 
 
-def stored_sequences(group: Any, description: dict[str, Any]) -> list[Sequences]:
+def stored_sequences(path: Path, group: Any, description: dict[str, Any]) -> list[Sequences]:
     """The queries, then any targets. The arrays may run on, if a run was killed as it grew them."""
     stored = SIDES[:1] if description["all_vs_all"] else SIDES
     sides = []
     for side, count in zip(stored, description["shape"], strict=False):
-        offsets = np.cumsum(np.append(0, group[f"{side}/lengths"][:count]))
-        letters = group[f"{side}/residues"][: offsets[-1]].tobytes()
-        sides.append(from_letters(group[f"{side}/names"][:count].tolist(), letters, offsets))
+        with _reading(path, f"its {side}"):
+            offsets = np.cumsum(np.append(0, group[f"{side}/lengths"][:count]))
+            letters = group[f"{side}/residues"][: offsets[-1]].tobytes()
+            sides.append(from_letters(group[f"{side}/names"][:count].tolist(), letters, offsets))
+    # Zarr reads a lost chunk as its fill value, without a word.
+    if digest(*sides) != description["digest"]:
+        raise _damaged(path, "some of its names or sequences are lost")
     return sides
+
+
+def chunk_file(path: Path, row: int, column: int) -> Path:
+    return path / "values" / "c" / str(row) / str(column)
+
+
+def is_sound(values: Any, where: tuple[slice, slice]) -> bool:
+    """Whether this part of the matrix can be read, and all of it has been computed."""
+    try:
+        part = values[where]
+    except (RuntimeError, ValueError, IsADirectoryError):
+        return False
+    return not (np.isnan(part) if part.dtype.kind == "f" else part == values.fill_value).any()
+
+
+def _unsound_chunks(values: Any) -> Iterator[str]:
+    size = values.chunks[0]
+    for i, j in np.ndindex(values.cdata_shape):
+        if not is_sound(values, np.s_[i * size : (i + 1) * size, j * size : (j + 1) * size]):
+            yield f"values/c/{i}/{j}"
+
+
+def _lost_chunks(path: Path, values: Any) -> list[str]:
+    """Those missing or empty. Zarr's own count takes time with the square of their number."""
+    lost = []
+    rows, columns = values.cdata_shape if values.size else (0, 0)
+    for i in range(rows):
+        sizes = {}
+        with suppress(FileNotFoundError, NotADirectoryError):
+            entries = os.scandir(chunk_file(path, i, 0).parent)
+            sizes = {entry.name: entry.stat().st_size for entry in entries}
+        lost += [f"values/c/{i}/{j}" for j in range(columns) if not sizes.get(str(j))]
+    return lost
 
 
 class StoredMatrix:
@@ -77,24 +152,50 @@ class StoredMatrix:
         self.path = Path(path)
         group, self.description = open_group(self.path, "r")
         if not self.description["complete"]:
-            raise InputError(f"{path} is unfinished; run the same job again with --resume")
-        try:
+            raise InputError(
+                f"{path} is unfinished; run the same job again with --resume, "
+                "or with --grow if that is what was stopped"
+            )
+        sides = stored_sequences(self.path, group, self.description)
+        self.query_names: list[str] = sides[0].names
+        self.target_names: list[str] = sides[-1].names
+        with _reading(self.path, "its record of finished blocks"):
+            if not group["done"][:].all():
+                raise _damaged(path, "its record of finished blocks is lost")
+        with _reading(self.path, "its values"):
             self.values = group["values"]
-            self.query_names: list[str] = group["queries/names"][:].tolist()
-            side = "queries" if self.description["all_vs_all"] else "targets"
-            self.target_names: list[str] = group[f"{side}/names"][:].tolist()
-        except (KeyError, ValueError, RuntimeError) as error:
-            raise InputError(f"{path} is damaged: {error!r}") from error
-        # Zarr reads a lost chunk as its fill value, without a word.
-        if (absent := self.values.nchunks - self.values.nchunks_initialized) > 0:
-            raise InputError(f"{path} is damaged: {absent} of its chunks are missing")
+            if list(self.values.shape) != self.description["shape"]:
+                raise _damaged(path, "its values have the wrong shape")
+        if lost := _lost_chunks(self.path, self.values):
+            what = f"{len(lost):,} of its chunks are missing or empty ({listed(lost)})"
+            raise _damaged(path, what)
+        if 0 < self.values.size <= _MOST_VALUES_CHECKED_AT_ONCE:
+            require_sound(self)
 
     def __repr__(self) -> str:
         return f"<StoredMatrix {self.path}: {self.values.shape} {self.description['values']}>"
 
 
+def require_sound(store: StoredMatrix) -> None:
+    if unsound := next(_unsound_chunks(store.values), None):
+        raise _damaged(store.path, f"its chunk {unsound} is cut short, altered or incomplete")
+
+
+@contextmanager
+def naming_damage(store: StoredMatrix) -> Iterator[None]:
+    """Around reading a store too large to check as it opens. Each chunk has a checksum."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (RuntimeError, ValueError):
+        require_sound(store)
+        raise
+
+
 def open_store(path: str | os.PathLike[str]) -> StoredMatrix:
     """Open a store that `Aligner.store` or `-o result.zarr` wrote. An unfinished one is refused."""
+    note_input(Path(path))
     return StoredMatrix(path)
 
 
@@ -105,4 +206,5 @@ def square_distances(store: StoredMatrix) -> tuple[NDArray[np.float64], list[str
     ):
         raise InputError(f"{store.path} does not hold the distances of one set of sequences")
     require_memory(store.values.nbytes, f"the matrix in {store.path}", "use fewer sequences")
-    return store.values[:].astype(float, copy=False), store.query_names
+    with naming_damage(store):
+        return store.values[:].astype(float, copy=False), store.query_names

@@ -8,10 +8,11 @@ import numpy as np
 
 from gpualign.arrays import offsets_of
 from gpualign.engine.job import Job
-from gpualign.errors import InputError, require_choice
+from gpualign.errors import InputError, require_choice, warn
 from gpualign.measures import Measure
-from gpualign.readers.zarr_store import StoredMatrix, open_group, stored_sequences
+from gpualign.readers.zarr_store import StoredMatrix, is_store, open_group
 from gpualign.sequences import Sequences, from_letters
+from gpualign.stores import repair
 from gpualign.stores.filling import fill_missing
 from gpualign.stores.writer import StoreWriter, locked, require_same_settings, settings_of
 
@@ -34,6 +35,8 @@ def _require_same_sequences(path: Path, stored: Sequences, given: Sequences) -> 
     else:
         if len(given) > len(stored):
             difference += "; to add sequences, use --grow"
+    if set(zip(given.names, given, strict=True)) < set(zip(stored.names, stored, strict=True)):
+        difference += "; to finish a run that was growing it, use --grow"
     raise InputError(f"{path} was computed from other inputs: {difference}")
 
 
@@ -79,17 +82,21 @@ def fill_store(
                 f"{path} already exists; use --resume to finish it, "
                 "--grow to add sequences, or --overwrite"
             )
-        if exists or if_exists == "grow":
-            group, description = open_group(path, "r")  # so that only a store is ever overwritten
-        continues = exists and if_exists != "overwrite"
+        if exists and not is_store(path):  # so that only a store is ever overwritten
+            raise InputError(f"{path} is not a gpualign store")
+        continues = if_exists == "grow" or (exists and if_exists != "overwrite")
         if continues:
-            stored = stored_sequences(group, description)
+            description = open_group(path, "r")[1]
+            stored = repair.sequences_of(path, sides)
             sides = _continued(path, stored, sides, grow=if_exists == "grow")
         job = prepare(*sides)
         try:
             if continues:
                 require_same_settings(path, description, settings_of(job.comparison, measure))
+                repair.mend_arrays(path, measure.dtype(job.comparison.scheme))
                 writer = StoreWriter(path)
+                if lost := writer.forget_damaged():
+                    warn(f"{path} was damaged; {lost:,} of its blocks are computed again")
                 writer.hold(job.comparison)
             else:
                 writer = StoreWriter.create(path, job.comparison, measure)

@@ -1,9 +1,9 @@
 """Create, check and update a store, in an order that is safe to kill at any point."""
 
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,15 +20,16 @@ from gpualign.readers.zarr_store import (
     FORMAT_VERSION,
     SIDES,
     VERSION_1_SETTINGS,
+    chunk_file,
     digest,
+    is_sound,
     load_zarr,
     open_group,
 )
-from gpualign.sequences import letters_of
+from gpualign.stores import arrays
 from gpualign.text.output import require_writable
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 256, 2048
-_LARGEST_CHUNK = 1024
 
 
 @contextmanager
@@ -158,25 +159,15 @@ class StoreWriter:
         }
         try:
             group = zarr.create_group(partial, zarr_format=3, attributes={"gpualign": description})
-            group.create_array(
-                "values", shape=(0, 0), dtype=dtype, chunks=(min(block, _LARGEST_CHUNK),) * 2,
-                fill_value=np.nan if dtype is np.float64 else np.iinfo(np.int64).min,
-                compressors=[zarr.codecs.ZstdCodec(level=1, checksum=True)],
-            )  # fmt: skip
-            group.create_array("done", shape=(0, 0, 2), dtype=np.int64, chunks=(128, 128, 2))
+            arrays.create_values(group, (0, 0), dtype, block)
+            arrays.create_done(group, (0, 0))
             for side in SIDES[: len(comparison.sides)]:
-                for name, kind, chunk in (
-                    ("names", str, 16),
-                    ("lengths", np.int64, 16),
-                    ("residues", np.uint8, 22),
-                ):
-                    group.create_array(
-                        f"{side}/{name}", shape=(0,), dtype=kind, chunks=(1 << chunk,)
-                    )
+                arrays.create_side(group, side)
             cls(partial).hold(comparison)
             if path.exists():
                 path.rename(replaced)
             partial.rename(path)
+            arrays.sync([path.parent])
         finally:
             for leftover in (partial, replaced):
                 shutil.rmtree(leftover, ignore_errors=True)
@@ -184,7 +175,9 @@ class StoreWriter:
 
     def _describe(self, **changes: Any) -> None:
         self.description |= changes
+        arrays.sync_all_but_values(self.path)  # what the description vouches for
         self.group.update_attributes({"gpualign": self.description})
+        arrays.sync([self.path / "zarr.json", self.path])
 
     def hold(self, comparison: Comparison) -> None:
         """Size the store for these sequences, which start with the ones that it has."""
@@ -195,15 +188,7 @@ class StoreWriter:
         # First to grow and last to shrink, `values` shows by its shape that this was cut short.
         self.values.resize(np.maximum(self.values.shape, comparison.shape).tolist())
         for side, sequences in zip(SIDES, comparison.sides, strict=False):
-            columns: tuple[NDArray[Any], ...] = (
-                np.array(sequences.names, np.dtypes.StringDType()),
-                sequences.lengths,
-                np.frombuffer(letters_of(sequences), np.uint8),
-            )
-            for name, column in zip(("names", "lengths", "residues"), columns, strict=True):
-                array = self.group[f"{side}/{name}"]
-                array.resize(column.shape)
-                array[:] = column
+            arrays.write_side(self.group, side, sequences)
         done = self.group["done"]
         done.resize((*(divide_up(size, self.block) for size in comparison.shape), 2))
         self.done = done[:]
@@ -224,13 +209,39 @@ class StoreWriter:
                 blocks.append(Block(rows, columns, done_rows, done_columns))
         return blocks
 
+    def _chunks(self, block: Block) -> list[Path]:
+        size = self.values.chunks[0]
+        spans = (range(side.start // size, divide_up(side.stop, size)) for side in block[:2])
+        return [chunk_file(self.path, *place) for place in product(*spans)]
+
     def _flush(self, block: Block) -> None:
         """Have the chunks on disk before they are marked done, in case the machine goes down."""
-        chunk = self.values.chunks[0]
-        for i in range(block.rows.start // chunk, divide_up(block.rows.stop, chunk)):
-            for j in range(block.columns.start // chunk, divide_up(block.columns.stop, chunk)):
-                with (self.path / "values" / "c" / str(i) / str(j)).open("rb+") as file:
-                    os.fsync(file.fileno())
+        chunks = self._chunks(block)
+        folders = [chunk.parent for chunk in chunks]
+        arrays.sync([*chunks, *folders, folders[0].parent, self.path / "values"])
+
+    def forget_damaged(self) -> int:
+        """Read all that is marked done, mark what is not sound as to do, and count those blocks."""
+        all_rows, all_columns = map(range, self.values.shape)
+        lost = []
+        for i, j in np.ndindex(self.done.shape[:2]):
+            rows = all_rows[i * self.block : (i + 1) * self.block]
+            columns = all_columns[j * self.block : (j + 1) * self.block]
+            corner = Block(rows[: self.done[i, j, 0]], columns[: self.done[i, j, 1]])
+            if all(corner.shape) and is_sound(self.values, corner.where):
+                continue
+            if all(corner.shape):
+                lost.append((i, j))
+            for chunk in self._chunks(Block(rows, columns)):  # Zarr would read them to write them
+                chunk.unlink(missing_ok=True)
+            self.done[i, j] = 0
+        if self.description["symmetric"]:  # a block is written together with its mirror image
+            lacks_mirror = (self.done.swapaxes(0, 1)[:, :, ::-1] < self.done).any(axis=2)
+            self.done[lacks_mirror] = 0
+        if not np.array_equal(self.done, self.group["done"][:]) or not self.done.all():
+            self._describe(complete=False)
+            self.group["done"][:] = self.done
+        return len(lost)
 
     def write(self, block: Block, values: NDArray[Any]) -> None:
         """Write one block around its old corner, and its mirror image if there is one."""

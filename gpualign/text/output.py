@@ -1,27 +1,82 @@
 """Files that are written whole or not at all."""
 
+import io
 import os
 import secrets
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from gpualign.errors import InputError
+from gpualign.text.ledger import identity_of, note_finished, note_output, owes_files
 
 COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 STANDARD_OUTPUT = "-"
 
 
 def _is_special(path: Path) -> bool:
-    """A device or pipe, which must be written to and not replaced."""
-    return str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file())
+    """A device, a pipe or a file that the shell opened, which must be added to and not replaced."""
+    if str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+        return True
+    if not path.is_file():
+        return path.exists()
+    return path.is_symlink() and identity_of(path) in (identity_of(1), identity_of(2))
+
+
+def silence(stream: IO[Any]) -> None:
+    """Send what is still written to a stream nowhere, once its reader has gone."""
+    with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Pipe(io.RawIOBase):
+    """Its reader may leave early. That ends the command only when no file is left to finish."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        try:
+            self.stream.write(data)
+            self.stream.flush()
+        except BrokenPipeError:
+            silence(self.stream)
+            if not owes_files():
+                raise
+        return len(data)
+
+
+@contextmanager
+def _piped(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    file = io.BufferedWriter(_Pipe(stream))
+    try:
+        yield file
+        file.close()
+    finally:
+        with suppress(OSError):
+            file.close()
 
 
 def _partial_beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+
+
+def has_room_beside(destination: str) -> bool:
+    """Whether it is a file, and no stream."""
+    return destination != STANDARD_OUTPUT and not _is_special(Path(destination))
+
+
+def plan_output(destination: str) -> None:
+    """Require a command's output to be writable, and keep it apart from the inputs."""
+    require_writable(destination)
+    if has_room_beside(destination):
+        note_output(Path(destination))
 
 
 def require_writable(destination: str | os.PathLike[str]) -> None:
@@ -30,6 +85,8 @@ def require_writable(destination: str | os.PathLike[str]) -> None:
     if destination == STANDARD_OUTPUT:
         return
     try:
+        if str(destination).endswith(("/", os.sep)):
+            raise InputError(f"cannot write {destination}: that names a folder; add a file's name")
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         if path.exists() and not os.access(path, os.W_OK):
@@ -66,22 +123,22 @@ def whole_file(destination: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Write to a path, compressed if its extension says so, or to "-" for standard output."""
     path = Path(destination)
     try:
-        if destination == STANDARD_OUTPUT:
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
-            return
-        with path.open("wb") if _is_special(path) else _replacing(path.resolve()) as file:
+        with ExitStack() as stack:
+            if destination == STANDARD_OUTPUT:
+                file = stack.enter_context(_piped(sys.stdout.buffer))
+            elif _is_special(path):
+                file = stack.enter_context(_piped(stack.enter_context(path.open("ab"))))
+            else:
+                note_output(path)
+                file = stack.enter_context(_replacing(path.resolve()))
             if compression := COMPRESSED.get(path.suffix.lower()):
                 from xopen import xopen
 
-                # The compressor closes what it is given, so it gets its own handle.
-                with (
-                    os.fdopen(os.dup(file.fileno()), "wb") as handle,
-                    xopen(handle, "wb", format=compression, threads=0) as packed,
-                ):
-                    yield packed
-            else:
-                yield file
+                # The compressor closes what it is given, so it gets a writer of its own.
+                handle = stack.enter_context(_piped(file))
+                file = stack.enter_context(xopen(handle, "wb", format=compression, threads=0))
+            yield file
+        note_finished(path)
     except OSError as error:
         error.filename = "standard output" if destination == STANDARD_OUTPUT else str(path)
         raise

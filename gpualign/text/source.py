@@ -6,14 +6,18 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from gpualign.errors import InputError, warn
+from gpualign.machine import usable_memory
+from gpualign.text.ledger import note_input
+from gpualign.text.names import listed
+from gpualign.text.workbook import MOST_WORKBOOK_BYTES, workbook_text
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -22,11 +26,17 @@ MOST_TEXT_BYTES = 2 << 30
 BYTE_ORDER_MARK = codecs.BOM_UTF8
 NPY_MAGIC = b"\x93NUMPY"
 
+_ZIP_MAGIC = b"PK\x03\x04"
+_BYTES_BETWEEN_MEMORY_CHECKS = 64 << 20
 _COMPRESSIONS = {b"\x1f\x8b": "gz", b"\xfd7zXZ\0": "xz", b"\x28\xb5\x2f\xfd": "zst"}
 _COMPRESSIONS |= {b"BZh%d" % level: "bz2" for level in range(1, 10)}
 _COMPRESSIONS[b"\x50\x2a\x4d\x18"] = "zst"  # pzstd starts with a skippable frame
+_PLAIN = re.compile(rb"[\t\n -~]*")
+_WORD = re.compile(rb"[^\s,;]+")
+# Control codes, the mark for a lost character, and UTF-8 that was once read as Windows-1252.
+_GARBLED = re.compile("[\x02-\x08\x0e-\x19\x7f-\x9f\ufffd]|[\xc2\xc3][\xa0-\xbf]|\xe2\u20ac")
 _NOT_TEXT = {
-    b"PK\x03\x04": "a Word, Excel or zip file; save or unpack it as plain text",
+    _ZIP_MAGIC: "a Word or zip file, not an Excel workbook; save or unpack it as plain text",
     b"\xd0\xcf\x11\xe0": "a Word or Excel file; save it as plain text",
     b"{\\rtf": "a rich text (RTF) document, as from Word or TextEdit; save it as plain text",
     b"%PDF": "a PDF document; copy its contents into a plain text file",
@@ -60,6 +70,8 @@ def _read_fully(stream: Any) -> bytes:
 
 def _open(source: Source, stack: ExitStack) -> tuple[str, Any]:
     if isinstance(source, str) and source == "-":
+        with suppress(OSError):  # it may have no descriptor
+            note_input(sys.stdin.fileno())
         return "standard input", sys.stdin.buffer
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
@@ -69,6 +81,7 @@ def _open(source: Source, stack: ExitStack) -> tuple[str, Any]:
     label = os.fspath(source)
     if "\n" in label:
         raise InputError("that is text, not a path; wrap it in io.StringIO")
+    note_input(Path(label))
     try:
         return label, stack.enter_context(Path(label).open("rb"))
     except IsADirectoryError as error:
@@ -160,6 +173,15 @@ def _with_plain_line_ends(label: str, chunks: Iterator[bytes]) -> Iterator[bytes
         yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 
+def _require_room(label: str, size: int, most_bytes: int) -> None:
+    """A container's memory limit kills without a word, so stop short of it."""
+    if usable_memory() < 4 * _BYTES_BETWEEN_MEMORY_CHECKS:
+        raise InputError(
+            f"{label} is too large for the memory here, at {size >> 20:,} MiB unpacked; "
+            f"with more memory the limit is {most_bytes >> 20:,} MiB"
+        )
+
+
 @dataclass
 class Opened:
     """A source after decompression: its first chunk, and an iterator over the others."""
@@ -170,6 +192,14 @@ class Opened:
 
     def text(self) -> "Opened":
         """The same as ASCII-compatible text with "\\n" line ends."""
+        if (
+            self.head.startswith(_ZIP_MAGIC)
+            and (sheet := workbook_text(self.label, b"".join(self.chunks(MOST_WORKBOOK_BYTES))))
+            is not None
+        ):
+            starts = range(CHUNK_BYTES, len(sheet), CHUNK_BYTES)
+            rest = (sheet[start : start + CHUNK_BYTES] for start in starts)
+            return Opened(self.label, sheet[:CHUNK_BYTES], rest)
         for magic, kind in _NOT_TEXT.items():
             if self.head.startswith(magic):
                 raise InputError(f"{self.label} is {kind}")
@@ -188,20 +218,28 @@ class Opened:
                 raise InputError(
                     f"{self.label} is past the limit of {most_bytes >> 20:,} MiB, unpacked"
                 )
+            if size % _BYTES_BETWEEN_MEMORY_CHECKS < len(chunk) < size:
+                _require_room(self.label, size, most_bytes)
             yield chunk
 
     def lines(self, most_bytes: int) -> list[str]:
         data = b"".join(self.chunks(most_bytes)).replace(BYTE_ORDER_MARK, b"").rstrip(b"\x1a")
         if not data.strip():
             raise InputError(f"{self.label} is empty")
-        return [decoded(line) for line in data.split(b"\n")]
+        lines = data.split(b"\n")
+        if not data.isascii():
+            warn_of_garbled(self.label, [line for line in lines if not line.startswith(b"#")])
+        return [decoded(line) for line in lines]
 
 
 @contextmanager
 def opened(source: Source) -> Iterator[Opened]:
     with ExitStack() as stack:
         label, stream = _open(source, stack)
-        yield Opened(label, *_unpacked(label, _explained(label, stream, None), stack))
+        try:
+            yield Opened(label, *_unpacked(label, _explained(label, stream, None), stack))
+        except MemoryError:
+            raise InputError(f"{label} is past the limit of the memory here, unpacked") from None
 
 
 def read_lines(source: Source, most_bytes: int = 1 << 28) -> tuple[str, list[str]]:
@@ -211,12 +249,25 @@ def read_lines(source: Source, most_bytes: int = 1 << 28) -> tuple[str, list[str
 
 def decoded(text: bytes) -> str:
     """UTF-8 where it is that; otherwise Windows-1252, of which Latin-1's letters are a part."""
-    try:
+    with suppress(UnicodeDecodeError):
         return text.decode()
-    except UnicodeDecodeError:
-        if re.search(rb"[\xa1-\xff]{4}", text):  # Western text has no such runs
-            warn("some text was read as Windows-1252; if names look wrong, save it as UTF-8")
     try:
         return text.decode("cp1252")
     except UnicodeDecodeError:
         return text.decode("latin-1")
+
+
+def is_utf8(text: bytes) -> bool:
+    return text.isascii() or decoded(text).encode() == text
+
+
+def warn_of_garbled(label: str, texts: Iterable[bytes]) -> None:
+    """Name the words that a code page had to be guessed for, or that were damaged before."""
+    odd = [word for text in texts if not _PLAIN.fullmatch(text) for word in _WORD.findall(text)]
+    if guessed := [decoded(word) for word in odd if not is_utf8(word)]:
+        warn(
+            f"{label} is not UTF-8, so it was read as Windows-1252; if {listed(guessed)} "
+            "should read otherwise, save it as UTF-8"
+        )
+    elif garbled := [word for word in map(decoded, odd) if _GARBLED.search(word)]:
+        warn(f"{label} has names that look garbled: {listed(garbled)}")

@@ -3,7 +3,8 @@
 import math
 import re
 
-from gpualign.errors import InputError
+from gpualign.errors import InputError, warn
+from gpualign.text.names import as_words, listed
 
 _TOKEN = re.compile(r"\s+|\[[^\]]*\]|('(?:[^']|'')*'|[(),:;]|[^\s()\[\]',:;]+)|(.)", re.DOTALL)
 
@@ -13,9 +14,21 @@ def _quoted(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9.|/+-]+", name) else "'" + name.replace("'", "''") + "'"
 
 
+def _plain(names: list[str]) -> list[str]:
+    legal = as_words([re.sub(r"[()\[\]':;,]", "_", name) for name in names])
+    if changed := [name for name, word in zip(names, legal, strict=True) if name != word]:
+        warn(f"plain Newick has no quotes, so these names now have underscores: {listed(changed)}")
+    return legal
+
+
 def format_newick(
-    names: list[str], children: list[list[int]], lengths: list[float], support: list[float]
+    names: list[str],
+    children: list[list[int]],
+    lengths: list[float],
+    support: list[float],
+    plain: bool = False,
 ) -> str:
+    labels = _plain(names) if plain else [_quoted(name) for name in names]
     root = len(children) - 1
     parts: list[str] = []
     waiting: list[int | str] = [root]
@@ -33,7 +46,7 @@ def format_newick(
                 *[item for child in children[node][::-1] for item in (child, ",")][:-1],
             ]
         else:
-            parts.append(_quoted(names[node]) + length)
+            parts.append(labels[node] + length)
     return "".join(parts) + ";"
 
 

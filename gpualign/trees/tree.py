@@ -46,10 +46,18 @@ class Tree:
         """Parse one tree. Labels of inner nodes and comments are dropped; a missing length is 1."""
         return cls(*parse_newick(text))
 
-    def newick(self) -> str:
-        """The tree in Newick format, with any name that needs it quoted, and any support."""
+    def newick(self, *, plain: bool = False) -> str:
+        """The tree in Newick format, with any support.
+
+        Names are quoted where the standard asks for it. `plain` never quotes, for programs such as
+        FastTree and ClustalW, and puts underscores in place of what would need it.
+        """
         return format_newick(
-            self.names, children_of(self.parents), self.lengths.tolist(), self._support_values()
+            self.names,
+            children_of(self.parents),
+            self.lengths.tolist(),
+            self._support_values(),
+            plain,
         )
 
     def _support_values(self) -> list[float]:

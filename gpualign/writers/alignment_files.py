@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 
 from gpualign.alignment import Alignment, counts_of, marked_query_name, scheme_of, text_blocks
@@ -19,6 +20,7 @@ _TSV_COLUMNS = (
     "query_start", "query_end", "target_start", "target_end", "cigar",
 )  # fmt: skip
 _NOT_IN_SAM_REFERENCES = r"""[^!-~]|[\\,"'`()\[\]{}<>]|^[*=]"""
+_NOT_IN_SAM_QUERIES = r"[^!-?A-~]|(?<=^.{240}).+"
 _UNMAPPED, _REVERSED, _SECONDARY = 4, 16, 256
 _RULE = "#" + "=" * 39
 
@@ -27,9 +29,9 @@ def _number(value: float) -> str:
     return str(value) if isinstance(value, int) else f"{value:.10g}"
 
 
-def _pair_view(alignment: Alignment) -> str:
+def _pair_view(alignment: Alignment, words: tuple[str, str]) -> str:
     scheme = scheme_of(alignment)
-    names = as_word(marked_query_name(alignment)), as_word(alignment.target_name)
+    names = as_word(marked_query_name(replace(alignment, query_name=words[0]))), words[1]
     counts = counts_of(alignment)
     figures = {
         "Identity": counts.identities,
@@ -93,13 +95,13 @@ def _tags(alignment: Alignment) -> list[str]:
     return tags
 
 
-def _paf(alignment: Alignment) -> str:
+def _paf(alignment: Alignment, names: tuple[str, str]) -> str:
     fields = (
-        as_word(alignment.query_name),
+        names[0],
         len(alignment.query),
         *_forward_range(alignment),
         _sign(alignment),
-        as_word(alignment.target_name),
+        names[1],
         len(alignment.target),
         alignment.target_start,
         alignment.target_end,
@@ -112,13 +114,24 @@ def _paf(alignment: Alignment) -> str:
     return "\t".join(map(str, fields)) + "\n"
 
 
-def _sam(alignment: Alignment, reference: str, secondary: bool) -> str:
-    name = re.sub(r"[^!-?A-~]", "_", alignment.query_name)[:254]
+def _is_placed(alignment: Alignment) -> bool:
+    return alignment.gaps < alignment.length
+
+
+def _words(names: list[str], forbidden: str = "") -> dict[str, str]:
+    """For each name a distinct word."""
+    distinct = list(dict.fromkeys(names))
+    legal = [re.sub(forbidden, "_", name) if forbidden else name for name in distinct]
+    return dict(zip(distinct, as_words(legal), strict=True))
+
+
+def _sam(alignment: Alignment, names: tuple[str, str], secondary: bool) -> str:
+    name, reference = names
     clips = alignment.query_start, len(alignment.query) - alignment.query_end
     before, after = (f"{clip}S" if clip else "" for clip in clips)
     flags = (_SECONDARY if secondary else 0) | (_REVERSED if alignment.strand < 0 else 0)
     place = flags, reference, alignment.target_start + 1, 255, before + alignment.cigar + after
-    if alignment.gaps == alignment.length:
+    if not _is_placed(alignment):
         place = flags | _UNMAPPED, "*", 0, 0, "*"
     residues = scheme_of(alignment).same_letter(alignment.query).replace("*", "X") or "*"
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *_tags(alignment)))) + "\n"
@@ -132,12 +145,18 @@ def _fasta(alignment: Alignment) -> str:
 class AlignmentWriter:
     """The header goes out with the first alignment, so that an early error leaves no output."""
 
-    def __init__(self, file: IO[bytes], format_: str, targets: Sequences, stranded: bool) -> None:
+    def __init__(
+        self, file: IO[bytes], format_: str, sides: list[Sequences], stranded: bool
+    ) -> None:
+        queries, targets = sides[0], sides[-1]
+        is_sam = format_ == "sam"
+        self.query_words = _words(queries.names, _NOT_IN_SAM_QUERIES if is_sam else "")
+        self.target_words = _words(targets.names, _NOT_IN_SAM_REFERENCES if is_sam else "")
         self.file = file
         self.format = format_
         self.stranded = stranded
         self.header = ""
-        self.placed: set[str] = set()
+        self.of_one_query: list[Alignment] = []
         if format_ == "pair":
             self.header = (
                 f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
@@ -146,8 +165,7 @@ class AlignmentWriter:
             titles = [*_TSV_COLUMNS, "strand"] if stranded else _TSV_COLUMNS
             self.header = "\t".join(titles) + "\n"
         elif format_ == "sam":
-            legal = as_words([re.sub(_NOT_IN_SAM_REFERENCES, "_", name) for name in targets.names])
-            self.references = dict(zip(targets.names, legal, strict=True))
+            legal = [self.target_words[name] for name in targets.names]
             lines = [
                 f"@SQ\tSN:{name}\tLN:{size}\n"
                 for name, size in zip(legal, targets.lengths, strict=True)
@@ -161,24 +179,43 @@ class AlignmentWriter:
         self.file.write((self.header + text).encode())
         self.header = ""
 
+    def _names(self, alignment: Alignment) -> tuple[str, str]:
+        return self.query_words[alignment.query_name], self.target_words[alignment.target_name]
+
+    def _finish_query(self) -> None:
+        """In SAM the best is the primary line, and a query that lies nowhere gets one line."""
+        placed = [one for one in self.of_one_query if _is_placed(one)] or self.of_one_query[:1]
+        best = max(placed, key=lambda one: one.score, default=None)
+        for one in placed:
+            self._put(_sam(one, self._names(one), secondary=one is not best))
+        self.of_one_query = []
+
     def write(self, alignment: Alignment) -> None:
-        if self.format == "pair" and not alignment.length:
-            warn("the pair view cannot hold empty alignments; --format tsv lists those pairs too")
-        elif self.format == "sam":  # a query has one primary line
-            reference = self.references[alignment.target_name]
-            self._put(_sam(alignment, reference, alignment.query_name in self.placed))
-            self.placed.add(alignment.query_name)
+        """A query's alignments must come together."""
+        if self.format == "sam":
+            if self.of_one_query and self.of_one_query[0].query_name != alignment.query_name:
+                self._finish_query()
+            self.of_one_query.append(alignment)
         elif self.format == "tsv":
             self._put(_tsv(alignment, self.stranded))
+        elif self.format == "fasta":
+            self._put(_fasta(alignment))
+        elif not alignment.length:
+            view = "the pair view" if self.format == "pair" else "PAF"
+            warn(f"{view} cannot hold empty alignments; --format tsv lists those pairs too")
         else:
-            self._put({"pair": _pair_view, "fasta": _fasta, "paf": _paf}[self.format](alignment))
+            self._put(
+                (_paf if self.format == "paf" else _pair_view)(alignment, self._names(alignment))
+            )
 
     def finish(self) -> None:
+        self._finish_query()
         self._put(f"#{'-' * 39}\n" * 2 if self.format == "pair" else "")
 
 
-def blast_table(hits: Hits) -> Iterator[str]:
+def blast_table(hits: Hits, queries: Sequences, targets: Sequences) -> Iterator[str]:
     """Positions are 1-based; on the minus strand the target's run backwards, as in BLAST."""
+    query_words, target_words = _words(queries.names), _words(targets.names)
     for k, (alignment, cigar) in enumerate(
         zip(hits.alignments, hits.alignments.cigars, strict=True)
     ):
@@ -188,8 +225,8 @@ def blast_table(hits: Hits) -> Iterator[str]:
             target = target[::-1]
         evalue, bits = hits.evalues[k], hits.bit_scores[k]
         fields = (
-            as_word(alignment.query_name),
-            as_word(alignment.target_name),
+            query_words[alignment.query_name],
+            target_words[alignment.target_name],
             f"{alignment.percent_identity:.3f}",
             alignment.length,
             alignment.length - alignment.gaps - alignment.identities,

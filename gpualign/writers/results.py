@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpualign.measures import Bounds
 from gpualign.pairs import Pairs
-from gpualign.readers.distance_files import LONG_TITLES
+from gpualign.readers.distance_layouts import LONG_TITLES
 from gpualign.text.names import as_words, strict_phylip_names
 from gpualign.text.tables import text_cell
 from gpualign.writers.numbers import RowFormatter

@@ -71,7 +71,7 @@ def test_names_stay_text(run, odd_names):
         == ["'" + name for name in names[:3]] + names[3:]
     )
     assert names[3] in [element.text for element in ElementTree.parse("d.svg").iter()]
-    message = run("distances", "-", status=2, input=">[red]\x1b[31m\nMK?V\n").stderr
+    message = run("distances", "-", status=2, input=">[red]\x1b[31m\nMK!V\n").stderr
     assert "[red]" in message and "\x1b" not in message
 
 

@@ -138,7 +138,7 @@ def test_bare_sequence():
     with pytest.warns(InputWarning, match="position numbers"):
         assert list(read(f"        1 {ONE[:10]} {ONE[10:60]}\n       61 {ONE[60:]}\n")) == [ONE]
     with pytest.warns(InputWarning, match="read as one sequence"):
-        read("MKV\nMRVLA\nWW\n")
+        assert len(read(f"{ONE[:44]}\n{ONE[:46]}\n{ONE[:41]}\nWW\n")) == 1
 
 
 def test_paths_open_files_and_pipes(tmp_path):
@@ -161,7 +161,7 @@ def test_chunk_boundaries_do_not_matter(size, monkeypatch):
     monkeypatch.setattr(source, "CHUNK_BYTES", size)
     assert read(CLEAN.replace("\n", "\r\n")) == read(CLEAN.encode("utf-16")) == EXPECTED
     with pytest.raises(InputError, match="line 6"):
-        read((CLEAN + "MK?V").replace("\n", "\r\n"))
+        read((CLEAN + "MK!V").replace("\n", "\r\n"))
 
 
 def test_names():
@@ -170,8 +170,10 @@ def test_names():
     ]  # fmt: skip
     with pytest.warns(InputWarning, match="numbered"):
         assert read(">a\nA\n>a\nC\n>a_1\nD\n").names == ["a_2", "a_3", "a_1"]
-    for encoding in ("utf-8", "cp1252", "utf-16"):
+    for encoding in ("utf-8", "utf-16"):
         assert read(">\u00e9\u2019s x\nA\n".encode(encoding)).names == ["\u00e9\u2019s"]
+    with pytest.warns(InputWarning, match="Windows-1252"):
+        assert read(">\u00e9\u2019s x\nA\n".encode("cp1252")).names == ["\u00e9\u2019s"]
     with pytest.warns(InputWarning, match="Windows-1252"):
         read(">\u86cb\u767d\u8d28\nA\n".encode("gbk"))
     assert list(read("sequence,mass\nMKV,1.5\n")) == ["MKV"]
@@ -190,8 +192,8 @@ def word_file():
     ("content", "message"),
     [
         (
-            CLEAN.replace("MRV", "M?V"),
-            r"bad\.fa: record 'beta', line 5: the character '\?' at column 2",
+            CLEAN.replace("MRV", "M!V"),
+            r"bad\.fa: record 'beta', line 5: the character '!' at column 2",
         ),
         (CLEAN.replace("MRV", "M1V"), "line 5: the character '1'"),
         (CLEAN.replace("MRV", "M\u00c9V"), "line 5: the character '\u00c9'"),
