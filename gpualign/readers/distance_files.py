@@ -19,6 +19,7 @@ from gpualign.text.source import NPY_MAGIC, Opened, Source, decoded, opened
 from gpualign.text.tables import find_delimiter
 
 _MOST_BYTES = 16 << 30
+_SAMPLE = 12  # lines
 
 
 def _read_npy(content: Opened) -> Distances:
@@ -43,18 +44,23 @@ def _is_table(head: bytes) -> bool:
     """Whether, below any title, there are rows of one or two names followed by numbers alone."""
     if re.search(rb"(?m)^[>@].*\n[A-Za-z]+$", head[:4096]):
         return False
-    lines = [decoded(line) for line in head.split(b"\n", 12)[:12]]
-    rows = [[cell for cell in cells[1:50] if cell] for _, cells in layouts.table_rows("", lines)[0]]
+    lines = [decoded(line) for line in head.split(b"\n", _SAMPLE)[:_SAMPLE]]
+    whole_rows = [cells[:50] for _, cells in layouts.table_rows("", lines)[0]]
+    rows = [[cell for cell in cells[1:] if cell] for cells in whole_rows]
     if not find_delimiter(lines):  # of all that blanks may part, only a square of numbers
         return len(rows) > 1 and all(map(layouts.are_numbers, rows[1:]))
     words = [set(re.findall(r"\w+", line.lower())) for line in lines]
-    is_long = any(set(LONG_TITLES) < found and "sequence" not in found for found in words)
-    is_long |= (
-        bool(rows)
-        and all(len(row) == 2 and layouts.are_numbers(row[1:]) for row in rows)
-        and not any(re.fullmatch(r"[A-Z*-]{8,}", row[0]) for row in rows)
-    )
-    return is_long or any(map(layouts.are_numbers, rows[1:]))
+    if any(set(LONG_TITLES) < found and "sequence" not in found for found in words):
+        return True
+    return _lists_pairs(whole_rows) or any(map(layouts.are_numbers, rows[1:]))
+
+
+def _lists_pairs(rows: list[list[str]]) -> bool:
+    """Whether rows have two names and a number. Unlike a name and a sequence, names recur."""
+    pairs = [cells[:2] for cells in rows if layouts.are_numbers(cells[2:3])]
+    firsts, seconds = ({cells[k] for cells in rows if len(cells) > 2} - {""} for k in (0, 1))
+    recur = bool(firsts & seconds) or len(firsts) == 1 < len(pairs)
+    return 2 * len(pairs) > len(rows) and recur
 
 
 def _layout_of(head: bytes) -> Callable[[str, list[str]], Distances] | None:

@@ -262,7 +262,7 @@ def read_table(label: str, lines: list[str]) -> Distances:
     first, second = ([*(cells for _, cells in start[1:]), [""], [""]])[:2]
     if titles[0] and set(LONG_TITLES) < {title.lower() for title in titles}:
         return _read_titled_pairs(label, titles, below, delimiter)
-    if are_numbers(titles) and number_in(titles[0]) == 0 and len(first) == len(titles):
+    if are_numbers(titles) and number_in(titles[0]) == 0 and len(_trimmed(first)) == len(titles):
         warn(f"{label} has no names, so its rows are called seq1, seq2 and so on")
         return numbered(_filled(label, [(k, _trimmed(row)) for k, row in [start[0], *below]]))
     if len(titles) == 3 and titles[0] and are_numbers(titles[2:]) and not are_numbers(titles[:2]):

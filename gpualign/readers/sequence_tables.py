@@ -66,6 +66,10 @@ def _titled_sequence(cells: list[str]) -> int | None:
     return None
 
 
+def _width(cells: list[str]) -> int:
+    return max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
+
+
 def _column(rows: Rows, column: int) -> list[str]:
     return [cells[column] for _, cells in rows[:_SAMPLE] if column < len(cells)]
 
@@ -96,13 +100,8 @@ class _Table:
         if start:
             records.dropped["the text above the first record"] = None
         self.titles, self.rows = rows[start][1], rows[start + 1 :]
-        widths = {len(cells) for _, cells in self.rows}
-        if (
-            self.titles[0]
-            and widths == {len(self.titles) + 1}
-            and any(cells[-1] for _, cells in self.rows)
-        ):
-            self.titles = ["", *self.titles]  # R gives the column of row names no title
+        if self._lacks_first_title():
+            self.titles = ["", *self.titles]
             sequence = None if sequence is None else sequence + 1
         if self.asked.sequence is not None:
             sequence = self._place_of(self.asked.sequence)
@@ -111,9 +110,20 @@ class _Table:
                 rows[start:] if len(self.titles) == len(rows[start][1]) else self.rows
             )
         top = "".join(self.titles[sequence : sequence + 1])
-        if self.is_guessed and not is_title(top, _column(self.rows, sequence)):
+        has_name_title = bool({"name", "id"} & set(map(_plain, self.titles)))
+        if self.is_guessed and not (has_name_title or is_title(top, _column(self.rows, sequence))):
             self.titles, self.rows = [], rows[start:]
         self.columns = _Columns(self._name_column(sequence), sequence)
+
+    def _lacks_first_title(self) -> bool:
+        """R gives the column of row names none."""
+        titled = _width(self.titles)
+        wider = sum(_width(cells) == titled + 1 for _, cells in self.rows[:_SAMPLE])
+        is_mostly_wider = 2 * wider > min(len(self.rows), _SAMPLE)
+        if not (self.titles[0] and is_mostly_wider):
+            return False
+        # Or else it is the last column that has no title.
+        return _holds_sequences(self.rows, titled) or _column(self.rows, 0)[:2] == ["1", "2"]
 
     def _find_titles(self, rows: Rows) -> tuple[int | None, int | None]:
         """The row of titles, and the column that they give for the sequences."""
@@ -122,6 +132,10 @@ class _Table:
             sequence = _titled_sequence(cells)
             if sequence is not None or named & set(map(_plain, cells)):
                 return k, sequence
+        for column, title in enumerate(rows[0][1]):
+            is_known = any(pattern.fullmatch(_plain(title)) for pattern in _SEQUENCE_TITLES)
+            if is_known and not title.isupper() and _holds_sequences(rows[1:], column):
+                return 0, column
         return None, None
 
     def _place_of(self, asked: str | int) -> int:

@@ -55,6 +55,10 @@ def lines(template, top=""):
     [
         ("dots.phy", THREE, "as in the first row"),
         ("r_rownames.tsv", THREE, None),
+        (lines("r\t{}\t{}\t", "name\tsequence\t\n"), THREE, None),
+        (lines("{},{},a note", "name,sequence\n"), THREE, None),
+        (lines("{1},{0}", "cdr3,donor\n"), THREE, None),
+        (lines("{},{}", "NAME,HEAVY\n"), THREE, "from 'HEAVY'"),
         ("three.meg", THREE, None),
         ("notitle.meg", DNA, None),
         ("has_sequence.csv", {"a": HUMAN, "b": CHIMP}, None),
@@ -159,7 +163,9 @@ def test_refusals_name_the_format(name, cause):
     [
         ("savetxt.csv", "no names"),
         ("0 0.1 0.3\n0.1 0 0.32\n0.3 0.32 0\n", "no names"),
+        ("0,0.1,0.3,\n0.1,0,0.32,\n0.3,0.32,0,\n", "no names"),
         ("long_nohead.tsv", "no titles"),
+        ("My pairs\nhuman,chimp,0.1\nhuman,mouse,0.3\nchimp,mouse,0.32\n", "no titles"),
         ("r_table_tab.tsv", None),
         ('"human" "chimp" "mouse"\n"human" 0 .1 .3\n"chimp" .1 0 .32\n"mouse" .3 .32 0\n', None),
         ("human,chimp,mouse\n0,0.1,0.3\n0.1,0,0.32\n0.3,0.32,0\n", None),
