@@ -1,8 +1,8 @@
 """gpualign beside other aligners, in one run on the same sequences.
 
-We compute every pair, and the whole warm call is timed. Each peer gets the fastest of its setups
-in a trial, and then evenly spread rows of the same triangle, for about --seconds a run. The two
-sides take turns, and their values are checked against each other.
+We compute every cell, with no pruning, and the whole warm call is timed. Each peer gets the fastest
+of its setups in a trial, and then evenly spread rows of the same triangle, for about --seconds a
+run. The two sides take turns, and their values are checked against each other.
 """
 
 import argparse

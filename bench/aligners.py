@@ -62,7 +62,7 @@ class Benchmark:
         self.options = options
         self.order = np.argsort(sequences.lengths, kind="stable")
         self.texts = [sequences[k] for k in self.order]  # sorted, which the peers like
-        self.where = {"device": options.device, "threads": options.threads}
+        self.where = {"device": options.device, "threads": options.threads, "prune": False}
 
     def _race(self, ours: Callable[[], Any], *theirs: Callable[[], Any]) -> tuple[Any, list[Any]]:
         ours()  # compiling is not timed

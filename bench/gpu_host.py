@@ -52,7 +52,7 @@ def _one_run(file: str, job: str, device: str, threads: int) -> dict[str, Any]:
             started = time.perf_counter()
             call()
             seconds = time.perf_counter() - started
-    launches = [one.grid for one in machine.launches if one.name == "align_tile"]
+    launches = [one.grid for one in machine.launches]
     return {"seconds": seconds, "launches": sorted(launches), "pairs": len(sequences) ** 2 / 2}
 
 

@@ -3,11 +3,16 @@
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from bench.timing import MANY_PROTEINS, in_new_process, require, run_parts, timed
-from gpualign import Aligner, read_sequences
+from gpualign import Aligner, Sequences, open_store, read_sequences
+from gpualign.aligner import prepare
+from gpualign.measures import Measure
+from gpualign.readers.zarr_store import chunk_file
+from gpualign.stores.writer import StoreWriter
 
 
 def scaling() -> Iterator[str]:
@@ -55,5 +60,24 @@ def overheads() -> Iterator[str]:
     yield f"two one-thread Dask workers keep {in_memory / seconds:.0%} of the speed of two threads"
 
 
+def opening() -> Iterator[str]:
+    """Stores of very many sequences, whose chunks are links to one that holds zeros."""
+    seconds = {}
+    for count in (64 * 1024, 200 * 1024):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "d.zarr")
+            job = prepare(Aligner(), Sequences(["MKVLE"] * count))
+            writer = StoreWriter.create(path, job.comparison, Measure("distances"))
+            writer.values[:1024, :1024] = 0
+            for i, j in list(np.ndindex(writer.values.cdata_shape))[1:]:
+                chunk_file(path, i, j).parent.mkdir(exist_ok=True)
+                chunk_file(path, i, j).symlink_to(chunk_file(path, 0, 0))
+            writer.group["done"][:] = writer.block
+            writer.finish()
+            seconds[writer.values.nchunks] = min(timed(partial(open_store, path))[0] for _ in "abc")
+    (few, short), (many, long) = seconds.items()
+    yield f"opening {many:,} chunks: {long:.2f} s, {long / short:.1f}x the time of {few:,}"
+
+
 if __name__ == "__main__":
-    run_parts("stores", __doc__, scaling, overheads)
+    run_parts("stores", __doc__, scaling, overheads, opening)

@@ -20,14 +20,17 @@ from gpualign.paths import Paths
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256
-_LARGEST_SAMPLE = 8
-# The first trial leaves this many residues of the shorter sequence unpaired, and a share more.
-_FIRST_MARGIN = 24
+_LARGEST_SAMPLE = 4
+# The first trial leaves this many residues of the shorter sequence unpaired, and a share more; but
+# no more than one in `_RESIDUES_PER_MOST_MARGIN`.
+_FIRST_MARGIN = 52
+_RESIDUES_PER_MOST_MARGIN = 16
 _RESIDUES_PER_MARGIN = 256
 _WIDENING = 4
 # The most that a trial may cost, of the work that it might save.
 _FIRST_TRIAL_SHARE = 1 / 3
 _LATER_TRIAL_SHARE = 1 / 8
+_WIDER_THAN_SAMPLED = 1.15
 # A band is used if it costs less than this share of the whole.
 _WORTH_A_BAND = 0.8
 
@@ -41,7 +44,8 @@ class _Narrowed(NamedTuple):
 
 
 def _first_margins(shorter: Integers) -> Integers:
-    return _FIRST_MARGIN + shorter // _RESIDUES_PER_MARGIN
+    usual = _FIRST_MARGIN + shorter // _RESIDUES_PER_MARGIN
+    return np.minimum(usual, 1 + shorter // _RESIDUES_PER_MOST_MARGIN)
 
 
 def _evenly(count: int) -> Integers:
@@ -182,7 +186,7 @@ class Pruner:
             in_list = costs.listed * shares(costs.list_margin).mean()
         # Lanes share their widest band, of which a small sample says little.
         if costs.tile_margin is not None and len(queries) > 1:
-            in_tile = shares(costs.tile_margin).max()
+            in_tile = _WIDER_THAN_SAMPLED * shares(costs.tile_margin).max()
         return in_list, in_tile
 
     def _way(self, problem: Problem, tile: Tile) -> str:
@@ -191,8 +195,8 @@ class Pruner:
         costs = self.costs(problem, tile)
         has_bands = costs.list_margin is not None or costs.tile_margin is not None
         margin = costs.list_margin if costs.tile_margin is None else costs.tile_margin
-        narrowest = 2 * _FIRST_MARGIN + (margin or 0)
-        is_short = narrowest > _FIRST_TRIAL_SHARE * lengths[tile.targets[-1]]
+        longest = lengths[tile.targets[-1]]
+        is_short = 2 * _first_margins(longest) + (margin or 0) > _FIRST_TRIAL_SHARE * longest
         if not has_bands or is_short or tile.cells(lengths) < _FEWEST_CELLS:
             return "whole"
         if costs.listed <= 1:
