@@ -32,9 +32,11 @@ class Sequences(Sequence[str]):
     _letters: bytes | bytearray
     _offsets: NDArray[np.int64]
     _was_aligned = False
+    _was_bare_text = False
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
         found_names, texts = _names_and_texts(sequences)
+        self._was_bare_text = _is_text(sequences) and names is None
         self.names = found_names if names is None else [str(name) for name in names]
         if len(self.names) != len(texts):
             raise InputError(f"{len(self.names)} names were given for {len(texts)} sequences")
@@ -100,6 +102,11 @@ def from_letters(
     return sequences
 
 
+def mark_as_bare_text(sequences: Sequences) -> None:
+    """For readers: all the input became one sequence, which has no name."""
+    sequences._was_bare_text = True
+
+
 def was_aligned(sequences: Sequences) -> bool:
     """Whether these were rows of one width until their gaps were dropped."""
     return sequences._was_aligned
@@ -128,7 +135,7 @@ def sides_of(queries: SequenceInput, targets: "SequenceInput | None") -> list[Se
 
 def warn_if_lone(sequences: Sequences) -> None:
     """For a set that is to be compared with itself."""
-    if sequences.names == ["seq1"]:
+    if sequences._was_bare_text:
         advice = spelled_for_caller("if each line is one, use --input-format lines", "give a list")
         warn(f"the input is one sequence with no name, so it meets only itself; {advice}")
 

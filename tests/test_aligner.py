@@ -78,7 +78,8 @@ def test_every_kind_of_input_gives_the_same_result():
         ["MK VLA\n", "MRVLW"],
     ):
         np.testing.assert_array_equal(Aligner().scores(given), expected)
-    assert Aligner().scores("MKVLA").shape == Aligner().scores(Seq("MKVLA")).shape == (1, 1)
+    with pytest.warns(InputWarning, match="one sequence with no name"):
+        assert Aligner().scores("MKVLA").shape == Aligner().scores(Seq("MKVLA")).shape == (1, 1)
     assert Sequences({"x": "acg"}).names == ["x"]
     with pytest.warns(InputWarning, match="gaps"):
         assert list(Sequences(["MK-V"])) == ["MKV"]
@@ -218,8 +219,8 @@ def test_mixed_up_alphabets():
         (lambda: Aligner(gap_open=1, gap_extend=2), "set gap_open to 3"),
         (lambda: Aligner(gap_extend=20).scores("MKV"), r"gap_open \(11\) is below"),
         (lambda: Aligner(gap_open=math.nan), "finite"),
-        (lambda: Aligner(gap_extend=math.pi).scores("MKV"), "six decimals"),
-        (lambda: Aligner(gap_open=1e17).scores("MKV"), "too large"),
+        (lambda: Aligner(gap_extend=math.pi).scores(["MKV"]), "six decimals"),
+        (lambda: Aligner(gap_open=1e17).scores(["MKV"]), "too large"),
         (lambda: Aligner(match=1), "both match and mismatch"),
         (lambda: Aligner(match=1, mismatch=2), "signed"),
         (lambda: Aligner("BLOSUM62", match=1, mismatch=-1), "not both"),

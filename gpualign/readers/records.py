@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from gpualign.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.errors import InputError, warn
 from gpualign.readers.options import Reading
-from gpualign.sequences import BLANKS, GAPS, RESIDUES, TO_UPPER, Sequences, from_letters
+from gpualign.sequences import (
+    BLANKS,
+    GAPS,
+    RESIDUES,
+    TO_UPPER,
+    Sequences,
+    from_letters,
+    mark_as_bare_text,
+)
 from gpualign.text.names import listed, numbered_apart
 from gpualign.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
 
@@ -228,6 +236,8 @@ class Records:
         sequences = from_letters(
             names, self._letters, np.array(self._offsets, np.int64), was_aligned
         )
+        if len(names) == 1 and not self._headers[0].strip():
+            mark_as_bare_text(sequences)
         if self.dropped:
             warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
         if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:

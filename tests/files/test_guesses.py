@@ -95,12 +95,15 @@ def test_sequences(text, expected, said):
         ("untitled_cols.csv", 2, "from 'heavy' and the names from 'name'.*'light'"),
         ("tcr.csv", 3, "from 'cdr3_a_aa' and the names from 'cell_id'"),
         ("airr.tsv", 3, "from 'sequence'.*'junction_aa'"),
-        ("biomart.fasta", 3, "'ENST1' looks like a remark|final '\\*'"),
     ],
 )
 def test_a_guess_is_said(name, count, said):
     with saying(said):
         assert len(read(FILES / name)) == count
+
+
+def test_a_remark_in_place_of_residues(run):
+    assert "'ENST1' looks like a remark" in run("scores", FILES / "biomart.fasta").stderr
 
 
 def test_options_settle_a_guess():

@@ -60,7 +60,7 @@ def test_published_statistics(globins):
 
 
 def test_the_fit_comes_close_to_the_published_values():
-    run = prepare(Aligner.preset("blastp", device="cpu"), "MKVL")
+    run = prepare(Aligner.preset("blastp", device="cpu"), ["MKVL"])
     lambda_, k = significance._fitted(run.comparison.scheme, run.hardware)
     assert lambda_ == pytest.approx(0.267, rel=0.06) and 0.02 < k < 0.08
 
