@@ -85,6 +85,8 @@ class Session(logging.Handler):
                 for handler in logging.getLogger("distributed").handlers:
                     self.stack.callback(handler.setLevel, handler.level)
                     handler.setLevel(logging.CRITICAL + 1)
+                # A client that fails to start leaves a thread behind, so try the cheap check first.
+                distributed.comm.resolve_address(address)
                 client = distributed.Client(address, timeout=15, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
