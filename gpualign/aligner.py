@@ -338,6 +338,7 @@ class Aligner:
         *,
         min_score: float | None = None,
         max_evalue: float | None = None,
+        correct_composition: bool = False,
         both_strands: bool = False,
         progress: Progress | None = None,
     ) -> Hits:
@@ -345,11 +346,13 @@ class Aligner:
 
         With `targets=None` the queries are searched among themselves, and find themselves too.
         Only the hits are aligned. Bit scores and E-values need the mode "local".
+        `correct_composition` takes out of those two what a pair owes to sharing a bias.
         """
         cutoffs = Cutoffs(top, min_score, max_evalue)
         queries = as_sequences(queries)
         targets = queries if targets is None else targets
-        return search(prepare(self, queries, targets, progress, both_strands), cutoffs)
+        job = prepare(self, queries, targets, progress, both_strands)
+        return search(job, cutoffs, correct_composition)
 
     def __repr__(self) -> str:
         settings = self._settings

@@ -53,10 +53,14 @@ def concatenated(parts: list[Pairs]) -> Pairs:
     return Pairs(queries, targets, values, np.concatenate([part.strands for part in parts]))
 
 
+def places_of(pairs: Pairs) -> NDArray[np.int64]:
+    """For pairs sorted by query, how many of the same query's come before each."""
+    return np.arange(len(pairs.queries)) - np.searchsorted(pairs.queries, pairs.queries)
+
+
 def best_of_each(pairs: Pairs, top: int | None) -> Pairs:
     """Sort by query, falling value and target, and keep each query's first `top`."""
     pairs = take(pairs, np.lexsort((pairs.targets, -pairs.values, pairs.queries)))
     if top is None:
         return pairs
-    rank = np.arange(len(pairs.queries)) - np.searchsorted(pairs.queries, pairs.queries)
-    return take(pairs, rank < top)
+    return take(pairs, places_of(pairs) < top)

@@ -249,6 +249,10 @@ def search(
         float | None, Option(help="Keep hits with at least this raw score.")
     ] = None,
     max_evalue: Annotated[float | None, Option(help="Keep hits with at most this E-value.")] = None,
+    correct_composition: Annotated[
+        bool,
+        Option("--correct-composition", help="Discount biased composition in E-values. Advised."),
+    ] = False,
     both_strands: Annotated[
         bool, Option("--both-strands", help="Also search with the reverse complement.")
     ] = False,
@@ -265,6 +269,7 @@ def search(
         top,
         min_score=min_score,
         max_evalue=max_evalue,
+        correct_composition=correct_composition,
         both_strands=both_strands,
         progress=session.progress,
     )

@@ -142,6 +142,13 @@ class Comparison:
     def target_ids(self) -> Integers:
         return np.arange(len(self.targets)) + self.target_offset
 
+    def ids_of(
+        self, queries: Integers, targets: Integers, strands: Integers
+    ) -> tuple[Integers, Integers]:
+        """For pairs given by position; where `strands` is -1, the query is reversed."""
+        query_ids = np.where(strands < 0, queries + self.reverse_offset, queries)
+        return query_ids, targets + self.target_offset
+
     @cached_property
     def symmetric(self) -> bool:
         """Whether query and target may be exchanged.

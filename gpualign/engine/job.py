@@ -255,23 +255,12 @@ class Job:
         parts = self._each_pair(_BatchTask(problem.transposed, trace=True), targets, queries)
         return Paths.joined(parts, len(queries)).transposed
 
-    def alignments(
-        self,
-        queries: Integers,
-        targets: Integers,
-        options: AlignOptions,
-        strands: Integers | None = None,
-    ) -> Alignments:
-        """The alignment of each query with its own target, both given by position.
-
-        Where `strands` is -1, the query's reverse complement is aligned; by default, where better.
-        """
+    def alignments(self, queries: Integers, targets: Integers, options: AlignOptions) -> Alignments:
+        """The alignment of each query with its own target, both given by position."""
         comparison = self.comparison
         options.check(comparison.scheme.mode)
-        if strands is None:
-            strands = self.better_strands(queries, targets)
-        query_ids = np.where(strands < 0, queries + comparison.reverse_offset, queries)
-        target_ids = targets + comparison.target_offset
+        strands = self.better_strands(queries, targets)
+        query_ids, target_ids = comparison.ids_of(queries, targets, strands)
         paths = self.paths(query_ids, target_ids, options.ties)
         kept = np.ones(len(queries), bool)
         if options.min_coverage and comparison.scheme.mode != "global":

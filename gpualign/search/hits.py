@@ -1,21 +1,26 @@
 """The best targets of each query."""
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.alignment import Alignments
-from gpualign.arrays import Flags, Floats
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.job import AlignOptions, Job
+from gpualign.arrays import Flags, Floats, Integers
+from gpualign.engine.job import Job
 from gpualign.engine.plan import Plan
-from gpualign.errors import InputError, require_count, require_number, warn
+from gpualign.errors import InputError, as_option, require_count, require_number, warn
 from gpualign.measures import Bounds, Measure
-from gpualign.pairs import Pairs, best_of_each
-from gpualign.search.significance import KarlinAltschul, karlin_altschul
+from gpualign.pairs import Pairs, best_of_each, places_of, take
+from gpualign.paths import Paths
+from gpualign.search.chance import Chance, KarlinAltschul
+from gpualign.search.significance import chance_of, why_no_evalues
+from gpualign.text.names import listed
+
+# A hit misleads if it is significant, and composition makes it this much less so, and not at all.
+_SIGNIFICANT = 0.01
+_MISLEADING_FACTOR = 100
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class Hits:
 
     `query_indices` and `target_indices` point into the input. Where `strands` is -1, the alignment
     is of the query's reverse complement. `bit_scores` and `evalues` are NaN unless the mode is
-    local; `statistics` then holds their `lambda_`, `k` and `source` ("published" or "fitted").
+    local and chance scores follow a law; `statistics` then holds its `lambda_`, `k` and `source`
+    ("published" or "fitted").
     """
 
     query_indices: NDArray[np.int64]
@@ -60,70 +66,148 @@ class Hits:
         return f"<Hits: {len(self)}>"
 
 
-def _least_score(job: Job, cutoffs: Cutoffs) -> float:
-    scheme = job.comparison.scheme
-    least = -np.inf if cutoffs.min_score is None else cutoffs.min_score
-    if scheme.mode == "local":
-        return max(least, 0.5 / scheme.scale)  # a score of 0 is no alignment
-    return least
+class _Found(NamedTuple):
+    """Aligned hits, and the scores that their E-values are for."""
+
+    pairs: Pairs
+    paths: Paths
+    judged: Floats
+
+    def only(self, kept: Flags) -> "_Found":
+        return _Found(take(self.pairs, kept), self.paths.only(kept), self.judged[kept])
 
 
-def _search_spaces(comparison: Comparison) -> Floats:
-    """For each id in the pool, its length times the residues that it is searched in."""
-    residues = max(1.0, float(comparison.targets.lengths.sum()))
-    if comparison.both_strands:
-        residues *= 2
-    return comparison.pool.lengths.clip(1) * residues
+@dataclass(frozen=True)
+class _Search:
+    job: Job
+    chance: Chance | None
+    corrects_composition: bool
+
+    @property
+    def target_lengths(self) -> Integers:
+        """Searching both strands is like searching every target twice."""
+        comparison = self.job.comparison
+        return np.tile(comparison.targets.lengths, 2 if comparison.both_strands else 1)
+
+    def evalues(self, pairs: Pairs, scores: Floats) -> Floats:
+        if self.chance is None:
+            return np.full(len(pairs.values), np.nan)
+        lengths = self.job.comparison.queries.lengths[pairs.queries]
+        return self.chance.evalues(scores, lengths, self.target_lengths)
+
+    def _least_scores(self, cutoffs: Cutoffs) -> Floats:
+        """For each id in the pool."""
+        comparison = self.job.comparison
+        least = np.full(len(comparison.pool.lengths), -np.inf)
+        if self.chance and cutoffs.max_evalue is not None:
+            of_queries = self.chance.least_scores(
+                cutoffs.max_evalue, comparison.queries.lengths, self.target_lengths
+            )
+            least[comparison.query_ids] = of_queries
+            if comparison.both_strands:
+                least[comparison.query_ids + comparison.reverse_offset] = of_queries
+        if cutoffs.min_score is not None:
+            least = least.clip(cutoffs.min_score)
+        if comparison.scheme.mode == "local":
+            least = least.clip(0.5 / comparison.scheme.scale)  # a score of 0 is no alignment
+        return least
+
+    def best(self, cutoffs: Cutoffs) -> Pairs:
+        """Each query's best targets, by position, that pass the cutoffs with their raw scores."""
+        job, top = self.job, cutoffs.top
+        comparison = job.comparison
+        ids = comparison.query_ids
+        if comparison.both_strands:
+            ids = np.append(ids, ids + comparison.reverse_offset)
+        plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids, job.ranks)
+        bounds = Bounds(self._least_scores(cutoffs))
+        found = job.select(plan, Measure("scores"), bounds, top, strands=False)
+
+        # The strand rides in the target's lowest bit, so both strands compete for a query's places.
+        reverse = found.queries >= comparison.reverse_offset
+        queries = np.where(reverse, found.queries - comparison.reverse_offset, found.queries)
+        stranded = 2 * (found.targets - comparison.target_offset) + reverse
+        best = best_of_each(Pairs(queries, stranded, found.values), top)
+        best = best._replace(targets=best.targets // 2, strands=1 - 2 * (best.targets % 2))
+        if cutoffs.max_evalue is None:
+            return best
+        return take(best, self.evalues(best, best.values) <= cutoffs.max_evalue)
+
+    def _ids(self, pairs: Pairs) -> tuple[Integers, Integers]:
+        return self.job.comparison.ids_of(pairs.queries, pairs.targets, pairs.strands)
+
+    def _corrected(self, pairs: Pairs, paths: Paths) -> Floats:
+        from gpualign.search.composition import corrected_scores
+
+        return corrected_scores(self.job.comparison, *self._ids(pairs), paths)
+
+    def aligned(self, pairs: Pairs) -> _Found:
+        paths = replace(self.job, progress=None).paths(*self._ids(pairs))
+        if self.corrects_composition:
+            return _Found(pairs, paths, self._corrected(pairs, paths))
+        return _Found(pairs, paths, pairs.values)
+
+    def passing_when_corrected(self, cutoffs: Cutoffs, max_evalue: float) -> _Found:
+        """Only an aligned hit can be corrected, and one that then fails gives up its place."""
+        pairs = self.best(replace(cutoffs, top=None))
+        top = cutoffs.top or len(pairs.values)
+        wanted = places_of(pairs) < top
+        found = self.aligned(take(pairs, wanted))
+        fails = self.evalues(found.pairs, found.judged) > max_evalue
+        more = np.isin(pairs.queries, found.pairs.queries[fails]) & ~wanted
+        if more.any():
+            second = self.aligned(take(pairs, more))
+            first = wanted[wanted | more]
+            parts = [(np.flatnonzero(first), found.paths), (np.flatnonzero(~first), second.paths)]
+            judged = np.zeros(len(first))
+            judged[first] = found.judged
+            judged[~first] = second.judged
+            found = _Found(take(pairs, wanted | more), Paths.joined(parts, len(first)), judged)
+        found = found.only(self.evalues(found.pairs, found.judged) <= max_evalue)
+        return found.only(places_of(found.pairs) < top)
+
+    def warn_of_bias(self, found: _Found, evalues: Floats) -> None:
+        significant = evalues <= _SIGNIFICANT
+        if not significant.any():
+            return
+        pairs, paths, _ = found.only(significant)
+        corrected = self.evalues(pairs, self._corrected(pairs, paths))
+        misled = corrected > np.maximum(_SIGNIFICANT, _MISLEADING_FACTOR * evalues[significant])
+        if misled.any():
+            names = self.job.comparison.queries.names
+            warn(
+                f"biased composition alone makes {misled.sum():,} of the hits look significant "
+                f"(for {listed([names[k] for k in np.unique(pairs.queries[misled])])}); "
+                f"use {as_option('correct_composition', True)}"
+            )
 
 
-def _best_hits(job: Job, least: Floats, top: int | None) -> tuple[Pairs, Flags]:
-    """Each query's best targets, by position, and which are for its reverse complement."""
-    comparison = job.comparison
-    ids = comparison.query_ids
-    if comparison.both_strands:
-        ids = np.append(ids, ids + comparison.reverse_offset)
-    plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids, job.ranks)
-    found = job.select(plan, Measure("scores"), Bounds(least), top, strands=False)
-
-    # The strand rides in the target's lowest bit, so both strands compete for a query's places.
-    reverse = found.queries >= comparison.reverse_offset
-    queries = np.where(reverse, found.queries - comparison.reverse_offset, found.queries)
-    stranded = 2 * (found.targets - comparison.target_offset) + reverse
-    best = best_of_each(Pairs(queries, stranded, found.values), top)
-    return best._replace(targets=best.targets // 2), best.targets % 2 == 1
-
-
-def search(job: Job, cutoffs: Cutoffs) -> Hits:
-    comparison = job.comparison
+def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hits:
+    comparison, threads = job.comparison, job.hardware.threads
     scheme = comparison.scheme
-    statistics = karlin_altschul(scheme, job.hardware)
-    if statistics is None and cutoffs.max_evalue is not None:
-        raise InputError(
-            "E-values need the mode 'local' and a scheme that keeps chance alignments short"
-        )
-    if statistics is None and scheme.mode == "local":
-        warn("this scheme lets chance alignments grow with length, so there are no E-values")
-    lambda_ = statistics.lambda_ if statistics else math.nan
-    k = statistics.k if statistics else math.nan
+    chance = chance_of(scheme, threads)
+    if chance is None and (cutoffs.max_evalue is not None or correct_composition):
+        raise InputError(why_no_evalues(scheme, threads))
+    if chance is None and scheme.mode == "local":
+        warn(why_no_evalues(scheme, threads))
 
-    spaces = _search_spaces(comparison)
-    least = np.full(len(spaces), _least_score(job, cutoffs), float)
-    if cutoffs.max_evalue is not None:
-        least = least.clip((np.log(k * spaces) - math.log(cutoffs.max_evalue)) / lambda_)
-    best, reverse = _best_hits(job, least, cutoffs.top)
-
-    strands = np.where(reverse, -1, 1)
-    alignments = replace(job, progress=None).alignments(
-        best.queries, best.targets, AlignOptions(), strands
-    )
-    bits = (lambda_ * best.values - math.log(k)) / math.log(2)
+    searching = _Search(job, chance, correct_composition)
+    if correct_composition and cutoffs.max_evalue is not None:
+        found = searching.passing_when_corrected(cutoffs, cutoffs.max_evalue)
+    else:
+        found = searching.aligned(searching.best(cutoffs))
+    pairs, paths, judged = found
+    evalues = searching.evalues(pairs, judged)
+    if not correct_composition:
+        searching.warn_of_bias(found, evalues)
+    sides = comparison.queries, comparison.targets
     return Hits(
-        query_indices=best.queries,
-        target_indices=best.targets,
-        scores=best.values,
-        strands=strands,
-        bit_scores=bits,
-        evalues=spaces[best.queries] * np.exp2(-bits),
-        alignments=alignments,
-        statistics=statistics,
+        query_indices=pairs.queries,
+        target_indices=pairs.targets,
+        scores=pairs.values,
+        strands=pairs.strands,
+        bit_scores=chance.bit_scores(judged) if chance else evalues.copy(),
+        evalues=evalues,
+        alignments=Alignments(scheme, *sides, (pairs.queries, pairs.targets), paths, pairs.strands),
+        statistics=chance.statistics if chance else None,
     )

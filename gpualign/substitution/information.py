@@ -48,6 +48,23 @@ def background_expectation(matrix: SubstitutionMatrix, alphabet: str) -> float:
     return float(shares @ scores_for(matrix, letters) @ shares)
 
 
+def _lambda_of(scores: NDArray[np.float64], shares: NDArray[np.float64]) -> float | None:
+    """The positive x at which exp(x * score) has the mean 1, if there is one."""
+    from scipy.optimize import brentq
+
+    chance = np.outer(shares, shares)
+    if (chance * scores).sum() >= 0 or scores.max() <= 0:
+        return None
+    upper = (1 - np.log(chance.flat[scores.argmax()])) / scores.max()
+    return brentq(lambda x: (chance * np.expm1(x * scores)).sum(), upper * 1e-9, upper)
+
+
+def ungapped_lambda(matrix: SubstitutionMatrix, alphabet: str) -> float | None:
+    """Nats for each unit of score, on sequences of this alphabet."""
+    letters, shares = background(matrix, alphabet)
+    return _lambda_of(scores_for(matrix, letters), shares)
+
+
 def statistics(
     matrix: SubstitutionMatrix, frequencies: ArrayLike | None = None
 ) -> MatrixStatistics:
@@ -56,9 +73,14 @@ def statistics(
     The background is `frequencies` (in the order ARNDCQEGHILKMFPSTWYV or ACGT), else the ones
     that the matrix was built from, else Robinson and Robinson's for protein and equal for DNA.
     """
-    from scipy.optimize import brentq
+    return statistics_on(matrix, matrix.alphabet, frequencies)
 
-    letters, shares = background(matrix, matrix.alphabet)
+
+def statistics_on(
+    matrix: SubstitutionMatrix, alphabet: str, frequencies: ArrayLike | None = None
+) -> MatrixStatistics:
+    """Match and mismatch scores serve either alphabet, and say different things of each."""
+    letters, shares = background(matrix, alphabet)
     if frequencies is not None:
         shares = np.array(frequencies, dtype=float)
         if shares.shape != (len(letters),) or not (shares > 0).all():
@@ -66,13 +88,12 @@ def statistics(
         shares /= shares.sum()
     scores, chance = scores_for(matrix, letters), np.outer(shares, shares)
     expected = float((chance * scores).sum())
-    if expected >= 0 or scores.max() <= 0:
+    scale = _lambda_of(scores, shares)
+    if scale is None:
         raise InputError(
             f"{matrix.name} has no lambda: that needs a negative expected score (it is "
             f"{expected:.3g}) and at least one positive score"
         )
-    upper = (1 - np.log(chance.flat[scores.argmax()])) / scores.max()
-    scale = brentq(lambda x: (chance * np.expm1(x * scores)).sum(), upper * 1e-9, upper)
     target = chance * np.exp(scale * scores)
     entropy = float((target * scores).sum() * scale / np.log(2))
     return MatrixStatistics(
