@@ -185,3 +185,25 @@ def test_the_hmm_is_stable_on_5000_residues(rng):
     posterior = PairHMM().posterior(query, query[:1000] + query[3000:])
     assert np.isfinite(posterior).all() and posterior.sum(axis=0).max() < 1 + 1e-6
     assert posterior[500, 500] > 0.99 and posterior[4500, 2500] > 0.99
+
+
+def test_match_and_mismatch_on_dna_take_the_background_of_dna(run, rng, tmp_path):
+    texts = [random_text(rng, 300, "ACGT") for _ in range(2)]
+    (tmp_path / "two.fa").write_text(f">a\n{texts[0]}\n>b\n{texts[1]}\n")
+    done = run("align", "two.fa", "--hmm", "forward", "--match", 5, "--mismatch", -4)
+    assert "warning" not in done.stderr
+    bits = float(done.stdout.split()[-1])
+    assert bits == pytest.approx(PairHMM("NUC.4.4").forward(*texts), abs=1e-3) and bits < 0
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        ({"delta": 0.4, "epsilon": 0.1}, "lower delta"),
+        ({"epsilon": 0.9, "eta": 0.5}, "lower epsilon"),
+    ],
+)
+def test_a_model_with_no_affine_scheme_is_told_so_in_its_own_terms(model, advice):
+    with pytest.raises(InputError, match=advice) as caught:
+        PairHMM(**model).to_aligner()
+    assert "gap_" not in str(caught.value)

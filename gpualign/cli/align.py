@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from gpualign.aligner import prepare, settle
+from gpualign.aligner import prepare
 from gpualign.alignment import Alignment, Alignments
 from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
@@ -19,7 +19,7 @@ from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_choice, warn
-from gpualign.hmm.pair_hmm import PairHMM, decoder_for, encode_for
+from gpualign.hmm.pair_hmm import PairHMM, decoder_for
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.sequences import Sequences
 from gpualign.text.output import whole_file
@@ -210,15 +210,13 @@ def align(
     outputs = formats.outputs(output, format_)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     inputs = read_inputs(session, queries, targets)
+    job = prepare(aligner, inputs[0], None if targets is None else inputs[1], None, both_strands)
     if hmm is not None:
-        scheme = settle(aligner, *inputs)
-        model = PairHMM(scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
-        comparison = encode_for(model, inputs, scheme.ambiguous)
-        singles = _one_by_one(session, comparison, paired)
-        _write_by_hmm(outputs, model, hmm, singles, comparison.sides)
+        model = PairHMM(job.comparison.scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
+        singles = _one_by_one(session, job.comparison, paired)
+        _write_by_hmm(outputs, model, hmm, singles, job.comparison.sides)
         return
 
-    job = prepare(aligner, inputs[0], None if targets is None else inputs[1], None, both_strands)
     alignments: Iterable[Alignment]
     if gap_cost is not None:
         from gpualign.alternatives.general_gaps import align_general

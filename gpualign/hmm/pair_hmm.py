@@ -13,9 +13,9 @@ from gpualign.engine.comparison import Comparison
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_number
 from gpualign.scheme import Settings
-from gpualign.sequences import SequenceInput, Sequences, as_single
+from gpualign.sequences import SequenceInput, as_single
 from gpualign.substitution.catalogue import load
-from gpualign.substitution.information import statistics
+from gpualign.substitution.information import statistics, statistics_on
 from gpualign.substitution.matrix import SubstitutionMatrix
 
 if TYPE_CHECKING:
@@ -51,11 +51,18 @@ class PairHMM:
         if 2 * delta + tau >= 1 or epsilon + tau >= 1:
             raise InputError("2 * delta + tau and epsilon + tau must each stay below 1")
         self.matrix = load(matrix)
-        self._lambda = statistics(self.matrix).lambda_
+        self._lambdas = {self.matrix.alphabet: statistics(self.matrix).lambda_}
+
+    def _lambda(self, alphabet: str) -> float:
+        """Match and mismatch scores serve either alphabet, with another lambda for each."""
+        if alphabet not in self._lambdas:
+            self._lambdas[alphabet] = statistics_on(self.matrix, alphabet).lambda_
+        return self._lambdas[alphabet]
 
     def _decoder(self, query: SequenceInput, target: SequenceInput) -> "Decoder":
         sides = as_single(query, "query"), as_single(target, "target")
-        return decoder_for(self, SinglePair(encode_for(self, list(sides))))
+        scheme = Settings.of(self.matrix).settle(list(sides))
+        return decoder_for(self, SinglePair(Comparison.encode(scheme, *sides)))
 
     def forward(self, query: SequenceInput, target: SequenceInput) -> float:
         """The log-odds, in bits, that the sequences are related by any alignment."""
@@ -79,8 +86,21 @@ class PairHMM:
         Two differences remain: the model never follows a gap in one sequence with a gap in the
         other, and a final gap is spared the step back to M. `options` go to `Aligner`.
         """
-        stay, close, keep = 1 - 2 * self.delta - self.tau, 1 - self.epsilon - self.tau, 1 - self.eta
-        bits = self.matrix.values * self._lambda / math.log(2) + math.log2(stay / keep**2)
+        stay = 1 - 2 * self.delta - self.tau
+        close = 1 - self.epsilon - self.tau
+        keep = 1 - self.eta
+        if self.epsilon > keep:
+            raise InputError(
+                "in this model a gap gains by growing, which no penalty can express; "
+                "lower epsilon or eta until their sum is at most 1"
+            )
+        if self.delta * close / stay > self.epsilon:
+            raise InputError(
+                "in this model a gap is cheaper to open than to extend, which no affine scheme "
+                "allows; lower delta or raise epsilon"
+            )
+        nats = self.matrix.values * self._lambda(self.matrix.alphabet)
+        bits = nats / math.log(2) + math.log2(stay / keep**2)
         matrix = SubstitutionMatrix(
             self.matrix.letters, bits.round(4), f"{self.matrix.name} in bits"
         )
@@ -95,18 +115,13 @@ class PairHMM:
         )
 
 
-def encode_for(hmm: PairHMM, sides: list[Sequences], ambiguous: str = "letter") -> Comparison:
-    scheme = Settings.of(hmm.matrix, ambiguous=ambiguous).settle(sides)
-    return Comparison.encode(scheme, sides[0], sides[1] if len(sides) > 1 else None)
-
-
 def decoder_for(hmm: PairHMM, pair: SinglePair) -> "Decoder":
     from gpualign.hmm.decoding import Decoder
     from gpualign.hmm.kernels import Model
 
     comparison = pair.comparison
     model = Model(
-        odds=hmm._lambda * comparison.scheme.table(comparison.letters),
+        odds=hmm._lambda(comparison.scheme.alphabet) * comparison.scheme.table(comparison.letters),
         query=pair.query,
         target=pair.target,
         stay=math.log(1 - 2 * hmm.delta - hmm.tau),
