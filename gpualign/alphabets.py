@@ -36,7 +36,7 @@ def _count(counts: NDArray[np.int64], letters: str) -> int:
     return int(counts @ np.frombuffer(_marks(letters), np.uint8))
 
 
-def _looks_nucleic(counts: NDArray[np.int64]) -> bool:
+def looks_nucleic(counts: NDArray[np.int64]) -> bool:
     total = int(counts.sum()) - _count(counts, "X-")  # X masks either kind
     plain, foreign = _count(counts, _NUCLEOTIDES), _count(counts, PROTEIN_ONLY)
     if foreign:
@@ -56,7 +56,7 @@ def plain_alphabet(letters: bytes) -> str | None:
 def _is_surely_nucleic(counts: NDArray[np.int64]) -> bool:
     """A few letters, or a run of one or two, could as well be a peptide."""
     kinds = np.count_nonzero(counts[list(b"ACGTU")])
-    return bool(counts.sum() >= _FEWEST_TO_TELL and kinds >= 3 and _looks_nucleic(counts))
+    return bool(counts.sum() >= _FEWEST_TO_TELL and kinds >= 3 and looks_nucleic(counts))
 
 
 def ambiguous_letters(alphabet: str) -> str:
@@ -117,7 +117,7 @@ def _warn_of_nucleic_records(inputs: list[Sequences]) -> None:
 
 def likeliest_alphabet(inputs: list[Sequences]) -> str:
     counts = np.sum([letter_counts(sequences) for sequences in inputs], axis=0)
-    return NUCLEIC if _looks_nucleic(counts) else PROTEIN
+    return NUCLEIC if looks_nucleic(counts) else PROTEIN
 
 
 def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) -> str:
@@ -126,7 +126,7 @@ def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) 
         return asked
     counts = [letter_counts(sequences) for sequences in inputs]
     nucleic = [_is_surely_nucleic(side) for side in counts]
-    protein = [not _looks_nucleic(side) and _count(side, PROTEIN_ONLY) > 0 for side in counts]
+    protein = [not looks_nucleic(side) and _count(side, PROTEIN_ONLY) > 0 for side in counts]
     if asked == "auto" and any(nucleic) and any(protein):
         kinds = ("nucleic acid", "protein") if nucleic[0] else ("protein", "nucleic acid")
         raise InputError(

@@ -7,24 +7,63 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
-from gpualign.arrays import Codes, Floats
+from gpualign.alphabets import (
+    AMINO_ACIDS,
+    BASES,
+    BASES_OF_CODE,
+    NUCLEIC,
+    PROTEIN,
+    ambiguous_letters,
+    looks_nucleic,
+)
+from gpualign.arrays import Codes, Floats, Integers
 from gpualign.errors import InputError, require_count, warn
 from gpualign.machine import require_memory
-from gpualign.rows import letter_grid
+from gpualign.rows import GAP, letter_grid
 from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
 from gpualign.substitution.matrix import SubstitutionMatrix, rounded
 
+_USUAL_AMBIGUOUS_SHARE = 0.05
 
-def counted_letters(grids: Sequence[Codes]) -> str:
-    """The letters to count. In real proteins or nucleic acids, ambiguity codes are left out."""
-    totals = sum((np.bincount(grid.ravel(), minlength=128) for grid in grids), np.zeros(128, int))
-    seen = {chr(code) for code in np.flatnonzero(totals)} - {"-"}
-    if seen <= set(BASES_OF_CODE) and set(BASES) <= {"T" if one == "U" else one for one in seen}:
+
+def _letters_to_count(totals: Integers) -> str:
+    """In real proteins or nucleic acids, ambiguity codes are left out."""
+    seen = {chr(code) for code in np.flatnonzero(totals)}
+    has_every_base = set(BASES) <= {"T" if one == "U" else one for one in seen}
+    # Sixteen amino acids have letters that are also codes for bases, so shares must decide.
+    if has_every_base and seen <= set(BASES_OF_CODE) and looks_nucleic(totals):
         return BASES if "T" in seen else "ACGU"
     if seen <= set(AMINO_ACIDS) or len(seen & set(AMINO_ACIDS)) > 10:
         return AMINO_ACIDS
     return "".join(sorted(seen))
+
+
+def _warn_of_letters_left_out(totals: Integers, letters: str) -> None:
+    """A few ambiguity codes are to be expected."""
+    codes = [code for code in np.flatnonzero(totals) if chr(code) not in letters]
+    left_out = [chr(code) for code in codes]
+    expected = ambiguous_letters(PROTEIN if letters == AMINO_ACIDS else NUCLEIC)
+    count = totals[codes].sum()
+    if count > _USUAL_AMBIGUOUS_SHARE * totals.sum() or not set(left_out) <= set(expected):
+        warn(
+            f"only the letters {letters} are counted, so {count:,} of {totals.sum():,} residues "
+            f"({', '.join(left_out)}) are left out"
+        )
+
+
+def counted(grids: Sequence[Codes]) -> tuple[str, list[Codes]]:
+    """The letters to count, and the grids with one spelling for T and U."""
+    totals = np.zeros(256, np.int64)
+    for grid in grids:
+        totals += np.bincount(grid.ravel(), minlength=256)
+    totals[GAP] = 0
+    letters = _letters_to_count(totals)
+    if letters == BASES:
+        totals[ord("T")] += totals[ord("U")]
+        totals[ord("U")] = 0
+        grids = [np.where(grid == ord("U"), np.uint8(ord("T")), grid) for grid in grids]
+    _warn_of_letters_left_out(totals, letters)
+    return letters, list(grids)
 
 
 def cut_blocks(alignment: Any, min_width: int = 5) -> list[list[str]]:
@@ -172,7 +211,7 @@ def blosum_counts(
     if not pseudocount >= 0:
         raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")
     grids = [letter_grid(block, f"block {number}") for number, block in enumerate(blocks, 1)]
-    letters = counted_letters(grids)
+    letters, grids = counted(grids)
     size = len(letters)
     index = np.array([letters.find(chr(code)) % (size + 1) for code in range(128)])
     ordered, totals = np.zeros((size, size)), np.zeros(size)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpualign.arrays import Floats
 from gpualign.errors import InputError, warn
-from gpualign.matrices.blocks import counted_letters
+from gpualign.matrices.blocks import counted
 from gpualign.rows import letter_grid
 from gpualign.substitution.evolution import PamModel
 from gpualign.trees.building import neighbor_joining
@@ -177,7 +177,7 @@ def estimate_pam1(families: Iterable[Any], *, pseudocount: float = 0) -> PamMode
         letter_grid(family, f"family {number}", gaps=True)
         for number, family in enumerate(families, 1)
     ]
-    letters = counted_letters(grids)
+    letters, grids = counted(grids)
     size, index = len(letters), np.array([letters.find(chr(code)) for code in range(128)])
     counts, exposures, remote = np.zeros((size, size)), np.zeros(size), 0
     for grid in grids:

@@ -121,3 +121,26 @@ def test_ranking_counts_relatives_above_the_first_stranger(rng):
         matrices.rank_relatives(texts, labels, ["PAM30"]) == [("PAM30", expected, 60)]
         and 0 < expected < 60
     )
+
+
+def test_a_protein_of_letters_that_are_also_base_codes_is_counted_whole():
+    counts = blosum_counts([["MKWRCGATSHDY", "MRWKCGSTAHNY"]], None)
+    assert np.triu(counts.counts).sum() == 12 and set(counts.letters) == set("MKWRCGATSHDYN")
+
+
+def test_u_counts_as_t_where_dna_and_rna_are_mixed():
+    rows = ["ACGTTTGA", "ACGTTTGA", "ATGTCTGA", "CCGATTGG"]
+    mixed = [rows[0], *(row.replace("T", "U") for row in rows[1:])]
+    for identity in (None, 90):
+        found, plain = (blosum_counts([block], identity) for block in (mixed, rows))
+        assert found.letters == "ACGT"
+        np.testing.assert_array_equal(found.counts, plain.counts)
+
+
+@pytest.mark.parametrize(
+    ("block", "left_out"),
+    [(["GATCGATCAK", "GATCGATCAM"], "K, M"), (["ARNDCQEGHILKMFPU"] * 2, "U")],
+)
+def test_letters_that_are_left_out_are_named(block, left_out):
+    with pytest.warns(InputWarning, match=rf"\({left_out}\) are left out"):
+        blosum_counts([block], None)
