@@ -60,6 +60,19 @@ def _checked(
     return square, labels
 
 
+def _last_branches(distances: NDArray[np.float64], newest: int | None) -> NDArray[np.float64]:
+    """The three that meet at the top. The last join could as well have been of the other two.
+
+    So those two are siblings. In a tree of three leaves, each is a sibling of both the others.
+    """
+    lengths = distances.sum(axis=1) - distances.sum() / 4
+    shortest = lengths.argmin()
+    if lengths[shortest] < 0 and shortest != newest:
+        siblings = [node for node in range(3) if node != newest]
+        lengths[siblings] = distances[shortest, siblings]
+    return lengths.clip(0)
+
+
 def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
     """The neighbour-joining tree of a square or condensed matrix.
 
@@ -89,9 +102,9 @@ def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -
     step = max(1, _CELLS_PER_CALL // count // 256)  # short calls let Ctrl-C in
     for size in range(count, 3, -step):
         join_down_to(state, size, max(3, size - step))
-    last = square[:3, :3]
     parents[state.nodes[:3]] = len(parents) - 1
-    lengths[state.nodes[:3]] = (last.sum(axis=1) - last.sum() / 4).clip(0)
+    newest = int(state.nodes[:3].argmax()) if count > 3 else None
+    lengths[state.nodes[:3]] = _last_branches(square[:3, :3], newest)
     return Tree(labels, parents, lengths)
 
 

@@ -1,5 +1,5 @@
 import io
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -132,3 +132,16 @@ def test_a_20000_leaf_caterpillar():
 def test_errors(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("distances", "lengths"),
+    [
+        ([[0, 2, 5, 9], [2, 0, 5, 9], [5, 5, 0, 1], [9, 9, 1, 0]], [1, 1, 0, 1]),
+        ([[0, 1, 2], [1, 0, 9], [2, 9, 0]], [0, 1, 2]),
+    ],
+)
+def test_the_last_three_branches_keep_the_sibling_rule_in_any_order(distances, lengths):
+    for order in map(list, permutations(range(len(lengths)))):
+        tree = neighbor_joining(np.array(distances)[np.ix_(order, order)])
+        assert tree.lengths[: len(order)].tolist() == [lengths[k] for k in order]
