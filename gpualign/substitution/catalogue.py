@@ -1,7 +1,9 @@
 """Matrices by name. The published tables come from Biopython and scoring-matrices."""
 
+import io
 import re
 from functools import cache
+from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from gpualign.errors import InputError
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.substitution.matrix_files import read_matrix
-from gpualign.substitution.point_accepted import pam
+from gpualign.substitution.point_accepted import COMPUTED_FAMILIES, pam
 
 _BLOSUMS = (30, 35, 40, 45, 50, 55, 60, 62, 65, 70, 75, 80, 85, 90, 100)
 _VTMLS = (10, 20, 40, 80, 120, 160)
@@ -33,7 +35,6 @@ _ALIASES = {
     "GONNET": "GONNET1992", "GONNET250": "GONNET1992",
     "JOHNSON-OVERINGTON": "JOHNSON", "GENETIC-CODE": "GENETIC",
 }  # fmt: skip
-_COMPUTED_FAMILIES = {"PAM": "dayhoff", "JTT": "jtt", "DNAPAM": "nucleotide"}
 
 
 def _relatives(value: int, remote: int, close: int) -> str:
@@ -54,6 +55,7 @@ def available() -> dict[str, str]:
         uses[f"VTML{n}"] = f"maximum-likelihood model at {n} PAM; {_relatives(n, 160, 40)}"
     return uses | _IN_BIOPYTHON | {
         "PFASUM60": "from Pfam's seed alignments, clustered at 60 %; multiple alignment",
+        "TRANSMEMBRANE": "Jones, Taylor and Thornton, at 250 PAM; segments that cross a membrane",
         "IDENTITY": "1 for the same amino acid, else 0; counts matches in global alignment",
         "NUC.4.4": "the default for DNA and RNA (EDNAFULL): +5/-4, with IUPAC codes",
         "IUB": "ClustalW's DNA scores: 10 where two codes can be the same base, else -9",
@@ -90,12 +92,16 @@ def _named(name: str) -> SubstitutionMatrix | None:
         codes = {code: set(bases) for code, bases in BASES_OF_CODE.items() if code not in "UX"}
         values = [[10 if one & other else -9 for other in codes.values()] for one in codes.values()]
         return SubstitutionMatrix("".join(codes), values, name)
+    if name == "TRANSMEMBRANE":
+        stored = (files(__package__) / "data" / "transmembrane.txt").read_bytes()
+        table = read_matrix(io.BytesIO(stored))
+        return SubstitutionMatrix(table.letters, table.values, name)
     if name in _IN_BIOPYTHON:
         return _from_biopython(name)
     if name in available():
         return _from_scoring_matrices(name)
-    if found := re.fullmatch(f"({'|'.join(_COMPUTED_FAMILIES)})([0-9]+)", name):
-        return pam(int(found[2]), model=_COMPUTED_FAMILIES[found[1]])
+    if found := re.fullmatch(f"({'|'.join(COMPUTED_FAMILIES)})([0-9]+)", name):
+        return pam(int(found[2]), model=COMPUTED_FAMILIES[found[1]])
     return None
 
 

@@ -171,6 +171,17 @@ def evolution_model(model: str | PamModel | ArrayLike) -> PamModel:
     return model if isinstance(model, PamModel) else PamModel(model)
 
 
+def published_name(model: PamModel) -> str | None:
+    """The name of the built-in model that this one is equal to, whatever it is called."""
+    for name in MODELS:
+        known = _published(name)
+        if known.letters == model.letters and np.array_equal(
+            known.probabilities, model.probabilities
+        ):
+            return name
+    return None
+
+
 def pams_for_identity(identity: Floats, model: str | PamModel) -> Floats:
     curve = evolution_model(model)._identity_curve
     return np.interp(-identity, -curve, np.arange(len(curve)))

@@ -14,6 +14,7 @@ from gpualign.substitution.evolution import (
     likeliest_pams,
     pair_counts,
     powers,
+    published_name,
     whole_distances,
 )
 from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
@@ -21,6 +22,8 @@ from gpualign.substitution.matrix import SubstitutionMatrix
 
 # NCBI's tables are in 1/2 bits up to the first of these distances, 1/3 bits up to the next, ...
 _NCBI_UNIT_STEPS = (160, 260, 340, 400, 460)
+# The start of a name, as in JTT120, and the model that it stands for.
+COMPUTED_FAMILIES = {"PAM": "dayhoff", "JTT": "jtt", "DNAPAM": "nucleotide"}
 
 
 def pam(
@@ -45,7 +48,7 @@ def pam(
         )
     if units is None:
         units = 2 + int(np.searchsorted(_NCBI_UNIT_STEPS, steps))
-    name = f"PAM{steps}" if chain.name == "dayhoff" else f"{chain.name} PAM{steps}"
+    name = f"PAM{steps}" if published_name(chain) == "dayhoff" else f"{chain.name} PAM{steps}"
     joint = chain.frequencies[:, None] * probabilities
     return log_odds_matrix(
         chain.letters, joint, chain.frequencies, units_per_nat(units), decimals, name
@@ -93,8 +96,7 @@ def pam_distances(
         counts = pair_counts(owner, one, other, len(some), chain)
         distances[start : start + 4096] = likeliest_pams(counts, chain)
     # Names that `load` knows, where there are any; below 2 PAM some pairs have no score.
-    prefix = {"dayhoff": "PAM", "jtt": "JTT", "nucleotide": "DNAPAM"}.get(
-        chain.name, f"{chain.name} PAM"
-    )
+    prefixes = {model: prefix for prefix, model in COMPUTED_FAMILIES.items()}
+    prefix = prefixes.get(published_name(chain) or "", f"{chain.name} PAM")
     least = 2 if chain.letters == AMINO_ACIDS else 1
     return PamEstimates(distances, [f"{prefix}{max(least, int(value))}" for value in distances])

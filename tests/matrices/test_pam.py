@@ -9,13 +9,14 @@ from gpualign import Aligner, InputError, InputWarning, matrices
 from gpualign.matrices import (
     PamModel,
     estimate_pam1,
+    load,
     pam,
     pam_distances,
     pam_probabilities,
     parsimony,
 )
 from gpualign.substitution.evolution import evolution_model
-from tests.support import AMINO_ACIDS, ROOT
+from tests.support import AMINO_ACIDS, ROOT, random_text
 
 A, F, Y = (AMINO_ACIDS.index(letter) for letter in "AFY")
 DAYHOFF = evolution_model("dayhoff")
@@ -183,3 +184,30 @@ def test_a_count_table_gives_its_model():
 def test_errors(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_pam1_from_mixed_dna_and_rna_keeps_every_u(rng):
+    gene = random_text(rng, 600, "ACGT")
+    rows = [
+        "".join(rng.choice(list("ACGT")) if rng.random() < 0.05 else b for b in gene) for _ in "123"
+    ]
+    mixed = [rows[0], rows[1].replace("T", "U"), rows[2]]
+    np.testing.assert_array_equal(estimate_pam1([mixed]).counts, estimate_pam1([rows]).counts)
+
+
+def test_an_estimate_names_a_loadable_matrix_only_if_that_is_the_models_own():
+    pair = [("ACGTACGTAC", "ACGTGCGTAT")]
+    (name,) = pam_distances(pair, model=PamModel.nucleotide()).matrices
+    assert load(name) == pam(int(name.removeprefix("DNAPAM")), model="nucleotide")
+    steps = PamModel.nucleotide(5).probabilities
+    for model in (PamModel.nucleotide(5), PamModel(steps, name="dayhoff")):
+        (distance,), (name,) = pam_distances(pair, model=model)
+        assert name == pam(distance, model=model).name
+        with pytest.raises(InputError, match="neither a matrix name"):
+            load(name)
+
+
+def test_the_transmembrane_matrix():
+    matrix = load("transmembrane")
+    assert [matrix[pair] for pair in ("EE", "RK", "DF", "LL", "YH")] == [13, 9, -6, 3, 6]
+    assert np.array_equal(matrix.values, matrix.values.T) and matrix.values.sum() == -235
