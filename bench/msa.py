@@ -25,7 +25,7 @@ PEERS = {
 }
 
 
-def _rows(path: Path) -> dict[str, str]:
+def read_reference(path: Path) -> dict[str, str]:
     return {record.id: str(record.seq) for record in SeqIO.parse(path, "fasta")}
 
 
@@ -64,7 +64,7 @@ def _theirs(command: str, file: Path) -> dict[str, str]:
         )
         return {
             sequences.names[int(name[1:])]: row
-            for name, row in _rows(Path(folder, "out.fa")).items()
+            for name, row in read_reference(Path(folder, "out.fa")).items()
         }
 
 
@@ -92,7 +92,10 @@ def main() -> None:
     for name, align in aligners.items():
         runs = [timed(partial(align, file)) for file in files]
         mean = np.mean(
-            [quality(_rows(file), rows) for file, (_, rows) in zip(references, runs, strict=True)]
+            [
+                quality(read_reference(file), rows)
+                for file, (_, rows) in zip(references, runs, strict=True)
+            ]
         )
         print(f"{name:<10}{mean:>7.3f}{sum(seconds for seconds, _ in runs):>9.1f}", flush=True)
     print(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from gpualign.aligner import prepare
+from gpualign.aligner import prepare, prepare_with_matrix
 from gpualign.alignment import Alignment, Alignments
 from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
@@ -22,6 +22,7 @@ from gpualign.errors import InputError, require_choice, warn
 from gpualign.hmm.pair_hmm import PairHMM, decoder_for
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.sequences import Sequences
+from gpualign.substitution.dipeptides import read_dipeptides
 from gpualign.text.output import whole_file
 from gpualign.text.tables import text_cell
 from gpualign.writers.alignment_files import ALIGNMENT_FORMATS, AlignmentWriter, blast_table
@@ -188,6 +189,7 @@ def align(
     gap_cost: Annotated[
         str | None, _method("logarithmic: gap-open + gap-extend * ln(length).", "NAME")
     ] = None,
+    dipeptides: Annotated[str | None, _method("Score with this dipeptide matrix.", "FILE")] = None,
     hmm: Annotated[
         str | None, _method("The pair HMM: viterbi, accuracy, forward or posterior.", "JOB")
     ] = None,
@@ -196,21 +198,33 @@ def align(
     tau: Annotated[float, _method("The HMM's chance of ending.")] = 0.003,
 ) -> None:
     """Pairwise alignments, for reading or as a table. The default mode is global."""
-    other_methods = sum(method is not None for method in (alternatives, gap_cost, hmm))
+    other_methods = sum(method is not None for method in (alternatives, gap_cost, dipeptides, hmm))
     if other_methods > 1:
-        raise InputError("--alternatives, --gap-cost and --hmm exclude each other")
+        raise InputError("--alternatives, --gap-cost, --dipeptides and --hmm exclude each other")
     if other_methods and (overhangs or both_strands or min_coverage is not None):
         raise InputError(
             "--overhangs, --both-strands and --min-coverage are for the best alignment, "
-            "not for --alternatives, --gap-cost or --hmm"
+            "not for --alternatives, --gap-cost, --dipeptides or --hmm"
         )
+    if dipeptides is not None and "match" in session.scheme:
+        raise InputError("give either --dipeptides, or --match and --mismatch, but not both")
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
     formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
     outputs = formats.outputs(output, format_)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     inputs = read_inputs(session, queries, targets)
-    job = prepare(aligner, inputs[0], None if targets is None else inputs[1], None, both_strands)
+    second = None if targets is None else inputs[1]
+    if dipeptides is not None:
+        from gpualign.alternatives.dipeptides import align_dipeptides
+
+        table = read_dipeptides(dipeptides, session.scheme.get("matrix"))
+        comparison = prepare_with_matrix(aligner, table.single, inputs[0], second).comparison
+        singles = _one_by_one(session, comparison, paired)
+        _write(outputs, (align_dipeptides(pair, table) for pair in singles), comparison.sides)
+        return
+
+    job = prepare(aligner, inputs[0], second, None, both_strands)
     if hmm is not None:
         model = PairHMM(job.comparison.scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
         singles = _one_by_one(session, job.comparison, paired)

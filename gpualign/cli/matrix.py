@@ -13,6 +13,7 @@ from gpualign.cli.options import output_option
 from gpualign.cli.outputs import PICTURES, Output, planned
 from gpualign.cli.session import Aligning, Computing, Plain
 from gpualign.errors import InputError
+from gpualign.matrices.dipeptide_blocks import DEFAULT_PSEUDOCOUNT
 from gpualign.matrices.rounds import blosum_from_families
 from gpualign.plots.heat_map import by_side_chain, draw_substitution_matrix
 from gpualign.readers.aligned_files import read_rows
@@ -36,6 +37,12 @@ _PRINT = Output(STANDARD_OUTPUT, "text")
 
 def _files(description: str, metavar: str = "FILE") -> Any:
     return Argument(help=description, metavar=metavar, show_default=False)
+
+
+BlockFiles = Annotated[list[str], _files("Blocks files or multiple alignments.")]
+Identity = Annotated[float, Option(help="Cluster rows at or above this percentage.")]
+MinWidth = Annotated[int, Option(help="The narrowest block to cut from an alignment.")]
+NoClustering = Annotated[bool, Option("--no-clustering", help="Count every pair of rows.")]
 
 
 def _outputs(paths: list[str] | None) -> list[Output]:
@@ -177,20 +184,25 @@ def pam(
     )
 
 
+def _blocks(files: list[str], min_width: int) -> list[list[str]]:
+    blocks = [block for file in files for block in matrices.read_blocks(file, min_width)]
+    if not blocks:
+        raise InputError(f"no ungapped stretch is {min_width} columns wide; lower --min-width")
+    return blocks
+
+
 def blosum(
     session: Computing,
-    files: Annotated[list[str], _files("Blocks files or multiple alignments.")],
+    files: BlockFiles,
     output: Outputs = None,
-    identity: Annotated[float, Option(help="Cluster rows at or above this percentage.")] = 62,
-    no_clustering: Annotated[
-        bool, Option("--no-clustering", help="Count every pair of rows.")
-    ] = False,
+    identity: Identity = 62,
+    no_clustering: NoClustering = False,
     interval: Annotated[
         tuple[float, float] | None, Option(help="Count only pairs within these percentages.")
     ] = None,
     pseudocount: Pseudocount = False,
     units: Units = None,
-    min_width: Annotated[int, Option(help="The narrowest block to cut from an alignment.")] = 5,
+    min_width: MinWidth = 5,
     unaligned: Annotated[
         bool, Option("--unaligned", help="Each file is an unaligned family; build in rounds.")
     ] = False,
@@ -210,9 +222,7 @@ def blosum(
         options = {"rounds": rounds, "min_width": min_width, **session.where_to_compute()}
         _write(outputs, blosum_from_families(families, threshold, **options))
         return
-    blocks = [block for file in files for block in matrices.read_blocks(file, min_width)]
-    if not blocks:
-        raise InputError(f"no ungapped stretch is {min_width} columns wide; lower --min-width")
+    blocks = _blocks(files, min_width)
     if inspect:
         found = matrices.blosum_counts(
             blocks, threshold, pseudocount=pseudocount, interval=interval
@@ -234,6 +244,32 @@ def blosum(
                 units=_units(units) or 2,
             ),
         )
+
+
+def dipeptides(
+    session: Plain,
+    files: BlockFiles,
+    output: Annotated[list[str] | None, output_option("any, for text")] = None,
+    identity: Identity = 62,
+    no_clustering: NoClustering = False,
+    pseudocount: Annotated[
+        float, Option(help="How strongly to pull towards the product of the single-letter odds.")
+    ] = DEFAULT_PSEUDOCOUNT,
+    units: Units = None,
+    min_width: MinWidth = 5,
+) -> None:
+    """Build a dipeptide matrix from your own blocks or alignments, for `align --dipeptides`."""
+    outputs = _outputs(output)
+    if any(one.format != "text" for one in outputs):
+        raise InputError("a dipeptide matrix is written as text, not drawn")
+    matrix = matrices.dipeptide_matrix(
+        _blocks(files, min_width),
+        None if no_clustering else identity,
+        pseudocount=pseudocount,
+        units=_units(units) or 2,
+    )
+    for one in outputs:
+        one.write([str(matrix)])
 
 
 def rank(
@@ -268,5 +304,5 @@ def rank(
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "list": list_names, "show": show, "compare": compare, "targets": targets,
-    "pam": pam, "blosum": blosum, "rank": rank,
+    "pam": pam, "blosum": blosum, "dipeptides": dipeptides, "rank": rank,
 }  # fmt: skip

@@ -93,18 +93,19 @@ class BlosumCounts:
         return self.counts / np.triu(self.counts).sum()
 
     @property
-    def _joint(self) -> Floats:
+    def joint(self) -> Floats:
+        """Each ordered pair's share."""
         return (self.shares + np.diag(self.shares.diagonal())) / 2
 
     @property
     def marginals(self) -> Floats:
         """Each letter's share of the residues in pairs."""
-        return self._joint.sum(axis=1)
+        return self.joint.sum(axis=1)
 
     @property
     def scores(self) -> Floats:
         """Unrounded half bits; NaN for a pair never seen."""
-        seen = np.where(self.counts > 0, self._joint, np.nan)
+        seen = np.where(self.counts > 0, self.joint, np.nan)
         return 2 * np.log2(seen / np.outer(self.marginals, self.marginals))
 
     @property
@@ -116,7 +117,7 @@ class BlosumCounts:
 
     def matrix(self, name: str = "BLOSUM", units: str | float = 2) -> SubstitutionMatrix:
         """The rounded table, in `units` scores per bit. It warns of any pair never seen."""
-        per_nat, joint = units_per_nat(units), self._joint
+        per_nat, joint = units_per_nat(units), self.joint
         if unseen := self.unseen:
             floor = min(0, float(rounded(np.nanmin(self.scores) * per_nat / units_per_nat(2)))) - 1
             chance = np.outer(self.marginals, self.marginals)
@@ -161,6 +162,13 @@ def _shared_letters(grid: Codes) -> NDArray[np.int32]:
     return shared
 
 
+def row_clusters(grid: Codes, identity: float | None) -> Integers:
+    """Each row's cluster, as its first member."""
+    if identity is None:
+        return np.arange(len(grid))
+    return _single_linkage(_shared_letters(grid) >= identity * grid.shape[1] / 100 - 1e-9)
+
+
 def _count_block(
     grid: Codes,
     index: NDArray[np.int64],
@@ -169,10 +177,8 @@ def _count_block(
     interval: tuple[float, float] | None,
 ) -> tuple[Floats, Floats]:
     """The block's ordered pairs, and its letters. `index` is `size` for a letter left out."""
-    (rows, width), clusters = grid.shape, np.arange(len(grid))
-    shared = _shared_letters(grid) if identity is not None or interval else np.zeros(0)
-    if identity is not None:
-        clusters = _single_linkage(shared >= identity * width / 100 - 1e-9)
+    rows, width = grid.shape
+    clusters = row_clusters(grid, identity)
     weights = 1 / np.bincount(clusters)[clusters]
 
     # Pairs between clusters are all pairs less those within one; an interval needs each row apart.
@@ -184,15 +190,20 @@ def _count_block(
     by_unit, each = shares.reshape(-1, width * (size + 1)), shares.reshape(-1, size + 1)
     columns = by_unit.sum(axis=0).reshape(width, size + 1)
     if interval:
+        shared = _shared_letters(grid)
         least, most = (end * width / 100 for end in interval)
-        counted = (
+        is_counted = (
             (clusters[:, None] != clusters) & (shared >= least - 1e-9) & (shared <= most + 1e-9)
         )
-        ordered = each.T @ (counted @ by_unit).reshape(each.shape)
+        ordered = each.T @ (is_counted @ by_unit).reshape(each.shape)
     else:
         ordered = columns.T @ columns - each.T @ each
         ordered[ordered < 1e-12 * width] = 0  # what rounding leaves of a pair never seen
     return ordered[:size, :size], columns.sum(axis=0)[:size]
+
+
+def counted_blocks(blocks: Iterable[Any]) -> tuple[str, list[Codes]]:
+    return counted([letter_grid(block, f"block {k}") for k, block in enumerate(blocks, 1)])
 
 
 def blosum_counts(
@@ -203,6 +214,16 @@ def blosum_counts(
     interval: tuple[float, float] | None = None,
 ) -> BlosumCounts:
     """The counts, shares and unrounded scores behind `blosum`, which takes the same arguments."""
+    return counts_of_grids(*counted_blocks(blocks), identity, pseudocount, interval)
+
+
+def counts_of_grids(
+    letters: str,
+    grids: list[Codes],
+    identity: float | None,
+    pseudocount: float,
+    interval: tuple[float, float] | None = None,
+) -> BlosumCounts:
     for what, value in [("identity", identity), *(("the interval", end) for end in interval or ())]:
         if value is not None:
             _require_percentage(what, value)
@@ -210,8 +231,6 @@ def blosum_counts(
         raise InputError(f"the interval must be (least, most) percent identity, not {interval}")
     if not pseudocount >= 0:
         raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")
-    grids = [letter_grid(block, f"block {number}") for number, block in enumerate(blocks, 1)]
-    letters, grids = counted(grids)
     size = len(letters)
     index = np.array([letters.find(chr(code)) % (size + 1) for code in range(128)])
     ordered, totals = np.zeros((size, size)), np.zeros(size)

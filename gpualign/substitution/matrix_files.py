@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.errors import InputError
+from gpualign.errors import InputError, spelled_for_caller
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.text.source import Source, read_lines
 from gpualign.text.tables import cells_of, find_delimiter, number_in
@@ -28,7 +28,9 @@ def _is_letter(cell: str) -> bool:
     return len(cell) == 1 and (cell.isalpha() or cell in "*-?.")
 
 
-def _rows(label: str, lines: list[str]) -> list[Row]:
+def read_rows(source: Source) -> tuple[str, list[Row]]:
+    """The file's label, and the number and cells of each line that has any."""
+    label, lines = read_lines(source, _MOST_BYTES)
     lines = [
         "" if line.lstrip(' \t"').startswith("#") else line.partition(" #")[0] for line in lines
     ]
@@ -40,7 +42,7 @@ def _rows(label: str, lines: list[str]) -> list[Row]:
     else:
         rows = list(cells_of(lines, delimiter or "", label))
     filled = [(k + 1, [cell.removeprefix("'") for cell in cells if cell]) for k, cells in rows]
-    return [row for row in filled if row[1]]
+    return label, [row for row in filled if row[1]]
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -54,7 +56,7 @@ def _is_data(cells: list[str]) -> bool:
     return any(numbers) if _is_letter(cells[0]) else all(numbers[:2])
 
 
-def _numbers(label: str, line: int, cells: list[str]) -> list[float]:
+def numbers_of(label: str, line: int, cells: list[str]) -> list[float]:
     values = [number_in(cell) for cell in cells]
     if None in values:
         raise InputError(
@@ -63,9 +65,20 @@ def _numbers(label: str, line: int, cells: list[str]) -> list[float]:
     return [value for value in values if value is not None]
 
 
+def is_dipeptide_header(cells: list[str]) -> bool:
+    """A corner cell may come first."""
+    return len(cells) >= 4 and all(len(cell) == 2 and cell.isalpha() for cell in cells[1:])
+
+
 def read_letter_table(source: Source) -> LetterTable:
-    label, lines = read_lines(source, _MOST_BYTES)
-    rows = _rows(label, lines)
+    label, rows = read_rows(source)
+    if any(is_dipeptide_header(cells) for _, cells in rows):
+        advice = spelled_for_caller("align --dipeptides", "matrices.read_dipeptides")
+        raise InputError(f"{label} is a dipeptide matrix, which is for {advice}")
+    return letter_table(label, rows)
+
+
+def letter_table(label: str, rows: list[Row]) -> LetterTable:
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     headers = [cells for _, cells in rows if _is_header(cells)]
     if start is None:
@@ -76,7 +89,7 @@ def read_letter_table(source: Source) -> LetterTable:
         raise InputError(f"{label} is not a matrix: no line gives its letters")
     titles = headers[0] if headers else labels
     letters = [cell.upper() for cell in titles if _is_letter(cell)]
-    numbers = [_numbers(label, line, cells[_is_letter(cells[0]) :]) for line, cells in body]
+    numbers = [numbers_of(label, line, cells[_is_letter(cells[0]) :]) for line, cells in body]
     if len(letters) == len(body) + 1 and letters[1:] == labels:
         letters = letters[1:]  # a one-letter corner cell
     if len(body) != len(letters) or (labels and sorted(labels) != sorted(letters)):

@@ -1,0 +1,142 @@
+"""Scores for two adjacent columns at once, after Gonnet, Cohen and Benner 1994."""
+
+from itertools import product
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpualign.errors import InputError
+from gpualign.substitution.catalogue import load
+from gpualign.substitution.matrix import SubstitutionMatrix, core_letters, scores_for
+from gpualign.substitution.matrix_files import (
+    Row,
+    is_dipeptide_header,
+    letter_table,
+    numbers_of,
+    read_rows,
+)
+from gpualign.text.output import whole_file
+from gpualign.text.source import Source
+
+
+def _dipeptides_of(letters: str) -> list[str]:
+    return [first + second for first, second in product(letters, repeat=2)]
+
+
+def sums_of(single: np.ndarray) -> np.ndarray:
+    """`[ab, cd]` is `single[a, c] + single[b, d]`: the log of the product of their odds."""
+    size = len(single) ** 2
+    return (single[:, None, :, None] + single[None, :, None, :]).reshape(size, size)
+
+
+class DipeptideMatrix:
+    """Log-odds for a dipeptide against a dipeptide: `matrix["AG", "SG"]`, with the query's first.
+
+    `single` is the ordinary matrix in the same units, or its name. `values` has a row and a column
+    for each of `dipeptides`, which run AA, AR, ... VV over the core `letters`. Without `values`,
+    a dipeptide scores the sum of its two columns, so that neighbours make no difference.
+    """
+
+    def __init__(
+        self,
+        single: str | PathLike[str] | SubstitutionMatrix,
+        values: ArrayLike | None = None,
+        name: str = "dipeptides",
+    ) -> None:
+        self.single = load(single)
+        self.letters = core_letters(self.single)
+        self.dipeptides = _dipeptides_of(self.letters)
+        self.name = name
+        if values is None:
+            values = sums_of(scores_for(self.single, self.letters)).round(9)
+        try:
+            self.values = np.array(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"matrix {name} is not a table of numbers: {error}") from error
+        size = len(self.dipeptides)
+        if self.values.shape != (size, size):
+            raise InputError(f"matrix {name} has {size} dipeptides but shape {self.values.shape}")
+        if not np.isfinite(self.values).all():
+            raise InputError(f"matrix {name} holds a score that is not a finite number")
+        self.values.flags.writeable = False
+
+    def __getitem__(self, pair: tuple[str, str]) -> float:
+        for dipeptide in pair:
+            if dipeptide.upper() not in self.dipeptides:
+                raise KeyError(f"matrix {self.name} has no dipeptide {dipeptide!r}")
+        row, column = (self.dipeptides.index(dipeptide.upper()) for dipeptide in pair)
+        return float(self.values[row, column])
+
+    def __str__(self) -> str:
+        """The single-letter matrix in NCBI format, and then the dipeptides laid out alike."""
+        lines = ["# " + " ".join(self.name.split()), " ".join(["  ", *self.dipeptides])]
+        for dipeptide, row in zip(self.dipeptides, self.values.tolist(), strict=True):
+            lines.append(" ".join([dipeptide, *(f"{value + 0.0:.12g}" for value in row)]))
+        return f"{self.single}\n" + "\n".join(lines) + "\n"
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save both tables in one text file, which `read_dipeptides` reads."""
+        with whole_file(path) as file:
+            file.write(str(self).encode())
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, DipeptideMatrix)
+            and self.single == other.single
+            and np.array_equal(self.values, other.values)
+        )
+
+    def __repr__(self) -> str:
+        return f"<DipeptideMatrix {self.name}: {self.letters}>"
+
+
+def _places(label: str, what: str, found: list[str], wanted: list[str]) -> list[int]:
+    """Where each wanted dipeptide stands among the titles."""
+    places = {title.upper(): place for place, title in enumerate(found)}
+    if lacking := [dipeptide for dipeptide in wanted if dipeptide not in places]:
+        raise InputError(f"{label}: the dipeptide {lacking[0]} has no {what}")
+    if len(found) != len(wanted):
+        raise InputError(f"{label} has {len(found)} {what}s for {len(wanted)} dipeptides")
+    return [places[dipeptide] for dipeptide in wanted]
+
+
+def _dipeptide_values(label: str, rows: list[Row], wanted: list[str]) -> np.ndarray:
+    body = [row for row in rows if not is_dipeptide_header(row[1])]
+    columns = _places(label, "column", rows[0][1][-len(wanted) :], wanted)
+    order = _places(label, "row", [cells[0] for _, cells in body], wanted)
+    for line, cells in body:
+        if len(cells) - 1 != len(wanted):
+            raise InputError(
+                f"{label}: line {line} has {len(cells) - 1} numbers where {len(wanted)} belong"
+            )
+    values = np.array([numbers_of(label, line, cells[1:]) for line, cells in body])
+    return values[np.ix_(order, columns)]
+
+
+def read_dipeptides(
+    source: Source, single: str | PathLike[str] | SubstitutionMatrix | None = None
+) -> DipeptideMatrix:
+    """Read what `DipeptideMatrix.write` wrote. A file of dipeptides alone needs `single`."""
+    label, rows = read_rows(source)
+    start = next((k for k, (_, cells) in enumerate(rows) if is_dipeptide_header(cells)), None)
+    if start is None:
+        raise InputError(f"{label} is not a dipeptide matrix: no line gives its dipeptides")
+    name = Path(label).name
+    if single is None:
+        if start == 0:
+            raise InputError(f"{label} needs its single-letter matrix above the dipeptides")
+        table = letter_table(label, rows[:start])
+        single = SubstitutionMatrix(table.letters, table.values, name)
+    single = load(single)
+    wanted = _dipeptides_of(core_letters(single))
+    return DipeptideMatrix(single, _dipeptide_values(label, rows[start:], wanted), name)
+
+
+def load_dipeptides(source: str | PathLike[str] | DipeptideMatrix) -> DipeptideMatrix:
+    if isinstance(source, DipeptideMatrix):
+        return source
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"expected a DipeptideMatrix or its file, not {type(source).__name__}")
+    return read_dipeptides(source)
