@@ -5,6 +5,7 @@ tuned for each on pairs of those families, and Q is measured on pairs of the oth
 """
 
 import argparse
+from functools import cache
 from itertools import combinations, product
 from pathlib import Path
 
@@ -13,10 +14,11 @@ import numpy as np
 from bench.msa import quality, read_reference
 from gpualign import Aligner, matrices
 
-_PAIRS_PER_FAMILY = 40
-_GAPS = list(product((7, 9, 11, 13), (0.5, 1)))
+_PAIRS_PER_FAMILY = 20
+_GAPS = list(product((7, 9, 11), (0.5, 1)))
 
 
+@cache
 def _pairs(file: Path) -> list[dict[str, str]]:
     pairs = list(combinations(read_reference(file).items(), 2))
     chosen = np.random.default_rng(0).permutation(len(pairs))[:_PAIRS_PER_FAMILY]

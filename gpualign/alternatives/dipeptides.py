@@ -4,31 +4,36 @@ These are Gotoh's three states. Only the step from BOTH to BOTH is new: it score
 dipeptides, less what the first column has already been given.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gpualign.alignment import Alignment
-from gpualign.arrays import Codes, Integers
+from gpualign.arrays import Codes, Floats, Integers
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError
 from gpualign.jit.compiling import compiled, helper
 from gpualign.machine import require_memory
 from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.substitution.dipeptides import DipeptideMatrix
-from gpualign.substitution.matrix import common_scale
 
 _START = 3  # in place of a state: the alignment begins here
-# No path's score is beyond a quarter of this, so adding one to it cannot overflow or catch up.
-_NEVER = -(2**62)
+_LARGEST_EXACT_SCORE = 2**50
+_NEVER = -(2**62)  # no path's score can make up for this, or make it overflow
 _CELLS_PER_CALL = 20_000_000  # short calls let Ctrl-C in
 
 
 class _Scores(NamedTuple):
-    """Whole numbers. `following[a, b, c, d]` is for b against d, straight after a against c."""
+    """Whole numbers, as `dipeptides[a, b, c, d] * scale` is, for ab against cd.
+
+    That table goes by `places[code]`, which is -1 for an ambiguous letter.
+    """
 
     single: Integers
-    following: Integers
+    dipeptides: Floats
+    scale: int
+    places: Integers
     gap_open: int
     gap_extend: int
     local: bool
@@ -42,6 +47,16 @@ def _best_of(both: int, query_only: int, target_only: int) -> tuple[int, int]:
     if both >= target_only:
         return both, BOTH
     return target_only, TARGET_ONLY
+
+
+@helper
+def _following(scores: _Scores, a: int, b: int, c: int, d: int) -> int:
+    """Of b against d, straight after a against c. An ambiguous letter gives no context."""
+    places = scores.places
+    if min(places[a], places[b], places[c], places[d]) < 0:
+        return scores.single[b, d]
+    both = scores.dipeptides[places[a], places[b], places[c], places[d]]
+    return round(both * scores.scale) - scores.single[a, c]
 
 
 @compiled
@@ -71,9 +86,9 @@ def _fill(
                 alone = scores.single[query[i - 1], target[j - 1]]
                 following = alone
                 if i > 1 and j > 1:
-                    following = scores.following[
-                        query[i - 2], query[i - 1], target[j - 2], target[j - 1]
-                    ]
+                    following = _following(
+                        scores, query[i - 2], query[i - 1], target[j - 2], target[j - 1]
+                    )
                 cell[BOTH], origin[BOTH] = _best_of(
                     before[BOTH] + following,
                     before[QUERY_ONLY] + alone,
@@ -111,27 +126,22 @@ def _walk(origins: Codes, i: int, j: int, state: int) -> Codes:
     return np.array(moves[::-1], np.uint8)
 
 
-def _whole_scores(pair: SinglePair, matrix: DipeptideMatrix) -> tuple[_Scores, int]:
-    """For the comparison's codes, and the scale. Beside an ambiguous letter there is no context."""
+def _whole_scores(pair: SinglePair, matrix: DipeptideMatrix) -> _Scores:
     scheme, letters = pair.comparison.scheme, pair.comparison.letters
     single = scheme.table(letters)
-    own = np.array([scheme.same_letter(matrix.letters).find(letter) for letter in letters])
-    known = np.flatnonzero(own >= 0)
-    dipeptides = matrix.values.reshape((len(matrix.letters),) * 4)[np.ix_(*[own[known]] * 4)]
-    scale = common_scale(np.append(dipeptides, 1 / scheme.scale))
-    largest = np.abs(dipeptides).max(initial=0) + np.abs(single).max() + scheme.gap_open
-    if largest * scale * (len(pair.query) + len(pair.target)) >= 2**50:
+    scale = math.lcm(matrix.scale, scheme.scale)
+    largest = np.abs(matrix.values).max() + np.abs(single).max() + scheme.gap_open
+    if largest * scale * (len(pair.query) + len(pair.target)) >= _LARGEST_EXACT_SCORE:
         raise InputError("the scores or penalties are too large to add up exactly")
-    following = np.tile(single[None, :, None, :], (len(letters), 1, len(letters), 1))
-    following[np.ix_(*[known] * 4)] = dipeptides - single[np.ix_(known, known)][:, None, :, None]
-    scores = _Scores(
-        np.rint(single * scale).astype(np.int64),
-        np.rint(following * scale).astype(np.int64),
-        round(scheme.gap_open * scale),
-        round(scheme.gap_extend * scale),
-        scheme.mode == "local",
+    return _Scores(
+        single=np.rint(single * scale).astype(np.int64),
+        dipeptides=matrix.values.reshape((len(matrix.letters),) * 4),
+        scale=scale,
+        places=np.array([scheme.same_letter(matrix.letters).find(letter) for letter in letters]),
+        gap_open=round(scheme.gap_open * scale),
+        gap_extend=round(scheme.gap_extend * scale),
+        local=scheme.mode == "local",
     )
-    return scores, scale
 
 
 def align_dipeptides(pair: SinglePair, matrix: DipeptideMatrix) -> Alignment:
@@ -143,7 +153,7 @@ def align_dipeptides(pair: SinglePair, matrix: DipeptideMatrix) -> Alignment:
     rows, columns = len(query) + 1, len(target) + 1
     what = f"a dipeptide matrix on {len(query):,} x {len(target):,} residues"
     require_memory(3 * rows * columns, what, "an ordinary matrix needs only linear memory")
-    scores, scale = _whole_scores(pair, matrix)
+    scores = _whole_scores(pair, matrix)
     lines = np.empty((2, columns, 3), np.int64)
     origins = np.empty((rows, columns, 3), np.uint8)
     step = max(1, _CELLS_PER_CALL // columns)
@@ -157,4 +167,6 @@ def align_dipeptides(pair: SinglePair, matrix: DipeptideMatrix) -> Alignment:
     else:
         i, j = len(query), len(target)
         score, state = _best_of.py_func(*lines[i % 2, j].tolist())
-    return pair.alignment(score if scale == 1 else score / scale, _walk(origins, i, j, state), i, j)
+    if scores.scale != 1:
+        score /= scores.scale
+    return pair.alignment(score, _walk(origins, i, j, state), i, j)

@@ -12,7 +12,7 @@ from gpualign.substitution.dipeptides import DipeptideMatrix, sums_of
 from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
 from gpualign.substitution.matrix import core_letters, rounded
 
-DEFAULT_PSEUDOCOUNT = 30
+DEFAULT_PSEUDOCOUNT = 300
 
 
 def _count_block(grid: Codes, letters: str, identity: float | None) -> Floats:

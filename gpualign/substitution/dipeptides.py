@@ -1,5 +1,6 @@
 """Scores for two adjacent columns at once, after Gonnet, Cohen and Benner 1994."""
 
+from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gpualign.errors import InputError
 from gpualign.substitution.catalogue import load
-from gpualign.substitution.matrix import SubstitutionMatrix, core_letters, scores_for
+from gpualign.substitution.matrix import SubstitutionMatrix, common_scale, core_letters, scores_for
 from gpualign.substitution.matrix_files import (
     Row,
     is_dipeptide_header,
@@ -61,6 +62,11 @@ class DipeptideMatrix:
         if not np.isfinite(self.values).all():
             raise InputError(f"matrix {name} holds a score that is not a finite number")
         self.values.flags.writeable = False
+
+    @cached_property
+    def scale(self) -> int:
+        """The smallest factor that makes every dipeptide's score a whole number."""
+        return common_scale(self.values)
 
     def __getitem__(self, pair: tuple[str, str]) -> float:
         for dipeptide in pair:
