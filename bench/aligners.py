@@ -15,7 +15,6 @@ import numpy as np
 from bench import peers
 from bench.timing import Result, in_turns, require
 from gpualign import Aligner, Sequences
-from gpualign.aligner import settle
 
 _TRIAL_ROWS = 6
 _TRIAL_PAIRS = 300
@@ -83,7 +82,7 @@ class Benchmark:
 
     def scores(self, mode: str) -> Iterator[Result]:
         aligner = Aligner(mode=mode, **self.where)
-        scheme = settle(aligner, self.sequences)
+        scheme = aligner.scheme(self.sequences)
         setups = [
             peers.pyopal_setups(scheme, self.texts),
             peers.Parasail(scheme, self.texts).setups(self.texts),
@@ -96,7 +95,7 @@ class Benchmark:
 
     def distances(self, mode: str) -> Iterator[Result]:
         aligner = Aligner(mode=mode, **self.where)
-        parasail = peers.Parasail(settle(aligner, self.sequences), self.texts, "_stats")
+        parasail = peers.Parasail(aligner.scheme(self.sequences), self.texts, "_stats")
         lengths = self.sequences.lengths[self.order]
         setups = [parasail.setups(self.texts)]
         for result, rows in self._triangle(f"{mode} distances", aligner.distances, setups):
@@ -124,7 +123,7 @@ class Benchmark:
 
         kind = "_trace" if trace else ""
         functions = peers.Parasail(
-            settle(aligner, *inputs), queries + targets, kind
+            aligner.scheme(*inputs), queries + targets, kind
         ).pair_functions()
         trial = queries[:_TRIAL_PAIRS], targets[:_TRIAL_PAIRS]
         times, found = in_turns([partial(one, *trial) for one in functions.values()], rounds=2)

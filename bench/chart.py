@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from gpualign.plots.canvas import picture
+from gpualign.plots.canvas import DEFAULT_DPI, picture, save
 
 _COLOURS = {
     "gpualign": "#1f6fb2",
@@ -24,7 +24,7 @@ def main() -> None:
         if (peer := row["peer"].split()[0]) in _COLOURS:
             jobs.setdefault(row["job"], {"gpualign": row["ours"]})[peer] = row["theirs"]
 
-    with options.output.open("wb") as file, picture(file, options.output.suffix[1:], 6, 5) as axes:
+    with picture(6, 5) as axes:
         top, ticks = 0, []
         for speeds in jobs.values():
             colours = [_COLOURS[name] for name in speeds]
@@ -43,6 +43,8 @@ def main() -> None:
         axes.invert_yaxis()
         axes.set_xlabel("GCUPS on one CPU thread")
         axes.spines[["right", "top"]].set_visible(False)
+    with options.output.open("wb") as file:
+        save(axes.figure, file, options.output.suffix[1:], DEFAULT_DPI)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,6 @@ from bench.timing import (
     timed,
 )
 from gpualign import Aligner, matrices, neighbor_joining, read_sequences
-from gpualign.aligner import settle
 from gpualign.alphabets import AMINO_ACIDS
 
 _RANDOM = "import gpualign, numpy as np\nrng = np.random.default_rng(0)\n"
@@ -65,7 +64,7 @@ def search() -> Iterator[str]:
     aligner.search(queries, targets[:500])
     texts = sorted(targets, key=len)
     everything = range(len(texts))
-    setups = peers.pyopal_setups(settle(aligner, queries), texts)[::2]
+    setups = peers.pyopal_setups(aligner.scheme(queries), texts)[::2]
     sample = queries[::5]
     calls = [lambda row=one.row: [row(query, everything) for query in sample] for one in setups]
     seconds, (hits, rows, _) = in_turns([partial(aligner.search, queries, targets), *calls], 3)

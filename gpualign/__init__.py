@@ -1,13 +1,16 @@
 """Exact alignment of very many protein or DNA sequence pairs, on CUDA GPUs or CPU SIMD.
 
-The public interface is the names in `__all__`, here and in `gpualign.matrices`.
+The public interface is the names in `__all__`, here, in `gpualign.matrices` and in
+`gpualign.plots`.
 """
 
-from gpualign import matrices
+from gpualign import matrices, plots
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
+from gpualign.clustering.clusters import Clusters
 from gpualign.errors import DeviceError, DeviceWarning, IdentityWarning, InputError, InputWarning
 from gpualign.hmm.pair_hmm import PairHMM
+from gpualign.labelled import to_pandas, to_skbio
 from gpualign.matrices.rounds import blosum_from_families
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
 from gpualign.msa.distances import alignment_differences, alignment_distances, bootstrap_tree
@@ -16,6 +19,7 @@ from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import read_distances
 from gpualign.readers.sequence_files import read_sequences
 from gpualign.readers.zarr_store import StoredMatrix, open_store
+from gpualign.scheme import Scheme
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.trees.building import neighbor_joining, upgma
@@ -26,6 +30,7 @@ __all__ = [
     "Aligner",
     "Alignment",
     "Alignments",
+    "Clusters",
     "DeviceError",
     "DeviceWarning",
     "Hits",
@@ -35,6 +40,7 @@ __all__ = [
     "MultipleAlignment",
     "PairHMM",
     "Pairs",
+    "Scheme",
     "Sequences",
     "StoredMatrix",
     "Tree",
@@ -46,9 +52,12 @@ __all__ = [
     "multiple_align",
     "neighbor_joining",
     "open_store",
+    "plots",
     "read_alignment",
     "read_distances",
     "read_sequences",
     "sum_of_pairs",
+    "to_pandas",
+    "to_skbio",
     "upgma",
 ]

@@ -1,7 +1,7 @@
 """Pairwise alignments: one as an object, and a batch in columns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple, overload
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpualign.alphabets import reverse_complement
 from gpualign.arrays import Flags, Integers
+from gpualign.frames import names_at, pandas
 from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths, cigars_of
 from gpualign.rows import GAP
 from gpualign.scheme import Scheme
@@ -87,6 +88,11 @@ class Alignment:
         return _Columns(counted & (one == other), self._scheme.by_byte[one, other] > 0, counted)
 
     @property
+    def scheme(self) -> Scheme:
+        """The scheme that it was made under."""
+        return self._scheme
+
+    @property
     def length(self) -> int:
         """The number of columns."""
         return len(self._moves)
@@ -146,6 +152,10 @@ class Alignment:
         converted.score = self.score
         return converted
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what was computed on demand."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
     def __str__(self) -> str:
         summary = (
             f"score {self.score:.10g}, identity {self.identities}/{counts_of(self).columns} "
@@ -160,10 +170,6 @@ class Alignment:
 def marked_query_name(alignment: Alignment) -> str:
     """For formats that have no other place for the strand."""
     return alignment.query_name + ("(reversed)" if alignment.strand < 0 else "")
-
-
-def scheme_of(alignment: Alignment) -> Scheme:
-    return alignment._scheme
 
 
 def text_blocks(alignment: Alignment, labels: tuple[str, str], width: int) -> Iterator[str]:
@@ -227,6 +233,31 @@ class Alignments(Sequence[Alignment]):
     def cigars(self) -> list[str]:
         """Every alignment's CIGAR string."""
         return cigars_of(self._paths.moves, self._paths.offsets)
+
+    @property
+    def scheme(self) -> Scheme:
+        """The scheme that they were made under."""
+        return self._scheme
+
+    def to_pandas(self) -> Any:
+        """A frame with a row for each alignment. Its ranges are as in `Alignment`."""
+        columns = {
+            "query": names_at(self._queries.names, self.query_indices),
+            "target": names_at(self._targets.names, self.target_indices),
+            "score": self.scores,
+            "identities": self.identities,
+            "length": self.lengths,
+            "gaps": self.lengths - self._paths.paired,
+            "query_start": self.query_starts,
+            "query_end": self.query_ends,
+            "target_start": self.target_starts,
+            "target_end": self.target_ends,
+            "strand": self.strands,
+            "cigar": self.cigars,
+            "query_index": self.query_indices,
+            "target_index": self.target_indices,
+        }
+        return pandas().DataFrame(columns)
 
     def __len__(self) -> int:
         return len(self.scores)

@@ -21,6 +21,11 @@ def offsets_of(sizes: Integers) -> Integers:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
+def runs(starts: Integers, counts: Integers) -> Integers:
+    """`counts[k]` numbers from each `starts[k]` on."""
+    return np.repeat(starts - starts_of(counts), counts) + np.arange(counts.sum())
+
+
 def divide_up(amount: Any, size: Any) -> Any:
     """How many pieces of this size it takes to hold the amount."""
     return -(-amount // size)

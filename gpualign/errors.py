@@ -84,3 +84,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
             f'in gpualign\'s folder, run pip install ".[{extra}]"'
         ) from error
+
+
+def import_optional(module: str, package: str) -> ModuleType:
+    """Import a library that results can be handed to, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(f"this needs {package}: run pip install {package}") from error

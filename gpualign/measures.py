@@ -13,7 +13,14 @@ from gpualign.errors import InputError, require_choice, require_number, warn
 from gpualign.pairs import Pairs
 from gpualign.scheme import Scheme
 
-VALUES = ("scores", "identities", "distances", "percent-identities", "differences")
+_TITLES = {
+    "scores": "score",
+    "identities": "identities",
+    "distances": "distance",
+    "percent-identities": "identity",
+    "differences": "differences",
+}
+VALUES = tuple(_TITLES)
 DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")
 # Thresholds are typed as decimals, which binary fractions miss by a hair.
 SLACK = 1e-9
@@ -58,6 +65,11 @@ class Measure:
             require_choice("correction", self.correction, CORRECTIONS)
             if self.values != "distances":
                 raise InputError(f"a correction applies to distances, not to {self.values}")
+
+    @property
+    def title(self) -> str:
+        """What one value is called."""
+        return _TITLES[self.values]
 
     @property
     def is_ratio(self) -> bool:

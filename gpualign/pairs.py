@@ -5,11 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.frames import names_at, pandas
+
 
 class _Columns(NamedTuple):
     queries: NDArray[np.int64]
     targets: NDArray[np.int64]
     values: NDArray[Any]
+
+
+class Titles(NamedTuple):
+    """The names that positions stand for, and what the values are."""
+
+    queries: list[str]
+    targets: list[str]
+    values: str
 
 
 class Pairs(_Columns):
@@ -20,6 +30,7 @@ class Pairs(_Columns):
     """
 
     _strands: NDArray[np.int64] | None = None
+    _titles: Titles | None = None
 
     def __new__(
         cls,
@@ -37,8 +48,30 @@ class Pairs(_Columns):
         """1 or -1 for each pair."""
         return np.ones(len(self.values), np.int64) if self._strands is None else self._strands
 
+    def to_pandas(self) -> Any:
+        """A frame with a row for each pair: the names, the value, the strand and the positions."""
+        columns: dict[str, Any] = {"value": self.values}
+        if self._titles:
+            columns = {
+                "query": names_at(self._titles.queries, self.queries),
+                "target": names_at(self._titles.targets, self.targets),
+                self._titles.values: self.values,
+            }
+        positions = {"query_index": self.queries, "target_index": self.targets}
+        return pandas().DataFrame({**columns, "strand": self.strands, **positions})
+
     def _replace(self, **changes: Any) -> "Pairs":
-        return Pairs(**{**self._asdict(), "strands": self._strands, **changes})
+        changed = Pairs(**{**self._asdict(), "strands": self._strands, **changes})
+        return with_titles(changed, self._titles)
+
+
+def with_titles(pairs: Pairs, titles: Titles | None) -> Pairs:
+    pairs._titles = titles
+    return pairs
+
+
+def no_pairs(dtype: type) -> Pairs:
+    return Pairs(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, dtype))
 
 
 def take(pairs: Pairs, chosen: NDArray[Any]) -> Pairs:

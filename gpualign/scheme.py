@@ -1,8 +1,9 @@
 """The scoring scheme: what the user asked for, checked, and settled against the input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +54,10 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class Scheme:
-    """Everything that decides a score and an identity."""
+    """Everything that decides a score and an identity, with no default left open.
+
+    Its fields are `matrix`, `gap_open`, `gap_extend`, `mode`, `alphabet` and `ambiguous`.
+    """
 
     matrix: SubstitutionMatrix
     gap_open: float
@@ -94,6 +98,10 @@ class Scheme:
 
     def unscaled(self, scores: NDArray[np.int64]) -> NDArray[np.int64] | NDArray[np.float64]:
         return scores if self.scale == 1 else scores / self.scale
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what was computed on demand."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def __str__(self) -> str:
         gaps = f"{self.gap_open:g}/{self.gap_extend:g}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from os import PathLike
 from string import ascii_lowercase, ascii_uppercase
 from typing import Any, TypeAlias, overload
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Integers
+from gpualign.containers import is_text, names_and_texts, refuse_file_name
 from gpualign.errors import InputError, spelled_for_caller, warn
 
 RESIDUES = (ascii_uppercase + "*").encode()
@@ -21,10 +21,13 @@ SequenceInput: TypeAlias = "Sequences | str | bytes | Iterable[Any] | Mapping[st
 
 
 class Sequences(Sequence[str]):
-    """An ordered set of named sequences: `len(seqs)`, `seqs.names`, `seqs[i]`, `seqs[a:b]`.
+    """An ordered set of named sequences: `len(seqs)`, `seqs.names`, `seqs[i]`, `seqs["name"]`.
 
-    `sequences` is one `str`, an iterable of `str`, `bytes`, Biopython `Seq` or `SeqRecord`, or a
-    mapping from name to any of those. Letters are upper-cased; blanks and gaps are dropped.
+    A slice, a mask, or a list of positions or names gives another `Sequences`.
+
+    `sequences` is one sequence, an iterable of them, a mapping from name to sequence, or a pandas
+    Series with names as its index. A sequence is `str`, `bytes`, or one of Biopython, Biotite or
+    scikit-bio. Letters are upper-cased; blanks and gaps are dropped.
     Sequences without a name are called `seq1`, `seq2` and so on.
     """
 
@@ -33,10 +36,14 @@ class Sequences(Sequence[str]):
     _offsets: NDArray[np.int64]
     _was_aligned = False
     _was_bare_text = False
+    _header_batches: Sequence[str] = ()
+    _positions: Mapping[str, int] = {}
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
-        found_names, texts = _names_and_texts(sequences)
-        self._was_bare_text = _is_text(sequences) and names is None
+        found_names, texts = names_and_texts(sequences)
+        if isinstance(sequences, Sequences):
+            found_names = list(sequences.names)
+        self._was_bare_text = is_text(sequences) and names is None
         self.names = found_names if names is None else [str(name) for name in names]
         if len(self.names) != len(texts):
             raise InputError(f"{len(self.names)} names were given for {len(texts)} sequences")
@@ -66,14 +73,34 @@ class Sequences(Sequence[str]):
     def __len__(self) -> int:
         return len(self.names)
 
+    def _position(self, index: int | str) -> int:
+        if not isinstance(index, str):
+            return range(len(self))[index]
+        # The names may have been changed since they were last looked up.
+        known = self._positions.get(index)
+        if known is None or self.names[known : known + 1] != [index]:
+            self._positions = {name: k for k, name in reversed(list(enumerate(self.names)))}
+        if index not in self._positions:
+            raise KeyError(f"no sequence is called {index!r}")
+        return self._positions[index]
+
+    def _chosen(self, chosen: Any) -> "Sequences":
+        if isinstance(chosen, slice):
+            positions = list(range(len(self))[chosen])
+        elif (mask := np.asarray(chosen)).dtype == bool:
+            positions = np.arange(len(self))[mask].tolist()
+        else:
+            positions = [self._position(index) for index in chosen]
+        return Sequences([self[k] for k in positions], [self.names[k] for k in positions])
+
     @overload
-    def __getitem__(self, index: int) -> str: ...
+    def __getitem__(self, index: int | str) -> str: ...
     @overload
-    def __getitem__(self, index: slice) -> "Sequences": ...
-    def __getitem__(self, index: int | slice) -> "str | Sequences":
-        if isinstance(index, slice):
-            return Sequences([self[i] for i in range(len(self))[index]], self.names[index])
-        index = range(len(self))[index]
+    def __getitem__(self, index: slice | Iterable[Any]) -> "Sequences": ...
+    def __getitem__(self, index: Any) -> "str | Sequences":
+        if not isinstance(index, int | str) and (isinstance(index, slice) or np.ndim(index)):
+            return self._chosen(index)
+        index = self._position(index)
         return self._letters[self._offsets[index] : self._offsets[index + 1]].decode()
 
     def __iter__(self) -> Iterator[str]:
@@ -105,6 +132,19 @@ def from_letters(
 def mark_as_bare_text(sequences: Sequences) -> None:
     """For readers: all the input became one sequence, which has no name."""
     sequences._was_bare_text = True
+
+
+def keep_headers(sequences: Sequences, batches: Iterable[str]) -> None:
+    """For readers: the records' whole headers, as lines of a few long texts, which is compact."""
+    sequences._header_batches = list(batches)
+
+
+def headers_of(sequences: Sequences) -> list[str]:
+    """The whole headers where they are known, and otherwise the names."""
+    headers = [line.strip() for batch in sequences._header_batches for line in batch.split("\n")]
+    if len(headers) != len(sequences):
+        return sequences.names
+    return [header or name for header, name in zip(headers, sequences.names, strict=True)]
 
 
 def was_aligned(sequences: Sequences) -> bool:
@@ -144,51 +184,12 @@ def as_single(sequence: SequenceInput, role: str) -> Sequences:
     sequences = as_sequences(sequence)
     if len(sequences) != 1:
         raise InputError(f"the {role} must be one sequence, not {len(sequences)}")
-    return Sequences(sequences, [role]) if _is_text(sequence) else sequences
-
-
-def _is_text(item: object) -> bool:
-    # Biopython's Seq is recognised by shape, which spares importing it.
-    return isinstance(item, str | bytes | bytearray) or hasattr(item, "back_transcribe")
-
-
-def _is_record(item: object) -> bool:
-    return hasattr(item, "seq") and hasattr(item, "id")
-
-
-def _names_and_texts(sequences: Any) -> tuple[list[str], list[bytes]]:
-    if isinstance(sequences, PathLike):
-        raise InputError(f"{sequences} is a path; load it with gpualign.read_sequences first")
-    if _is_text(sequences) or _is_record(sequences):
-        sequences = [sequences]
-    if not isinstance(sequences, Iterable):
-        raise InputError(f"expected sequences, not {type(sequences).__name__}")
-    if isinstance(sequences, Sequences):
-        names, items = list(sequences.names), list(sequences)
-    elif isinstance(sequences, Mapping):
-        names, items = [str(name) for name in sequences], list(sequences.values())
-    else:
-        items = list(sequences)
-        names = [
-            str(item.id) if _is_record(item) and item.id != "<unknown id>" else f"seq{number}"  # type: ignore[attr-defined]
-            for number, item in enumerate(items, 1)
-        ]
-    return names, [_as_bytes(name, item) for name, item in zip(names, items, strict=True)]
-
-
-def _as_bytes(name: str, item: Any) -> bytes:
-    if isinstance(item, str):
-        return item.encode(errors="replace")
-    item = item.seq if _is_record(item) else item
-    if not _is_text(item):
-        raise InputError(f"sequence {name!r} is {type(item).__name__}, not text")
-    try:
-        return bytes(item)
-    except ValueError as error:
-        raise InputError(f"sequence {name!r} has no letters: {error}") from error
+    return Sequences(sequences, [role]) if is_text(sequence) else sequences
 
 
 def _cleaned(name: str, text: bytes) -> bytes:
+    if b"." in text or b"/" in text:
+        refuse_file_name(text)
     letters = text.translate(TO_UPPER, BLANKS + GAPS)
     if odd := letters.translate(None, RESIDUES):
         character = odd.decode(errors="replace")[0]

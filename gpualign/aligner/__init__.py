@@ -1,11 +1,11 @@
 """The facade: one scoring scheme, and everything that can be computed with it."""
 
 from gpualign.aligner.all_pairs import AllPairs
-from gpualign.aligner.base import prepare, prepare_with_matrix, settle
+from gpualign.aligner.base import prepare, prepare_with_matrix
 from gpualign.aligner.chosen_pairs import ChosenPairs
 from gpualign.aligner.given_pairs import GivenPairs
 
-__all__ = ["Aligner", "prepare", "prepare_with_matrix", "settle"]
+__all__ = ["Aligner", "prepare", "prepare_with_matrix"]
 
 
 class Aligner(AllPairs, GivenPairs, ChosenPairs):
@@ -29,7 +29,7 @@ class Aligner(AllPairs, GivenPairs, ChosenPairs):
         client: A `dask.distributed.Client`, whose workers then do the computing.
         prune: Skip the cells, pairs and copies that provably cannot change a result.
 
-    Batch methods take `progress`, which is called with the matrix cells done and their total.
+    Batch methods take `progress`: True for a bar, or a function of the cells done and their total.
     With `both_strands`, a pair takes the strand that scores more, then the one with more
     identities, then the forward one. `min_coverage` is the percentage of each sequence that must
     lie inside the alignment; a pair that lacks it is left out of lists, and has no identities in

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.aligner.base import AlignerBase, prepare
-from gpualign.engine.progress import Progress
+from gpualign.engine.progress import ProgressOption
 from gpualign.errors import InputError
 from gpualign.measures import DEFAULT_DENOMINATOR, Measure, Threshold
 from gpualign.pairs import Pairs
@@ -28,7 +28,7 @@ class AllPairs(AlignerBase):
         *,
         condensed: bool = False,
         both_strands: bool = False,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> NDArray[Any]:
         """Every query's score against every target, or against every query if there are none.
 
@@ -47,7 +47,7 @@ class AllPairs(AlignerBase):
         condensed: bool = False,
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> NDArray[np.int64]:
         """Each pair's most identical columns in any optimal alignment; shaped as `scores`."""
         return prepare(self, queries, targets, progress, both_strands).matrix(
@@ -64,7 +64,7 @@ class AllPairs(AlignerBase):
         condensed: bool = False,
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> NDArray[np.float64]:
         """`1 - identities / denominator` for each pair; shaped as `scores`.
 
@@ -83,7 +83,7 @@ class AllPairs(AlignerBase):
         *,
         condensed: bool = False,
         both_strands: bool = False,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> NDArray[np.int64]:
         """Each pair's aligned columns whose letters differ (SNP distances); shaped as `scores`."""
         job = prepare(self, queries, targets, progress, both_strands)
@@ -97,7 +97,7 @@ class AllPairs(AlignerBase):
         min_score: float,
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> Pairs:
         """The pairs that reach `min_score`, found without holding the matrix."""
         job = prepare(self, queries, targets, progress, both_strands)
@@ -114,7 +114,7 @@ class AllPairs(AlignerBase):
         correction: str | None = None,
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> Pairs:
         """The distances of pairs within `max_distance` and of at least `min_identity` percent."""
         measure = Measure("distances", denominator, correction, min_coverage=min_coverage)
@@ -130,7 +130,7 @@ class AllPairs(AlignerBase):
         denominator: str = DEFAULT_DENOMINATOR,
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> Any:
         """The matrix of "scores", "identities" or "distances" as a CuPy array, left on one GPU."""
         from gpualign.engine.on_device import matrix_on_device
@@ -152,7 +152,7 @@ class AllPairs(AlignerBase):
         if_exists: str = "fail",
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> StoredMatrix:
         """Stream a matrix of any size to a Zarr store, and open it.
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job
-from gpualign.engine.progress import Progress
+from gpualign.engine.progress import ProgressOption, as_progress
 from gpualign.engine.short_path import ShortPath
 from gpualign.errors import require_choice
 from gpualign.scheme import PRESETS, Scheme, Settings
@@ -58,6 +58,10 @@ class AlignerBase:
         aligner._settings = replace(aligner._settings, preset=PRESETS[name])
         return aligner
 
+    def scheme(self, queries: SequenceInput, targets: "SequenceInput | None" = None) -> Scheme:
+        """The alphabet, matrix and gap costs that this input would be aligned with."""
+        return self._settings.settle(sides_of(queries, targets))
+
     def __repr__(self) -> str:
         settings = self._settings
         shown = {
@@ -72,28 +76,21 @@ class AlignerBase:
         return f"<Aligner {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)}>"
 
 
-def settle(
-    aligner: AlignerBase, queries: SequenceInput, targets: "SequenceInput | None" = None
-) -> Scheme:
-    """The scheme that the aligner takes for this input."""
-    return aligner._settings.settle(sides_of(queries, targets))
-
-
 def prepare(
     aligner: AlignerBase,
     queries: SequenceInput,
     targets: "SequenceInput | None" = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
     both_strands: bool = False,
 ) -> Job:
     """Settle the scheme and encode the input, once. This is how the layers above use the engine."""
     queries = as_sequences(queries)
     targets = None if targets is None else as_sequences(targets)
-    scheme = settle(aligner, queries, targets)
+    scheme = aligner.scheme(queries, targets)
     if targets is None:
         warn_if_lone(queries)
     comparison = Comparison.encode(scheme, queries, targets, both_strands)
-    return Job(comparison, aligner._hardware, progress)
+    return Job(comparison, aligner._hardware, as_progress(progress))
 
 
 def short_path_of(aligner: AlignerBase) -> ShortPath:

@@ -12,7 +12,7 @@ from gpualign.aligner.base import AlignerBase, prepare, prepare_with_matrix, sho
 from gpualign.alignment import Alignment, Alignments
 from gpualign.arrays import Integers
 from gpualign.engine.job import AlignOptions, Job
-from gpualign.engine.progress import Progress
+from gpualign.engine.progress import ProgressOption
 from gpualign.engine.short_path import ShortPath
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError
@@ -46,7 +46,7 @@ class GivenPairs(AlignerBase):
         targets: SequenceInput,
         *,
         both_strands: bool = False,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> NDArray[Any]:
         """The score of `queries[i]` against `targets[i]`, for each i."""
         job, positions = _one_to_one(prepare(self, queries, targets, progress, both_strands))
@@ -61,7 +61,7 @@ class GivenPairs(AlignerBase):
         overhangs: bool = False,
         both_strands: bool = False,
         min_coverage: float | None = None,
-        progress: Progress | None = None,
+        progress: ProgressOption = None,
     ) -> Alignments:
         """The alignment of `queries[i]` with `targets[i]`, for each i; see `align`."""
         job, positions = _one_to_one(prepare(self, queries, targets, progress, both_strands))

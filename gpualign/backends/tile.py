@@ -58,4 +58,4 @@ class TileSize(NamedTuple):
     def cells_for(self, job_cells: float) -> int:
         if self.parts == 1:
             return self.cells
-        return min(self.cells, max(self.smallest, int(job_cells) // self.parts))
+        return min(self.cells, max(self.smallest, int(job_cells) // self.parts, 1))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gpualign.cli import align, doctor, matrix, tables, trees
+from gpualign.cli import align, clustering, doctor, matrix, tables, trees
 from gpualign.cli.session import command
 from gpualign.version import __version__
 
@@ -39,8 +39,8 @@ def _main_options(
 
 
 for _function in (
-    tables.distances, tables.scores, align.align, align.search, trees.tree, trees.msa,
-    tables.convert, doctor.doctor,
+    tables.distances, tables.scores, align.align, align.search, clustering.cluster,
+    clustering.split, clustering.nearest, trees.tree, trees.msa, tables.convert, doctor.doctor,
 ):  # fmt: skip
     app.command()(command(_function))
 

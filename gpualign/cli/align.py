@@ -12,7 +12,14 @@ from typer import Option
 from gpualign.aligner import prepare, prepare_with_matrix
 from gpualign.alignment import Alignment, Alignments
 from gpualign.cli.inputs import read_inputs
-from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
+from gpualign.cli.options import (
+    BothStrands,
+    Dpi,
+    MinCoverage,
+    format_option,
+    input_file,
+    output_option,
+)
 from gpualign.cli.outputs import PICTURES, Formats, Output
 from gpualign.cli.session import Aligning, Session
 from gpualign.engine.comparison import Comparison
@@ -20,7 +27,8 @@ from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError, require_choice, warn
 from gpualign.hmm.pair_hmm import PairHMM, decoder_for
-from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
+from gpualign.plots.diagrams import MOST_PATHS, dot_plot
 from gpualign.sequences import Sequences
 from gpualign.substitution.dipeptides import read_dipeptides
 from gpualign.text.output import whole_file
@@ -134,14 +142,12 @@ def _write(
     stranded: bool = False,
 ) -> None:
     """Write all the outputs in step, so that no more than a batch of alignments is held."""
-    from gpualign.plots.diagrams import MOST_PATHS, draw_paths
-
     drawn: list[Alignment] = []
     with ExitStack() as stack:
         files = [stack.enter_context(whole_file(output.path)) for output in outputs]
         writers = [
             None if format_ in PICTURE_FORMATS else AlignmentWriter(file, format_, sides, stranded)
-            for file, (_, format_) in zip(files, outputs, strict=True)
+            for file, (_, format_, *_) in zip(files, outputs, strict=True)
         ]
         count = 0
         for count, alignment in enumerate(alignments, 1):
@@ -153,7 +159,7 @@ def _write(
             if writer:
                 writer.finish()
             else:
-                draw_paths(file, output.format, drawn)
+                save(dot_plot(drawn), file, output.format, output.dpi)
                 if count > MOST_PATHS:
                     warn(f"{output.path} shows only the first {MOST_PATHS} of {count:,} alignments")
 
@@ -172,6 +178,7 @@ def align(
         list[str] | None, output_option(".pair .fasta .tsv .paf .sam .png .svg .pdf")
     ] = None,
     format_: Annotated[str | None, format_option(ALIGNMENT_FORMATS)] = None,
+    dpi: Dpi = DEFAULT_DPI,
     paired: Annotated[
         bool, Option("--paired", help="Align the two files record by record.")
     ] = False,
@@ -211,7 +218,7 @@ def align(
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
     formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
-    outputs = formats.outputs(output, format_)
+    outputs = formats.outputs(output, format_, dpi)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     inputs = read_inputs(session, queries, targets)
     second = None if targets is None else inputs[1]

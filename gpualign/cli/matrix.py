@@ -9,19 +9,20 @@ import numpy as np
 from typer import Argument, Option
 
 from gpualign import matrices
-from gpualign.cli.options import output_option
+from gpualign.cli.options import Dpi, output_option
 from gpualign.cli.outputs import PICTURES, Output, planned
 from gpualign.cli.session import Aligning, Computing, Plain
 from gpualign.errors import InputError
 from gpualign.matrices.dipeptide_blocks import DEFAULT_PSEUDOCOUNT
 from gpualign.matrices.rounds import blosum_from_families
-from gpualign.plots.heat_map import by_side_chain, draw_substitution_matrix
+from gpualign.plots.canvas import DEFAULT_DPI
+from gpualign.plots.substitutions import by_side_chain, substitution_matrix
 from gpualign.readers.aligned_files import read_rows
 from gpualign.readers.sequence_files import read_all, read_sequences
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import scores_for
 from gpualign.substitution.matrix_files import read_letter_table
-from gpualign.text.output import STANDARD_OUTPUT, whole_file
+from gpualign.text.output import STANDARD_OUTPUT
 from gpualign.text.tables import number_in, text_cell
 
 Outputs = Annotated[
@@ -45,9 +46,9 @@ MinWidth = Annotated[int, Option(help="The narrowest block to cut from an alignm
 NoClustering = Annotated[bool, Option("--no-clustering", help="Count every pair of rows.")]
 
 
-def _outputs(paths: list[str] | None) -> list[Output]:
+def _outputs(paths: list[str] | None, dpi: int = DEFAULT_DPI) -> list[Output]:
     return planned(
-        Output(path, PICTURES.get(Path(path).suffix.lower(), "text"))
+        Output(path, PICTURES.get(Path(path).suffix.lower(), "text"), dpi)
         for path in paths or [STANDARD_OUTPUT]
     )
 
@@ -57,8 +58,7 @@ def _write(outputs: list[Output], matrix: matrices.SubstitutionMatrix) -> None:
         if output.format == "text":
             output.write([str(matrix)])
         else:
-            with whole_file(output.path) as file:
-                draw_substitution_matrix(file, output.format, matrix)
+            output.draw(substitution_matrix(matrix))
 
 
 def _units(text: str | None) -> str | float | None:
@@ -82,16 +82,17 @@ def list_names(session: Plain) -> None:
         "JTTn": "the same under the model of Jones, Taylor and Thornton",
         "DNAPAMn": "the same for nucleotides, with all changes equally likely",
     }
-    _PRINT.write(f"{name:<12}{use}\n" for name, use in (matrices.available() | computed).items())
+    _PRINT.write(f"{name:<15}{use}\n" for name, use in (matrices.available() | computed).items())
 
 
 def show(
     session: Plain,
     name: Annotated[str, _files("A name or a file.", "MATRIX")],
     output: Outputs = None,
+    dpi: Dpi = DEFAULT_DPI,
 ) -> None:
     """Print or draw a matrix, grouped by side-chain chemistry."""
-    _write(_outputs(output), by_side_chain(matrices.load(name))[0])
+    _write(_outputs(output, dpi), by_side_chain(matrices.load(name))[0])
 
 
 def compare(
@@ -154,6 +155,7 @@ def pam(
         list[str] | None, _files("Estimate PAM1 from these aligned families.", "FAMILY")
     ] = None,
     output: Outputs = None,
+    dpi: Dpi = DEFAULT_DPI,
     model: Annotated[
         str, Option(help="dayhoff, jtt, nucleotide, or a file of PAM1.", metavar="NAME")
     ] = "dayhoff",
@@ -170,7 +172,7 @@ def pam(
     ] = False,
 ) -> None:
     """Build the PAM matrix of any distance, from a published model or from your own data."""
-    outputs = _outputs(output)
+    outputs = _outputs(output, dpi)
     chain = evolution_model(_model(model, ratio, counts, families or [], pseudocount))
     if not probabilities:
         _write(outputs, matrices.pam(distance, model=chain, units=_units(units)))
@@ -195,6 +197,7 @@ def blosum(
     session: Computing,
     files: BlockFiles,
     output: Outputs = None,
+    dpi: Dpi = DEFAULT_DPI,
     identity: Identity = 62,
     no_clustering: NoClustering = False,
     interval: Annotated[
@@ -212,7 +215,7 @@ def blosum(
     ] = False,
 ) -> None:
     """Build a BLOSUM matrix from your own blocks, alignments or unaligned families."""
-    outputs, threshold = _outputs(output), None if no_clustering else identity
+    outputs, threshold = _outputs(output, dpi), None if no_clustering else identity
     if unaligned:
         if interval or inspect or units:
             raise InputError(

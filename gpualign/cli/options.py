@@ -130,3 +130,4 @@ Aligned = Annotated[
 Differences = Annotated[
     bool, Option("--differences", help="Count the sites that differ (SNP distances).")
 ]
+Dpi = Annotated[int, Option(help="A picture's dots per inch.", min=10, max=2400, metavar="N")]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpualign.cli.session import say
 from gpualign.errors import InputError, import_extra, require_choice
-from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
 from gpualign.readers.distance_layouts import name_map_path
 from gpualign.text.ledger import note_output
 from gpualign.text.output import (
@@ -24,6 +24,12 @@ PICTURES = {f".{name}": name for name in PICTURE_FORMATS}
 class Output(NamedTuple):
     path: str
     format: str
+    dpi: int = DEFAULT_DPI
+    picture: str = "heat-map"  # for a matrix
+
+    def draw(self, figure: Any) -> None:
+        with whole_file(self.path) as file:
+            save(figure, file, self.format, self.dpi)
 
     def write(self, pieces: Iterable[str]) -> None:
         with whole_file(self.path) as file:
@@ -50,19 +56,24 @@ class Formats(NamedTuple):
             )
         return asked or self.names[0]
 
-    def outputs(self, paths: list[str] | None, asked: str | None) -> list[Output]:
+    def chosen(self, paths: list[str] | None, asked: str | None) -> list[Output]:
         if asked is not None:
             require_choice("format", asked, dict.fromkeys([*self.names, *self.extensions.values()]))
-        return planned(
+        return [
             Output(path, self._of(path, asked))
             for path in dict.fromkeys(paths or [STANDARD_OUTPUT])
-        )
+        ]
+
+    def outputs(
+        self, paths: list[str] | None, asked: str | None, dpi: int = DEFAULT_DPI
+    ) -> list[Output]:
+        return planned(output._replace(dpi=dpi) for output in self.chosen(paths, asked))
 
 
 def planned(outputs: Iterable[Output]) -> list[Output]:
     """Check the outputs. Standard output goes last, so that its reader keeps no file waiting."""
     ordered = sorted(outputs, key=lambda output: output.path == STANDARD_OUTPUT)
-    for path, format_ in ordered:
+    for path, format_, *_ in ordered:
         if format_ in PICTURE_FORMATS:
             import_extra("matplotlib", "plot")
         if format_ != "zarr":

@@ -30,7 +30,7 @@ _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
     "alphabet", "ambiguous", "correction", "denominator", "device", "format_", "gap_cost", "hmm",
-    "input_format", "method", "mode", "preset", "ties", "units",
+    "input_format", "linkage", "method", "mode", "picture", "preset", "ties", "units",
 )  # fmt: skip
 
 

@@ -12,6 +12,7 @@ from gpualign.cli.options import (
     Correction,
     Denominator,
     Differences,
+    Dpi,
     MinCoverage,
     format_option,
     input_file,
@@ -21,14 +22,14 @@ from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
 from gpualign.cli.session import Aligning, Plain
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
-from gpualign.errors import InputError
+from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure, Threshold
-from gpualign.plots.canvas import PICTURE_FORMATS
+from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS
+from gpualign.plots.heat_maps import PICTURES_OF_PAIRS, require_identities
 from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
 from gpualign.text.output import whole_file
-from gpualign.writers.numbers import decimals_for
 from gpualign.writers.results import (
     LONG_FORMATS,
     MATRIX_FORMATS,
@@ -43,13 +44,6 @@ _TEXT = {".tsv": "tsv", ".tab": "tsv", ".csv": "csv", ".npy": "npy"}
 _TEXT |= dict.fromkeys((".phy", ".phylip", ".dist"), "phylip")
 FILES = Formats(MATRIX_FORMATS, _TEXT | PICTURES)
 _FILES_OR_STORE = Formats(MATRIX_FORMATS, {**FILES.extensions, ".zarr": "zarr"})
-_KINDS = {
-    "scores": "score",
-    "identities": "identities",
-    "distances": "distance",
-    "percent-identities": "identity",
-    "differences": "differences",
-}
 
 
 def _store_flag(name: str, description: str) -> Any:
@@ -66,6 +60,9 @@ Queries = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
 Targets = Annotated[str | None, input_file("Compare FILE with these, not with itself.", "TARGETS")]
 Outputs = Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .zarr .png .svg .pdf")]
 Format = Annotated[str | None, format_option(MATRIX_FORMATS)]
+Picture = Annotated[
+    str | None, Option(help="heat-map (default), triangle or histogram.", metavar="KIND")
+]
 Resume = Annotated[bool, _store_flag("--resume", "Compute only what the store lacks.")]
 Grow = Annotated[bool, _store_flag("--grow", "Add new sequences to the store.")]
 Overwrite = Annotated[bool, _store_flag("--overwrite", "Replace the store.")]
@@ -76,22 +73,9 @@ MinIdentity = Annotated[
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
-def _labels(
-    names: tuple[list[str], list[str]], values: str, scale: int, all_vs_all: bool, symmetric: bool
-) -> Labels:
-    decimals = {
-        "scores": decimals_for(scale),
-        "identities": 0,
-        "differences": 0,
-        "distances": 6,
-        "percent-identities": 4,
-    }
-    return Labels(*names, _KINDS[values], decimals[values], all_vs_all, symmetric)
-
-
 def labels_of(comparison: Comparison, values: str) -> Labels:
     names = comparison.queries.names, comparison.targets.names
-    return _labels(
+    return Labels.of(
         names, values, comparison.scheme.scale, comparison.all_vs_all, comparison.triangular
     )
 
@@ -100,22 +84,32 @@ def _require_fitting(outputs: list[Output], labels: Labels) -> None:
     for output in outputs:
         if output.format in PHYLIP_FORMATS and not labels.all_vs_all:
             raise InputError("PHYLIP holds one set of sequences against itself; use TSV or CSV")
-        if output.format == "phylip-lower" and not labels.symmetric:
+        is_triangle = output.format == "phylip-lower" or output.picture == "triangle"
+        if is_triangle and not labels.symmetric:
             raise InputError(
                 "this result is not symmetric, so a lower triangle would lose half of it"
             )
 
 
 def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
-    for path, format_ in outputs:
-        with whole_file(path) as file:
-            if format_ in PICTURE_FORMATS:
-                from gpualign.plots.heat_map import draw_heat_map
+    for output in outputs:
+        if output.format in PICTURE_FORMATS:
+            output.draw(PICTURES_OF_PAIRS[output.picture](values, labels))
+            continue
+        with whole_file(output.path) as file:
+            write_matrix(file, values, labels, output.format)
+        write_name_map(output, labels.rows)
 
-                draw_heat_map(file, format_, values, labels)
-            else:
-                write_matrix(file, values, labels, format_)
-        write_name_map(Output(path, format_), labels.rows)
+
+def _with_picture(outputs: list[Output], picture: str | None, measure: Measure) -> list[Output]:
+    if picture is None:
+        return outputs
+    require_choice("picture", picture, PICTURES_OF_PAIRS)
+    if not any(output.format in PICTURE_FORMATS for output in outputs):
+        raise InputError("--picture needs a file to draw in, such as -o picture.png")
+    if picture != "heat-map":
+        require_identities(measure.title, measure.correction is not None)
+    return [output._replace(picture=picture) for output in outputs]
 
 
 def _as_long(outputs: list[Output]) -> list[Output]:
@@ -130,16 +124,13 @@ def _as_long(outputs: list[Output]) -> list[Output]:
 
 def _export(store: StoredMatrix, outputs: list[Output], threshold: Threshold) -> None:
     about = store.description
-    names = store.query_names, store.target_names
-    labels = _labels(
-        names, about["values"], about["scale"], about["all_vs_all"], about["symmetric"]
-    )
+    labels = Labels.of_store(store)
     _require_fitting(outputs, labels)
     if not threshold.is_set:
         write_outputs(outputs, store.values, labels)
         return
     bounds = threshold.bounds(Measure(about["values"], correction=about["correction"]))
-    for path, format_ in _as_long(outputs):
+    for path, format_, *_ in _as_long(outputs):
         with whole_file(path) as file:
             write_long(file, store.values, labels, format_, bounds)
 
@@ -179,7 +170,7 @@ def _compute(
         write_outputs(matrices, job.matrix(measure), labels)
     if lists:
         pairs = job.sparse(measure, threshold)
-        for path, format_ in lists:
+        for path, format_, *_ in lists:
             with whole_file(path) as file:
                 PairWriter(file, labels, format_, len(pairs.values), stranded).write(pairs)
 
@@ -201,6 +192,8 @@ def distances(
     targets: Targets = None,
     output: Outputs = None,
     format_: Format = None,
+    dpi: Dpi = DEFAULT_DPI,
+    picture: Picture = None,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
     differences: Differences = False,
     denominator: Denominator = "shortest",
@@ -215,10 +208,11 @@ def distances(
     overwrite: Overwrite = False,
 ) -> None:
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
-    outputs = _FILES_OR_STORE.outputs(output, format_)
+    outputs = _FILES_OR_STORE.outputs(output, format_, dpi)
     measure = distance_measure(
         denominator, correction, min_coverage, aligned, differences, identity
     )
+    outputs = _with_picture(outputs, picture, measure)
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set, if_exists)
@@ -233,6 +227,7 @@ def scores(
     targets: Targets = None,
     output: Outputs = None,
     format_: Format = None,
+    dpi: Dpi = DEFAULT_DPI,
     both_strands: BothStrands = False,
     min_score: MinScore = None,
     min_coverage: Annotated[
@@ -243,7 +238,7 @@ def scores(
     overwrite: Overwrite = False,
 ) -> None:
     """The alignment score of every pair."""
-    outputs = _FILES_OR_STORE.outputs(output, format_)
+    outputs = _FILES_OR_STORE.outputs(output, format_, dpi)
     measure = Measure("scores", min_coverage=min_coverage)
     threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
@@ -257,12 +252,18 @@ def convert(
     store: Annotated[str, Argument(help="A finished .zarr store.", metavar="STORE")],
     output: Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .png .svg .pdf")] = None,
     format_: Format = None,
+    dpi: Dpi = DEFAULT_DPI,
+    picture: Picture = None,
     min_score: MinScore = None,
     min_identity: MinIdentity = None,
     max_distance: MaxDistance = None,
 ) -> None:
     """Write a Zarr store in another format, without loading it whole."""
-    outputs = FILES.outputs(output, format_)
+    outputs = FILES.outputs(output, format_, dpi)
     opened = open_store(store)
+    about = opened.description
+    outputs = _with_picture(
+        outputs, picture, Measure(about["values"], correction=about["correction"])
+    )
     with naming_damage(opened):
         _export(opened, outputs, Threshold(min_score, min_identity, max_distance))

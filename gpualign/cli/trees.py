@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
+from gpualign import plots
 from gpualign.cli.inputs import distance_measure, preparer, read_inputs
 from gpualign.cli.options import (
     Aligned,
@@ -12,6 +13,7 @@ from gpualign.cli.options import (
     Correction,
     Denominator,
     Differences,
+    Dpi,
     MinCoverage,
     format_option,
     input_file,
@@ -25,10 +27,10 @@ from gpualign.measures import Measure
 from gpualign.msa.distances import supported_tree
 from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.msa.progressive import multiple_align
+from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.readers.distance_files import read_distances_or_sequences
 from gpualign.readers.distance_layouts import Distances
 from gpualign.sequences import Sequences, warn_if_lone
-from gpualign.text.output import whole_file
 from gpualign.text.source import read_lines
 from gpualign.trees.building import METHODS
 from gpualign.trees.tree import Tree
@@ -43,11 +45,8 @@ def _write_tree(outputs: list[Output], tree: Tree) -> None:
     for output in outputs:
         if output.format in _TREES.names:
             output.write([tree.newick(plain=output.format == "newick-plain"), "\n"])
-            continue
-        from gpualign.plots.diagrams import draw_tree
-
-        with whole_file(output.path) as file:
-            draw_tree(file, output.format, tree)
+        else:
+            output.draw(plots.tree(tree))
 
 
 def _read_tree(path: str) -> Tree:
@@ -63,6 +62,7 @@ def tree(
     file: Annotated[str, input_file("Sequences, an alignment, distances or a Zarr store.", "FILE")],
     output: Annotated[list[str] | None, output_option(".nwk .dnd .png .svg .pdf")] = None,
     format_: Annotated[str | None, format_option(_TREES.names)] = None,
+    dpi: Dpi = DEFAULT_DPI,
     method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
     midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
     denominator: Denominator = "shortest",
@@ -83,7 +83,7 @@ def tree(
             "--bootstrap resamples an alignment's columns: run `gpualign msa` first if need be, "
             "and give --aligned"
         )
-    outputs = _TREES.outputs(output, format_)
+    outputs = _TREES.outputs(output, format_, dpi)
     measure = distance_measure(denominator, correction, min_coverage, aligned, differences)
     found: Distances | Sequences
     if aligned:
@@ -113,6 +113,7 @@ def msa(
         list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")
     ] = None,
     format_: Annotated[str | None, format_option(MSA_FORMATS)] = None,
+    dpi: Dpi = DEFAULT_DPI,
     alphabet: Annotated[str, Option(help="auto, protein or nucleic.", metavar="NAME")] = "auto",
     matrix: Annotated[
         str | None,
@@ -135,9 +136,9 @@ def msa(
     ] = None,
 ) -> None:
     """A multiple alignment, in Clustal format by default."""
-    outputs = _ALIGNMENTS.outputs(output, format_)
-    trees = _TREES.outputs([save_tree], None) if save_tree else []
-    tables = FILES.outputs([save_distances], None) if save_distances else []
+    outputs = _ALIGNMENTS.outputs(output, format_, dpi)
+    trees = _TREES.outputs([save_tree], None, dpi) if save_tree else []
+    tables = FILES.outputs([save_distances], None, dpi) if save_distances else []
     if guide_tree and save_distances:
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
     guide = _read_tree(guide_tree) if guide_tree else None
@@ -166,9 +167,6 @@ def msa(
         if one.format in MSA_FORMATS:
             one.write([alignment.format(one.format)])
             write_name_map(one, alignment.names)
-            continue
-        from gpualign.plots.diagrams import draw_alignment
-
-        with whole_file(one.path) as picture:
-            draw_alignment(picture, one.format, alignment)
+        else:
+            one.draw(plots.alignment(alignment))
     session.note(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

@@ -6,16 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Integers, divide_up, offsets_of, starts_of
+from gpualign.arrays import Integers, divide_up, offsets_of, runs, starts_of
 from gpualign.backends.tile import Tile
 from gpualign.pairs import Pairs, take
 
 _VALUES_AT_ONCE = 1 << 20
-
-
-def _runs(starts: Integers, counts: Integers) -> Integers:
-    """`counts[k]` numbers from each `starts[k]` on."""
-    return np.repeat(starts - starts_of(counts), counts) + np.arange(counts.sum())
 
 
 class Copies(NamedTuple):
@@ -44,7 +39,7 @@ class Copies(NamedTuple):
         order = np.argsort(self.distinct)
         places = order[np.searchsorted(self.distinct, ids, sorter=order)]
         counts = self.counts[places]
-        return Copies(ids, counts, self.members[_runs(starts_of(self.counts)[places], counts)])
+        return Copies(ids, counts, self.members[runs(starts_of(self.counts)[places], counts)])
 
     @property
     def sources(self) -> Integers:
@@ -69,7 +64,7 @@ class TileCopies(NamedTuple):
         if self.skip is not None:
             partners = tile.queries[tile.first.clip(max=len(tile.queries) - 1)]
             meets_itself = (partners == tile.targets) & (tile.first < len(tile.queries))
-            nth = _runs(np.zeros_like(tile.first), self.targets.counts)
+            nth = runs(np.zeros_like(tile.first), self.targets.counts)
             first += np.where(meets_itself[lanes], nth + self.skip, 0)
         step = divide_up(_VALUES_AT_ONCE, len(streamed))
         for start in range(0, len(lanes), step):

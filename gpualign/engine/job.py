@@ -26,7 +26,7 @@ from gpualign.engine.traced import Traced
 from gpualign.errors import InputError, as_option, require_choice
 from gpualign.machine import require_memory
 from gpualign.measures import Bounds, Measure, Threshold, require_percentage, warn_of_saturation
-from gpualign.pairs import Pairs, take
+from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.paths import Paths
 
 TIE_RULES = ("high", "low")
@@ -104,17 +104,28 @@ class Job:
     ) -> Iterator[Any]:
         """As `runner.run`, counting each piece's `cells` towards the total."""
         counter = ProgressCounter(cells, self.progress)
+        for piece in self.run_pruned(runner, task, pieces, sink, counter):
+            yield piece
+            counter.add(piece.cells)
+        counter.finish()
+        self.report(counter, runner)
+
+    def run_pruned(
+        self,
+        runner: Runner,
+        task: Task,
+        pieces: Iterator[Any],
+        sink: Sink,
+        counter: ProgressCounter,
+    ) -> Iterator[Any]:
+        """As `runner.run`, telling the counter only how many cells were computed."""
 
         def deliver(piece: Any, outcome: tuple[Any, int]) -> None:
             result, computed = outcome
             counter.add_computed(computed)
             sink(piece, result)
 
-        for piece in runner.run(PrunedTask(task, self.hardware.prunes), pieces, deliver):
-            yield piece
-            counter.add(piece.cells)
-        counter.finish()
-        self.report(counter, runner)
+        return runner.run(PrunedTask(task, self.hardware.prunes), pieces, deliver)
 
     def report(self, counter: ProgressCounter, runner: Runner) -> None:
         counter.log_summary(self.comparison.scheme, runner.label)
@@ -182,9 +193,13 @@ class Job:
         targets = found.targets - self.comparison.target_offset
         if self.comparison.triangular:
             queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
-        return take(
-            found._replace(queries=queries, targets=targets), np.lexsort((targets, queries))
-        )
+        found = found._replace(queries=queries, targets=targets)
+        return self.labelled(take(found, np.lexsort((targets, queries))), measure)
+
+    def labelled(self, pairs: Pairs, measure: Measure) -> Pairs:
+        """For pairs given by position."""
+        names = self.comparison.queries.names, self.comparison.targets.names
+        return with_titles(pairs, Titles(*names, measure.title))
 
     def _each_pair(
         self, task: _BatchTask, queries: Integers, targets: Integers

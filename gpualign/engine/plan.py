@@ -128,8 +128,13 @@ class Plan:
         ]
         return cls(lengths, sweeps, int(lengths[queries].sum()) * int(lengths[targets].sum()))
 
+    @classmethod
+    def joined(cls, lengths: Integers, plans: list["Plan"]) -> "Plan":
+        sweeps = [sweep for plan in plans for sweep in plan.sweeps]
+        return cls(lengths, sweeps, sum(plan.covered for plan in plans))
+
     def __add__(self, other: "Plan") -> "Plan":
-        return Plan(self.lengths, self.sweeps + other.sweeps, self.covered + other.covered)
+        return Plan.joined(self.lengths, [self, other])
 
     @property
     def cells(self) -> int:

@@ -1,16 +1,56 @@
 """Tell the caller how far a job is, and the log how fast it was."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from typing import NamedTuple, TypeAlias
 
+from gpualign.errors import InputError
 from gpualign.scheme import Scheme
 
 Progress: TypeAlias = Callable[[int, int], object]
+# As users give it: True draws a bar.
+ProgressOption: TypeAlias = Progress | bool | None
+
+_BAR_WIDTH = 24
+_SECONDS_BETWEEN_DRAWINGS = 0.25
 
 _log = logging.getLogger("gpualign")
+
+
+class _Bar:
+    """Plain text that returns to the start of its line, which terminals and notebooks both show."""
+
+    def __init__(self) -> None:
+        self.started: float | None = None
+        self.drawn = 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.perf_counter()
+        if self.started is None:
+            self.started = now
+        elif done < total and now - self.drawn < _SECONDS_BETWEEN_DRAWINGS:
+            return
+        self.drawn = now
+        share = done / total if total else 1
+        spent = now - self.started
+        line = f"[{'#' * int(share * _BAR_WIDTH):<{_BAR_WIDTH}}] {int(100 * share):3d} %"
+        line += f"  {timedelta(seconds=round(spent))}"
+        left = f", {timedelta(seconds=round(spent / share - spent))} left" if 0 < share < 1 else ""
+        print(f"\r{line}{left:<16}", end="" if done < total else "\n", file=sys.stderr, flush=True)
+        if done >= total:
+            self.started = None
+
+
+def as_progress(progress: ProgressOption) -> Progress | None:
+    if progress is None or isinstance(progress, bool):
+        return _Bar() if progress else None
+    if not callable(progress):
+        raise InputError(f"progress is True, or a function of two numbers; not {progress!r}")
+    return progress
 
 
 class Summary(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpualign.arrays import Integers
 from gpualign.backends.tile import Tile
 from gpualign.engine.plan import PlannedTile
-from gpualign.pairs import Pairs, best_of_each, concatenated
+from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs
 
 # NumPy fills a smaller result in less time than Numba takes to start.
 _FEWEST_FOR_KERNELS = 1 << 22
@@ -97,7 +97,7 @@ class PairSink:
     """Collects chosen pairs. With `top`, it prunes to each query's best as they pile up."""
 
     def __init__(self, dtype: type, top: int | None = None) -> None:
-        self.parts = [Pairs(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, dtype))]
+        self.parts = [no_pairs(dtype)]
         self.top = top
         self.unpruned = 0
         self.lock = threading.Lock()

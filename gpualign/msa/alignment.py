@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.aligner import Aligner, settle
+from gpualign.aligner import Aligner
 from gpualign.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.arrays import Codes
 from gpualign.errors import InputError
@@ -144,7 +144,7 @@ def sum_of_pairs(
     """
     if not isinstance(alignment, MultipleAlignment):
         alignment = MultipleAlignment(alignment)
-    scheme = settle(Aligner(matrix, mode="global", **scoring), alignment._ungapped)
+    scheme = Aligner(matrix, mode="global", **scoring).scheme(alignment._ungapped)
     grid = alignment._grid
     shares = np.ones(len(grid)) if weights is None else np.array(weights, dtype=float)
     if shares.shape != (len(grid),) or not (np.isfinite(shares) & (shares >= 0)).all():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gpualign.arrays import offsets_of
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
-from gpualign.engine.progress import Progress
+from gpualign.engine.progress import ProgressOption, as_progress
 from gpualign.errors import InputError, require_choice, require_count
 from gpualign.measures import Measure
 from gpualign.msa.alignment import MultipleAlignment
@@ -39,7 +39,7 @@ def prepare_columns(
     targets: Sequences | None = None,
     alphabet: str = "auto",
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> "ColumnJob":
     """As `aligner.prepare`, for gapped rows."""
     from gpualign.msa.columns import ColumnJob  # which starts Numba
@@ -52,7 +52,7 @@ def prepare_columns(
             f"{widths[-1]:,}"
         )
     comparison = Comparison.encode(scheme_of_columns(alphabet, sides), rows, targets)
-    return ColumnJob(comparison, Hardware("cpu", threads), progress)
+    return ColumnJob(comparison, Hardware("cpu", threads), as_progress(progress))
 
 
 def alignment_distances(
@@ -64,7 +64,7 @@ def alignment_distances(
     alphabet: str = "auto",
     condensed: bool = False,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> NDArray[np.float64]:
     """The distances of an alignment's rows, by its own columns.
 
@@ -83,7 +83,7 @@ def alignment_differences(
     alphabet: str = "auto",
     condensed: bool = False,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> NDArray[np.int64]:
     """For each two rows, the columns in which both have a plain residue and those differ (SNPs)."""
     job = prepare_columns(gapped_rows(alignment), None, alphabet, threads, progress)
@@ -121,7 +121,7 @@ def bootstrap_tree(
     correction: str | None = None,
     alphabet: str = "auto",
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> Tree:
     """The tree of `alignment_distances`, by "nj" or "upgma", with each branch's `support`.
 

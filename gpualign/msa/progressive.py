@@ -10,7 +10,7 @@ from gpualign.aligner import Aligner, prepare
 from gpualign.alphabets import NUCLEIC
 from gpualign.engine.job import Job
 from gpualign.engine.pitfalls import warn_of_strands
-from gpualign.engine.progress import Progress
+from gpualign.engine.progress import ProgressOption
 from gpualign.errors import InputError, require_count
 from gpualign.machine import require_memory
 from gpualign.measures import Measure
@@ -49,7 +49,7 @@ def multiple_align(
     device: str = "auto",
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: ProgressOption = None,
 ) -> MultipleAlignment:
     """Align proteins or nucleic acids progressively; the rows keep the input's order.
 
@@ -86,7 +86,7 @@ def multiple_align(
     close = scheme.matrix
     if matrix is None and scheme.alphabet != NUCLEIC:
         close = load(_MATRIX_FOR_CLOSE_PROTEINS)
-    grid = align_along(job.comparison, tree, close, refine, progress)
+    grid = align_along(job.comparison, tree, close, refine, job.progress)
     alignment = MultipleAlignment([row.tobytes().decode() for row in grid], sequences.names)
     alignment.strands = strands
     alignment.tree = tree

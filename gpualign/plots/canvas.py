@@ -1,15 +1,27 @@
 """Figures that need no display, and that treat users' names as plain text."""
 
+import io
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import IO, Any
 
-from gpualign.errors import import_extra
+from gpualign.errors import InputError, import_extra
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
+DEFAULT_DPI = 150
 _LONGEST_LABEL = 40
+_MARGIN = 0.15  # inches
+_MOST_PIXELS = 250_000_000
+_SETTINGS = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "font.size": 9,
+}
 
 
 def label(name: str) -> str:
@@ -18,19 +30,61 @@ def label(name: str) -> str:
 
 
 @contextmanager
-def picture(file: IO[bytes], format_: str, width: float, height: float) -> Iterator[Any]:
-    """Axes to draw on, of this size in inches; the labels add to it."""
-    matplotlib = import_extra("matplotlib", "plot")
+def _styled() -> Iterator[None]:
+    with import_extra("matplotlib", "plot").rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+@cache
+def _figure_class() -> Any:
     from matplotlib.figure import Figure
 
-    settings = {
-        "text.parse_math": False,
-        "text.usetex": False,
-        "svg.fonttype": "none",
-        "font.size": 9,
+    class ShownFigure(Figure):
+        """A notebook shows it even if pyplot has not been imported."""
+
+        def _repr_png_(self) -> bytes:
+            save(self, png := io.BytesIO(), "png", DEFAULT_DPI)
+            return png.getvalue()
+
+    return ShownFigure
+
+
+def _make_room_for_labels(axes: Any) -> None:
+    figure = axes.figure
+    width, height = figure.get_size_inches()
+    whole = figure.get_tightbbox().padded(_MARGIN)
+    figure.set_size_inches(whole.width, whole.height)
+    corner = -whole.x0 / whole.width, -whole.y0 / whole.height
+    axes.set_position((*corner, width / whole.width, height / whole.height))
+
+
+@contextmanager
+def picture(width: float, height: float) -> Iterator[Any]:
+    """Axes to draw on, of this size in inches. Their `figure` then grows to hold the labels."""
+    with _styled():
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        figure = _figure_class()(figsize=(width, height), dpi=DEFAULT_DPI)
+        FigureCanvasAgg(figure)
+        axes = figure.add_axes((0, 0, 1, 1))
+        yield axes
+        _make_room_for_labels(axes)
+
+
+def beside(axes: Any, side: str, gap: float, size: float) -> Any:
+    """Axes along the "right", "left" or "top" of these, in a picture; the sizes are in inches."""
+    width, height = axes.figure.get_size_inches()
+    bounds = {
+        "right": (1 + gap / width, 0, size / width, 1),
+        "left": (-(gap + size) / width, 0, size / width, 1),
+        "top": (0, 1 + gap / height, 1, size / height),
     }
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(width, height))
-        yield figure.add_axes((0, 0, 1, 1))
-        figure.savefig(file, format=format_, dpi=150, bbox_inches="tight", pad_inches=0.15)
+    return axes.inset_axes(bounds[side])
+
+
+def save(figure: Any, file: IO[bytes], format_: str, dpi: int) -> None:
+    if figure.get_size_inches().prod() * dpi**2 > _MOST_PIXELS:
+        raise InputError(f"at {dpi} dpi this picture would be too large; lower --dpi")
+    with _styled():
+        figure.savefig(file, format=format_, dpi=dpi)

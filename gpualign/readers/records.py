@@ -21,6 +21,7 @@ from gpualign.sequences import (
     TO_UPPER,
     Sequences,
     from_letters,
+    keep_headers,
     mark_as_bare_text,
 )
 from gpualign.text.names import listed, numbered_apart
@@ -236,6 +237,7 @@ class Records:
         sequences = from_letters(
             names, self._letters, np.array(self._offsets, np.int64), was_aligned
         )
+        keep_headers(sequences, self._header_batches())
         if len(names) == 1 and not self._headers[0].strip():
             mark_as_bare_text(sequences)
         if self.dropped:

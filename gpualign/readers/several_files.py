@@ -12,7 +12,7 @@ import numpy as np
 
 from gpualign.arrays import offsets_of
 from gpualign.errors import InputError, warn
-from gpualign.sequences import Sequences, from_letters, letters_of
+from gpualign.sequences import Sequences, from_letters, headers_of, keep_headers, letters_of
 from gpualign.text.names import listed, numbered_apart
 from gpualign.text.output import COMPRESSED
 from gpualign.text.source import Source
@@ -75,7 +75,12 @@ def joined(files: list[Source], parts: list[Sequences]) -> Sequences:
     if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
         warn(f"names that occur in several files were numbered: {listed(repeated)}")
     offsets = offsets_of(np.concatenate([part.lengths for part in parts]))
-    return from_letters(numbered_apart(names), b"".join(map(letters_of, parts)), offsets)
+    whole = from_letters(numbered_apart(names), b"".join(map(letters_of, parts)), offsets)
+    # A sequence with no header goes by the name that it has just been given.
+    keep_headers(
+        whole, ("" if part.names == ["seq1"] else "\n".join(headers_of(part)) for part in parts)
+    )
+    return whole
 
 
 def label_of(sources: Sources) -> str:

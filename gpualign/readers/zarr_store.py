@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gpualign.cupy_cache import importing_cupy
 from gpualign.errors import InputError, import_extra
+from gpualign.frames import pandas
 from gpualign.machine import require_memory
 from gpualign.sequences import Sequences, from_letters, letters_of
 from gpualign.text.ledger import note_input
@@ -171,6 +172,12 @@ class StoredMatrix:
             raise _damaged(path, what)
         if 0 < self.values.size <= _MOST_VALUES_CHECKED_AT_ONCE:
             require_sound(self)
+
+    def to_pandas(self) -> Any:
+        """The whole matrix in memory, as a frame labelled by the names."""
+        require_memory(8 * self.values.size, f"all of {self.path}", "read a slice of its values")
+        with naming_damage(self):
+            return pandas().DataFrame(self.values[:], self.query_names, self.target_names)
 
     def __repr__(self) -> str:
         return f"<StoredMatrix {self.path}: {self.values.shape} {self.description['values']}>"

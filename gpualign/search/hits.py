@@ -59,6 +59,14 @@ class Hits:
     alignments: Alignments
     statistics: KarlinAltschul | None
 
+    def to_pandas(self) -> Any:
+        """A frame with a row for each hit: its alignment's columns, bit score and E-value."""
+        frame = self.alignments.to_pandas()
+        after_score = frame.columns.get_loc("score") + 1
+        frame.insert(after_score, "evalue", self.evalues)
+        frame.insert(after_score, "bit_score", self.bit_scores)
+        return frame
+
     def __len__(self) -> int:
         return len(self.scores)
 

@@ -6,10 +6,12 @@ from functools import cache
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
+from gpualign.containers import is_frame
 from gpualign.errors import InputError
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import SubstitutionMatrix
@@ -105,8 +107,28 @@ def _named(name: str) -> SubstitutionMatrix | None:
     return None
 
 
+def _from_another_library(table: Any) -> SubstitutionMatrix:
+    if is_frame(table) and hasattr(table, "loc"):
+        if set(table.index) != set(table.columns):
+            raise InputError("a matrix's rows and columns must be labelled by the same letters")
+        letters, values = table.columns, table.loc[table.columns]
+    elif hasattr(table, "score_matrix") and table.get_alphabet1() == table.get_alphabet2():
+        letters, values = table.get_alphabet1(), table.score_matrix()  # Biotite
+    elif hasattr(table, "alphabet"):
+        letters, values = table.alphabet, getattr(table, "scores", table)  # scikit-bio, Biopython
+    else:
+        raise InputError(
+            f"a matrix is a name, a path or a table labelled by letters, not {type(table).__name__}"
+        )
+    if odd := [letter for letter in letters if not isinstance(letter, str) or len(letter) != 1]:
+        raise InputError(f"a matrix is labelled by single letters, not by {odd[0]!r}")
+    return SubstitutionMatrix("".join(letters), np.asarray(values))
+
+
 def load(source: str | PathLike[str] | SubstitutionMatrix) -> SubstitutionMatrix:
-    """A matrix by name, in any letter case, or from a file.
+    """A matrix by name, in any letter case, from a file, or from another library.
+
+    Those are Biopython, Biotite, scikit-bio and pandas.
 
     A published name gives the published table. Any other `PAMn`, `JTTn` or `DNAPAMn` is computed.
     A name wins over a file of the same name; write `./BLOSUM62` for the file.
@@ -114,9 +136,7 @@ def load(source: str | PathLike[str] | SubstitutionMatrix) -> SubstitutionMatrix
     if isinstance(source, SubstitutionMatrix):
         return source
     if not isinstance(source, str | PathLike):
-        raise InputError(
-            f"a matrix is a name, a path or a SubstitutionMatrix, not {type(source).__name__}"
-        )
+        return _from_another_library(source)
     if isinstance(source, str):
         name = re.sub("^E(?=BLOSUM|PAM)", "", source.upper())  # as EMBOSS spells them
         if matrix := _named(_ALIASES.get(name, name)):

@@ -1,8 +1,10 @@
 """The substitution matrix as a value."""
 
+import zlib
 from fractions import Fraction
 from math import lcm
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -98,6 +100,16 @@ class SubstitutionMatrix:
             and self.letters == other.letters
             and np.array_equal(self.values, other.values)
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Every pickled alignment carries its matrix, whose few distinct values compress well."""
+        return vars(self) | {"values": zlib.compress(self.values.astype("<f8").tobytes())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(packed := state["values"], bytes):
+            size = len(self.letters)
+            self.values = np.frombuffer(zlib.decompress(packed), "<f8").reshape(size, size)
 
     def __hash__(self) -> int:
         return hash(self.letters)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpualign.errors import InputError
+from gpualign.labelled import square_and_names
 from gpualign.machine import require_memory
 from gpualign.trees.tree import Tree
 
@@ -17,6 +18,8 @@ def _checked(
     distances: ArrayLike, names: Iterable[str] | None
 ) -> tuple[NDArray[np.float64], list[str]]:
     """A square copy of the distances that may be overwritten, and the names."""
+    distances, own_names = square_and_names(distances)
+    names = own_names if names is None else names
     try:
         given = np.asarray(distances, dtype=float)
     except (TypeError, ValueError) as error:
@@ -74,7 +77,7 @@ def _last_branches(distances: NDArray[np.float64], newest: int | None) -> NDArra
 
 
 def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
-    """The neighbour-joining tree of a square or condensed matrix.
+    """The neighbour-joining tree of a square or condensed matrix, or of a labelled one.
 
     It is unrooted: its top has three branches. A branch that comes out negative is set to 0, and
     its sibling shortened to match.

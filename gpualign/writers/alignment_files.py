@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
 
-from gpualign.alignment import Alignment, counts_of, marked_query_name, scheme_of, text_blocks
+from gpualign.alignment import Alignment, counts_of, marked_query_name, text_blocks
 from gpualign.errors import warn
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
@@ -30,7 +30,7 @@ def _number(value: float) -> str:
 
 
 def _pair_view(alignment: Alignment, words: tuple[str, str]) -> str:
-    scheme = scheme_of(alignment)
+    scheme = alignment.scheme
     names = as_word(marked_query_name(replace(alignment, query_name=words[0]))), words[1]
     counts = counts_of(alignment)
     figures = {
@@ -133,7 +133,7 @@ def _sam(alignment: Alignment, names: tuple[str, str], secondary: bool) -> str:
     place = flags, reference, alignment.target_start + 1, 255, before + alignment.cigar + after
     if not _is_placed(alignment):
         place = flags | _UNMAPPED, "*", 0, 0, "*"
-    residues = scheme_of(alignment).same_letter(alignment.query).replace("*", "X") or "*"
+    residues = alignment.scheme.same_letter(alignment.query).replace("*", "X") or "*"
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *_tags(alignment)))) + "\n"
 
 

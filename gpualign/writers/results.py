@@ -7,12 +7,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.measures import Bounds
+from gpualign.arrays import Flags
+from gpualign.measures import Bounds, Measure
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_layouts import LONG_TITLES
+from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.text.names import as_words, strict_phylip_names
 from gpualign.text.tables import text_cell
-from gpualign.writers.numbers import RowFormatter
+from gpualign.writers.numbers import RowFormatter, decimals_for
 
 PHYLIP_FORMATS = ("phylip", "phylip-lower", "phylip-strict")
 LONG_FORMATS = ("long", "long-csv")
@@ -31,8 +33,35 @@ class Labels:
     all_vs_all: bool
     symmetric: bool
 
+    @classmethod
+    def of(
+        cls,
+        names: tuple[list[str], list[str]],
+        values: str,
+        scale: int,
+        all_vs_all: bool,
+        symmetric: bool,
+    ) -> "Labels":
+        decimals = {"scores": decimals_for(scale), "distances": 6, "percent-identities": 4}
+        return cls(*names, Measure(values).title, decimals.get(values, 0), all_vs_all, symmetric)
 
-def _bands(values: Any) -> Iterator[tuple[int, NDArray[Any]]]:
+    @classmethod
+    def of_store(cls, store: StoredMatrix) -> "Labels":
+        about = store.description
+        names = store.query_names, store.target_names
+        return cls.of(
+            names, about["values"], about["scale"], about["all_vs_all"], about["symmetric"]
+        )
+
+    def pairs_in(self, top: int, band: NDArray[Any]) -> Flags:
+        """Of the rows from `top` on, the cells that hold each pair of two sequences once."""
+        if not self.all_vs_all:
+            return np.ones(band.shape, bool)
+        offsets = np.arange(band.shape[1]) - np.arange(top, top + len(band))[:, None]
+        return offsets > 0 if self.symmetric else offsets != 0
+
+
+def bands(values: Any) -> Iterator[tuple[int, NDArray[Any]]]:
     """`values` is an array in memory or in a store, which is read a row of chunks at a time."""
     rows, columns = values.shape
     step = max(1, _VALUES_AT_ONCE // max(1, columns))
@@ -50,7 +79,7 @@ def _bands(values: Any) -> Iterator[tuple[int, NDArray[Any]]]:
 def _write_rows(
     file: IO[bytes], values: Any, starts: list[str], formatter: RowFormatter, lower: bool = False
 ) -> None:
-    for top, band in _bands(values):
+    for top, band in bands(values):
         rows = formatter.rows(band, top + np.arange(len(band)) if lower else None)
         lines = zip(starts[top : top + len(band)], rows, strict=True)
         file.writelines(part for start, row in lines for part in (start.encode(), row, b"\n"))
@@ -95,11 +124,8 @@ class PairWriter:
 
 def write_long(file: IO[bytes], values: Any, labels: Labels, format_: str, bounds: Bounds) -> None:
     writer = PairWriter(file, labels, format_, values.shape[0] * values.shape[1] // 2)
-    for top, band in _bands(values):
-        keep = (band >= bounds.least) & (band <= bounds.most)
-        if labels.all_vs_all:
-            offsets = np.arange(band.shape[1]) - np.arange(top, top + len(band))[:, None]
-            keep &= offsets > 0 if labels.symmetric else offsets != 0
+    for top, band in bands(values):
+        keep = (band >= bounds.least) & (band <= bounds.most) & labels.pairs_in(top, band)
         rows, columns = np.nonzero(keep)
         writer.write(Pairs(top + rows, columns, band[keep]))
 
@@ -115,7 +141,7 @@ def write_matrix(file: IO[bytes], values: Any, labels: Labels, format_: str) -> 
             "shape": tuple(values.shape),
         }
         np.lib.format.write_array_header_1_0(file, header)
-        for _, band in _bands(values):
+        for _, band in bands(values):
             file.write(band.tobytes())
     elif format_ in PHYLIP_FORMATS:
         names = (strict_phylip_names if format_ == "phylip-strict" else as_words)(labels.rows)

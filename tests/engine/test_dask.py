@@ -90,3 +90,14 @@ def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
         found = Aligner(device="cuda", client=client).score_pairs(texts, texts)
     assert sorted(client.run(gpus_used).values()) == expected
     assert set(found) == {Aligner().score(texts[0], texts[0])}
+
+
+def test_clusters_splits_and_neighbours_on_the_cluster(client, rng, monkeypatch):
+    monkeypatch.setattr(dask_runner, "CELLS_PER_TASK", 50_000)
+    texts = family(rng, rng.integers(20, 40, 40))
+
+    def results(aligner):
+        clusters = [aligner.clusters(texts, 60, linkage).labels for linkage in ("greedy", "single")]
+        return [*clusters, aligner.split(texts, 75), *aligner.nearest(texts, top=2)]
+
+    np.testing.assert_equal(results(Aligner(device="numpy", client=client)), results(Aligner()))

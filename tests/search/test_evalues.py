@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from gpualign import Aligner, InputError, InputWarning, Sequences
-from gpualign.aligner import settle
 from gpualign.matrices import SubstitutionMatrix, load, statistics
 from gpualign.search.calibration import calibrate
 from tests.support import AMINO_ACIDS, GLOBINS, mutated, program, random_text
@@ -54,7 +53,7 @@ def test_e_values_are_corrected_for_length_as_in_blastp(
 
 
 def test_the_fit_comes_close_to_the_published_values(globins):
-    lambda_, k, _ = calibrate(settle(BLASTP, globins), None).statistics
+    lambda_, k, _ = calibrate(BLASTP.scheme(globins), None).statistics
     assert lambda_ == pytest.approx(0.267, rel=0.06)
     assert 0.5 < k / 0.041 * np.exp((0.267 - lambda_) * 60) < 2
 
@@ -96,7 +95,7 @@ def test_e_values_are_withheld_where_chance_scores_grow_and_the_advice_works(rng
     with pytest.raises(InputError, match="E-values need"):
         aligner.search(texts[0], texts[1], max_evalue=1)
     advice = re.search(r"gap_open=([\d.]+), gap_extend=([\d.]+)", str(caught[0].message))
-    matrix = settle(aligner, texts).matrix
+    matrix = aligner.scheme(texts).matrix
     advised = Aligner(matrix, gap_open=float(advice[1]), gap_extend=float(advice[2]), mode="local")
     if letters == AMINO_ACIDS:
         long = random_proteins(rng, 22, 3000)
@@ -146,7 +145,7 @@ def test_the_fit_follows_the_frequencies_of_the_matrix(globins):
         aligner = Aligner(matrix, gap_open=14, gap_extend=1, mode="local")
         found.append(aligner.search(globins[0], globins[1]).statistics)
     assert [one.source for one in found] == ["published", "fitted", "fitted"]
-    assert found[1] != found[2] == calibrate(settle(aligner, globins), None).statistics
+    assert found[1] != found[2] == calibrate(aligner.scheme(globins), None).statistics
 
 
 def test_shared_bias_is_warned_of_and_corrected(rng):

@@ -1,0 +1,1 @@
+"""What is done with identities in place of a matrix: neighbours, clusters and splits."""

@@ -1,0 +1,160 @@
+"""Clusters at a threshold of identity, each with a representative."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.arrays import Flags, Integers, offsets_of
+from gpualign.clustering.components import components, distance_for
+from gpualign.engine.job import Job
+from gpualign.engine.plan import Plan
+from gpualign.engine.rounds import Rounds
+from gpualign.errors import require_choice
+from gpualign.frames import names_at, pandas
+from gpualign.measures import SLACK, Measure
+from gpualign.pairs import Pairs, places_of, take
+
+LINKAGES = ("greedy", "single")
+# Of the sequences that no representative has claimed, this many at a time are tried as new ones.
+_FEWEST_CANDIDATES = 32
+_MOST_CANDIDATES = 1024
+_SHARE_OF_LINKING = 0.98  # of the progress
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clusters:
+    """`labels[i]` is sequence i's cluster, and `representatives[c]` a position in the input.
+
+    Clusters are numbered by their representatives: longest first, then in input order.
+    `distances[i]` is to the sequence's representative, on the strand `strands[i]`.
+    """
+
+    labels: NDArray[np.int64]
+    representatives: NDArray[np.int64]
+    distances: NDArray[np.float64]
+    strands: NDArray[np.int64]
+    names: list[str]
+
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        """The number of members of each cluster."""
+        return np.bincount(self.labels, minlength=len(self))
+
+    def to_pandas(self) -> Any:
+        """A frame with a row for each sequence, in input order."""
+        own = self.representatives[self.labels]
+        columns = {
+            "name": self.names,
+            "cluster": self.labels,
+            "representative": names_at(self.names, own),
+            "is_representative": own == np.arange(len(own)),
+            "identity": 100 * (1 - self.distances),
+            "strand": self.strands,
+        }
+        return pandas().DataFrame(columns)
+
+    def __len__(self) -> int:
+        return len(self.representatives)
+
+    def __repr__(self) -> str:
+        return f"<Clusters: {len(self)} of {len(self.labels)} sequences>"
+
+
+class _Members:
+    """Each sequence's representative so far, or -1. `order` has the longest sequences first."""
+
+    def __init__(self, lengths: Integers) -> None:
+        self.order = np.argsort(-lengths, kind="stable")
+        self.places = np.argsort(self.order)
+        self.leaders = np.full(len(lengths), -1)
+        self.distances = np.full(len(lengths), np.inf)
+        self.strands = np.ones(len(lengths), np.int64)
+
+    def lead(self, ids: Integers) -> None:
+        self.leaders[ids] = ids
+        self.distances[ids] = 0
+
+    def offer(self, pairs: Pairs) -> None:
+        """A query takes an earlier target that is nearer than its own, or as near and earlier."""
+        pairs = take(pairs, self.places[pairs.targets] < self.places[pairs.queries])
+        pairs = take(pairs, np.lexsort((self.places[pairs.targets], pairs.values, pairs.queries)))
+        best = take(pairs, places_of(pairs) == 0)
+        own = self.distances[best.queries]
+        is_earlier = self.places[best.targets] < self.places[self.leaders[best.queries]]
+        better = take(best, (best.values < own) | ((best.values == own) & is_earlier))
+        self.leaders[better.queries] = better.targets
+        self.distances[better.queries] = better.values
+        self.strands[better.queries] = better.strands
+
+    @property
+    def is_leader(self) -> Flags:
+        return self.leaders == np.arange(len(self.leaders))
+
+    def clusters(self, names: list[str]) -> Clusters:
+        representatives = self.order[self.is_leader[self.order]]
+        numbers = np.zeros(len(names), np.int64)
+        numbers[representatives] = np.arange(len(representatives))
+        # Under single linkage, a member may lack the coverage against its representative.
+        distances = self.distances.clip(max=1)
+        return Clusters(numbers[self.leaders], representatives, distances, self.strands, names)
+
+
+def _new_leaders(
+    rounds: Rounds, members: _Members, candidates: Integers, farthest: float
+) -> Integers:
+    """Those of the candidates, which are in order, that no earlier one of them claims."""
+    pairs = rounds.pairs(rounds.among(candidates), farthest)
+    places = members.places
+    queries = np.searchsorted(places[candidates], places[pairs.queries])
+    targets = np.searchsorted(places[candidates], places[pairs.targets])
+    claims = np.zeros((len(candidates),) * 2, bool)
+    claims[targets, queries] = True
+    if rounds.comparison.symmetric:
+        claims[queries, targets] = True
+    is_free = np.ones(len(candidates), bool)
+    for k in range(len(candidates)):
+        if is_free[k]:
+            is_free[k + 1 :] &= ~claims[k, k + 1 :]
+    return candidates[is_free]
+
+
+def _greedy(rounds: Rounds, members: _Members, farthest: float) -> None:
+    order = members.order
+    residues = offsets_of(rounds.lengths[order])
+    count = _FEWEST_CANDIDATES
+    while len(candidates := order[members.leaders[order] < 0][:count]):
+        leaders = _new_leaders(rounds, members, candidates, farthest)
+        members.lead(leaders)
+        later = order[members.places[leaders[0]] :]
+        behind = residues[members.places[candidates[-1]] + 1] / max(1, residues[-1])
+        plan = rounds.between(later[~members.is_leader[later]], leaders)
+        rounds.stream(plan, farthest, members.offer, settled=1 - (1 - behind) ** 2)
+        # So the pairs among candidates cost little more than those that are needed anyway.
+        count = min(max(2 * len(leaders), _FEWEST_CANDIDATES), _MOST_CANDIDATES)
+
+
+def _single(rounds: Rounds, members: _Members, farthest: float) -> None:
+    labels = components(rounds, farthest, _SHARE_OF_LINKING)
+    by_cluster = members.order[np.argsort(labels[members.order], kind="stable")]
+    starts = offsets_of(np.bincount(labels))
+    members.leaders = by_cluster[starts[labels]]
+    members.lead(by_cluster[starts[:-1]])
+    groups = [group for group in np.split(by_cluster, starts[1:-1]) if len(group) > 1]
+    plans = [rounds.between(group[1:], group[:1]) for group in groups]
+    rounds.stream(Plan.joined(rounds.lengths, plans), np.inf, members.offer, settled=1)
+
+
+def clusters(job: Job, measure: Measure, min_identity: float, linkage: str) -> Clusters:
+    require_choice("linkage", linkage, LINKAGES)
+    farthest = distance_for("min_identity", min_identity) + SLACK
+    sequences = job.comparison.queries
+    rounds = Rounds(job, measure)
+    members = _Members(sequences.lengths)
+    if linkage == "greedy":
+        _greedy(rounds, members, farthest)
+    else:
+        _single(rounds, members, farthest)
+    rounds.finish()
+    return members.clusters(sequences.names)

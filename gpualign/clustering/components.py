@@ -1,0 +1,60 @@
+"""Connected components of the pairs within a distance, found without keeping those pairs."""
+
+import numpy as np
+
+from gpualign.arrays import Integers
+from gpualign.engine.rounds import Rounds
+from gpualign.errors import InputError, require_number
+from gpualign.pairs import Pairs
+
+_LINKS_AT_ONCE = 1 << 20
+
+
+def distance_for(name: str, identity: float) -> float:
+    """The distance of a threshold in percent."""
+    require_number(name, identity)
+    if 0 < identity <= 1:
+        raise InputError(f"{name} is a percentage: for {identity:g} type {100 * identity:g}")
+    if not 0 <= identity <= 100:
+        raise InputError(f"{name} is a percentage from 0 to 100, not {identity:g}")
+    return 1 - identity / 100
+
+
+class _Components:
+    def __init__(self, count: int) -> None:
+        self.labels = np.arange(count)
+        self.links = [np.zeros((2, 0), np.int64)]
+        self.waiting = 0
+
+    def __call__(self, pairs: Pairs) -> None:
+        ends = self.labels[np.array([pairs.queries, pairs.targets])]
+        self.links.append(ends[:, ends[0] != ends[1]])
+        self.waiting += self.links[-1].shape[1]
+        if self.waiting > _LINKS_AT_ONCE:
+            self.result()
+
+    def result(self) -> Integers:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        one, other = np.hstack(self.links)
+        graph = coo_array((np.ones(len(one), bool), (one, other)), shape=(len(self.labels),) * 2)
+        self.labels = connected_components(graph, directed=False)[1][self.labels].astype(np.int64)
+        self.links = [np.zeros((2, 0), np.int64)]
+        self.waiting = 0
+        return self.labels
+
+
+def components(rounds: Rounds, farthest: float, settled: float) -> Integers:
+    """A number for each sequence, which it shares with those that a chain of pairs links it to."""
+    ids = rounds.comparison.query_ids
+    # Two copies show whether copies are linked: a sequence of N alone is not even like itself.
+    stand_ins = rounds.stand_ins(ids, 2)
+    found = _Components(len(ids))
+    rounds.stream(rounds.among(np.unique(stand_ins)), farthest, found, settled)
+    labels = found.result()
+    is_linked = np.bincount(labels)[labels] > 1
+    labels = np.where(is_linked[stand_ins], labels[stand_ins], labels)
+    # Numbered by their first members, the labels do not depend on the order of the tiles.
+    _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(firsts))[places]

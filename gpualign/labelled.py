@@ -1,0 +1,76 @@
+"""Matrices with their names, as pandas and scikit-bio hold them."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign.containers import is_frame, own_labels
+from gpualign.errors import InputError, import_optional, warn
+from gpualign.frames import pandas
+from gpualign.sequences import Sequences
+
+Names: TypeAlias = Any  # a list of names, or the sequences that have them
+
+
+def names_in(named: Names) -> list[str]:
+    if hasattr(type(named), "to_frame") and hasattr(named, "iloc"):
+        return own_labels(named.index) or Sequences(named).names
+    if hasattr(named, "names") and not hasattr(named, "nlevels"):  # a pandas Index names its levels
+        return list(named.names)
+    if isinstance(named, str) or not isinstance(named, Iterable):
+        raise InputError(f"expected names or sequences, not {type(named).__name__}")
+    items = list(named)
+    if all(np.isscalar(item) or isinstance(item, tuple) for item in items):
+        return [str(item) for item in items]
+    return Sequences(items).names
+
+
+def square_and_names(matrix: Any) -> tuple[Any, list[str] | None]:
+    """The values of a matrix that has one set of labels for its rows and columns, if it has any."""
+    if hasattr(matrix, "ids") and hasattr(type(matrix), "redundant_form"):  # scikit-bio
+        return matrix.redundant_form(), [str(name) for name in matrix.ids]
+    if not (is_frame(matrix) and hasattr(matrix, "index")):
+        return matrix, None
+    rows, columns = own_labels(matrix.index), own_labels(matrix.columns)
+    if rows and columns and rows != columns and len(rows) == len(columns):
+        if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
+            places = {name: place for place, name in enumerate(columns)}
+            return matrix.iloc[:, [places[name] for name in rows]], rows
+        warn("the rows and the columns have different labels; they were taken to be in one order")
+    return matrix, rows or columns
+
+
+def as_table(matrix: ArrayLike, shape: tuple[int, int]) -> NDArray[Any]:
+    values = np.asarray(matrix)
+    if shape[0] == shape[1] and values.shape == (shape[0] * (shape[0] - 1) // 2,):
+        from scipy.spatial.distance import squareform
+
+        return squareform(values)
+    if values.shape != shape:
+        raise InputError(
+            f"{shape[0]} x {shape[1]} names were given for a matrix of shape {values.shape}"
+        )
+    return values
+
+
+def to_pandas(matrix: ArrayLike, queries: Names, targets: Names = None) -> Any:
+    """A matrix as a frame, labelled by the sequences that it was computed from, or by names.
+
+    A condensed matrix is made square, with 0 on its diagonal.
+    """
+    rows = names_in(queries)
+    columns = rows if targets is None else names_in(targets)
+    return pandas().DataFrame(as_table(matrix, (len(rows), len(columns))), rows, columns)
+
+
+def to_skbio(distances: ArrayLike, sequences: Names) -> Any:
+    """Square or condensed distances as scikit-bio's `DistanceMatrix`, with the sequences' names."""
+    names = names_in(sequences)
+    values = as_table(distances, (len(names), len(names)))
+    if len(set(names)) < len(names):
+        raise InputError("scikit-bio needs every name to be different")
+    if values.diagonal().any() or not np.array_equal(values, values.T):
+        raise InputError("a DistanceMatrix is symmetric with 0 on its diagonal, and this is not")
+    return import_optional("skbio", "scikit-bio").DistanceMatrix(values, names)

@@ -1,0 +1,59 @@
+"""Clusters and splits as tables, FASTA and CD-HIT's .clstr."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from gpualign.arrays import Integers
+from gpualign.clustering.clusters import Clusters
+from gpualign.sequences import Sequences, headers_of
+from gpualign.text.fasta import fasta_record
+from gpualign.text.names import as_words
+from gpualign.text.tables import text_cell
+
+
+def _line(cells: Iterable[object], delimiter: str) -> str:
+    return delimiter.join(map(str, cells)) + "\n"
+
+
+def _sign(strand: int) -> str:
+    return "-" if strand < 0 else "+"
+
+
+def member_table(clusters: Clusters, delimiter: str, stranded: bool) -> Iterator[str]:
+    """A line for each sequence, in input order."""
+    names = [text_cell(name, delimiter) for name in clusters.names]
+    kept = 5 if stranded else 4
+    yield _line(("name", "cluster", "representative", "identity", "strand")[:kept], delimiter)
+    for k, label in enumerate(clusters.labels.tolist()):
+        leader = names[clusters.representatives[label]]
+        identity = f"{100 * (1 - clusters.distances[k]):.4f}"
+        yield _line(
+            (names[k], label, leader, identity, _sign(clusters.strands[k]))[:kept], delimiter
+        )
+
+
+def clstr(clusters: Clusters, lengths: Integers, is_nucleic: bool) -> Iterator[str]:
+    names = as_words(clusters.names)
+    unit = "nt" if is_nucleic else "aa"
+    by_cluster = np.argsort(clusters.labels, kind="stable")
+    for label, members in enumerate(np.split(by_cluster, np.cumsum(clusters.sizes)[:-1])):
+        yield f">Cluster {label}\n"
+        for number, k in enumerate(members.tolist()):
+            strand = f"{_sign(clusters.strands[k])}/" if is_nucleic else ""
+            mark = f"at {strand}{100 * (1 - clusters.distances[k]):.2f}%"
+            if k == clusters.representatives[label]:
+                mark = "*"
+            yield f"{number}\t{lengths[k]}{unit}, >{names[k]}... {mark}\n"
+
+
+def part_table(names: list[str], parts: list[str], delimiter: str) -> Iterator[str]:
+    yield _line(("name", "part"), delimiter)
+    for cells in zip(names, parts, strict=True):
+        yield _line((text_cell(cell, delimiter) for cell in cells), delimiter)
+
+
+def records_at(sequences: Sequences, positions: Integers) -> Iterator[str]:
+    """As FASTA, with whole headers."""
+    headers = headers_of(sequences)
+    return (fasta_record(headers[k], sequences[k]) for k in positions.tolist())
