@@ -72,7 +72,8 @@ def _reach(job: Job, scores: Floats) -> Reach:
     traced = scores[queries, targets]
     slope = spans.sum() / traced.sum()
     variance = max(_LEAST_VARIANCE, np.mean((spans - slope * traced) ** 2))
-    return Reach(float(slope), 0.0, float(variance / traced.mean()), 0.0)
+    spread = float(variance / traced.mean())
+    return Reach(float(slope), 0.0, spread, 0.0, spread, 0.0)
 
 
 def _fitted(tails: list[_Tails], rough: Chance) -> Chance | None:

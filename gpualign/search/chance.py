@@ -27,29 +27,30 @@ class KarlinAltschul(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """The residues that a chance alignment spans: mean and variance are linear in its score."""
+    """The residues that a chance alignment spans in each sequence. All is linear in its score."""
 
     mean_slope: float
     mean_intercept: float
     variance_slope: float
     variance_intercept: float
+    covariance_slope: float
+    covariance_intercept: float
 
 
 class Chance(NamedTuple):
     statistics: KarlinAltschul
     reach: Reach
 
-    def _variance(self, scores: Floats) -> Floats:
-        reach = self.reach
-        least = 2 * reach.variance_slope / self.statistics.lambda_
-        return np.maximum(reach.variance_slope * scores + reach.variance_intercept, least)
+    def _spread(self, scores: Floats, slope: float, intercept: float) -> Floats:
+        return np.maximum(slope * scores + intercept, 2 * slope / self.statistics.lambda_)
 
     def _room(self, scores: Floats, lengths: Integers) -> tuple[Floats, Floats]:
         """The residues that are left over on average, and the chance that the alignment fits."""
         from scipy.special import ndtr
 
-        spare = lengths - (self.reach.mean_slope * scores + self.reach.mean_intercept)
-        deviation = np.sqrt(self._variance(scores))
+        reach = self.reach
+        spare = lengths - (reach.mean_slope * scores + reach.mean_intercept)
+        deviation = np.sqrt(self._spread(scores, reach.variance_slope, reach.variance_intercept))
         fits = ndtr(spare / deviation)
         density = np.exp(-((spare / deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
         return spare * fits + deviation * density, fits
@@ -70,7 +71,10 @@ class Chance(NamedTuple):
             target_fits[some] = (fits * copies).sum(axis=1)
         room, fits = self._room(levels[level_of], query_lengths)
         # An alignment that is long in one sequence is long in the other.
-        covariance = self._variance(levels[level_of])
+        reach = self.reach
+        covariance = self._spread(
+            levels[level_of], reach.covariance_slope, reach.covariance_intercept
+        )
         return room * target_room[level_of] + covariance * fits * target_fits[level_of]
 
     def bit_scores(self, scores: Floats) -> Floats:

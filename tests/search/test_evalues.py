@@ -48,8 +48,7 @@ def test_e_values_are_corrected_for_length_as_in_blastp(
     shared = ours.keys() & theirs.keys()
     assert len(shared) >= 5
     for hit in shared:
-        # blastp prints its parameters to three digits, and a hit of 1e-39 magnifies the last.
-        assert ours[hit] == pytest.approx(theirs[hit], rel=0.12, abs=0)
+        assert ours[hit] == pytest.approx(theirs[hit], rel=0.03, abs=0)
 
 
 def test_the_fit_comes_close_to_the_published_values(globins):
