@@ -73,6 +73,7 @@ class Scheme:
 
     @property
     def symmetric(self) -> bool:
+        """Whether query and target can be exchanged."""
         return self.mode != "glocal" and np.array_equal(self.matrix.values, self.matrix.values.T)
 
     @property
@@ -93,10 +94,12 @@ class Scheme:
         return table
 
     def table(self, letters: str) -> NDArray[np.float64]:
+        """The scores of these letters against each other."""
         index = list(letters.encode())
         return self.by_byte[np.ix_(index, index)]
 
     def unscaled(self, scores: NDArray[np.int64]) -> NDArray[np.int64] | NDArray[np.float64]:
+        """Whole multiples of 1 / scale, as scores."""
         return scores if self.scale == 1 else scores / self.scale
 
     def __getstate__(self) -> dict[str, Any]:
