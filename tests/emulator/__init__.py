@@ -39,7 +39,7 @@ def install():
     # So it does the number of devices, in its pool and in each thread.
     outer, driver.machine = driver.machine, Machine((80,) * _MOST_GPUS)
     cupy.get_default_memory_pool().used_bytes()
-    cupy.cuda.get_current_stream()
+    cupy.cuda.Stream.null.use()
     driver.machine = outer
     return cupy
 
