@@ -55,14 +55,16 @@ def _groups(
 
 def common_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
     counts = ~np.isin(np.arange(len(problem.scoring.table)), problem.scoring.missing)
-    parts = []
+    chosen = np.empty((3, int((len(tile.queries) - tile.first).sum())), np.int64)
+    count = 0
+    rule = RULES.index(floors.rule)
     for lanes, top, group in _groups(problem, tile, bits.COMMON_BITS, counts):
-        chosen = np.empty((3, int(group.needed.sum())), np.int64)
         of_targets = _in_lanes(floors.targets[lanes], _OUT_OF_REACH)
-        rule = RULES.index(floors.rule)
-        count = bits.sweep_common(group, of_targets, floors.queries[top:], rule, chosen)
-        parts.append(chosen[:, :count] + [[lanes.start], [top], [0]])
-    return Chosen(*np.concatenate(parts, axis=1))
+        origin = lanes.start, top
+        count = bits.sweep_common(
+            group, of_targets, floors.queries[top:], rule, chosen, count, origin
+        )
+    return Chosen(*chosen[:, :count])
 
 
 def edit_scores(problem: Problem, tile: Tile) -> Integers:

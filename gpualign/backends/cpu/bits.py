@@ -74,10 +74,17 @@ def _widest_band(group: Group, rows: int, floors: Any) -> tuple[int, int]:
 
 @compiled
 def sweep_common(
-    group: Group, target_floors: Any, query_floors: Integers, rule: int, chosen: Integers
+    group: Group,
+    target_floors: Any,
+    query_floors: Integers,
+    rule: int,
+    chosen: Integers,
+    count: int,
+    origin: tuple[int, int],
 ) -> int:
     """List the lane, query and LCS of each pair that reaches its floor, and count them.
 
+    `chosen` already has `count` pairs, and `origin` is the group's first lane and query.
     This is Hyyrö's method (2004): a bit is 0 where the row's LCS grows. A subsequence of `floor`
     letters lies in the band of as many paired columns, so matches outside it are left out.
     """
@@ -87,7 +94,6 @@ def sweep_common(
     ones = v.splat(edge, (1 << COMMON_BITS) - 1)
     floors, states = v.registers(edge, VECTORS), v.registers(edge, VECTORS)
     commons = np.empty(VECTORS * lanes, np.int32)
-    count = 0
 
     for query in range(len(group.starts)):
         start, rows = group.starts[query], group.rows[query]
@@ -128,9 +134,10 @@ def sweep_common(
                 reached = v.as_bits(v.at_least(v.load(commons, k), v.load(floors, k)))
                 for lane in range(k * lanes, min((k + 1) * lanes, group.needed[query])):
                     if reached >> (lane - k * lanes) & 1:
-                        chosen[0, count] = lane
-                        chosen[1, count] = query
-                        chosen[2, count] = commons[lane]
+                        place = np.uint64(count)
+                        chosen[0, place] = origin[0] + lane
+                        chosen[1, place] = origin[1] + query
+                        chosen[2, place] = commons[np.uint64(lane)]
                         count += 1
     return count
 
