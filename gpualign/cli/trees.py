@@ -20,12 +20,14 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
-from gpualign.cli.session import Aligning, ReadingFiles, say
+from gpualign.cli.session import Aligning, ReadingFiles, Session, say
 from gpualign.cli.tables import FILES, write_outputs
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure
+from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment
 from gpualign.msa.distances import supported_tree
 from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
+from gpualign.msa.guide import require_room_for_distances
 from gpualign.msa.progressive import multiple_align
 from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.readers.distance_files import read_distances_or_sequences
@@ -55,6 +57,13 @@ def _read_tree(path: str) -> Tree:
         return Tree.from_newick("\n".join(lines))
     except InputError as error:
         raise InputError(f"{label}: {error}") from error
+
+
+def _read_existing(session: Session, path: str, file: str) -> MultipleAlignment:
+    if path == "-" and "-" in (file, *session.also):
+        raise InputError("standard input can be only one of the two inputs")
+    # The options that say how to read are for the new sequences, whose format is often another.
+    return read_alignment(path, whole_headers=session.reading.whole_headers)
 
 
 def tree(
@@ -117,14 +126,20 @@ def msa(
     alphabet: Annotated[str, Option(help="auto, protein or nucleic.", metavar="NAME")] = "auto",
     matrix: Annotated[
         str | None,
-        Option(help="One matrix throughout. Default: chosen by divergence.", metavar="NAME"),
+        Option(help="Default: PFASUM60, or NUC.4.4.", metavar="NAME"),
     ] = None,
     guide_tree: Annotated[
         str | None, Option(help="Align along this Newick tree.", metavar="FILE")
     ] = None,
     refine: Annotated[
-        int, Option(help="Rounds of realigning the halves of the tree.", metavar="N")
+        int, Option(help="Rounds of aligning again, guided by the last.", metavar="N")
     ] = 1,
+    add_to: Annotated[
+        str | None, Option(help="Add to this alignment, keeping its columns.", metavar="FILE")
+    ] = None,
+    aligned: Annotated[
+        bool, Option("--aligned", help="With --add-to: keep the input's columns too.")
+    ] = False,
     both_strands: Annotated[
         bool, Option("--both-strands", help="Turn round sequences that lie on the other strand.")
     ] = False,
@@ -141,32 +156,41 @@ def msa(
     tables = FILES.outputs([save_distances], None, dpi) if save_distances else []
     if guide_tree and save_distances:
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
+    if aligned and add_to is None:
+        raise InputError("--aligned joins two alignments, so it needs --add-to")
     guide = _read_tree(guide_tree) if guide_tree else None
-    (sequences,) = read_inputs(session, file)
-    warn_if_lone(sequences)
+    sides = read_inputs(session, file, aligned=aligned)
+    existing = None
+    if add_to is None:
+        warn_if_lone(sides[0])
+    else:
+        existing = _read_existing(session, add_to, file)
+    if tables:
+        require_room_for_distances(len(sides[0]) + len(existing or ()))
+    where = session.where_to_compute()
     alignment = multiple_align(
-        sequences,
+        MultipleAlignment(sides[0], sides[0].names) if aligned else sides[0],
+        add_to=existing,
         matrix=matrix,
         alphabet=alphabet,
         guide_tree=guide,
         refine=refine,
         both_strands=both_strands,
         progress=session.progress,
-        **session.where_to_compute(),
+        **where,
     )
     if turned := [alignment.names[k] for k in np.flatnonzero(alignment.strands < 0)]:
         say(f"turned round: {', '.join(turned)}")
     if alignment.tree is not None:
         _write_tree(trees, alignment.tree)
-    write_outputs(
-        tables,
-        alignment.distances,
-        Labels(alignment.names, alignment.names, "distance", 6, True, True),
-    )
     for one in outputs:
         if one.format in MSA_FORMATS:
             one.write([alignment.format(one.format)])
             write_name_map(one, alignment.names)
         else:
             one.draw(plots.alignment(alignment))
+    if tables:
+        distances = distances_on(alignment, where.get("client"), session.progress)
+        labels = Labels(alignment.names, alignment.names, "distance", 6, True, True)
+        write_outputs(tables, distances, labels)
     session.note(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

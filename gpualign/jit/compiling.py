@@ -3,6 +3,7 @@
 import logging
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,16 @@ from gpualign.version import __version__
 
 _log = logging.getLogger("gpualign")
 
-# Numba's cache watches only the file of the cached function, not the helpers compiled into it.
-_HELPERS = Path(__file__).with_name("vectors.py")
-_STAMP = f"{zlib.crc32(__version__.encode() + _HELPERS.read_bytes()):08x}"
+_JIT = Path(__file__).parent
+
+
+@cache
+def _stamp(is_msa: bool) -> str:
+    """Numba's cache watches only the file of the cached function, not what is compiled into it."""
+    files = [_JIT / "vectors.py"]
+    if is_msa:
+        files = [_JIT / "floats.py", *sorted((_JIT.parent / "msa" / "kernels").glob("*.py"))]
+    return f"{zlib.crc32(__version__.encode() + b''.join(map(Path.read_bytes, files))):08x}"
 
 
 class _FirstCompilation(event.Listener):
@@ -37,13 +45,17 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Decorate a kernel that Python calls."""
     if function is None:
         return lambda function: compiled(function, **options)
-    function.__qualname__ += f"_{_STAMP}"
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    function.__qualname__ += "_" + _stamp(function.__module__.startswith("gpualign.msa.kernels"))
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         _log.debug("no writable cache folder; set NUMBA_CACHE_DIR to keep compiled kernels")
         return numba.njit(**options)(function)
+
+
+# For a kernel that ends sooner than another thread could take over Python's lock.
+brief = compiled(nogil=False)
 
 
 def helper(function: Callable[..., Any]) -> Any:

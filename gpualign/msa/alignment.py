@@ -1,6 +1,7 @@
 """A multiple alignment as a value, and its sum-of-pairs score."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from gpualign.aligner import Aligner
 from gpualign.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.arrays import Codes
+from gpualign.engine.job import Job
+from gpualign.engine.progress import Progress
 from gpualign.errors import InputError
 from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
+from gpualign.msa.guide import score_distances
 from gpualign.readers.aligned_files import read_rows
 from gpualign.readers.options import Reading
 from gpualign.readers.several_files import Sources
@@ -45,19 +49,28 @@ def _mark(column: str, alphabet: str) -> str:
 class MultipleAlignment:
     """Equal-length `rows`, with "-" for gaps, and their `names`, in input order.
 
-    One made by `multiple_align` also has its guide `tree`, and the `distances` behind that tree.
-    `strands` is -1 for a row that it turned round, and otherwise 1.
+    One made by `multiple_align` also has its guide `tree`, and `distances` unless the tree was
+    given. `strands` is -1 for a row that it turned round, and otherwise 1.
     """
 
     tree: Tree | None = None
-    distances: NDArray[np.float64] | None = None
+    _unscored: Job | None = None
 
     def __init__(self, rows: Iterable[str], names: Iterable[str] | None = None) -> None:
-        self._grid = letter_grid(rows, "the alignment", gaps=True)
-        self.rows = [row.tobytes().decode() for row in self._grid]
-        self._ungapped = Sequences([row.replace("-", "") for row in self.rows], names)
-        self.names = self._ungapped.names
-        self.strands: NDArray[np.int64] = np.ones(len(self.rows), np.int64)
+        grid = letter_grid(rows, "the alignment", gaps=True)
+        self._hold(grid, Sequences([row.tobytes().replace(b"-", b"") for row in grid], names))
+
+    def _hold(self, grid: Codes, ungapped: Sequences) -> None:
+        self._grid = grid
+        self._ungapped = ungapped
+        self.rows = [row.tobytes().decode() for row in grid]
+        self.names = list(ungapped.names)
+        self.strands: NDArray[np.int64] = np.ones(len(grid), np.int64)
+
+    @cached_property
+    def distances(self) -> NDArray[np.float64] | None:
+        """From local scores. A large set's tree does without them, so they are computed here."""
+        return None if self._unscored is None else score_distances(self._unscored)
 
     @cached_property
     def _alphabet(self) -> str:
@@ -91,6 +104,29 @@ class MultipleAlignment:
 
     def __repr__(self) -> str:
         return f"<MultipleAlignment: {len(self)} rows, {self.length} columns>"
+
+
+def from_grid(grid: Codes, ungapped: Sequences) -> MultipleAlignment:
+    """For rows that are known to be clean."""
+    alignment = MultipleAlignment.__new__(MultipleAlignment)
+    alignment._hold(grid, ungapped)
+    return alignment
+
+
+def score_on_demand(alignment: MultipleAlignment, job: Job) -> None:
+    """By then a Dask client may be closed, so the job is kept without it."""
+    alignment._unscored = replace(job, hardware=replace(job.hardware, client=None), progress=None)
+
+
+def distances_on(alignment: MultipleAlignment, client: Any, progress: Progress | None) -> Any:
+    """As `alignment.distances`, with a Dask client if there is one."""
+    if (job := alignment._unscored) is None:
+        return alignment.distances
+    return score_distances(Job(job.comparison, replace(job.hardware, client=client), progress))
+
+
+def ungapped_of(alignment: MultipleAlignment) -> Sequences:
+    return alignment._ungapped
 
 
 def grid_of(alignment: MultipleAlignment) -> Codes:

@@ -1,53 +1,66 @@
 """The guide tree: which sequences to align first."""
 
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import replace
 
+import numpy as np
+
+from gpualign.arrays import Floats
+from gpualign.engine.job import Job
 from gpualign.errors import InputError
+from gpualign.machine import require_memory
+from gpualign.measures import Measure
+from gpualign.scheme import standard_scheme
 from gpualign.text.names import as_word, listed
 from gpualign.trees.tree import Tree, children_of
 
-# MAFFT's linkage: mostly the nearer of the two clusters, with this much of their mean.
-_SHARE_OF_MEAN = 0.1
+# Up to here the local scores take a fraction of a second, and guide better than rough distances.
+_MOST_SCORED_CELLS = 2 * 10**9
+_MOST_SCORED_SEQUENCES = 2000
+_BYTES_PER_PAIR = 16  # the scores and the distances
 
 
-def score_distances(scores: NDArray[np.float64]) -> NDArray[np.float64]:
+def affords_scores(job: Job) -> bool:
+    lengths = job.comparison.queries.lengths
+    cells = int(lengths.sum()) ** 2 // 2
+    return cells <= _MOST_SCORED_CELLS and len(lengths) <= _MOST_SCORED_SEQUENCES
+
+
+def with_standard_scheme(job: Job) -> Job:
+    """For all pairs' scores, even with the user's matrix, whose gap costs are unknown."""
+    scheme = standard_scheme(job.comparison.scheme.alphabet, "local")
+    return replace(job, comparison=replace(job.comparison, scheme=scheme))
+
+
+def require_room_for_distances(count: int) -> None:
+    require_memory(
+        _BYTES_PER_PAIR * count**2,
+        f"the matrix of distances between {count:,} sequences",
+        "the alignment itself needs none",
+    )
+
+
+def score_distances(job: Job) -> Floats:
     """1 minus each local score over the lesser of the two sequences' own."""
+    require_room_for_distances(len(job.comparison.queries))
+    scores = with_standard_scheme(job).matrix(Measure("scores"))
     own = scores.diagonal().clip(1e-9)
     distances = np.empty(scores.shape)
     for k, row in enumerate(scores):
-        distances[k] = (1 - (row + scores[:, k]) / 2 / np.minimum(own[k], own)).clip(0, 1)
+        distances[k] = (1 - row / np.minimum(own[k], own)).clip(0, 1)
     np.fill_diagonal(distances, 0)
     return distances
 
 
-def linkage_tree(distances: NDArray[np.float64], names: list[str]) -> Tree:
-    count = len(distances)
-    apart = distances.copy()
-    np.fill_diagonal(apart, np.inf)
-    # Row k of `apart` is for the cluster `nodes[k]`, whose `nearest` is `least` away.
-    nodes = np.arange(count)
-    nearest = apart.argmin(axis=1)
-    least = apart.min(axis=1)
-    parents = np.full(2 * count - 1, -1)
-    heights = np.zeros(2 * count - 1)
-    for node in range(count, 2 * count - 1):
-        i = int(least.argmin())
-        j = int(nearest[i])
-        parents[nodes[[i, j]]] = node
-        heights[node] = least[i] / 2
-        nodes[i] = node
-        nearer = np.minimum(apart[i], apart[j])
-        joined = _SHARE_OF_MEAN * (apart[i] + apart[j]) / 2 + (1 - _SHARE_OF_MEAN) * nearer
-        apart[i] = apart[:, i] = joined
-        apart[j] = apart[:, j] = least[j] = np.inf
-        # A join brings nothing nearer, so only those whose nearest has changed need a new look.
-        stale = np.flatnonzero(((nearest == i) | (nearest == j)) & (least < np.inf))
-        nearest[stale] = i
-        stale = stale[joined[stale] > least[stale]]
-        nearest[stale] = apart[stale].argmin(axis=1)
-        least[stale] = apart[stale].min(axis=1)
-    return Tree(names, parents, (heights[parents] - heights).clip(0))
+def computed_tree(job: Job) -> tuple[Tree, Floats | None]:
+    """With the scores' distances, if it took those."""
+    from gpualign.msa.kernels.linkage import link  # these start Numba
+    from gpualign.msa.spanning import spanning_tree, tree_of_joins
+
+    if not affords_scores(job):
+        return spanning_tree(with_standard_scheme(job)), None
+    distances = score_distances(job)
+    names = job.comparison.queries.names
+    return tree_of_joins(names, *link(distances.astype(np.float32))), distances
 
 
 def in_input_order(tree: Tree, names: list[str]) -> Tree:

@@ -8,43 +8,74 @@ import numpy as np
 
 from gpualign.aligner import Aligner, prepare
 from gpualign.alphabets import NUCLEIC
+from gpualign.arrays import Codes, Flags
 from gpualign.engine.job import Job
 from gpualign.engine.pitfalls import warn_of_strands
 from gpualign.engine.progress import ProgressOption
 from gpualign.errors import InputError, require_count
-from gpualign.machine import require_memory
-from gpualign.measures import Measure
-from gpualign.msa.alignment import MultipleAlignment
-from gpualign.msa.guide import in_input_order, linkage_tree, score_distances
+from gpualign.machine import usable_cores
+from gpualign.msa.alignment import (
+    MultipleAlignment,
+    from_grid,
+    grid_of,
+    score_on_demand,
+    ungapped_of,
+)
+from gpualign.msa.guide import computed_tree, in_input_order
+from gpualign.msa.masks import with_masked_gaps_settled
 from gpualign.msa.orienting import common_strands
+from gpualign.rows import GAP
 from gpualign.scheme import standard_scheme
-from gpualign.sequences import SequenceInput, as_sequences
-from gpualign.substitution.catalogue import load
+from gpualign.sequences import SequenceInput, Sequences, as_sequences, letters_of
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.trees.tree import Tree
 
-_MATRIX_FOR_CLOSE_PROTEINS = "PFASUM60"
-_BYTES_PER_PAIR = 24  # the scores, the distances and their working copy
+
+def _residues_in(alignment: MultipleAlignment) -> Flags:
+    """Which rows have a residue in each column that has any."""
+    is_residue = grid_of(alignment) != GAP
+    return is_residue[:, is_residue.any(axis=0)]
 
 
-def _with_standard_scheme(job: Job) -> Job:
-    """For all pairs' scores, even with the user's matrix, whose gap costs are unknown."""
+def _with_rows_of(alignment: MultipleAlignment, new: Sequences) -> Sequences:
+    return Sequences([*ungapped_of(alignment), *new], alignment.names + new.names)
+
+
+def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine: int) -> Codes:
+    """`kept` has up to two alignments, of the first rows and of the rest, as `_residues_in`."""
+    from gpualign.msa.adding import add_alignment, add_sequences  # these start Numba
+    from gpualign.msa.model import model_for
+    from gpualign.msa.passes import align_along
+    from gpualign.msa.profiles import Rows
+
     comparison = job.comparison
-    count = len(comparison.queries)
-    require_memory(
-        _BYTES_PER_PAIR * count**2, f"the guide tree of {count:,} sequences", "give a guide tree"
-    )
-    scheme = standard_scheme(comparison.scheme.alphabet, "local")
-    return replace(job, comparison=replace(comparison, scheme=scheme))
+    threads = job.hardware.threads or usable_cores()
+    rows = Rows(comparison.pool, tree, model_for(comparison, has_own_matrix))
+    if kept:
+        columns = np.concatenate([np.nonzero(part)[1] for part in kept])
+        rows.columns[: len(columns)] = columns
+    has_old_residues = bool(kept) and kept[0].any()
+    if len(kept) == 2:
+        if has_old_residues:
+            add_alignment(rows, len(kept[0]))
+    elif has_old_residues:
+        add_sequences(rows, tree, len(kept[0]), threads, job.progress)
+    elif len(rows.columns):
+        align_along(rows, tree, refine, threads, job.progress)
+    grid = rows.grid(np.frombuffer(letters_of(comparison.queries), np.uint8))
+    if comparison.scheme.alphabet == NUCLEIC and not kept:
+        return with_masked_gaps_settled(grid, standard_scheme(NUCLEIC, "global"))
+    return grid
 
 
 def multiple_align(
-    sequences: SequenceInput,
+    sequences: "SequenceInput | MultipleAlignment",
     *,
     matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
     alphabet: str = "auto",
     guide_tree: Tree | None = None,
     refine: int = 1,
+    add_to: MultipleAlignment | None = None,
     both_strands: bool = False,
     device: str = "auto",
     threads: int | None = None,
@@ -53,18 +84,29 @@ def multiple_align(
 ) -> MultipleAlignment:
     """Align proteins or nucleic acids progressively; the rows keep the input's order.
 
-    `matrix` replaces the choice by divergence. `guide_tree` replaces the computed one, and must
-    name every sequence. `refine` is the number of rounds in which the tree's main branches are
-    aligned again. `both_strands` turns round the sequences that lie on the other strand than the
-    first. `device`, `threads` and `client` are as for `Aligner`, and serve the distances.
-    `progress` runs to its total once for the distances and once for the merges.
+    `matrix` replaces the tuned one. `guide_tree` replaces the computed one, and must name every
+    sequence. `refine` is the number of rounds that align everything again, guided by the last.
+    `add_to` is an alignment whose rows come first and whose columns stay together; so do those of
+    `sequences`, if that is a `MultipleAlignment` too. `both_strands` turns round the sequences that
+    lie on the other strand than the first. `device` and `client` are as for `Aligner`, and serve
+    the distances; `threads` serves the merges too. `progress` runs to its total once for each.
     """
-    from gpualign.msa.merging import align_along  # which starts Numba
-
-    sequences = as_sequences(sequences)
     require_count("refine", refine, least=0)
+    if add_to is not None and not isinstance(add_to, MultipleAlignment):
+        raise InputError(
+            f"add_to must be a MultipleAlignment, not {type(add_to).__name__}; see read_alignment"
+        )
+    kept = [] if add_to is None else [_residues_in(add_to)]
+    if isinstance(sequences, MultipleAlignment):
+        if kept:
+            kept.append(_residues_in(sequences))
+        sequences = Sequences(ungapped_of(sequences), sequences.names)
+    sequences = as_sequences(sequences)
     if not len(sequences):
         raise InputError("there are no sequences to align")
+    if add_to is not None:
+        sequences = _with_rows_of(add_to, sequences)
+
     aligner = Aligner(
         matrix, mode="local", alphabet=alphabet, device=device, threads=threads, client=client
     )
@@ -72,23 +114,24 @@ def multiple_align(
     warn_of_strands(job.comparison)
     strands = np.ones(len(sequences), np.int64)
     if both_strands:
-        strands = common_strands(_with_standard_scheme(job))
+        fixed = 1 if add_to is None else len(add_to)
+        strands = common_strands(job, fixed)
+        if len(kept) == 2:  # an alignment turns as a whole
+            strands[fixed:] = -1 if strands[fixed:].sum() < 0 else 1
+            kept[1] = kept[1][:, :: strands[-1]]
         job = replace(job, comparison=job.comparison.turned(strands))
-    scheme = job.comparison.scheme
 
-    distances = None
     if guide_tree is None:
-        distances = score_distances(_with_standard_scheme(job).matrix(Measure("scores")))
-        tree = linkage_tree(distances, sequences.names)
+        tree, distances = computed_tree(job)
     else:
-        tree = in_input_order(guide_tree, sequences.names)
-
-    close = scheme.matrix
-    if matrix is None and scheme.alphabet != NUCLEIC:
-        close = load(_MATRIX_FOR_CLOSE_PROTEINS)
-    grid = align_along(job.comparison, tree, close, refine, job.progress)
-    alignment = MultipleAlignment([row.tobytes().decode() for row in grid], sequences.names)
+        tree, distances = in_input_order(guide_tree, sequences.names), None
+    alignment = from_grid(
+        _grid(job, tree, kept, matrix is not None, refine), job.comparison.queries
+    )
     alignment.strands = strands
     alignment.tree = tree
-    alignment.distances = distances
+    if distances is not None:
+        alignment.distances = distances
+    elif guide_tree is None:
+        score_on_demand(alignment, job)
     return alignment

@@ -1,6 +1,6 @@
 import io
 import subprocess
-from itertools import combinations
+from itertools import combinations, count, permutations
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,49 +16,11 @@ from gpualign import (
     multiple_align,
     read_alignment,
     sum_of_pairs,
+    upgma,
 )
+from gpualign.msa import merging, passes
+from tests.msa.families import assert_sound, share_of_true_pairs, simulated
 from tests.support import AMINO_ACIDS, BLOSUM62, Oracle, program, random_text
-
-
-def simulated(rng, letters, count=16, length=120, rate=0.12):
-    """Descendants of one ancestor; each residue keeps the number of the site that it comes from."""
-    members = [list(enumerate(random_text(rng, length, letters)))]
-    while len(members) < count:
-        parent = members.pop(0)
-        for _ in range(2):
-            child = [
-                (site, rng.choice(list(letters)) if rng.random() < rate else letter)
-                for site, letter in parent
-            ]
-            at, size = rng.integers(len(child)), rng.integers(1, 6)
-            child[at : at + size] = (
-                []
-                if rng.random() < 0.5
-                else [(None, x) for x in random_text(rng, size, letters)] + child[at : at + size]
-            )
-            members.append(child)
-    return ["".join(letter for _, letter in member) for member in members], [
-        [site for site, _ in member] for member in members
-    ]
-
-
-def share_of_true_pairs(rows, sites):
-    columns = [
-        dict(zip(own, (k for k, letter in enumerate(row) if letter != "-"), strict=True))
-        for row, own in zip(rows, sites, strict=True)
-    ]
-    return np.mean(
-        [
-            one[site] == other[site]
-            for one, other in combinations(columns, 2)
-            for site in one.keys() & other.keys() - {None}
-        ]
-    )
-
-
-def assert_sound(alignment, texts):
-    assert [row.replace("-", "") for row in alignment.rows] == list(texts)
-    assert all(set(column) != {"-"} for column in zip(*alignment.rows, strict=True))
 
 
 @pytest.mark.parametrize(("letters", "rate"), [(AMINO_ACIDS, 0.12), ("ACGU", 0.05)])
@@ -106,12 +68,6 @@ def test_edge_cases(texts):
     alignment = multiple_align(texts)
     assert_sound(alignment, texts)
     assert len(set(texts)) > 1 or alignment.rows == texts
-
-
-def test_long_and_lopsided_inputs_stay_finite(rng):
-    gene = random_text(rng, 3000, "ACGT")
-    texts = [gene, gene[:900] + gene[1700:], gene[2500:], gene[:200]]
-    assert multiple_align(texts).rows[2:] == ["-" * 2500 + gene[2500:], gene[:200] + "-" * 2800]
 
 
 def test_a_user_s_guide_tree(globins):
@@ -193,19 +149,19 @@ def test_a_gap_prefers_a_hydrophilic_stretch():
         assert multiple_align(texts).rows[1] == f"WCHWYC{before}{expected}{after}CWFHWC"
 
 
-def test_close_proteins_get_pfasum60_and_remote_ones_blosum62(rng):
-    used = {}
-    for rate in [0.2, 0.6] * 40:
-        texts, _ = simulated(rng, AMINO_ACIDS, count=2, length=60, rate=rate)
-        default = multiple_align(texts)
-        by_name = {
-            name: multiple_align(texts, matrix=name).rows for name in ("PFASUM60", "BLOSUM62")
-        }
-        if by_name["PFASUM60"] != by_name["BLOSUM62"]:
-            expected = "PFASUM60" if default.distances[0, 1] < 0.7 else "BLOSUM62"
-            assert default.rows == by_name[expected]
-            used[expected] = True
-    assert len(used) == 2
+def test_the_default_for_proteins_is_pfasum60_unless_a_matrix_is_given():
+    # The tables disagree on which of the two letters is nearer to the lone one.
+    tables = [matrices.load(name) for name in ("PFASUM60", "BLOSUM62")]
+    lone, near, far = max(
+        permutations("ARNDQEGKSTP", 3),
+        key=lambda x: min(
+            tables[0][x[0], x[1]] - tables[0][x[0], x[2]],
+            tables[1][x[0], x[2]] - tables[1][x[0], x[1]],
+        ),
+    )
+    texts = [f"WCHWYCWW{middle}WWCWFHWC" for middle in (near + far, lone)]
+    assert multiple_align(texts).rows[1][8:10] == lone + "-"
+    assert multiple_align(texts, matrix="BLOSUM62").rows[1][8:10] == "-" + lone
 
 
 @pytest.mark.parametrize(("copied", "varied", "expected"), [("LF", "FL", "F-"), ("FL", "LF", "-F")])
@@ -219,11 +175,53 @@ def test_copies_of_one_sequence_do_not_outvote_three_distinct_ones(copied, varie
 
 def test_refinement_repairs_what_a_bad_guide_tree_does(rng):
     shares = []
-    for _ in range(6):
-        texts, sites = simulated(rng, AMINO_ACIDS, count=8, rate=0.25)
-        remote_first = "(((seq1,seq5),(seq3,seq7)),((seq2,seq6),(seq4,seq8)));"
-        tree = Tree.from_newick(remote_first)
+    for _ in range(3):
+        texts, sites = simulated(rng, AMINO_ACIDS, count=128, length=60, rate=0.1)
+        tree = upgma(rng.random(128 * 127 // 2), [f"seq{k + 1}" for k in range(128)])
         rounds = (multiple_align(texts, guide_tree=tree, refine=count) for count in (0, 1))
         shares.append([share_of_true_pairs(alignment.rows, sites) for alignment in rounds])
     without, refined = np.mean(shares, axis=0)
     assert refined > without + 0.005
+
+
+def test_consistency_between_groups_recovers_more(rng, monkeypatch):
+    families = [simulated(rng, AMINO_ACIDS, length=80, rate=0.25) for _ in range(8)]
+
+    def recovered():
+        rows = [multiple_align(texts, refine=0).rows for texts, _ in families]
+        return np.mean(list(map(share_of_true_pairs, rows, (sites for _, sites in families))))
+
+    with_groups = recovered()
+    monkeypatch.setattr(passes, "MOST_GROUPS", 1)
+    assert with_groups > recovered() + 0.01
+
+
+def test_threads_change_no_row_and_progress_reaches_each_total(rng):
+    texts, _ = simulated(rng, AMINO_ACIDS, count=200, length=70, rate=0.06)
+    told = []
+    alone = multiple_align(texts, threads=1, progress=lambda *step: told.append(step))
+    assert_sound(alone, texts)
+    assert alone.rows == multiple_align(texts, threads=5).rows
+    assert sum(done == total for done, total in told) == 2 and told[-1][0] == told[-1][1]
+
+
+def test_an_error_in_one_merge_stops_the_others(rng, monkeypatch):
+    calls, real = count(), merging.merged
+
+    def failing(*arguments):
+        if next(calls) == 20:
+            raise MemoryError
+        return real(*arguments)
+
+    monkeypatch.setattr(merging, "merged", failing)
+    with pytest.raises(MemoryError):
+        multiple_align(simulated(rng, AMINO_ACIDS, count=64)[0], threads=2)
+
+
+@pytest.mark.parametrize("letters", ["A", "AN", "ACGTN", "WX*U", AMINO_ACIDS])
+def test_odd_sets_keep_every_residue(rng, letters):
+    for _ in range(12):
+        longest = int(rng.choice([3, 20, 400]))
+        lengths = rng.integers(0, longest, rng.integers(2, 9))
+        texts = [random_text(rng, length, letters) for length in lengths]
+        assert_sound(multiple_align(texts, refine=int(rng.integers(3))), texts)

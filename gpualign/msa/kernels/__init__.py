@@ -1,0 +1,1 @@
+"""The compiled parts of aligning two profiles. Importing any of them starts Numba."""

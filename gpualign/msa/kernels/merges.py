@@ -1,0 +1,69 @@
+"""The steps that Python calls, each for two profiles."""
+
+from typing import NamedTuple
+
+from gpualign.arrays import Flags, Integers
+from gpualign.jit.compiling import compiled
+from gpualign.msa.kernels.band import Singles
+from gpualign.msa.kernels.best_path import best_path
+from gpualign.msa.kernels.factors import Costs, gap_factors, pair_odds
+from gpualign.msa.kernels.links import Links, add_agreement, joined_links, likely_pairs
+from gpualign.msa.kernels.posteriors import posteriors
+from gpualign.msa.kernels.tallies import Places, columns_of, joined_tally, weight_of
+from gpualign.paths import QUERY_ONLY, TARGET_ONLY
+
+# With this gain for each pair, columns that nothing speaks for or against are paired.
+_BONUS = 1e-3
+_LEAST_CHANCE = 0.04  # of a link
+
+
+class Model(NamedTuple):
+    """For each letter: its odds against each, how it favours gaps, and whether it is no guess."""
+
+    letter_odds: Singles
+    loops: Singles
+    is_sure: Flags
+    unknown: int  # the code of N or X, or -1
+    costs: Costs
+
+
+@compiled
+def pair_chances(one: Singles, other: Singles, model: Model, band: Integers) -> Singles:
+    """For each cell of the band, the chance that its two columns belong together."""
+    down = gap_factors(one, model.loops, model.unknown, model.costs)
+    across = gap_factors(other, model.loops, model.unknown, model.costs)
+    odds = pair_odds(one, other, down[0], across[0], model.letter_odds, band, model.costs)
+    return posteriors(odds, down, across, (one.shape[1], other.shape[1]), band)
+
+
+@compiled
+def links_between(
+    one: Singles, other: Singles, model: Model, band: Integers
+) -> tuple[Links, Links]:
+    """`other`'s links to `one` as a landmark, and the other way round, weighted by their owner."""
+    cells = pair_chances(one, other, model, band)
+    shape = one.shape[1], other.shape[1]
+    return likely_pairs(cells, shape, band, _LEAST_CHANCE, (weight_of(one), weight_of(other)))
+
+
+@compiled
+def merged(
+    one: Singles,
+    other: Singles,
+    links: tuple[Links, Links],
+    say: float,
+    model: Model,
+    band: Integers,
+) -> tuple[Places, Singles, Links]:
+    """The path with the most pairs expected to be right, and the profile and links along it.
+
+    Full agreement through one landmark counts `say` times as much as a sure pair.
+    """
+    cells = pair_chances(one, other, model, band)
+    weight, other_weight = weight_of(one), weight_of(other)
+    add_agreement(cells, band, links[0], links[1], say / (weight * other_weight))
+    runs = best_path(cells, (one.shape[1], other.shape[1]), band, _BONUS)
+    of_one, of_other = columns_of(runs, TARGET_ONLY), columns_of(runs, QUERY_ONLY)
+    least = _LEAST_CHANCE * (weight + other_weight)
+    joined = joined_links(links[0], links[1], of_one, of_other, least)
+    return runs, joined_tally(one, other, runs), joined

@@ -1,0 +1,95 @@
+"""A profile is a tally: for each column, the weight of the rows that have each letter there.
+
+Its last fields weigh the rows that have any residue there, those that begin or end there, and those
+in which a gap opens or closes there. A path is a list of runs, each `length * MOVES + move`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpualign.arrays import Codes, Floats, Integers
+from gpualign.jit.compiling import brief, compiled
+from gpualign.msa.kernels.band import Singles
+from gpualign.paths import QUERY_ONLY, TARGET_ONLY
+
+Places = NDArray[np.int32]
+PRESENT, BEGUN, ENDED, OPENED, CLOSED = range(-5, 0)
+EXTRA_FIELDS = 5
+MOVES = 4
+
+
+@brief
+def tally_rows(
+    codes: Codes, columns: Places, offsets: Integers, weights: Floats, letters: int, length: int
+) -> Singles:
+    """A row's residues start at `offsets[row]`, among `codes` and `columns`. None is empty."""
+    tally = np.zeros((letters + EXTRA_FIELDS, length), np.float32)
+    for row in range(len(weights)):
+        weight = weights[row]
+        previous = columns[offsets[row]] - 1
+        tally[BEGUN, previous + 1] += weight
+        for residue in range(offsets[row], offsets[row + 1]):
+            column = columns[residue]
+            tally[codes[residue], column] += weight
+            tally[PRESENT, column] += weight
+            if column > previous + 1:
+                tally[OPENED, previous + 1] += weight
+                tally[CLOSED, column - 1] += weight
+            previous = column
+        tally[ENDED, previous] += weight
+    return tally
+
+
+@brief
+def weight_of(tally: Singles) -> float:
+    """Of all its rows."""
+    weight = 0.0
+    for begun in tally[BEGUN]:
+        weight += begun
+    return weight
+
+
+@compiled
+def _length_of(runs: Places) -> int:
+    length = 0
+    for run in runs:
+        length += run // MOVES
+    return length
+
+
+@brief
+def columns_of(runs: Places, absent: int) -> Places:
+    """Where a side's columns stand along a path. It has none at the move `absent`."""
+    columns = np.empty(_length_of(runs), np.int32)
+    count = 0
+    at = 0
+    for run in runs:
+        if run % MOVES != absent:
+            for step in range(run // MOVES):
+                columns[count + step] = at + step
+            count += run // MOVES
+        at += run // MOVES
+    return columns[:count]
+
+
+@compiled
+def _spread(tally: Singles, columns: Places, joined: Singles) -> None:
+    for field in range(len(tally) + OPENED):
+        for old in range(len(columns)):
+            joined[field, np.uint64(columns[old])] += tally[field, old]
+    for old in range(1, len(columns)):
+        opened, closed = tally[OPENED, old], tally[CLOSED, old - 1]
+        if columns[old] > columns[old - 1] + 1:
+            # Between these two, every row that has a residue on one side now has a gap.
+            opened = tally[PRESENT, old - 1] - tally[ENDED, old - 1]
+            closed = tally[PRESENT, old] - tally[BEGUN, old]
+        joined[OPENED, columns[old - 1] + 1] += opened
+        joined[CLOSED, columns[old] - 1] += closed
+
+
+@compiled
+def joined_tally(one: Singles, other: Singles, runs: Places) -> Singles:
+    joined = np.zeros((len(one), _length_of(runs)), np.float32)
+    _spread(one, columns_of(runs, TARGET_ONLY), joined)
+    _spread(other, columns_of(runs, QUERY_ONLY), joined)
+    return joined

@@ -1,0 +1,42 @@
+"""The passes over a guide tree that make an alignment: a pilot, and then those that it guides."""
+
+import numpy as np
+
+from gpualign.engine.progress import Progress
+from gpualign.msa.joins import Joins
+from gpualign.msa.merging import Merger
+from gpualign.msa.profiles import Rows
+from gpualign.msa.workers import Workers
+from gpualign.trees.tree import Tree, leaf_order
+
+MOST_GROUPS = 24
+_MOST_PILOT_GROUPS = 16
+_MOST_PILOT_SEQUENCES = 500
+
+
+def _pilot(rows: Rows, tree: Tree) -> Merger:
+    """For sequences that are taken evenly from along the tree."""
+    order = np.array(leaf_order(tree))
+    order = order[rows.pool.lengths[order] > 0]
+    count = min(len(order), _MOST_PILOT_SEQUENCES)
+    is_kept = np.zeros(len(tree.names), bool)
+    is_kept[order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]] = True
+    joins = Joins(tree, is_kept)
+    return Merger(rows, joins, joins.root, _MOST_PILOT_GROUPS)
+
+
+def align_along(
+    rows: Rows, tree: Tree, refine: int, threads: int, progress: Progress | None
+) -> None:
+    """Set the rows' columns. At least one row has a residue."""
+    joins = Joins(tree, rows.pool.lengths > 0)
+    last = Merger(rows, joins, joins.root, MOST_GROUPS)
+    passes = [last]
+    if refine and joins.sizes[joins.root] > 2:
+        passes = [_pilot(rows, tree), *[last] * refine]
+    workers = Workers(threads, sum(merger.steps for merger in passes), progress)
+    profile = passes[0].run(None, workers)
+    for merger in passes[1:]:
+        profile = merger.run(profile, workers)
+    last.place(np.arange(profile.shape[1], dtype=np.int32))
+    workers.finish()
