@@ -164,23 +164,6 @@ def trees() -> Iterator[str]:
     )
 
 
-def large_alignment() -> Iterator[str]:
-    for kind, change in (("related", 0.4), ("unrelated", 1)):
-        setup = _RANDOM + (
-            f"letters = list({AMINO_ACIDS!r})\nancestor = rng.choice(letters, 306)\n"
-            "texts = [''.join(np.delete(np.where(rng.random(306) < "
-            f"{change}, rng.choice(letters, 306), ancestor), "
-            "rng.choice(306, 6, replace=False))) for _ in range(1000)]"
-        )
-        seconds, megabytes = in_new_process(
-            setup, "gpualign.multiple_align(texts, device='cpu', threads=1)"
-        )
-        yield (
-            f"multiple alignment of 1,000 {kind} proteins of 300 residues, one "
-            f"thread: {seconds:.1f} s, {megabytes:.0f} MB"
-        )
-
-
 if __name__ == "__main__":
     run_parts(
         "features",
@@ -192,5 +175,4 @@ if __name__ == "__main__":
         reading,
         building_matrices,
         trees,
-        large_alignment,
     )
