@@ -9,6 +9,7 @@ from importlib import import_module
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 IN_COMMAND = ContextVar("in_command", default=False)
 
@@ -73,6 +74,15 @@ def require_count(what: str, value: object, least: int = 1) -> None:
 def require_number(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
+
+
+def require_percent(name: str, value: Any, least: float = 0) -> None:
+    """A value between 0 and `least` is refused as a share out of 1."""
+    require_number(name, value)
+    if 0 < value < least:
+        raise InputError(f"{name} is a percentage: for {value:g} type {100 * value:g}")
+    if not 0 <= value <= 100:
+        raise InputError(f"{name} is a percentage from 0 to 100, not {value:g}")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -42,6 +42,11 @@ def square_and_names(matrix: Any) -> tuple[Any, list[str] | None]:
     return matrix, rows or columns
 
 
+def side_of_condensed(size: int) -> int:
+    """The n nearest to having `n * (n - 1) / 2` pairs."""
+    return round((1 + (1 + 8 * size) ** 0.5) / 2)
+
+
 def as_table(matrix: ArrayLike, shape: tuple[int, int]) -> NDArray[Any]:
     values = np.asarray(matrix)
     if shape[0] == shape[1] and values.shape == (shape[0] * (shape[0] - 1) // 2,):

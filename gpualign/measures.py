@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpualign.arrays import Flags, Floats
 from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, saturation
-from gpualign.errors import InputError, require_choice, require_number, warn
+from gpualign.errors import InputError, require_choice, require_number, require_percent, warn
 from gpualign.pairs import Pairs
 from gpualign.scheme import Scheme
 
@@ -33,12 +33,10 @@ class _Unnamed(str):
 DEFAULT_DENOMINATOR: str = _Unnamed("shortest")
 
 
-def require_percentage(name: str, value: float | None) -> None:
+def check_threshold(name: str, value: float | None) -> None:
     if value is None:
         return
-    require_number(name, value)
-    if not 0 <= value <= 100:
-        raise InputError(f"{name} is a percentage from 0 to 100, not {value:g}")
+    require_percent(name, value)
     if 0 < value < 1:
         warn(f"{name} is a percentage, so {value:g} keeps nearly every pair")
 
@@ -54,7 +52,7 @@ class Measure:
     min_coverage: float | None = None
 
     def __post_init__(self) -> None:
-        require_percentage("min_coverage", self.min_coverage)
+        check_threshold("min_coverage", self.min_coverage)
         if self.min_coverage and self.values == "differences":
             raise InputError(
                 "a least coverage applies to identities and distances, not to counts of differences"
@@ -126,7 +124,7 @@ class Threshold:
         for name, value in vars(self).items():
             if value is not None:
                 require_number(name, value)
-        require_percentage("min_identity", self.min_identity)
+        check_threshold("min_identity", self.min_identity)
 
     @property
     def is_set(self) -> bool:

@@ -97,3 +97,7 @@ def best_of_each(pairs: Pairs, top: int | None) -> Pairs:
     if top is None:
         return pairs
     return take(pairs, places_of(pairs) < top)
+
+
+def strand_sign(strand: int) -> str:
+    return "-" if strand < 0 else "+"

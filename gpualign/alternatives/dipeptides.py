@@ -11,6 +11,7 @@ import numpy as np
 
 from gpualign.alignment import Alignment
 from gpualign.arrays import Codes, Floats, Integers
+from gpualign.engine.comparison import LARGEST_EXACT_SCORE
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError
 from gpualign.jit.compiling import compiled, helper
@@ -19,7 +20,6 @@ from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.substitution.dipeptides import DipeptideMatrix
 
 _START = 3  # in place of a state: the alignment begins here
-_LARGEST_EXACT_SCORE = 2**50
 _NEVER = -(2**62)  # no path's score can make up for this, or make it overflow
 _CELLS_PER_CALL = 20_000_000  # short calls let Ctrl-C in
 
@@ -131,7 +131,7 @@ def _whole_scores(pair: SinglePair, matrix: DipeptideMatrix) -> _Scores:
     single = scheme.table(letters)
     scale = math.lcm(matrix.scale, scheme.scale)
     largest = np.abs(matrix.values).max() + np.abs(single).max() + scheme.gap_open
-    if largest * scale * (len(pair.query) + len(pair.target)) >= _LARGEST_EXACT_SCORE:
+    if largest * scale * (len(pair.query) + len(pair.target)) >= LARGEST_EXACT_SCORE:
         raise InputError("the scores or penalties are too large to add up exactly")
     return _Scores(
         single=np.rint(single * scale).astype(np.int64),

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpualign.alignment import Alignment
-from gpualign.arrays import Codes, Integers
+from gpualign.arrays import Codes, Integers, divide_up
 from gpualign.backends.gotoh import (
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
@@ -48,11 +48,18 @@ def _fill_slab(
             forbidden, down = cells[i, j] & _FORBIDDEN, frontier[1, j]
             matched = -1 if forbidden else corner + row[target[j]]
             best = max(matched, down, right, 0)
-            source = FROM_ABOVE if best == down else FROM_DIAGONAL if best == matched else FROM_LEFT
+            if best == 0:
+                source = STARTS_HERE
+            elif best == down:
+                source = FROM_ABOVE
+            elif best == matched:
+                source = FROM_DIAGONAL
+            else:
+                source = FROM_LEFT
             opened = best - gap_open
             cells[i, j] = (
                 forbidden
-                | (source if best else STARTS_HERE)
+                | source
                 | EXTENDS_DOWN * (down - gap_extend >= opened)
                 | EXTENDS_RIGHT * (right - gap_extend > opened)
             )
@@ -67,7 +74,7 @@ def local_alignments(pair: SinglePair, count: int) -> list[Alignment]:
     require_count("count", count)
     problem = pair.comparison.problem(identities=True)
     query, target = pair.query, pair.target
-    slabs = -(-len(query) // _SLAB)
+    slabs = divide_up(len(query), _SLAB)
     require_memory(
         (len(query) + 16 * (slabs + 1)) * len(target),
         f"the {len(query):,} x {len(target):,} matrix for alternative local alignments",

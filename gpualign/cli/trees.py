@@ -159,17 +159,17 @@ def msa(
     if aligned and add_to is None:
         raise InputError("--aligned joins two alignments, so it needs --add-to")
     guide = _read_tree(guide_tree) if guide_tree else None
-    sides = read_inputs(session, file, aligned=aligned)
+    (sequences,) = read_inputs(session, file, aligned=aligned)
     existing = None
     if add_to is None:
-        warn_if_lone(sides[0])
+        warn_if_lone(sequences)
     else:
         existing = _read_existing(session, add_to, file)
     if tables:
-        require_room_for_distances(len(sides[0]) + len(existing or ()))
+        require_room_for_distances(len(sequences) + len(existing or ()))
     where = session.where_to_compute()
     alignment = multiple_align(
-        MultipleAlignment(sides[0], sides[0].names) if aligned else sides[0],
+        MultipleAlignment(sequences, sequences.names) if aligned else sequences,
         add_to=existing,
         matrix=matrix,
         alphabet=alphabet,
@@ -191,6 +191,6 @@ def msa(
             one.draw(plots.alignment(alignment))
     if tables:
         distances = distances_on(alignment, where.get("client"), session.progress)
-        labels = Labels(alignment.names, alignment.names, "distance", 6, True, True)
+        labels = Labels.of((alignment.names,) * 2, "distances", 1, all_vs_all=True, symmetric=True)
         write_outputs(tables, distances, labels)
     session.note(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")

@@ -1,10 +1,12 @@
 """Connected components of the pairs within a distance, found without keeping those pairs."""
 
+import math
+
 import numpy as np
 
 from gpualign.arrays import Integers
 from gpualign.engine.rounds import Rounds
-from gpualign.errors import InputError, require_number
+from gpualign.errors import require_percent
 from gpualign.pairs import Pairs
 
 _LINKS_AT_ONCE = 1 << 20
@@ -12,11 +14,7 @@ _LINKS_AT_ONCE = 1 << 20
 
 def distance_for(name: str, identity: float) -> float:
     """The distance of a threshold in percent."""
-    require_number(name, identity)
-    if 0 < identity <= 1:
-        raise InputError(f"{name} is a percentage: for {identity:g} type {100 * identity:g}")
-    if not 0 <= identity <= 100:
-        raise InputError(f"{name} is a percentage from 0 to 100, not {identity:g}")
+    require_percent(name, identity, least=math.nextafter(1, 2))  # 1 too is likelier meant as all
     return 1 - identity / 100
 
 

@@ -14,7 +14,7 @@ from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 
 # Past this, a score scaled up in floating point may miss its whole number.
-_LARGEST_EXACT_SCORE = 2**50
+LARGEST_EXACT_SCORE = 2**50
 _MOST_PADDING = 1024  # residues; more than any kernel adds to a pair
 
 
@@ -86,7 +86,7 @@ class Comparison:
         table = np.rint(scheme.table(self.letters) * scheme.scale)
         gap_open = round(scheme.gap_open * scheme.scale)
         gap_extend = round(scheme.gap_extend * scheme.scale)
-        if max(np.abs(table).max(), gap_open) >= _LARGEST_EXACT_SCORE:
+        if max(np.abs(table).max(), gap_open) >= LARGEST_EXACT_SCORE:
             raise InputError("the scores or penalties are too large to add up exactly in 64 bits")
         missing = tuple(np.flatnonzero(self.residues.missing).tolist())
         return Scoring.for_mode(table.astype(np.int64), gap_open, gap_extend, scheme.mode, missing)

@@ -25,7 +25,7 @@ from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
 from gpualign.engine.traced import Traced
 from gpualign.errors import InputError, as_option, require_choice
 from gpualign.machine import require_memory
-from gpualign.measures import Bounds, Measure, Threshold, require_percentage, warn_of_saturation
+from gpualign.measures import Bounds, Measure, Threshold, check_threshold, warn_of_saturation
 from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.paths import Paths
 
@@ -41,7 +41,7 @@ class AlignOptions(NamedTuple):
 
     def check(self, mode: str) -> None:
         require_choice("tie rule", self.ties, TIE_RULES)
-        require_percentage("min_coverage", self.min_coverage)
+        check_threshold("min_coverage", self.min_coverage)
         warn_of_idle_coverage(mode, self.min_coverage)
         if self.overhangs and mode == "local":
             raise InputError(

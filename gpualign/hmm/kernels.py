@@ -13,6 +13,8 @@ from gpualign.arrays import Codes, Floats
 from gpualign.jit.compiling import compiled, helper
 from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
+_NEGLIGIBLE = 37  # nats, since 1 + exp(-37) is 1 in double precision
+
 
 class Model(NamedTuple):
     """Logarithms of the emission odds and of the transitions."""
@@ -29,7 +31,7 @@ class Model(NamedTuple):
 @helper
 def _sum(a: float, b: float) -> float:
     high, low = max(a, b), min(a, b)
-    return high if not low > high - 37 else high + math.log(1 + math.exp(low - high))
+    return high if not low > high - _NEGLIGIBLE else high + math.log(1 + math.exp(low - high))
 
 
 @compiled

@@ -20,9 +20,9 @@ _JIT = Path(__file__).parent
 @cache
 def _stamp(is_msa: bool) -> str:
     """Numba's cache watches only the file of the cached function, not what is compiled into it."""
-    files = [_JIT / "vectors.py"]
+    files = sorted(_JIT.glob("*.py"))
     if is_msa:
-        files = [_JIT / "floats.py", *sorted((_JIT.parent / "msa" / "kernels").glob("*.py"))]
+        files += sorted((_JIT.parent / "msa" / "kernels").glob("*.py"))
     return f"{zlib.crc32(__version__.encode() + b''.join(map(Path.read_bytes, files))):08x}"
 
 

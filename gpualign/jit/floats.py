@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from gpualign.jit.emitting import call, lanewise, shuffle
+
 LANES = 16
+BITS_PER_NAT = 1 / math.log(2)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _MANTISSA_BITS = 23
@@ -47,9 +49,7 @@ class _FloatsModel(models.PrimitiveModel):
 
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
-    return builder.call(function, arguments)
+    return call(builder, f"llvm.{name}.v{LANES}f32", _FLOATS, list(arguments))
 
 
 def _all(value: float) -> Any:
@@ -58,10 +58,6 @@ def _all(value: float) -> Any:
 
 def _integers(value: int) -> Any:
     return _INTEGERS([value] * LANES)
-
-
-def _shuffle(builder: Any, x: Any, y: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(x, y, _INTEGERS(order))
 
 
 def _larger(builder: Any, x: Any, y: Any) -> Any:
@@ -111,13 +107,6 @@ def _unary(emit: Callable[[Any, Any], Any]) -> Any:
     return intrinsic(operation)
 
 
-def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    def operation(_: Any, x: Any, y: Any) -> Any:
-        return x(x, x), lambda context, builder, signature, args: emit(builder, *args)
-
-    return intrinsic(operation)
-
-
 def _ternary(emit: Callable[[Any, Any, Any, Any], Any]) -> Any:
     def operation(_: Any, x: Any, y: Any, z: Any) -> Any:
         return x(x, x, x), lambda context, builder, signature, args: emit(builder, *args)
@@ -126,11 +115,11 @@ def _ternary(emit: Callable[[Any, Any, Any, Any], Any]) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    lanewise = _binary(lambda builder, x, y: getattr(builder, instruction)(x, y))
+    operation = lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y))
 
     @overload(symbol, jit_options={"forceinline": True})
     def for_vectors(x, y):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return (lambda x, y: lanewise(x, y)) if x == y == _VECTOR else None
+        return (lambda x, y: operation(x, y)) if x == y == _VECTOR else None
 
 
 _define(operator.add, "fadd")
@@ -138,15 +127,15 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
-larger = _binary(_larger)
-smaller = _binary(_smaller)
+larger = lanewise(_larger)
+smaller = lanewise(_smaller)
 floor = _unary(lambda builder, x: _call(builder, "floor", x))
 exponent = _unary(_exponent)  # the floor of log2, for numbers above 0
 two_to = _unary(_two_to)  # for whole numbers; it gives 0 under 2^-126, and at most 2^126
 exp2 = _unary(_exp2)
 log2 = _unary(_log2)
-turned = _unary(lambda builder, x: _shuffle(builder, x, x, list(range(LANES))[::-1]))
-last_in_all = _unary(lambda builder, x: _shuffle(builder, x, x, [LANES - 1] * LANES))
+turned = _unary(lambda builder, x: shuffle(builder, x, x, list(range(LANES))[::-1]))
+last_in_all = _unary(lambda builder, x: shuffle(builder, x, x, [LANES - 1] * LANES))
 times_plus = _ternary(lambda builder, x, y, z: _call(builder, "fmuladd", x, y, z))
 # The second where the first is above 0, and otherwise the third.
 if_positive = _ternary(
@@ -158,14 +147,14 @@ if_positive = _ternary(
 def shifted(_: Any, before: Any, x: Any, steps: Any) -> Any:
     """Every lane of `x` moved up by `steps`, and the last lanes of `before` moved in."""
     order = [LANES - steps.literal_value + lane for lane in range(LANES)]
-    return x(x, x, steps), lambda c, builder, s, args: _shuffle(builder, args[0], args[1], order)
+    return x(x, x, steps), lambda c, builder, s, args: shuffle(builder, args[0], args[1], order)
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         one = builder.insert_element(_FLOATS(None), args[0], ir.IntType(32)(0))
-        return _shuffle(builder, one, one, [0] * LANES)
+        return shuffle(builder, one, one, [0] * LANES)
 
     return _VECTOR(types.float32), emit
 
@@ -200,6 +189,3 @@ def any_above(_: Any, x: Any, y: Any) -> Any:
         return builder.icmp_unsigned("!=", lanes, ir.IntType(LANES)(0))
 
     return types.boolean(x, x), emit
-
-
-BITS_PER_NAT = 1 / math.log(2)

@@ -4,7 +4,6 @@ LLVM lowers the same operations to AVX-512, AVX2, SSE2 or NEON. A vector takes i
 from an array or from another vector, so one kernel serves every integer width.
 """
 
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +13,8 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike, NDArray
+
+from gpualign.jit.emitting import call, lanewise, shuffle
 
 Vector: TypeAlias = Any
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -85,28 +86,12 @@ def _address(context: Any, builder: Any, kind: Any, args: Any, element: Any) -> 
     return builder.gep(builder.bitcast(base, element.as_pointer()), [index], inbounds=True)
 
 
-def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
 def _resized(builder: Any, scalar: Any, bits: int) -> Any:
     return builder.trunc(scalar, ir.IntType(bits)) if bits < 64 else scalar
 
 
-def _shuffle(builder: Any, x: Any, y: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(x, y, ir.VectorType(_I32, len(order))(order))
-
-
 def _larger(builder: Any, x: Any, y: Any) -> Any:
     return builder.select(builder.icmp_signed(">", x, y), x, y)
-
-
-def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    def operation(_: Any, x: Any, y: Any) -> Any:
-        return x(x, x), lambda context, builder, signature, args: emit(builder, *args)
-
-    return intrinsic(operation)
 
 
 def _comparison(operator: str) -> Any:
@@ -119,19 +104,19 @@ def _comparison(operator: str) -> Any:
 
 def _minus_or_zero(builder: Any, x: Any, y: Any) -> Any:
     name = f"llvm.usub.sat.v{x.type.count}i{x.type.element.width}"
-    return _call(builder, name, x.type, [x, y])
+    return call(builder, name, x.type, [x, y])
 
 
-plus = _lanewise(lambda builder, x, y: builder.add(x, y))
-minus = _lanewise(lambda builder, x, y: builder.sub(x, y))
-minus_or_zero = _lanewise(_minus_or_zero)  # for operands that are not negative
-larger = _lanewise(_larger)
-bit_and = _lanewise(lambda builder, x, y: builder.and_(x, y))
-bit_or = _lanewise(lambda builder, x, y: builder.or_(x, y))
-bit_xor = _lanewise(lambda builder, x, y: builder.xor(x, y))
-without_bits = _lanewise(lambda builder, x, y: builder.and_(x, builder.not_(y)))
-shifted_left = _lanewise(lambda builder, x, y: builder.shl(x, y))
-shifted_right = _lanewise(lambda builder, x, y: builder.lshr(x, y))
+plus = lanewise(lambda builder, x, y: builder.add(x, y))
+minus = lanewise(lambda builder, x, y: builder.sub(x, y))
+minus_or_zero = lanewise(_minus_or_zero)  # for operands that are not negative
+larger = lanewise(_larger)
+bit_and = lanewise(lambda builder, x, y: builder.and_(x, y))
+bit_or = lanewise(lambda builder, x, y: builder.or_(x, y))
+bit_xor = lanewise(lambda builder, x, y: builder.xor(x, y))
+without_bits = lanewise(lambda builder, x, y: builder.and_(x, builder.not_(y)))
+shifted_left = lanewise(lambda builder, x, y: builder.shl(x, y))
+shifted_right = lanewise(lambda builder, x, y: builder.lshr(x, y))
 equal, above, at_least = _comparison("=="), _comparison(">"), _comparison(">=")
 
 
@@ -153,7 +138,7 @@ def splat(_: Any, like: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         scalar = _resized(builder, args[1], vector.bits)
         one = builder.insert_element(vector.llvm(None), scalar, _I32(0))
-        return _shuffle(builder, one, one, [0] * vector.lanes)
+        return shuffle(builder, one, one, [0] * vector.lanes)
 
     return vector(like, types.int64), emit
 
@@ -202,7 +187,7 @@ def prefetch(_: Any, source: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         slot = _address(context, builder, source, args, _vector_of(source).llvm)
         pointer = builder.bitcast(slot, cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, _I32(0), _I32(2), _I32(1)])
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, _I32(0), _I32(2), _I32(1)])
 
     return types.void(source, types.int64), emit
 
@@ -217,7 +202,7 @@ def widened(_: Any, x: Any, like: Any) -> Any:
 def shifted_in(_: Any, x: Any, filler: Any) -> Any:
     """Every lane moved up by one, with lane 0 taken from `filler`."""
     order = [x.lanes, *range(x.lanes - 1)]
-    return x(x, x), lambda context, builder, signature, args: _shuffle(
+    return x(x, x), lambda context, builder, signature, args: shuffle(
         builder, args[0], args[1], order
     )
 
@@ -226,19 +211,19 @@ def shifted_in(_: Any, x: Any, filler: Any) -> Any:
 def shifted_across(_: Any, before: Any, x: Any) -> Any:
     """Every lane of `x` moved up by one, with lane 0 taken from the last of `before`."""
     order = list(range(x.lanes - 1, 2 * x.lanes - 1))
-    return x(x, x), lambda c, builder, s, args: _shuffle(builder, args[0], args[1], order)
+    return x(x, x), lambda c, builder, s, args: shuffle(builder, args[0], args[1], order)
 
 
 @intrinsic
 def last_in_all(_: Any, x: Any) -> Any:
     order = [x.lanes - 1] * x.lanes
-    return x(x), lambda c, builder, s, args: _shuffle(builder, args[0], args[0], order)
+    return x(x), lambda c, builder, s, args: shuffle(builder, args[0], args[0], order)
 
 
 @intrinsic
 def count_bits(_: Any, x: Any) -> Any:
     name = f"llvm.ctpop.v{x.lanes}i{x.bits}"
-    return x(x), lambda context, builder, signature, args: _call(builder, name, x.llvm, list(args))
+    return x(x), lambda context, builder, signature, args: call(builder, name, x.llvm, list(args))
 
 
 @intrinsic
@@ -249,7 +234,7 @@ def running_largest(_: Any, x: Any) -> Any:
         value, distance = args[0], 1
         while distance < x.lanes:
             order = [lane - distance if lane >= distance else lane for lane in range(x.lanes)]
-            value = _larger(builder, value, _shuffle(builder, value, value, order))
+            value = _larger(builder, value, shuffle(builder, value, value, order))
             distance *= 2
         return value
 
@@ -260,7 +245,7 @@ def running_largest(_: Any, x: Any) -> Any:
 def largest_lane(_: Any, x: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         name = f"llvm.vector.reduce.smax.v{x.lanes}i{x.bits}"
-        largest = _call(builder, name, ir.IntType(x.bits), [args[0]])
+        largest = call(builder, name, ir.IntType(x.bits), [args[0]])
         return builder.sext(largest, _I64) if x.bits < 64 else largest
 
     return types.int64(x), emit

@@ -17,7 +17,7 @@ from gpualign.alphabets import (
     looks_nucleic,
 )
 from gpualign.arrays import Codes, Floats, Integers
-from gpualign.errors import InputError, require_count, warn
+from gpualign.errors import InputError, require_count, require_percent, warn
 from gpualign.machine import require_memory
 from gpualign.rows import GAP, letter_grid
 from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
@@ -131,13 +131,6 @@ class BlosumCounts:
         return log_odds_matrix(self.letters, joint, self.marginals, per_nat, 0, name)
 
 
-def _require_percentage(what: str, value: Any) -> None:
-    if isinstance(value, str | bool) or not 0 <= value <= 100:
-        raise InputError(f"{what} is a percentage from 0 to 100, not {value!r}")
-    if 0 < value < 1:
-        raise InputError(f"{what} is a percentage: for {value:g} type {100 * value:g}")
-
-
 def _single_linkage(linked: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Each row's cluster, as its first member. On a small block SciPy's set-up costs far more."""
     clusters = linked.argmax(axis=1)
@@ -226,7 +219,7 @@ def counts_of_grids(
 ) -> BlosumCounts:
     for what, value in [("identity", identity), *(("the interval", end) for end in interval or ())]:
         if value is not None:
-            _require_percentage(what, value)
+            require_percent(what, value, least=1)
     if interval is not None and (len(interval) != 2 or interval[0] > interval[1]):
         raise InputError(f"the interval must be (least, most) percent identity, not {interval}")
     if not pseudocount >= 0:

@@ -8,7 +8,7 @@ from gpualign.arrays import Integers
 from gpualign.machine import require_memory
 from gpualign.msa.kernels.anchors import anchor_corners
 from gpualign.msa.kernels.band import PLACE, Singles, band_through
-from gpualign.msa.kernels.merges import Model
+from gpualign.msa.kernels.merges import ProfileModel
 
 _MOST_UNANCHORED_CELLS = 1 << 16
 _MARGIN = 32  # columns on each side of an anchor
@@ -23,7 +23,7 @@ def _whole(rows: int, columns: int) -> Integers:
     return band_through(np.array([[0, 0], [rows, columns]]), 0, rows + columns)
 
 
-def band_for(one: Singles, other: Singles, model: Model) -> Integers:
+def band_for(one: Singles, other: Singles, model: ProfileModel) -> Integers:
     rows, columns = one.shape[1], other.shape[1]
     if rows * columns <= _MOST_UNANCHORED_CELLS:
         return _whole(rows, columns)

@@ -9,7 +9,7 @@ from gpualign.arrays import Integers, offsets_of
 from gpualign.msa.bands import band_for
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.links import LINK, Links, renumber
-from gpualign.msa.kernels.merges import Model, links_between
+from gpualign.msa.kernels.merges import ProfileModel, links_between
 from gpualign.msa.kernels.tallies import BEGUN, ENDED, PRESENT, weight_of
 from gpualign.msa.workers import Workers
 
@@ -27,7 +27,7 @@ def as_landmark(profile: Singles) -> tuple[Singles, Integers]:
 
 
 def link_groups(
-    profiles: list[Singles], first_landmark: int, model: Model, workers: Workers
+    profiles: list[Singles], first_landmark: int, model: ProfileModel, workers: Workers
 ) -> list[list[Links]]:
     """Each group's links to each group. Their columns are numbered from `first_landmark` on."""
     thin, kept = zip(*map(as_landmark, profiles), strict=True)

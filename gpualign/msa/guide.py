@@ -11,7 +11,7 @@ from gpualign.machine import require_memory
 from gpualign.measures import Measure
 from gpualign.scheme import standard_scheme
 from gpualign.text.names import as_word, listed
-from gpualign.trees.tree import Tree, children_of
+from gpualign.trees.tree import Tree, children_of, tree_of_joins
 
 # Up to here the local scores take a fraction of a second, and guide better than rough distances.
 _MOST_SCORED_CELLS = 2 * 10**9
@@ -54,7 +54,7 @@ def score_distances(job: Job) -> Floats:
 def computed_tree(job: Job) -> tuple[Tree, Floats | None]:
     """With the scores' distances, if it took those."""
     from gpualign.msa.kernels.linkage import link  # these start Numba
-    from gpualign.msa.spanning import spanning_tree, tree_of_joins
+    from gpualign.msa.spanning import spanning_tree
 
     if not affords_scores(job):
         return spanning_tree(with_standard_scheme(job)), None

@@ -7,17 +7,17 @@ import numpy as np
 from gpualign.alphabets import NUCLEIC, PROTEIN, ambiguous_letters
 from gpualign.arrays import Flags, Floats
 from gpualign.engine.comparison import Comparison
-from gpualign.msa.kernels.factors import Costs
-from gpualign.msa.kernels.merges import Model
+from gpualign.msa.kernels.factors import Tuning
+from gpualign.msa.kernels.merges import ProfileModel
 from gpualign.sequences import RESIDUES
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background, statistics_on
 from gpualign.substitution.matrix import SubstitutionMatrix, scores_for
 
 # docs/trees-and-msa.md says what these were tuned on.
-_COSTS = {
-    PROTEIN: Costs(open=4.2, extend=0.25, overhang=0.03, pairing=0.3, loop=2.1, sharpness=1.05),
-    NUCLEIC: Costs(open=4.2, extend=0.25, overhang=0.0, pairing=0.0, loop=0.0, sharpness=1.0),
+_TUNING = {
+    PROTEIN: Tuning(open=4.2, extend=0.25, overhang=0.03, pairing=0.3, loop=2.1, sharpness=1.05),
+    NUCLEIC: Tuning(open=4.2, extend=0.25, overhang=0.0, pairing=0.0, loop=0.0, sharpness=1.0),
 }
 _LETTERS = RESIDUES.decode()
 _PROTEIN_MATRIX = "PFASUM60"
@@ -46,7 +46,7 @@ def _tuned_protein_odds() -> Floats:
     return (1 - _SHARE_UNCHANGED) * _odds(matrix, PROTEIN, _LETTERS) + _SHARE_UNCHANGED * unchanged
 
 
-def model_for(comparison: Comparison, has_own_matrix: bool) -> Model:
+def profile_model(comparison: Comparison, has_own_matrix: bool) -> ProfileModel:
     letters, alphabet = comparison.letters, comparison.scheme.alphabet
     if alphabet == PROTEIN and not has_own_matrix:
         places = [_LETTERS.index(letter) for letter in letters]
@@ -57,12 +57,12 @@ def model_for(comparison: Comparison, has_own_matrix: bool) -> Model:
     is_unknown = np.array([letter == _UNKNOWN[alphabet] for letter in letters])
     odds[is_unknown] = odds[:, is_unknown] = 1
     loops = {letter: value for group, value in _LOOPS.items() for letter in group}
-    return Model(
+    return ProfileModel(
         letter_odds=odds.astype(np.float32),
         loops=np.array([loops.get(letter, 0) for letter in letters], np.float32),
         is_sure=sure_letters(comparison),
         unknown=letters.find(_UNKNOWN[alphabet]),
-        costs=_COSTS[alphabet],
+        tuning=_TUNING[alphabet],
     )
 
 

@@ -1,7 +1,7 @@
 """Rough distances for sets that are too large for all their scores. Each is a task for a tile."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +18,8 @@ from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.words import NO_WORD, shared_words, words_of
 from gpualign.msa.model import sure_letters
 
-# Words serve from this typical length on, and wherever a sequence is too long for the LCS kernels.
-_WORDS_FROM = {PROTEIN: 3000, NUCLEIC: 500}
-_LONGEST_FOR_COMMON_LETTERS = 1 << 16
+_WORDS_FROM = {PROTEIN: 3000, NUCLEIC: 500}  # the typical length
+_MOST_LETTERS_COMPARED = 1 << 13  # of an outlier; every device's LCS kernel takes so many
 _EQUALLY_LIKELY_LETTERS = {PROTEIN: 16, NUCLEIC: 4}
 _SHARE_BY_CHANCE = 0.01  # of the words of unrelated sequences
 _LETTERS_PER_WORD_KEPT = 16
@@ -103,7 +102,8 @@ class SharedWords:
 def rough_measure(comparison: Comparison) -> CommonLetters | SharedWords:
     lengths = comparison.queries.lengths
     typical = max(1, int(np.median(lengths)))
-    is_long = typical >= _WORDS_FROM[comparison.scheme.alphabet]
-    if is_long or lengths.max() > _LONGEST_FOR_COMMON_LETTERS:
+    if typical >= _WORDS_FROM[comparison.scheme.alphabet]:
         return SharedWords.of(comparison, typical)
-    return CommonLetters(comparison.problem(identities=False))
+    problem = comparison.problem(identities=False)
+    pool = replace(problem.pool, lengths=lengths.clip(max=_MOST_LETTERS_COMPARED))
+    return CommonLetters(replace(problem, pool=pool))

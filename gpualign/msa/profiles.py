@@ -6,7 +6,7 @@ from gpualign.arrays import Codes, Floats, Integers, offsets_of, runs
 from gpualign.backends.problem import Pool
 from gpualign.machine import require_memory
 from gpualign.msa.kernels.band import Singles
-from gpualign.msa.kernels.merges import Model
+from gpualign.msa.kernels.merges import ProfileModel
 from gpualign.msa.kernels.tallies import Places, tally_rows
 from gpualign.rows import GAP
 from gpualign.trees.tree import Tree
@@ -17,7 +17,7 @@ _LEAST_WEIGHT = 0.01  # of the mean, so that a duplicate still counts
 class Rows:
     """`columns` is where each residue of the pool stands, once its row is placed."""
 
-    def __init__(self, pool: Pool, tree: Tree, model: Model) -> None:
+    def __init__(self, pool: Pool, tree: Tree, model: ProfileModel) -> None:
         self.pool = pool
         self.model = model
         weights = tree.weights()

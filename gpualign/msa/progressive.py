@@ -44,13 +44,13 @@ def _with_rows_of(alignment: MultipleAlignment, new: Sequences) -> Sequences:
 def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine: int) -> Codes:
     """`kept` has up to two alignments, of the first rows and of the rest, as `_residues_in`."""
     from gpualign.msa.adding import add_alignment, add_sequences  # these start Numba
-    from gpualign.msa.model import model_for
+    from gpualign.msa.model import profile_model
     from gpualign.msa.passes import align_along
     from gpualign.msa.profiles import Rows
 
     comparison = job.comparison
     threads = job.hardware.threads or usable_cores()
-    rows = Rows(comparison.pool, tree, model_for(comparison, has_own_matrix))
+    rows = Rows(comparison.pool, tree, profile_model(comparison, has_own_matrix))
     if kept:
         columns = np.concatenate([np.nonzero(part)[1] for part in kept])
         rows.columns[: len(columns)] = columns

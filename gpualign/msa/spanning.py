@@ -13,21 +13,13 @@ from gpualign.engine.plan import Plan, PlannedTile
 from gpualign.engine.progress import ProgressCounter
 from gpualign.msa.kernels.linkage import edges_of, hopeful_edges, lightest_forest
 from gpualign.msa.nearness import CommonLetters, SharedWords, rough_measure
-from gpualign.trees.tree import Tree, leaf_order
+from gpualign.trees.tree import Tree, leaf_order, tree_of_joins
 
 # Beyond this many sequences, each meets only the seeds and those in its block.
 _MOST_FOR_ALL_PAIRS = 5000
 _SEEDS = 1500
 _BLOCK = 2500
 _EDGES_AT_ONCE = 1 << 19
-
-
-def tree_of_joins(names: list[str], children: Integers, distances: Floats) -> Tree:
-    count = len(names)
-    parents = np.full(2 * count - 1, -1)
-    parents[children] = np.arange(count, 2 * count - 1)[:, None]
-    heights = np.append(np.zeros(count), distances / 2)
-    return Tree(names, parents, (heights[parents] - heights).clip(0))
 
 
 @dataclass(frozen=True)

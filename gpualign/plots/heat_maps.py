@@ -7,11 +7,12 @@ import numpy as np
 from gpualign.arrays import Floats, Integers, divide_up
 from gpualign.containers import is_frame, own_labels
 from gpualign.errors import InputError, require_choice
-from gpualign.labelled import Names, as_table, names_in, square_and_names
+from gpualign.labelled import Names, as_table, names_in, side_of_condensed, square_and_names
 from gpualign.measures import VALUES, Measure
 from gpualign.plots.canvas import beside, label, picture
 from gpualign.plots.cells import add_colour_bar, write_values
 from gpualign.readers.zarr_store import StoredMatrix
+from gpualign.text.names import default_names
 from gpualign.writers.results import Labels, bands
 
 _MOST_DRAWN = 4000
@@ -244,11 +245,11 @@ def _labelled(matrix: Any, queries: Names, targets: Names, kind: str) -> tuple[A
     if values.ndim == 1:
         if kind not in _FAR_IS_HIGH:
             raise InputError("a condensed matrix lacks the diagonal, so give the square one")
-        values = as_table(values, (round((1 + (1 + 8 * values.size) ** 0.5) / 2),) * 2)
+        values = as_table(values, (side_of_condensed(values.size),) * 2)
     if values.ndim != 2 or not values.size or values.dtype.kind not in "fiu":
         raise InputError("the matrix must be a table of numbers")
     rows, columns = (
-        [f"seq{k + 1}" for k in range(size)] if named is None else names_in(named)
+        default_names(size) if named is None else names_in(named)
         for named, size in zip((queries, targets), values.shape, strict=True)
     )
     all_vs_all = targets is None and values.shape[0] == values.shape[1]

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from gpualign.errors import InputError, warn
 from gpualign.machine import require_memory
 from gpualign.readers.formats import mega_parts, mega_setting
+from gpualign.text.names import STRICT_PHYLIP_NAME, default_names
 from gpualign.text.source import decoded, read_lines
-from gpualign.text.tables import cell_text, cells_of, find_delimiter, number_in
+from gpualign.text.tables import cell_text, cells_of, find_delimiter, number_in, numbers_of
 
 LONG_TITLES = ["query", "target"]
 PIM_ROW = r"\s*\d+: +(\S+)((?:\s+\S+)+)\s*"
-_STRICT_NAME = 10
 
 Rows = list[tuple[int, list[str]]]  # each with the index of its line
 
@@ -35,7 +35,7 @@ def name_map_path(path: str | Path) -> Path:
 
 
 def numbered(values: NDArray[np.float64]) -> Distances:
-    return Distances(values, [f"seq{k + 1}" for k in range(len(values))])
+    return Distances(values, default_names(len(values)))
 
 
 def are_numbers(cells: list[str]) -> bool:
@@ -50,12 +50,7 @@ def _row(label: str, index: int, cells: list[str], expected: int) -> NDArray[np.
     with suppress(ValueError):
         if np.isfinite(plain := np.array(cells, dtype=float)).all():
             return plain
-    values = [number_in(cell) for cell in cells]
-    if None in values:
-        raise InputError(
-            f"{label}: line {index + 1}: {cells[values.index(None)][:30]!r} is not a number"
-        )
-    return np.array(values, dtype=float)
+    return np.array(numbers_of(label, index + 1, cells))
 
 
 def _square(count: int, label: str) -> NDArray[np.float64]:
@@ -107,7 +102,9 @@ def _filled(label: str, rows: Rows) -> NDArray[np.float64]:
 def _phylip_row(line: str, is_strict: bool) -> tuple[str, list[str]]:
     name, *cells = line.split()
     if is_strict or (cells and number_in(cells[0]) is None):
-        return line[:_STRICT_NAME].strip(), line[_STRICT_NAME:].split()  # a name with blanks in it
+        return line[:STRICT_PHYLIP_NAME].strip(), line[
+            STRICT_PHYLIP_NAME:
+        ].split()  # a name with blanks in it
     return name, cells
 
 

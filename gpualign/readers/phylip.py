@@ -7,9 +7,9 @@ from gpualign.errors import InputError, as_option, warn
 from gpualign.readers.formats import filled_dittos
 from gpualign.readers.records import Lines, Records
 from gpualign.sequences import BLANKS
+from gpualign.text.names import STRICT_PHYLIP_NAME
 
 HEADER = rb"[ \t]*\d{1,9}[ \t]+\d{1,9}[ \tIiSs]*"
-_STRICT_NAME = 10
 
 Rows = list[tuple[bytes, Lines]]
 
@@ -24,7 +24,9 @@ def _rows(lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool
     lengths: list[int] = []
     for k, (number, text) in enumerate(lines):
         if (k < rows) if interleaved else (not lengths or lengths[-1] >= columns):
-            cut = _STRICT_NAME if strict else text.index(text.split()[0]) + len(text.split()[0])
+            cut = (
+                STRICT_PHYLIP_NAME if strict else text.index(text.split()[0]) + len(text.split()[0])
+            )
             found.append((text[:cut], []))
             lengths.append(0)
             text = b" " * cut + text[cut:]

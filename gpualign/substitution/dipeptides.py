@@ -10,16 +10,22 @@ from numpy.typing import ArrayLike
 
 from gpualign.errors import InputError
 from gpualign.substitution.catalogue import load
-from gpualign.substitution.matrix import SubstitutionMatrix, common_scale, core_letters, scores_for
+from gpualign.substitution.matrix import (
+    SubstitutionMatrix,
+    common_scale,
+    core_letters,
+    score_table,
+    scores_for,
+)
 from gpualign.substitution.matrix_files import (
     Row,
     is_dipeptide_header,
     letter_table,
-    numbers_of,
     read_rows,
 )
 from gpualign.text.output import whole_file
 from gpualign.text.source import Source
+from gpualign.text.tables import numbers_of
 
 
 def _dipeptides_of(letters: str) -> list[str]:
@@ -52,16 +58,7 @@ class DipeptideMatrix:
         self.name = name
         if values is None:
             values = sums_of(scores_for(self.single, self.letters)).round(9)
-        try:
-            self.values = np.array(values, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"matrix {name} is not a table of numbers: {error}") from error
-        size = len(self.dipeptides)
-        if self.values.shape != (size, size):
-            raise InputError(f"matrix {name} has {size} dipeptides but shape {self.values.shape}")
-        if not np.isfinite(self.values).all():
-            raise InputError(f"matrix {name} holds a score that is not a finite number")
-        self.values.flags.writeable = False
+        self.values = score_table(values, name, len(self.dipeptides), "dipeptides")
 
     @cached_property
     def scale(self) -> int:

@@ -36,6 +36,20 @@ def rounded(values: ArrayLike) -> NDArray[np.float64]:
     return np.copysign(np.floor(np.abs(values) + 0.5), values) + 0.0
 
 
+def score_table(values: ArrayLike, name: str, size: int, labels: str) -> NDArray[np.float64]:
+    """A checked, read-only copy, with a row and a column for each of `size` labels."""
+    try:
+        table = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"matrix {name} is not a table of numbers: {error}") from error
+    if not size or table.shape != (size, size):
+        raise InputError(f"matrix {name} has {size} {labels} but shape {table.shape}")
+    if not np.isfinite(table).all():
+        raise InputError(f"matrix {name} holds a score that is not a finite number")
+    table.flags.writeable = False
+    return table
+
+
 class SubstitutionMatrix:
     """Scores for pairs of letters: `matrix["F", "Y"]`. The query's letter picks the row.
 
@@ -54,18 +68,9 @@ class SubstitutionMatrix:
     ) -> None:
         self.letters = "".join(letters).upper()
         self.name = name
-        try:
-            self.values = np.array(values, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"matrix {name} is not a table of numbers: {error}") from error
-        size = len(self.letters)
-        if not size or self.values.shape != (size, size):
-            raise InputError(f"matrix {name} has {size} letters but shape {self.values.shape}")
+        self.values = score_table(values, name, len(self.letters), "letters")
         if repeated := [letter for letter in self.letters if self.letters.count(letter) > 1]:
             raise InputError(f"matrix {name} has the letter {repeated[0]!r} twice")
-        if not np.isfinite(self.values).all():
-            raise InputError(f"matrix {name} holds a score that is not a finite number")
-        self.values.flags.writeable = False
         self.frequencies = None if frequencies is None else np.array(frequencies, dtype=float)
         own = set(self.letters.replace("U", "T")) - {"*", "-"}
         self.alphabet = NUCLEIC if set(BASES) <= own <= set(BASES_OF_CODE) else PROTEIN

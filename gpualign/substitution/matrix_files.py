@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gpualign.errors import InputError, spelled_for_caller
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.text.source import Source, read_lines
-from gpualign.text.tables import cells_of, find_delimiter, number_in
+from gpualign.text.tables import cells_of, find_delimiter, number_in, numbers_of
 
 _MOST_BYTES = 4 << 20
 Row = tuple[int, list[str]]
@@ -56,15 +56,6 @@ def _is_data(cells: list[str]) -> bool:
     return any(numbers) if _is_letter(cells[0]) else all(numbers[:2])
 
 
-def numbers_of(label: str, line: int, cells: list[str]) -> list[float]:
-    values = [number_in(cell) for cell in cells]
-    if None in values:
-        raise InputError(
-            f"{label}: line {line}: {cells[values.index(None)][:30]!r} is not a number"
-        )
-    return [value for value in values if value is not None]
-
-
 def is_dipeptide_header(cells: list[str]) -> bool:
     """A corner cell may come first."""
     return len(cells) >= 4 and all(len(cell) == 2 and cell.isalpha() for cell in cells[1:])
@@ -103,7 +94,11 @@ def letter_table(label: str, rows: list[Row]) -> LetterTable:
     extra = 0 if lower or upper else min(max(0, len(numbers[0]) - size), max(0, len(words) - 1))
     values = np.zeros((size, extra + size))
     for k, ((line, _), row) in enumerate(zip(body, numbers, strict=True)):
-        span = slice(0, k + 1) if lower else slice(k, size) if upper else slice(0, extra + size)
+        span = slice(0, extra + size)
+        if lower:
+            span = slice(0, k + 1)
+        elif upper:
+            span = slice(k, size)
         if len(row) != span.stop - span.start:
             raise InputError(
                 f"{label}: line {line} has {len(row)} numbers where {span.stop - span.start} belong"

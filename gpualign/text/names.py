@@ -4,6 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+STRICT_PHYLIP_NAME = 10  # characters
+
+
+def default_names(count: int) -> list[str]:
+    return [f"seq{k + 1}" for k in range(count)]
+
 
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
@@ -35,13 +41,13 @@ def as_words(names: list[str]) -> list[str]:
 
 def strict_phylip_names(names: list[str]) -> list[str]:
     """Distinct names of at most ten ASCII characters, none of which PHYLIP forbids."""
-    cut = [re.sub(r"[^!-~]|[()\[\]:;,']", "_", name)[:10] or "_" for name in names]
+    cut = [re.sub(r"[^!-~]|[()\[\]:;,']", "_", name)[:STRICT_PHYLIP_NAME] or "_" for name in names]
     taken, seen, short, serial = set(cut), set(), [], 0
     for name in cut:
         if name in seen:
             while name in taken:
                 serial += 1
-                name = f"{name[: 9 - len(str(serial))]}_{serial}"
+                name = f"{name[: STRICT_PHYLIP_NAME - 1 - len(str(serial))]}_{serial}"
         taken.add(name)
         seen.add(name)
         short.append(name)

@@ -62,6 +62,15 @@ def number_in(cell: str) -> float | None:
     return value if math.isfinite(value) and "_" not in cell else None
 
 
+def numbers_of(label: str, line: int, cells: list[str]) -> list[float]:
+    values = [number_in(cell) for cell in cells]
+    if None in values:
+        raise InputError(
+            f"{label}: line {line}: {cells[values.index(None)][:30]!r} is not a number"
+        )
+    return [value for value in values if value is not None]
+
+
 def text_cell(text: str, delimiter: str) -> str:
     """Quote where needed. In CSV, an apostrophe stops spreadsheets from running a formula."""
     if delimiter == "," and _FORMULA.match(text):

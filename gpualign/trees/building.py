@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpualign.errors import InputError
-from gpualign.labelled import square_and_names
+from gpualign.labelled import side_of_condensed, square_and_names
 from gpualign.machine import require_memory
-from gpualign.trees.tree import Tree
+from gpualign.text.names import default_names
+from gpualign.trees.tree import Tree, tree_of_joins
 
 _CHECKED_AT_ONCE = 256
 _CELLS_PER_CALL = 1 << 28
@@ -24,14 +25,12 @@ def _checked(
         given = np.asarray(distances, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"distances must be a square table of numbers: {error}") from error
-    count = len(given) if given.ndim == 2 else round((1 + (1 + 8 * given.size) ** 0.5) / 2)
+    count = len(given) if given.ndim == 2 else side_of_condensed(given.size)
     if given.shape not in ((count, count), (count * (count - 1) // 2,)) or not count:
         raise InputError(
             f"distances must be a square or condensed matrix, not of shape {given.shape}"
         )
-    labels = (
-        [f"seq{k + 1}" for k in range(count)] if names is None else [str(name) for name in names]
-    )
+    labels = default_names(count) if names is None else [str(name) for name in names]
     if len(labels) != count:
         raise InputError(f"{len(labels)} names were given for {count} rows of distances")
     require_memory(8 * count * count, f"a tree of {count:,} leaves", "use fewer sequences")
@@ -84,12 +83,10 @@ def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -
     """
     square, labels = _checked(distances, names)
     count = len(square)
-    if count < 3:
-        return (
-            Tree(labels, [-1], [0])
-            if count == 1
-            else Tree(labels, [2, 2, -1], [square[0, 1] / 2] * 2 + [0])
-        )
+    if count == 1:
+        return Tree(labels, [-1], [0])
+    if count == 2:
+        return tree_of_joins(labels, np.array([[0, 1]]), square[0, 1:])
     from gpualign.trees.joining import Joining, join_down_to
 
     sums, parents, lengths = square.sum(axis=1), np.full(2 * count - 2, -1), np.zeros(2 * count - 2)
@@ -117,15 +114,12 @@ def upgma(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
     from scipy.spatial.distance import squareform
 
     square, labels = _checked(distances, names)
-    count = len(square)
-    parents, heights = np.full(2 * count - 1, -1), np.zeros(2 * count - 1)
-    if count > 1:
-        condensed = squareform(square, checks=False)
-        del square
-        merges = linkage(condensed, "average")
-        parents[merges[:, :2].astype(int)] = np.arange(count, 2 * count - 1)[:, None]
-        heights[count:] = merges[:, 2] / 2
-    return Tree(labels, parents, (heights[parents] - heights).clip(0))
+    if len(square) == 1:
+        return Tree(labels, [-1], [0])
+    condensed = squareform(square, checks=False)
+    del square
+    merges = linkage(condensed, "average")
+    return tree_of_joins(labels, merges[:, :2].astype(np.int64), merges[:, 2])
 
 
 METHODS = {"nj": neighbor_joining, "upgma": upgma}

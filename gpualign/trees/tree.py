@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpualign.arrays import Floats, Integers
 from gpualign.errors import InputError
 from gpualign.trees.newick import format_newick, parse_newick
 
@@ -131,6 +132,15 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"<Tree: {len(self.names)} leaves>"
+
+
+def tree_of_joins(names: list[str], children: Integers, distances: Floats) -> Tree:
+    """Each join has two children and lies at half their distance."""
+    count = len(names)
+    parents = np.full(2 * count - 1, -1)
+    parents[children] = np.arange(count, 2 * count - 1)[:, None]
+    heights = np.append(np.zeros(count), distances / 2)
+    return Tree(names, parents, (heights[parents] - heights).clip(0))
 
 
 def children_of(parents: NDArray[np.int64]) -> list[list[int]]:

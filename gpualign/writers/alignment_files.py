@@ -7,6 +7,7 @@ from typing import IO
 
 from gpualign.alignment import Alignment, counts_of, marked_query_name, text_blocks
 from gpualign.errors import warn
+from gpualign.pairs import strand_sign
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.text.fasta import fasta_record
@@ -57,10 +58,6 @@ def _pair_view(alignment: Alignment, words: tuple[str, str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _sign(alignment: Alignment) -> str:
-    return "-" if alignment.strand < 0 else "+"
-
-
 def _forward_range(alignment: Alignment) -> tuple[int, int]:
     """The query's range on the strand that it was given in."""
     if alignment.strand < 0:
@@ -83,7 +80,7 @@ def _tsv(alignment: Alignment, stranded: bool) -> str:
         alignment.cigar,
     ]
     if stranded:
-        cells.append(_sign(alignment))
+        cells.append(strand_sign(alignment.strand))
     return "\t".join(map(str, cells)) + "\n"
 
 
@@ -100,7 +97,7 @@ def _paf(alignment: Alignment, names: tuple[str, str]) -> str:
         names[0],
         len(alignment.query),
         *_forward_range(alignment),
-        _sign(alignment),
+        strand_sign(alignment.strand),
         names[1],
         len(alignment.target),
         alignment.target_start,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpualign.arrays import Integers
 from gpualign.clustering.clusters import Clusters
+from gpualign.pairs import strand_sign
 from gpualign.sequences import Sequences, headers_of
 from gpualign.text.fasta import fasta_record
 from gpualign.text.names import as_words
@@ -14,10 +15,6 @@ from gpualign.text.tables import text_cell
 
 def _line(cells: Iterable[object], delimiter: str) -> str:
     return delimiter.join(map(str, cells)) + "\n"
-
-
-def _sign(strand: int) -> str:
-    return "-" if strand < 0 else "+"
 
 
 def member_table(clusters: Clusters, delimiter: str, stranded: bool) -> Iterator[str]:
@@ -29,7 +26,7 @@ def member_table(clusters: Clusters, delimiter: str, stranded: bool) -> Iterator
         leader = names[clusters.representatives[label]]
         identity = f"{100 * (1 - clusters.distances[k]):.4f}"
         yield _line(
-            (names[k], label, leader, identity, _sign(clusters.strands[k]))[:kept], delimiter
+            (names[k], label, leader, identity, strand_sign(clusters.strands[k]))[:kept], delimiter
         )
 
 
@@ -40,7 +37,7 @@ def clstr(clusters: Clusters, lengths: Integers, is_nucleic: bool) -> Iterator[s
     for label, members in enumerate(np.split(by_cluster, np.cumsum(clusters.sizes)[:-1])):
         yield f">Cluster {label}\n"
         for number, k in enumerate(members.tolist()):
-            strand = f"{_sign(clusters.strands[k])}/" if is_nucleic else ""
+            strand = f"{strand_sign(clusters.strands[k])}/" if is_nucleic else ""
             mark = f"at {strand}{100 * (1 - clusters.distances[k]):.2f}%"
             if k == clusters.representatives[label]:
                 mark = "*"

@@ -9,8 +9,10 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from gpualign import Aligner
+from gpualign import Aligner, multiple_align
 from gpualign.engine import dask_runner
+from gpualign.msa import guide
+from tests.msa.families import simulated
 from tests.support import GLOBINS, family, peer, run_python
 
 
@@ -101,3 +103,11 @@ def test_clusters_splits_and_neighbours_on_the_cluster(client, rng, monkeypatch)
         return [*clusters, aligner.split(texts, 75), *aligner.nearest(texts, top=2)]
 
     np.testing.assert_equal(results(Aligner(device="numpy", client=client)), results(Aligner()))
+
+
+@pytest.mark.parametrize("length", [40, 600])
+def test_a_streamed_guide_tree_on_the_cluster(client, rng, monkeypatch, length):
+    monkeypatch.setattr(guide, "_MOST_SCORED_CELLS", -1)
+    texts, _ = simulated(rng, "ACGT", count=12, length=length, rate=0.03)
+    theirs, own = multiple_align(texts, device="cpu", client=client), multiple_align(texts)
+    assert (theirs.rows, theirs.tree.newick()) == (own.rows, own.tree.newick())

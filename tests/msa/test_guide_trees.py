@@ -121,3 +121,9 @@ def test_strands_follow_the_first_through_a_chain_of_overlaps(rng, by, request):
     alignment = multiple_align(texts, both_strands=True)
     assert alignment.strands.tolist() == strands
     assert_sound(alignment, pieces)
+
+
+def test_one_very_long_sequence_among_short_ones(rng, no_scores, backend):
+    texts, _ = simulated(rng, AMINO_ACIDS, count=6, length=30)
+    texts += [random_text(rng, 8300, AMINO_ACIDS) for _ in range(1 if backend == "numpy" else 2)]
+    assert frozenset(range(6)) in clades(multiple_align(texts, device=backend, refine=0).tree)

@@ -5,14 +5,14 @@ import pytest
 
 from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, band_through
 from gpualign.msa.kernels.best_path import best_path
-from gpualign.msa.kernels.factors import Costs
-from gpualign.msa.kernels.merges import Model, pair_chances
+from gpualign.msa.kernels.factors import Tuning
+from gpualign.msa.kernels.merges import ProfileModel, pair_chances
 from gpualign.msa.kernels.tallies import MOVES, columns_of, joined_tally, tally_rows
 from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, paired_positions
 
-COSTS = Costs(open=4.0, extend=0.25, overhang=0.1, pairing=0.2, loop=0.0, sharpness=1.0)
+TUNING = Tuning(open=4.0, extend=0.25, overhang=0.1, pairing=0.2, loop=0.0, sharpness=1.0)
 ODDS = np.where(np.eye(4), 3.0, 0.3).astype(np.float32)
-MODEL = Model(ODDS, np.zeros(4, np.float32), np.ones(4, bool), -1, COSTS)
+MODEL = ProfileModel(ODDS, np.zeros(4, np.float32), np.ones(4, bool), -1, TUNING)
 
 
 def tally(*rows):
@@ -44,13 +44,15 @@ def arriving(pairs, inside):
         if i and j:
             before[i, j] = np.logaddexp.reduce([x[i - 1, j - 1] for x in (paired, down, across)])
         else:
-            before[i, j] = -COSTS.overhang * (i + j)
+            before[i, j] = -TUNING.overhang * (i + j)
         paired[i, j] = before[i, j] + pairs[i, j]
         if i:
-            down[i, j] = np.logaddexp(paired[i - 1, j] - COSTS.open, down[i - 1, j]) - COSTS.extend
+            down[i, j] = (
+                np.logaddexp(paired[i - 1, j] - TUNING.open, down[i - 1, j]) - TUNING.extend
+            )
         if j:
-            opened = paired[i, j - 1] - COSTS.open
-            across[i, j] = np.logaddexp(opened, across[i, j - 1]) - COSTS.extend
+            opened = paired[i, j - 1] - TUNING.open
+            across[i, j] = np.logaddexp(opened, across[i, j - 1]) - TUNING.extend
     return before
 
 
@@ -64,7 +66,7 @@ def test_chances_equal_a_plain_forward_and_backward_sum(rng, rows, columns, reac
     band = band_through(np.array([[0, 0], [rows, columns]]), 4, reach)
     where, inside = places(band, rows, columns)
     assert inside.all() == (reach > 8)
-    pairs = np.log(ODDS[one][:, other].astype(float)) + COSTS.pairing
+    pairs = np.log(ODDS[one][:, other].astype(float)) + TUNING.pairing
     before = arriving(pairs, inside)
     through = before + pairs + arriving(pairs[::-1, ::-1], inside[::-1, ::-1])[::-1, ::-1]
     # A path begins in the first row or column, and has only that one pair there.

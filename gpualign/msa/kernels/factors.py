@@ -38,7 +38,7 @@ _WITHIN_MASK = 8.0
 _WINDOW = 4  # columns around a gap whose letters decide its discount
 
 
-class Costs(NamedTuple):
+class Tuning(NamedTuple):
     """In nats, so that they suit any matrix."""
 
     open: float  # a gap, half at each end
@@ -50,7 +50,7 @@ class Costs(NamedTuple):
 
 
 @compiled
-def gap_factors(tally: Singles, loops: Singles, unknown: int, costs: Costs) -> Singles:
+def gap_factors(tally: Singles, loops: Singles, unknown: int, tuning: Tuning) -> Singles:
     """As [forwards or backwards, factor, column]. Going backwards, the padding comes first."""
     length = tally.shape[1]
     width = padded(length)
@@ -73,15 +73,15 @@ def gap_factors(tally: Singles, loops: Singles, unknown: int, costs: Costs) -> S
         spanning -= tally[ENDED, column]
         # Skipping what some rows already skip is cheap.
         fullness = present / voters
-        forward[OPENING, column] = -costs.open / 2 * (1 - tally[OPENED, column] / voters)
-        forward[CLOSING, column] = -costs.open / 2 * (1 - tally[CLOSED, column] / voters)
-        forward[SKIPPING, column] = -costs.extend * fullness
+        forward[OPENING, column] = -tuning.open / 2 * (1 - tally[OPENED, column] / voters)
+        forward[CLOSING, column] = -tuning.open / 2 * (1 - tally[CLOSED, column] / voters)
+        forward[SKIPPING, column] = -tuning.extend * fullness
         forward[FULLNESS, column] = fullness
         forward[OVERHANG, column] = overhang
-        overhang -= BITS_PER_NAT * costs.overhang * present / whole
+        overhang -= BITS_PER_NAT * tuning.overhang * present / whole
     for column in range(length):
         for near in range(_WINDOW):
-            forward[AFTER, column] += costs.loop * excess[column + near] / _WINDOW
+            forward[AFTER, column] += tuning.loop * excess[column + near] / _WINDOW
     for column in range(1, length if unknown >= 0 else 0):
         masked = min(
             tally[unknown, column - 1] / tally[PRESENT, column - 1],
@@ -131,7 +131,7 @@ def pair_odds(
     across: Singles,
     letter_odds: Singles,
     band: Integers,
-    costs: Costs,
+    tuning: Tuning,
 ) -> Singles:
     """The factor for pairing each two columns; 0 for padding. Columns with gaps count for less."""
     letters = len(one) - EXTRA_FIELDS
@@ -140,7 +140,7 @@ def pair_odds(
     odds = room_for(band[-1, PLACE])
     places = np.empty(letters, np.int64)
     shares = np.empty(letters, np.float32)
-    reward = f.splat(costs.pairing * BITS_PER_NAT)
+    reward = f.splat(tuning.pairing * BITS_PER_NAT)
     # For each letter, the last row that had it alone. A sequence has only so many kinds of rows.
     plain_rows = np.full(letters, -1)
     for row in range(one.shape[1]):
@@ -170,7 +170,7 @@ def pair_odds(
                     origin + column,
                     f.times_plus(share, f.load(against, source + column), so_far),
                 )
-        weight = f.splat(down[FULLNESS, row] * costs.sharpness)
+        weight = f.splat(down[FULLNESS, row] * tuning.sharpness)
         for column in range(first, stop, LANES):
             fullness = f.load(across, FULLNESS * width + column)
             bits = (f.log2(f.load(odds, origin + column)) + reward) * (weight * fullness)

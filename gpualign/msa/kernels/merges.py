@@ -6,7 +6,7 @@ from gpualign.arrays import Flags, Integers
 from gpualign.jit.compiling import compiled
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.best_path import best_path
-from gpualign.msa.kernels.factors import Costs, gap_factors, pair_odds
+from gpualign.msa.kernels.factors import Tuning, gap_factors, pair_odds
 from gpualign.msa.kernels.links import Links, add_agreement, joined_links, likely_pairs
 from gpualign.msa.kernels.posteriors import posteriors
 from gpualign.msa.kernels.tallies import Places, columns_of, joined_tally, weight_of
@@ -17,28 +17,28 @@ _BONUS = 1e-3
 _LEAST_CHANCE = 0.04  # of a link
 
 
-class Model(NamedTuple):
+class ProfileModel(NamedTuple):
     """For each letter: its odds against each, how it favours gaps, and whether it is no guess."""
 
     letter_odds: Singles
     loops: Singles
     is_sure: Flags
     unknown: int  # the code of N or X, or -1
-    costs: Costs
+    tuning: Tuning
 
 
 @compiled
-def pair_chances(one: Singles, other: Singles, model: Model, band: Integers) -> Singles:
+def pair_chances(one: Singles, other: Singles, model: ProfileModel, band: Integers) -> Singles:
     """For each cell of the band, the chance that its two columns belong together."""
-    down = gap_factors(one, model.loops, model.unknown, model.costs)
-    across = gap_factors(other, model.loops, model.unknown, model.costs)
-    odds = pair_odds(one, other, down[0], across[0], model.letter_odds, band, model.costs)
+    down = gap_factors(one, model.loops, model.unknown, model.tuning)
+    across = gap_factors(other, model.loops, model.unknown, model.tuning)
+    odds = pair_odds(one, other, down[0], across[0], model.letter_odds, band, model.tuning)
     return posteriors(odds, down, across, (one.shape[1], other.shape[1]), band)
 
 
 @compiled
 def links_between(
-    one: Singles, other: Singles, model: Model, band: Integers
+    one: Singles, other: Singles, model: ProfileModel, band: Integers
 ) -> tuple[Links, Links]:
     """`other`'s links to `one` as a landmark, and the other way round, weighted by their owner."""
     cells = pair_chances(one, other, model, band)
@@ -52,7 +52,7 @@ def merged(
     other: Singles,
     links: tuple[Links, Links],
     say: float,
-    model: Model,
+    model: ProfileModel,
     band: Integers,
 ) -> tuple[Places, Singles, Links]:
     """The path with the most pairs expected to be right, and the profile and links along it.
