@@ -3,7 +3,7 @@ CUDA ?= 12
 BIN := .venv/bin
 CUPY := "cupy-cuda12x>=14.3; sys_platform == 'linux'"
 
-.PHONY: demo test lint floors bench kernels gpu
+.PHONY: demo test test-slow lint floors bench kernels gpu
 
 demo: .venv/.base
 	@mkdir -p build
@@ -13,7 +13,10 @@ demo: .venv/.base
 	@echo "The distances of 800 proteins are in build/distances.tsv"
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m 'not slow'
+
+test-slow: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -45,6 +45,8 @@ def test_threads_follow_affinity():
 import os
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 from gpualign.engine.devices import open_backend
+
+pytestmark = pytest.mark.slow
 print(open_backend("cpu", None).workers)
 """
     assert run_python("-c", script).stdout == "1\n"

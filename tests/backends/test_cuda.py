@@ -20,6 +20,8 @@ from gpualign.measures import Bounds, Measure
 from tests.emulator import emulate, install
 from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, random_text
 
+pytestmark = pytest.mark.slow
+
 TILE_VARIANTS = {v: a for a in (90, 80) for v in all_variants(a) if v.file == "tile.cu"}
 
 

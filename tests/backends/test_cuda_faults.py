@@ -18,6 +18,8 @@ from gpualign.matrices import pam_probabilities, probabilities
 from tests.emulator import driver, emulate, install
 from tests.support import family, run_python
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def always_gpu(monkeypatch):

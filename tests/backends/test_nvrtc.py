@@ -12,6 +12,8 @@ from gpualign import Sequences
 from gpualign.backends.cuda.variants import ARCHITECTURES, all_variants
 from tests.support import missing
 
+pytestmark = pytest.mark.slow
+
 MOST_INSTRUCTIONS = {
     75: (8.5, 11.5, 8.5),
     80: (6.2, 7.0, 8.5),

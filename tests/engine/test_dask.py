@@ -15,6 +15,8 @@ from gpualign.msa import guide
 from tests.msa.families import simulated
 from tests.support import GLOBINS, family, peer, run_python
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

@@ -12,6 +12,8 @@ import pytest
 
 from tests.support import GLOBINS, ROOT, peer
 
+pytestmark = pytest.mark.slow
+
 
 class Cluster:
     def __init__(self, stack):

@@ -19,6 +19,8 @@ from gpualign.engine.devices import open_backend
 from tests.conftest import REAL_GPU
 from tests.support import MODES, mutated, random_text
 
+pytestmark = pytest.mark.slow
+
 WITH_SHORTCUTS = [pytest.param("gpu", marks=pytest.mark.gpu)] if REAL_GPU else ["cpu", "sm_80"]
 REFERENCE = ReferenceBackend()
 IDENTICAL = np.eye(5, dtype=np.int64)

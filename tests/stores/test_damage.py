@@ -11,6 +11,8 @@ from gpualign.readers import zarr_store
 from gpualign.stores import writer
 from tests.support import family
 
+pytestmark = pytest.mark.slow
+
 MEMBERS = [
     "values/c/0/1", "values/c/1/0", "values/c/2/2", "values/zarr.json", "done/c/0/0/0",
     "done/zarr.json", "queries/names/c/0", "queries/lengths/c/0", "queries/residues/c/0",
