@@ -16,6 +16,7 @@ from gpualign.backends.tile import TileSize
 from gpualign.msa import guide, spanning
 from gpualign.msa.kernels.linkage import link
 from gpualign.trees.tree import children_of, sums_from_root
+from tests.conftest import opened
 from tests.msa.families import assert_sound, mutated, share_of_true_pairs, simulated
 from tests.support import AMINO_ACIDS, GLOBINS, random_text
 
@@ -123,7 +124,12 @@ def test_strands_follow_the_first_through_a_chain_of_overlaps(rng, by, request):
     assert_sound(alignment, pieces)
 
 
-def test_one_very_long_sequence_among_short_ones(rng, no_scores, backend):
+@pytest.mark.parametrize("name", ["cpu", "sm_80"])
+def test_of_very_long_outliers_only_the_start_is_compared(rng, no_scores, name):
     texts, _ = simulated(rng, AMINO_ACIDS, count=6, length=30)
-    texts += [random_text(rng, 8300, AMINO_ACIDS) for _ in range(1 if backend == "numpy" else 2)]
-    assert frozenset(range(6)) in clades(multiple_align(texts, device=backend, refine=0).tree)
+    start = random_text(rng, 8192, AMINO_ACIDS)
+    texts += [start + random_text(rng, 200, AMINO_ACIDS) for _ in range(2)]
+    with opened(name) as device:
+        tree = multiple_align(texts, device=device, refine=0).tree
+    assert frozenset(range(6)) in clades(tree)
+    assert tree.lengths[6] == tree.lengths[7] == 0

@@ -164,8 +164,12 @@ def test_the_default_for_proteins_is_pfasum60_unless_a_matrix_is_given():
     assert multiple_align(texts, matrix="BLOSUM62").rows[1][8:10] == "-" + lone
 
 
+@pytest.mark.parametrize("groups", [1, passes.MOST_GROUPS])
 @pytest.mark.parametrize(("copied", "varied", "expected"), [("LF", "FL", "F-"), ("FL", "LF", "-F")])
-def test_copies_of_one_sequence_do_not_outvote_three_distinct_ones(copied, varied, expected):
+def test_copies_of_one_sequence_do_not_outvote_three_distinct_ones(
+    monkeypatch, groups, copied, varied, expected
+):
+    monkeypatch.setattr(passes, "MOST_GROUPS", groups)  # with one, only the weights can see to it
     middles = {f"copy{k}": copied for k in range(20)} | dict.fromkeys("abc", varied) | {"new": "F"}
     copies = ",".join(f"copy{k}:0" for k in range(20))
     tree = Tree.from_newick(f"((({copies}):0.2,((a:0.2,b:0.2):0,c:0.2):0):0.1,new:0.3);")
