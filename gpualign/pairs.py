@@ -74,7 +74,7 @@ def no_pairs(dtype: type) -> Pairs:
     return Pairs(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, dtype))
 
 
-def take(pairs: Pairs, chosen: NDArray[Any]) -> Pairs:
+def take(pairs: Pairs, chosen: NDArray[Any] | slice) -> Pairs:
     strands = None if pairs._strands is None else pairs._strands[chosen]
     return Pairs(pairs.queries[chosen], pairs.targets[chosen], pairs.values[chosen], strands)
 

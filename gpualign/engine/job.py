@@ -21,7 +21,7 @@ from gpualign.engine.progress import Progress, ProgressCounter
 from gpualign.engine.pruning import PrunedTask
 from gpualign.engine.runners import Runner, Sink, Task
 from gpualign.engine.selecting import SelectTask
-from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
+from gpualign.engine.sinks import CondensedSink, MatrixSink, OrderedPairSink, PairSink
 from gpualign.engine.traced import Traced
 from gpualign.errors import InputError, as_option, require_choice
 from gpualign.machine import require_memory
@@ -181,20 +181,17 @@ class Job:
         sink = PairSink(measure.dtype(self.comparison.scheme), top)
         self.sweep(plan, SelectTask(self.task(measure, strands), bounds, top), sink)
         pairs = sink.result()
-        pairs = take(pairs, pairs.queries != pairs.targets)
-        warn_of_saturation(pairs.values, measure)
-        return pairs
+        return take(pairs, pairs.queries != pairs.targets)
 
     def sparse(self, measure: Measure, threshold: Threshold) -> Pairs:
         """The pairs past a threshold in input order, the earlier first where order is free."""
         measure = replace(measure, min_identity=threshold.min_identity)
-        found = self.select(self.plan(diagonal=False), measure, threshold.bounds(measure))
-        queries = found.queries
-        targets = found.targets - self.comparison.target_offset
-        if self.comparison.triangular:
-            queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
-        found = found._replace(queries=queries, targets=targets)
-        return self.labelled(take(found, np.lexsort((targets, queries))), measure)
+        task = SelectTask(self.task(measure), threshold.bounds(measure))
+        sink = OrderedPairSink(self.comparison, measure.dtype(self.comparison.scheme))
+        self.sweep(self.plan(diagonal=False), task, sink)
+        pairs = sink.result()
+        warn_of_saturation(pairs.values, measure)
+        return self.labelled(pairs, measure)
 
     def labelled(self, pairs: Pairs, measure: Measure) -> Pairs:
         """For pairs given by position."""

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from gpualign.arrays import Integers
 from gpualign.backends.tile import Tile
+from gpualign.engine.comparison import Comparison
 from gpualign.engine.plan import PlannedTile
-from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs
+from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs, take
 
 # NumPy fills a smaller result in less time than Numba takes to start.
 _FEWEST_FOR_KERNELS = 1 << 22
 _PAIRS_WORTH_PRUNING = 1 << 18
+_PAIRS_GATHERED_AT_ONCE = 1 << 20
+_GROWTH = 1.25
 
 
 def _lane_rows(tile: Tile, values: NDArray[Any]) -> Iterator[tuple[int, Integers, Any]]:
@@ -116,3 +119,59 @@ class PairSink:
 
     def result(self) -> Pairs:
         return concatenated(self.parts)
+
+
+class OrderedPairSink:
+    """Collects chosen pairs in input order, without self-pairs, in no more memory than they take.
+
+    A pair is held as its value and one key: its place in the matrix, and last a bit for its strand.
+    """
+
+    def __init__(self, comparison: Comparison, dtype: type) -> None:
+        self.comparison = comparison
+        self.keys = np.zeros(0, np.int64)
+        self.values: NDArray[Any] = np.zeros(0, dtype)
+        self.count = 0
+        self.lock = threading.Lock()
+
+    def _resize(self, size: int) -> None:
+        for column in (self.keys, self.values):
+            column.resize(size, refcheck=False)  # in place, so a large one is not copied
+
+    def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
+        comparison = self.comparison
+        if planned.copies:
+            pairs = planned.copies.pairs(pairs, planned.swapped)
+        pairs = take(pairs, pairs.queries != pairs.targets)
+        queries, targets = pairs.queries, pairs.targets - comparison.target_offset
+        if comparison.triangular:
+            queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
+        keys = 2 * (queries * comparison.shape[1] + targets) + (pairs.strands < 0)
+        with self.lock:
+            start, self.count = self.count, self.count + len(keys)
+            if self.count > len(self.keys):
+                self._resize(int(self.count * _GROWTH))
+            self.keys[start : self.count] = keys
+            self.values[start : self.count] = pairs.values
+
+    def result(self) -> Pairs:
+        """By position. The sink's own arrays become the result."""
+        self._resize(self.count)
+        keys = self.keys
+        order = keys.argsort()
+        values = order.view(self.values.dtype)  # each takes the place of its index
+        for start in range(0, self.count, _PAIRS_GATHERED_AT_ONCE):
+            some = slice(start, start + _PAIRS_GATHERED_AT_ONCE)
+            values[some] = self.values[order[some]]
+        self.values = values
+        keys.sort()
+        strands = None
+        if self.comparison.both_strands:
+            strands = keys & 1
+            strands *= -2
+            strands += 1
+        keys >>= 1
+        columns = max(1, self.comparison.shape[1])
+        queries = keys // columns
+        keys %= columns
+        return Pairs(queries, keys, values, strands)

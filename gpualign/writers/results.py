@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpualign.arrays import Flags
 from gpualign.measures import Bounds, Measure
-from gpualign.pairs import Pairs
+from gpualign.pairs import Pairs, take
 from gpualign.readers.distance_layouts import LONG_TITLES
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.text.names import as_words, strict_phylip_names
@@ -110,15 +110,14 @@ class PairWriter:
         file.write((delimiter.join(titles) + "\n").encode())
 
     def write(self, pairs: Pairs) -> None:
-        reverse = (pairs.strands < 0).astype(np.uint8)
         for start in range(0, len(pairs.values), _VALUES_AT_ONCE):
-            some = slice(start, start + _VALUES_AT_ONCE)
-            (numbers,) = self.formatter.rows(pairs.values[None, some])
-            parts = np.empty((len(pairs.values[some]), 4), object)
-            parts[:, 0] = self.rows[pairs.queries[some]]
-            parts[:, 1] = self.columns[pairs.targets[some]]
+            some = take(pairs, slice(start, start + _VALUES_AT_ONCE))
+            (numbers,) = self.formatter.rows(some.values[None])
+            parts = np.empty((len(some.values), 4), object)
+            parts[:, 0] = self.rows[some.queries]
+            parts[:, 1] = self.columns[some.targets]
             parts[:, 2] = bytes(numbers)[1:].split(self.delimiter)
-            parts[:, 3] = self.endings[reverse[some]]
+            parts[:, 3] = self.endings[(some.strands < 0).astype(np.uint8)]
             self.file.write(b"".join(parts.ravel().tolist()))
 
 

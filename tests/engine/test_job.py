@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 
 from gpualign import Aligner, InputError, InputWarning, multiple_align
 from gpualign.aligner import prepare
+from gpualign.backends import cpu
 from gpualign.backends.cpu import CpuBackend
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.backends.tile import TileSize
@@ -18,7 +20,7 @@ from gpualign.engine import sinks
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.runners import ThreadRunner
 from gpualign.measures import Bounds, Measure
-from tests.support import BLOSUM62, GLOBINS, Oracle, family
+from tests.support import BLOSUM62, GLOBINS, Oracle, family, random_text
 
 
 @pytest.fixture
@@ -164,3 +166,18 @@ def test_a_cancelled_job_stops_the_pieces_that_are_running(globins):
     with pytest.raises(ZeroDivisionError):
         list(ThreadRunner(CpuBackend(2)).run(Endless(), ["fails", "runs on"], print))
     assert stopped.wait(10)
+
+
+def test_a_threshold_takes_little_more_memory_than_the_pairs_that_it_keeps(rng, monkeypatch):
+    monkeypatch.setattr(sinks, "_PAIRS_GATHERED_AT_ONCE", 1000)
+    monkeypatch.setattr(cpu, "TILE_SIZE", cpu.TILE_SIZE._replace(pairs=1 << 13))
+    texts = [random_text(rng, 12, "ACGT") for _ in range(1200)]
+    aligner = Aligner(device="cpu", threads=1)
+    aligner.sparse_distances(texts[:300], max_distance=1)  # compiling takes memory too
+    tracemalloc.start()
+    pairs = aligner.sparse_distances(texts, max_distance=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(pairs[:2], np.triu_indices(len(texts), 1))
+    assert np.array_equal(pairs.values, aligner.distances(texts, condensed=True))
+    assert peak < 1.25 * sum(column.nbytes for column in pairs)
