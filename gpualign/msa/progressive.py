@@ -12,7 +12,7 @@ from gpualign.arrays import Codes, Flags
 from gpualign.engine.job import Job
 from gpualign.engine.pitfalls import warn_of_strands
 from gpualign.engine.progress import ProgressOption
-from gpualign.errors import InputError, require_count
+from gpualign.errors import InputError, require_count, warn
 from gpualign.machine import usable_cores
 from gpualign.msa.alignment import (
     MultipleAlignment,
@@ -28,6 +28,7 @@ from gpualign.rows import GAP
 from gpualign.scheme import standard_scheme
 from gpualign.sequences import SequenceInput, Sequences, as_sequences, letters_of
 from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.text.names import default_names, listed
 from gpualign.trees.tree import Tree
 
 
@@ -38,7 +39,12 @@ def _residues_in(alignment: MultipleAlignment) -> Flags:
 
 
 def _with_rows_of(alignment: MultipleAlignment, new: Sequences) -> Sequences:
-    return Sequences([*ungapped_of(alignment), *new], alignment.names + new.names)
+    names = new.names
+    if names == default_names(len(new)):
+        names = default_names(len(alignment) + len(new))[len(alignment) :]
+    if repeated := sorted(set(names) & set(alignment.names)):
+        warn(f"the alignment already has rows named {listed(repeated)}, and now has them twice")
+    return Sequences([*ungapped_of(alignment), *new], alignment.names + names)
 
 
 def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine: int) -> Codes:

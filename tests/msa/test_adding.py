@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gpualign import InputError, MultipleAlignment, multiple_align, read_alignment
+from gpualign import InputError, InputWarning, MultipleAlignment, multiple_align, read_alignment
 from gpualign.alphabets import reverse_complement
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated
 from tests.support import AMINO_ACIDS, random_text
@@ -72,6 +72,13 @@ def test_only_new_rows_are_turned_and_an_alignment_turns_whole(rng):
         assert grown.strands.tolist() == [1] * 20 + [-1] * 4
         assert_sound(grown, texts)
     assert on_their_own(grown.rows[20:]) == [reverse_complement(row) for row in added.rows]
+
+
+def test_unnamed_rows_number_on_and_a_repeated_name_is_told():
+    old = multiple_align(["MKVL", "MKL"])
+    assert multiple_align(["MKV"], add_to=old).names == ["seq1", "seq2", "seq3"]
+    with pytest.warns(InputWarning, match="'seq2'"):
+        assert len(multiple_align({"seq2": "MKV"}, add_to=old)) == 3
 
 
 def test_add_to_must_be_an_alignment():
