@@ -7,6 +7,8 @@ import pytest
 
 from tests.support import run_python
 
+pytestmark = pytest.mark.slow
+
 CHECK = """
 import numpy as np
 from gpualign import Aligner
@@ -45,8 +47,6 @@ def test_threads_follow_affinity():
 import os
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 from gpualign.engine.devices import open_backend
-
-pytestmark = pytest.mark.slow
 print(open_backend("cpu", None).workers)
 """
     assert run_python("-c", script).stdout == "1\n"

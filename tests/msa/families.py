@@ -48,5 +48,5 @@ def assert_sound(alignment, texts):
     assert all(set(column) != {"-"} for column in zip(*alignment.rows, strict=True))
 
 
-def mutated(rng, text, rate, letters="ACGT"):
+def with_substitutions(rng, text, rate, letters="ACGT"):
     return "".join(rng.choice(list(letters)) if rng.random() < rate else x for x in text)

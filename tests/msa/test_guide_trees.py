@@ -17,7 +17,7 @@ from gpualign.msa import guide, spanning
 from gpualign.msa.kernels.linkage import link
 from gpualign.trees.tree import children_of, sums_from_root
 from tests.conftest import opened
-from tests.msa.families import assert_sound, mutated, share_of_true_pairs, simulated
+from tests.msa.families import assert_sound, share_of_true_pairs, simulated, with_substitutions
 from tests.support import AMINO_ACIDS, GLOBINS, random_text
 
 
@@ -80,7 +80,7 @@ def test_seeds_and_blocks_find_the_families(rng, no_scores, monkeypatch):
 
 def test_words_estimate_the_share_of_differing_sites(rng, no_scores):
     gene = random_text(rng, 8000, "ACGT")
-    texts = [gene, mutated(rng, gene, 0.12), mutated(rng, gene, 0.04)]
+    texts = [gene, with_substitutions(rng, gene, 0.12), with_substitutions(rng, gene, 0.04)]
     differing = [np.mean([a != b for a, b in zip(gene, text, strict=True)]) for text in texts]
     tree = multiple_align(texts).tree
     assert join_distances(tree) == pytest.approx([differing[2], differing[1]], rel=0.2)
@@ -116,7 +116,7 @@ def test_strands_follow_the_first_through_a_chain_of_overlaps(rng, by, request):
         request.getfixturevalue("no_scores")
     genome = random_text(rng, 4200, "ACGT")
     starts = [0, *rng.permutation(range(300, 3900, 300))]
-    pieces = [mutated(rng, genome[start : start + 600], 0.03) for start in starts]
+    pieces = [with_substitutions(rng, genome[start : start + 600], 0.03) for start in starts]
     strands = [1, *rng.choice([1, -1], len(pieces) - 1)]
     texts = [x if s > 0 else reverse_complement(x) for x, s in zip(pieces, strands, strict=True)]
     alignment = multiple_align(texts, both_strands=True)

@@ -5,7 +5,7 @@ import pytest
 
 from gpualign import Aligner, InputError, machine, multiple_align, sum_of_pairs
 from gpualign.msa import bands
-from tests.msa.families import assert_sound, mutated, share_of_true_pairs, simulated
+from tests.msa.families import assert_sound, share_of_true_pairs, simulated, with_substitutions
 from tests.support import AMINO_ACIDS, random_text
 
 
@@ -55,7 +55,7 @@ def test_genomes_align_in_memory_that_grows_with_their_length(rng, monkeypatch):
 
 def test_repeats_and_a_moved_block_do_not_mislead_the_anchors(rng):
     a, b, c, repeat = (random_text(rng, size, "ACGT") for size in (2000, 300, 2000, 50))
-    texts = [a + b + repeat * 8 + c, mutated(rng, a + repeat * 6 + c + b, 0.05)]
+    texts = [a + b + repeat * 8 + c, with_substitutions(rng, a + repeat * 6 + c + b, 0.05)]
     best = Aligner().score(*texts)
     assert sum_of_pairs(multiple_align(texts)) > 0.99 * best
 
