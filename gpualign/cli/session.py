@@ -199,6 +199,8 @@ def _session(
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("always", category=UserWarning)
+        # Some libraries' deprecations are of both kinds, and are nothing that users can act on.
+        warnings.filterwarnings("ignore", category=DeprecationWarning)
         warnings.showwarning = session.show_warning
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.INFO)

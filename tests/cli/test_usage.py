@@ -1,7 +1,10 @@
 """What the option parser itself must get right. Some old Typers fail these with a new Click."""
 
+import warnings
+
 import pytest
 
+from gpualign.cli.session import Session
 from tests.support import GLOBINS, run_python
 
 
@@ -22,3 +25,15 @@ def test_bad_usage_is_named(run, arguments, message):
 def test_no_arguments_give_the_help_and_nothing_else():
     done = run_python("-W", "error", "-m", "gpualign")
     assert "Usage" in done.stdout and done.stderr.strip() == ""
+
+
+def test_a_library_s_deprecation_is_not_shown(run, monkeypatch):
+    class OutdatedWarning(UserWarning, DeprecationWarning):
+        pass
+
+    def closing_line(session):
+        warnings.warn("an outdated call", OutdatedWarning, stacklevel=1)
+        warnings.warn("a plain doubt", stacklevel=1)
+
+    monkeypatch.setattr(Session, "closing_line", closing_line)
+    assert run("matrix", "list").stderr == "gpualign: warning: a plain doubt\n"
