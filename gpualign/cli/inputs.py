@@ -14,11 +14,15 @@ from gpualign.readers.sequence_files import read_all
 from gpualign.sequences import Sequences
 
 
+def require_one_standard_input(session: Session, first: str, second: str | None) -> None:
+    if [first, second, *session.also].count("-") > 1:
+        raise InputError("standard input can be only one of the two inputs")
+
+
 def read_inputs(
     session: Session, queries: str, targets: str | None = None, aligned: bool = False
 ) -> list[Sequences]:
-    if [queries, targets, *session.also].count("-") > 1:
-        raise InputError("standard input can be only one of the two inputs")
+    require_one_standard_input(session, queries, targets)
     read = read_rows if aligned else read_all
     sides = [[queries, *session.also]] + ([] if targets is None else [[targets]])
     return [read(files, session.reading) for files in sides]

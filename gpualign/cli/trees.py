@@ -6,7 +6,7 @@ import numpy as np
 from typer import Option
 
 from gpualign import plots
-from gpualign.cli.inputs import distance_measure, preparer, read_inputs
+from gpualign.cli.inputs import distance_measure, preparer, read_inputs, require_one_standard_input
 from gpualign.cli.options import (
     Aligned,
     BothStrands,
@@ -60,8 +60,7 @@ def _read_tree(path: str) -> Tree:
 
 
 def _read_existing(session: Session, path: str, file: str) -> MultipleAlignment:
-    if path == "-" and "-" in (file, *session.also):
-        raise InputError("standard input can be only one of the two inputs")
+    require_one_standard_input(session, file, path)
     # The options that say how to read are for the new sequences, whose format is often another.
     return read_alignment(path, whole_headers=session.reading.whole_headers)
 

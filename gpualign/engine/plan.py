@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from gpualign.arrays import Flags, Integers, divide_up, offsets_of
 from gpualign.backends.tile import Tile, TileSize
 from gpualign.engine.copies import Copies, TileCopies
+from gpualign.pairs import Pairs
 
 # A cell of a listed pair costs several times one of a tile.
 _COST_OF_A_LISTED_CELL = 4
@@ -32,6 +33,9 @@ class PlannedTile(NamedTuple):
 
     def with_copies(self, values: NDArray[Any]) -> Iterable[tuple[Tile, NDArray[Any]]]:
         return self.copies.tiles(self.tile, values) if self.copies else [(self.tile, values)]
+
+    def pairs_with_copies(self, pairs: Pairs) -> Pairs:
+        return self.copies.pairs(pairs, self.swapped) if self.copies else pairs
 
     @property
     def user_ids(self) -> tuple[Integers, Integers]:

@@ -57,8 +57,7 @@ class Rounds:
         lock = threading.Lock()
 
         def sink(planned: PlannedTile, pairs: Pairs) -> None:
-            if planned.copies:
-                pairs = planned.copies.pairs(pairs, planned.swapped)
+            pairs = planned.pairs_with_copies(pairs)
             with lock:
                 receive(take(pairs, pairs.queries != pairs.targets))
 

@@ -106,8 +106,7 @@ class PairSink:
         self.lock = threading.Lock()
 
     def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
-        if planned.copies:
-            pairs = planned.copies.pairs(pairs, planned.swapped)
+        pairs = planned.pairs_with_copies(pairs)
         with self.lock:
             self.parts.append(pairs)
             self.unpruned += len(pairs.values)
@@ -140,8 +139,7 @@ class OrderedPairSink:
 
     def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
         comparison = self.comparison
-        if planned.copies:
-            pairs = planned.copies.pairs(pairs, planned.swapped)
+        pairs = planned.pairs_with_copies(pairs)
         pairs = take(pairs, pairs.queries != pairs.targets)
         queries, targets = pairs.queries, pairs.targets - comparison.target_offset
         if comparison.triangular:

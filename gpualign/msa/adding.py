@@ -90,9 +90,9 @@ def add_sequences(
 def add_alignment(rows: Rows, old: int) -> None:
     """The first `old` rows are placed, and so are the rest, in columns of their own."""
     first, second = np.split(np.arange(len(rows.weights)), [old])
-    if rows.length_of(second):
+    if length := rows.length_of(second):
         growing = _Growing(rows, first)
-        labels = growing.take_in(rows.placed(second, rows.length_of(second)), None)
+        labels = growing.take_in(rows.placed(second, length), None)
         residues = rows.residues(second)
         rows.columns[residues] = labels[rows.columns[residues]]
         growing.finish()

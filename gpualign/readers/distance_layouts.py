@@ -102,9 +102,8 @@ def _filled(label: str, rows: Rows) -> NDArray[np.float64]:
 def _phylip_row(line: str, is_strict: bool) -> tuple[str, list[str]]:
     name, *cells = line.split()
     if is_strict or (cells and number_in(cells[0]) is None):
-        return line[:STRICT_PHYLIP_NAME].strip(), line[
-            STRICT_PHYLIP_NAME:
-        ].split()  # a name with blanks in it
+        # A name with blanks in it.
+        return line[:STRICT_PHYLIP_NAME].strip(), line[STRICT_PHYLIP_NAME:].split()
     return name, cells
 
 
