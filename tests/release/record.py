@@ -1,4 +1,4 @@
-"""What the release did, and whether today's code still does it.
+"""What each release did, and whether today's code still does it.
 
 `python -m tests.release.record CASE...` records those cases again. Do that only to correct a wrong
 result, in a commit that says why.
@@ -6,31 +6,86 @@ result, in a commit that says why.
 
 import json
 import math
+import shlex
 import sys
 import tempfile
 import warnings
 from contextlib import chdir, nullcontext
-from functools import partial
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
+import numpy as np
+from typer.testing import CliRunner
+
+import gpualign
+from gpualign.cli import app
 from tests.emulator import emulate
-from tests.release import program
+from tests.release import program_282d39a, program_11077d6
 
-SURFACE, RESULTS = (Path(__file__).with_name(name) for name in ("surface.json", "results.json"))
-CASES = {call.__name__: call for call in program.CALLS} | {
-    line: partial(program.run_command, line) for line in (*program.COMMANDS, *program.OPEN_ENDED)
-}
 # BLAS and libm may round the last digits of a probability differently on another machine.
 _RELATIVE_ERROR = 1e-11
 
 
-def result_of(case):
-    machine = emulate(80) if case == "left_on_the_device" else nullcontext()
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), machine:
-        for name, text in program.FILES.items():
-            Path(name).write_text(text)
-        with warnings.catch_warnings(action="ignore"):  # a later release may warn of more
-            return program.plain(CASES[case]())
+def _content(path):
+    """Text is held whole, a picture by its kind, and a file called "any" only to be there."""
+    if path.is_dir() or path.stem == "any":
+        return True
+    if path.suffix in (".png", ".svg", ".pdf"):
+        return path.read_bytes()[:4].decode("latin-1")
+    return path.read_bytes().decode("latin-1").replace(gpualign.__version__ + "\n", "VERSION\n")
+
+
+def plain(value):
+    """As JSON holds it. An array keeps its type."""
+    if isinstance(value, np.ndarray):
+        return {"dtype": value.dtype.name, "values": plain(value.tolist())}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return plain(value.item())
+    return "nan" if value != value else value
+
+
+class Release(NamedTuple):
+    """A released commit, and the program that uses what it added."""
+
+    commit: str
+    program: ModuleType
+
+    def path_of(self, record):
+        return Path(__file__).with_name(f"{record}_{self.commit}.json")
+
+    def recorded(self, record):
+        """Its "surface" or its "results"."""
+        return json.loads(self.path_of(record).read_text())
+
+    @property
+    def cases(self):
+        program = self.program
+        return [*(call.__name__ for call in program.CALLS), *program.COMMANDS, *program.OPEN_ENDED]
+
+    def _run_command(self, line):
+        steps = []
+        for step in line.split(" && "):
+            done = CliRunner().invoke(app, shlex.split(step), catch_exceptions=False)
+            steps.append([done.exit_code, None if line in self.program.OPEN_ENDED else done.stdout])
+        written = sorted(set(Path().glob("[!.]*")) - set(map(Path, self.program.FILES)))
+        return {"steps": steps, "files": {path.name: _content(path) for path in written}}
+
+    def result_of(self, case):
+        call = getattr(self.program, case, None)
+        machine = emulate(80) if case.endswith("on_the_device") else nullcontext()
+        with tempfile.TemporaryDirectory() as folder, chdir(folder), machine:
+            for name, text in self.program.FILES.items():
+                Path(name).write_text(text)
+            with warnings.catch_warnings(action="ignore"):  # a later release may warn of more
+                return plain(call() if call else self._run_command(case))
+
+
+RELEASES = [Release("282d39a", program_282d39a), Release("11077d6", program_11077d6)]
 
 
 def _signature_breaks(then, now, where):
@@ -78,8 +133,9 @@ def save(path, record):
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:] or not set(sys.argv[1:]) <= set(CASES):
+    asked = set(sys.argv[1:])
+    if not asked or not asked <= {case for release in RELEASES for case in release.cases}:
         sys.exit(__doc__)
-    save(
-        RESULTS, json.loads(RESULTS.read_text()) | {case: result_of(case) for case in sys.argv[1:]}
-    )
+    for release in RELEASES:
+        corrected = {case: release.result_of(case) for case in asked & set(release.cases)}
+        save(release.path_of("results"), release.recorded("results") | corrected)

@@ -25,8 +25,13 @@ def _signature(function):
     return described
 
 
+def _is_private(base):
+    return base.__module__.startswith("gpualign") and base.__name__ not in gpualign.__all__
+
+
 def _class(public):
-    described = {"bases": {base.__name__: True for base in public.__mro__[1:]}, "members": {}}
+    bases = {base.__name__: True for base in public.__mro__[1:] if not _is_private(base)}
+    described = {"bases": bases, "members": {}}
     if issubclass(public, BaseException):
         return described
     described["signature"] = _signature(public)
@@ -47,7 +52,7 @@ def _class(public):
 
 def python_names():
     names = {}
-    for module in (gpualign, gpualign.matrices):
+    for module in (gpualign, gpualign.matrices, gpualign.plots):
         for name in module.__all__:
             public, path = getattr(module, name), f"{module.__name__}.{name}"
             if inspect.ismodule(public):
@@ -67,7 +72,7 @@ def _command(command):
         if parameter.param_type_name == "argument":
             described["positional"].append([f"takes {parameter.nargs}", default])
             continue
-        for spelling in parameter.opts:
+        for spelling in [*parameter.opts, *parameter.secondary_opts]:
             described["keywords"][spelling] = default
             flags[spelling] = {
                 "values": 0 if parameter.is_flag else parameter.nargs,

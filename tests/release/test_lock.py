@@ -1,4 +1,4 @@
-"""Holds this version to the record of commit 282d39a: it may add, and may not remove or change."""
+"""Holds this version to the records of the releases: it may add, and may not remove or change."""
 
 import inspect
 import json
@@ -10,16 +10,21 @@ import numpy as np
 import pytest
 
 from gpualign import InputError, open_store
-from tests.release import program, stores, surface
-from tests.release.record import CASES, RESULTS, SURFACE, breaks, result_of
+from tests.release import program_11077d6, stores, surface
+from tests.release.record import RELEASES, breaks
 from tests.support import ROOT
 
-RECORDED_SURFACE, RECORDED_RESULTS = (json.loads(path.read_text()) for path in (SURFACE, RESULTS))
-STORED_VALUES = np.load(stores.FOLDER / "values.npz")
+RESULTS = {release: release.recorded("results") for release in RELEASES}
+STORED_VALUES = {
+    name: values for path in stores.FOLDER.glob("*.npz") for name, values in np.load(path).items()
+}
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
 
 
-def test_every_name_signature_command_and_flag_stays():
-    assert list(breaks(RECORDED_SURFACE, surface.python_names() | surface.commands())) == []
+@each_release
+def test_every_name_signature_command_and_flag_stays(release):
+    today = surface.python_names() | surface.commands()
+    assert list(breaks(release.recorded("surface"), today)) == []
 
 
 def test_the_extras_and_the_command_keep_their_names():
@@ -28,16 +33,25 @@ def test_the_extras_and_the_command_keep_their_names():
     assert "gpualign" in project["scripts"]
 
 
-@pytest.mark.parametrize("case", RECORDED_RESULTS, ids=lambda case: case[:60])
-def test_results_stay(case):
-    assert list(breaks(RECORDED_RESULTS[case], result_of(case))) == []
+@pytest.mark.parametrize(
+    ("release", "case"),
+    [
+        pytest.param(release, case, id=f"{release.commit} {case[:60]}")
+        for release in RELEASES
+        for case in RESULTS[release]
+    ],
+)
+def test_results_stay(release, case):
+    assert list(breaks(RESULTS[release][case], release.result_of(case))) == []
 
 
-def test_the_program_uses_all_that_was_released():
-    assert set(CASES) == set(RECORDED_RESULTS)
-    words = set(re.findall(r"\w+", inspect.getsource(program)))
-    steps = [step for line in CASES for step in f"{line} ".split("&& ")]
-    for path, recorded in RECORDED_SURFACE.items():
+@each_release
+def test_the_programs_use_all_that_was_released(release):
+    assert set(release.cases) == set(RESULTS[release])
+    so_far = RELEASES[: RELEASES.index(release) + 1]
+    words = {word for one in so_far for word in re.findall(r"\w+", inspect.getsource(one.program))}
+    steps = [step for one in so_far for line in one.cases for step in f"{line} ".split("&& ")]
+    for path, recorded in release.recorded("surface").items():
         if "flags" in recorded:
             command = path.removeprefix("gpualign").strip()
             typed = {word for step in steps if step.startswith(command) for word in step.split()}
@@ -82,7 +96,7 @@ def released(request, tmp_path):
 
 def test_released_stores_open_and_resume(released):
     name, job, path = released
-    if name == "half-done":
+    if name.endswith("half-done"):
         with pytest.raises(InputError, match="unfinished"):
             open_store(path)
     else:
@@ -93,7 +107,7 @@ def test_released_stores_open_and_resume(released):
     assert (store.query_names, store.target_names) == (list(job.inputs[0]), list(job.inputs[-1]))
     # The stopped run had saved the block of 256 x 44, which is a quarter of the pairs.
     share = totals[-1] / (sum(map(len, job.inputs[0].values())) ** 2 / 2)
-    assert share == (pytest.approx(0.75, abs=0.01) if name == "half-done" else 0)
+    assert share == (pytest.approx(0.75, abs=0.01) if name.endswith("half-done") else 0)
 
 
 def test_released_stores_grow(released):
@@ -101,3 +115,17 @@ def test_released_stores_grow(released):
     grown = job.store(path, job.added, if_exists="grow")
     np.testing.assert_array_equal(grown.values[:], STORED_VALUES[f"{name} grown"], strict=True)
     assert grown.query_names == [*job.inputs[0], *job.added[0]]
+
+
+def test_a_released_store_of_an_alignment_opens_and_resumes(run, tmp_path):
+    path = shutil.copytree(stores.FOLDER / "aligned.zarr", tmp_path / "aligned.zarr")
+    np.testing.assert_array_equal(open_store(path).values[:], STORED_VALUES["aligned"], strict=True)
+    (tmp_path / "genes.afa").write_text(program_11077d6.FILES["genes.afa"])
+    run(*stores.ALIGNED_COMMAND.split(), "--resume")
+    np.testing.assert_array_equal(open_store(path).values[:], STORED_VALUES["aligned"], strict=True)
+
+
+def test_the_released_stores_hold_both_format_versions():
+    descriptions = [json.loads(path.read_text()) for path in stores.FOLDER.glob("*/zarr.json")]
+    versions = [one["attributes"]["gpualign"]["format_version"] for one in descriptions]
+    assert sorted(versions) == [1] * 4 + [2] * 5

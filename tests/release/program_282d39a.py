@@ -1,21 +1,17 @@
-"""A user's program that calls every released name and flag. It must never need an edit.
+"""A user's program that calls every name and flag of commit 282d39a. It must never need an edit.
 
 Each case is run in a folder that holds `FILES`. Rows of multiple alignments may improve from one
 release to the next, so those cases have one plainly right answer.
 """
 
 import io
-import shlex
 from pathlib import Path
 
-import numpy as np
 from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
-from typer.testing import CliRunner
 
 import gpualign
 from gpualign import Aligner, matrices
-from gpualign.cli import app
 
 PROTEINS = {
     "beta": "VHLTPEEKSAVTALWGKVNVDEVGGEALGRLLVVYPWTQRFFESFGDLS",
@@ -422,34 +418,3 @@ COMMANDS = (
 )  # fmt: skip
 # What these print may grow, so only their exit status is held.
 OPEN_ENDED = ("--version", "matrix list", "doctor")
-
-
-def _content(path):
-    """Text is held whole, a picture by its kind, and a file called "any" only to be there."""
-    if path.is_dir() or path.stem == "any":
-        return True
-    if path.suffix in (".png", ".svg", ".pdf"):
-        return path.read_bytes()[:4].decode("latin-1")
-    return path.read_bytes().decode("latin-1").replace(gpualign.__version__ + "\n", "VERSION\n")
-
-
-def run_command(line):
-    steps = []
-    for step in line.split(" && "):
-        done = CliRunner().invoke(app, shlex.split(step), catch_exceptions=False)
-        steps.append([done.exit_code, None if line in OPEN_ENDED else done.stdout])
-    written = [path for path in Path().iterdir() if path.name[0] != "." and path.name not in FILES]
-    return {"steps": steps, "files": {path.name: _content(path) for path in sorted(written)}}
-
-
-def plain(value):
-    """As JSON holds it. An array keeps its type."""
-    if isinstance(value, np.ndarray):
-        return {"dtype": value.dtype.name, "values": plain(value.tolist())}
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        return plain(value.item())
-    return "nan" if value != value else value
