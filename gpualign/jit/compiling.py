@@ -1,10 +1,13 @@
 """One way to compile with Numba: lazily, without the GIL, cached on disk."""
 
 import logging
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
+from numbers import Number
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -14,16 +17,37 @@ from gpualign.version import __version__
 
 _log = logging.getLogger("gpualign")
 
-_JIT = Path(__file__).parent
+
+def _is_constant(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, Number | str | bytes)
+
+
+def _home_of(value: Any) -> str | None:
+    """The module behind a name through which a kernel can reach code."""
+    if isinstance(value, ModuleType):
+        return value.__name__
+    return value.py_func.__module__ if hasattr(value, "py_func") else None
 
 
 @cache
-def _stamp(is_msa: bool) -> str:
-    """Numba's cache watches only the file of the cached function, not what is compiled into it."""
-    files = sorted(_JIT.glob("*.py"))
-    if is_msa:
-        files += sorted((_JIT.parent / "msa" / "kernels").glob("*.py"))
-    return f"{zlib.crc32(__version__.encode() + b''.join(map(Path.read_bytes, files))):08x}"
+def _stamp(module_name: str) -> int:
+    """A checksum of all that can be compiled into a module's kernels.
+
+    Numba's cache watches only the kernel's own file. This also takes in the constants that the
+    module imports, the modules whose kernels it calls, and the vector operations.
+    """
+    module = sys.modules[module_name]
+    files = [Path(module.__file__ or ""), *sorted(Path(__file__).parent.glob("*.py"))]
+    parts = [__version__.encode(), *map(Path.read_bytes, files)]
+    for name, value in vars(module).items():
+        home = _home_of(value)
+        if home and home.startswith("gpualign.") and home != module_name:
+            parts.append(b"%d" % _stamp(home))
+        elif _is_constant(value) and not name.startswith("__"):
+            parts.append(repr(value).encode())
+    return zlib.crc32(b"".join(parts))
 
 
 class _FirstCompilation(event.Listener):
@@ -45,7 +69,7 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Decorate a kernel that Python calls."""
     if function is None:
         return lambda function: compiled(function, **options)
-    function.__qualname__ += "_" + _stamp(function.__module__.startswith("gpualign.msa.kernels"))
+    function.__qualname__ += f"_{_stamp(function.__module__):08x}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     try:
         return numba.njit(cache=True, **options)(function)

@@ -67,3 +67,40 @@ def test_a_tiny_job_imports_no_compiler():
         "print({'numba', 'cupy', 'scipy'} & set(sys.modules))"
     )
     assert run_python("-c", script).stdout == "set()\n"
+
+
+KERNEL = """
+from gpualign import inner
+from gpualign.constants import STEP
+from gpualign.jit.compiling import compiled
+from gpualign.outer import twice
+
+@compiled
+def kernel():
+    return twice() + inner.once() + STEP
+"""
+HELPER = "from gpualign.jit.compiling import helper\n{}\n@helper\ndef {}():\n    return {}\n"
+
+
+def test_a_cached_kernel_follows_its_helpers_and_constants_in_other_files(tmp_path):
+    def result_with(**sources):
+        for name, source in sources.items():
+            (tmp_path / f"{name}.py").write_text(source)
+        script = (
+            f"import gpualign; gpualign.__path__.append({str(tmp_path)!r}); "
+            "from gpualign.user import kernel; print(kernel(), len(kernel.stats.cache_hits))"
+        )
+        done = run_python("-B", "-c", script)
+        return done.stdout.split() or done.stderr
+
+    assert result_with(
+        user=KERNEL,
+        constants="STEP = 1",
+        inner=HELPER.format("", "once", 10),
+        deep=HELPER.format("", "leaf", 100),
+        outer=HELPER.format("from gpualign.deep import leaf", "twice", "2 * leaf()"),
+    ) == ["211", "0"]
+    assert result_with() == ["211", "1"]
+    assert result_with(deep=HELPER.format("", "leaf", 300)) == ["611", "0"]
+    assert result_with(inner=HELPER.format("", "once", 20)) == ["621", "0"]
+    assert result_with(constants="STEP = 2") == ["622", "0"]
