@@ -1,6 +1,10 @@
 """What import-linter cannot see."""
 
 import ast
+import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
 
 import pytest
 
@@ -29,10 +33,37 @@ def foreign_private_names(source):
 
 
 def test_no_module_uses_another_s_private_members():
-    found = {path.name: foreign_private_names(path.read_text()) for path in SOURCES}
+    found = {path: foreign_private_names(path.read_text()) for path in SOURCES}
     assert {name: members for name, members in found.items() if members} == {}
 
 
 @pytest.mark.parametrize("source", ["aligner._run()", "from gpualign.rows import _GAP"])
 def test_that_check_notices(source):
     assert foreign_private_names(source)
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [
+        one
+        for name, extra in project["optional-dependencies"].items()
+        if name != "dev"
+        for one in extra
+    ]
+    declared = {re.match(r"[\w-]+", one)[0] for one in (*project["dependencies"], *extras)}
+    # Dask brings `distributed` as an extra of its own.
+    declared |= {"distributed", "gpualign"}
+    imported = set()
+    for path in (ROOT / "gpualign").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.split(".")[0])
+    providers = packages_distributions()
+    undeclared = [
+        module
+        for module in imported - sys.stdlib_module_names
+        if not declared & {name.replace("_", "-") for name in providers.get(module, [module])}
+    ]
+    assert undeclared == []
