@@ -14,6 +14,7 @@ from Bio.Align import PairwiseAligner, substitution_matrices
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 DATA = ROOT / "tests" / "data"
+GROUPS = DATA / "groups"
 GLOBINS, REPRESSORS = EXAMPLES / "globins7.fasta", EXAMPLES / "repressors.fasta"
 PROTEINS, RRNA = EXAMPLES / "proteins800.fasta.gz", EXAMPLES / "rrna150.fasta.gz"
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"

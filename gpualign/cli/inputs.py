@@ -29,6 +29,7 @@ def read_inputs(
 
 
 def distance_measure(
+    session: Session,
     denominator: str,
     correction: str | None,
     min_coverage: float | None,
@@ -36,7 +37,7 @@ def distance_measure(
     differences: bool,
     identity: bool = False,
 ) -> Measure:
-    named = denominator is not DEFAULT_DENOMINATOR
+    named = "denominator" in session.given
     if differences and (identity or named):
         raise InputError("--differences is a count, so --identity and --denominator do not apply")
     values = "distances"
@@ -44,8 +45,8 @@ def distance_measure(
         values = "differences"
     elif identity:
         values = "percent-identities"
-    if aligned and not named:
-        denominator = "aligned"
+    if not named:
+        denominator = "aligned" if aligned else DEFAULT_DENOMINATOR
     return Measure(values, denominator, correction, min_coverage=min_coverage)
 
 

@@ -21,7 +21,6 @@ from gpualign.aligner import Aligner
 from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, SchemeOptions
 from gpualign.engine.progress import Summary
 from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra
-from gpualign.measures import DEFAULT_DENOMINATOR
 from gpualign.readers.options import Reading
 from gpualign.text.ledger import LEDGER, Ledger
 from gpualign.text.output import silence
@@ -51,7 +50,10 @@ def _close_client(client: Any, kind: type[BaseException] | None, *ignored: Any) 
 
 
 class Session(logging.Handler):
-    """One run of a command. It is also the handler of the library's log."""
+    """One run of a command. It is also the handler of the library's log.
+
+    `given` are the options that were typed, by their parameters' names.
+    """
 
     def __init__(
         self,
@@ -59,8 +61,10 @@ class Session(logging.Handler):
         scheme: dict[str, Any],
         reading: dict[str, Any],
         running: RunningOptions,
+        given: set[str],
     ) -> None:
         super().__init__(logging.INFO)
+        self.given = given
         self.stack = stack
         self.scheme = scheme
         self.also: list[str] = reading.pop("also", [])
@@ -188,11 +192,11 @@ def _reporting_errors() -> Iterator[None]:
 
 @contextmanager
 def _session(
-    scheme: dict[str, Any], reading: dict[str, Any], running: RunningOptions
+    scheme: dict[str, Any], reading: dict[str, Any], running: RunningOptions, given: set[str]
 ) -> Iterator[Session]:
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
-        session = Session(stack, scheme, reading, running)
+        session = Session(stack, scheme, reading, running, given)
         stack.callback(LEDGER.reset, LEDGER.set(Ledger()))
         stack.callback(IN_COMMAND.reset, IN_COMMAND.set(True))
         if threading.current_thread() is threading.main_thread():
@@ -224,6 +228,11 @@ def _taken(group: type, options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def _was_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command its shared options and its session."""
     first, *own = inspect.signature(function).parameters.values()
@@ -235,13 +244,11 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @wraps(function)
     def run(context: typer.Context, **options: Any) -> None:
         options |= {name: options[name].lower() for name in _WORDS if options.get(name)}
-        source = context.get_parameter_source("denominator")
-        if source and source.name == "DEFAULT":
-            options["denominator"] = DEFAULT_DENOMINATOR
+        given = {name for name in options if _was_typed(context, name)}
         scheme = _taken(SchemeOptions, options) if SchemeOptions in groups else {}
         reading = _taken(ReadingOptions, options)
         running = RunningOptions(**_taken(RunningOptions, options))
-        with _session(scheme, reading, running) as session:
+        with _session(scheme, reading, running, given) as session:
             function(session, **options)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -210,7 +210,7 @@ def distances(
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
     outputs = _FILES_OR_STORE.outputs(output, format_, dpi)
     measure = distance_measure(
-        denominator, correction, min_coverage, aligned, differences, identity
+        session, denominator, correction, min_coverage, aligned, differences, identity
     )
     outputs = _with_picture(outputs, picture, measure)
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)

@@ -92,7 +92,7 @@ def tree(
             "and give --aligned"
         )
     outputs = _TREES.outputs(output, format_, dpi)
-    measure = distance_measure(denominator, correction, min_coverage, aligned, differences)
+    measure = distance_measure(session, denominator, correction, min_coverage, aligned, differences)
     found: Distances | Sequences
     if aligned:
         (found,) = read_inputs(session, file, aligned=True)

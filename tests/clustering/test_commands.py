@@ -9,7 +9,7 @@ import pytest
 from gpualign import Aligner, read_sequences
 from gpualign.alphabets import reverse_complement
 from tests.clustering.test_clustering import chain
-from tests.support import GLOBINS, random_text
+from tests.support import GLOBINS, GROUPS, random_text
 
 
 def write_fasta(path, texts):
@@ -96,3 +96,12 @@ def test_bad_splits(run, globins, options, cause):
     write_fasta("in.test.fa", globins)
     assert cause in run("split", "in.test.fa", *options, status=2).stderr
     assert [path.name for path in Path().iterdir()] == ["in.test.fa"]
+
+
+def test_unrelated_sequences_of_mixed_lengths_stay_apart_by_default(run):
+    """Over the shortest length, each of the five short ones looks like a piece of the long one."""
+    unrelated = GROUPS / "unrelated_dna.fa"
+    assert "clusters at 90 %: 6," in run("cluster", unrelated).stderr
+    assert "no sequence was left out" in run("split", unrelated, "--max-identity", 70).stderr
+    distances = [line.split()[2] for line in run("nearest", unrelated).stdout.splitlines()[1:]]
+    assert min(map(float, distances)) > 0.3
