@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from gpualign.arrays import Flags, Integers, offsets_of
 from gpualign.clustering.components import components, distance_for
 from gpualign.engine.job import Job
-from gpualign.engine.plan import Plan
 from gpualign.engine.rounds import Rounds
 from gpualign.errors import require_choice
 from gpualign.frames import names_at, pandas
@@ -63,11 +62,16 @@ class Clusters:
 
 
 class _Members:
-    """Each sequence's representative so far, or -1. `order` has the longest sequences first."""
+    """Each sequence's representative so far, or -1.
 
-    def __init__(self, lengths: Integers) -> None:
-        self.order = np.argsort(-lengths, kind="stable")
-        self.places = np.argsort(self.order)
+    `order` has the longest sequences first, and leaves out all but the first of equal ones.
+    """
+
+    def __init__(self, lengths: Integers, first_copies: Integers) -> None:
+        order = np.argsort(-lengths, kind="stable")
+        self.order = order[first_copies[order] == order]
+        self.places = np.zeros(len(lengths), np.int64)
+        self.places[self.order] = np.arange(len(self.order))
         self.leaders = np.full(len(lengths), -1)
         self.distances = np.full(len(lengths), np.inf)
         self.strands = np.ones(len(lengths), np.int64)
@@ -75,6 +79,7 @@ class _Members:
     def lead(self, ids: Integers) -> None:
         self.leaders[ids] = ids
         self.distances[ids] = 0
+        self.strands[ids] = 1
 
     def offer(self, pairs: Pairs) -> None:
         """A query takes an earlier target that is nearer than its own, or as near and earlier."""
@@ -84,9 +89,12 @@ class _Members:
         own = self.distances[best.queries]
         is_earlier = self.places[best.targets] < self.places[self.leaders[best.queries]]
         better = take(best, (best.values < own) | ((best.values == own) & is_earlier))
-        self.leaders[better.queries] = better.targets
-        self.distances[better.queries] = better.values
-        self.strands[better.queries] = better.strands
+        self.assign(better)
+
+    def assign(self, pairs: Pairs) -> None:
+        self.leaders[pairs.queries] = pairs.targets
+        self.distances[pairs.queries] = pairs.values
+        self.strands[pairs.queries] = pairs.strands
 
     @property
     def is_leader(self) -> Flags:
@@ -138,12 +146,25 @@ def _greedy(rounds: Rounds, members: _Members, farthest: float) -> None:
 def _single(rounds: Rounds, members: _Members, farthest: float) -> None:
     labels = components(rounds, farthest, _SHARE_OF_LINKING)
     by_cluster = members.order[np.argsort(labels[members.order], kind="stable")]
-    starts = offsets_of(np.bincount(labels))
+    starts = offsets_of(np.bincount(labels[members.order]))
     members.leaders = by_cluster[starts[labels]]
     members.lead(by_cluster[starts[:-1]])
-    groups = [group for group in np.split(by_cluster, starts[1:-1]) if len(group) > 1]
-    plans = [rounds.between(group[1:], group[:1]) for group in groups]
-    rounds.stream(Plan.joined(rounds.lengths, plans), np.inf, members.offer, settled=1)
+    followers = by_cluster[~members.is_leader[by_cluster]]
+    members.assign(rounds.listed(followers, members.leaders[followers]))
+
+
+def _place_copies(rounds: Rounds, members: _Members) -> None:
+    """A copy goes where its first copy goes."""
+    copies = np.flatnonzero(rounds.first_copies != rounds.comparison.query_ids)
+    firsts = rounds.first_copies[copies]
+    # A sequence need not be wholly like itself: one of N alone has no identities.
+    copied_leaders = np.unique(firsts[members.is_leader[firsts]])
+    members.distances[copied_leaders] = np.inf
+    members.assign(rounds.listed(copied_leaders, copied_leaders))
+    members.assign(
+        Pairs(copies, members.leaders[firsts], members.distances[firsts], members.strands[firsts])
+    )
+    members.lead(copied_leaders)
 
 
 def clusters(job: Job, measure: Measure, min_identity: float, linkage: str) -> Clusters:
@@ -151,10 +172,11 @@ def clusters(job: Job, measure: Measure, min_identity: float, linkage: str) -> C
     farthest = distance_for("min_identity", min_identity) + SLACK
     sequences = job.comparison.queries
     rounds = Rounds(job, measure)
-    members = _Members(sequences.lengths)
+    members = _Members(job.comparison.residues.lengths[: len(sequences)], rounds.first_copies)
     if linkage == "greedy":
         _greedy(rounds, members, farthest)
     else:
         _single(rounds, members, farthest)
+    _place_copies(rounds, members)
     rounds.finish()
     return members.clusters(sequences.names)

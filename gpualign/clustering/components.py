@@ -44,15 +44,10 @@ class _Components:
 
 
 def components(rounds: Rounds, farthest: float, settled: float) -> Integers:
-    """A number for each sequence, which it shares with those that a chain of pairs links it to."""
-    ids = rounds.comparison.query_ids
-    # Two copies show whether copies are linked: a sequence of N alone is not even like itself.
-    stand_ins = rounds.stand_ins(ids, 2)
-    found = _Components(len(ids))
-    rounds.stream(rounds.among(np.unique(stand_ins)), farthest, found, settled)
-    labels = found.result()
-    is_linked = np.bincount(labels)[labels] > 1
-    labels = np.where(is_linked[stand_ins], labels[stand_ins], labels)
+    """A number for each sequence, shared with its copies and all that a chain of pairs reaches."""
+    found = _Components(len(rounds.first_copies))
+    rounds.stream(rounds.among(np.unique(rounds.first_copies)), farthest, found, settled)
+    labels = found.result()[rounds.first_copies]
     # Numbered by their first members, the labels do not depend on the order of the tiles.
     _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[places]

@@ -72,7 +72,7 @@ class _Cutter:
     def __init__(
         self, rounds: Rounds, labels: Integers, too_large: Flags, farthest: float, shares: Floats
     ) -> None:
-        stand_ins = rounds.stand_ins(np.flatnonzero(too_large), 2)
+        stand_ins = rounds.first_copies[too_large]
         nodes, self.node_of, self.weights = np.unique(
             stand_ins, return_inverse=True, return_counts=True
         )

@@ -16,7 +16,7 @@ from gpualign.engine.empty_sequences import pair_paths, pair_values
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.measuring import MeasureTask, Measuring
 from gpualign.engine.pitfalls import warn_of_idle_coverage, warn_of_pitfalls
-from gpualign.engine.plan import Plan, batches
+from gpualign.engine.plan import Batch, Plan, batches
 from gpualign.engine.progress import Progress, ProgressCounter
 from gpualign.engine.pruning import PrunedTask
 from gpualign.engine.runners import Runner, Sink, Task
@@ -50,21 +50,12 @@ class AlignOptions(NamedTuple):
             )
 
 
-class _Batch(NamedTuple):
-    """Some of a list of pairs; `where` they stand in it."""
-
-    where: Integers
-    queries: Integers
-    targets: Integers
-    cells: int
-
-
 @dataclass(frozen=True)
 class _BatchTask:
     problem: Problem
     trace: bool
 
-    def __call__(self, backend: Backend, batch: _Batch) -> Integers | Paths:
+    def __call__(self, backend: Backend, batch: Batch) -> Integers | Paths:
         if self.trace:
             return pair_paths(backend, self.problem, batch.queries, batch.targets)
         return pair_values(backend, self.problem, batch.queries, batch.targets)
@@ -202,16 +193,12 @@ class Job:
         self, task: _BatchTask, queries: Integers, targets: Integers
     ) -> list[tuple[Integers, Any]]:
         lengths = self.comparison.pool.lengths
-        cells = lengths[queries] * lengths[targets]
-        total = int(cells.sum(dtype=float))
+        total = int(lengths[queries] @ lengths[targets].astype(float))
         runner = self.runner(total)
-        pieces = (
-            _Batch(where, queries[where], targets[where], int(cells[where].sum()))
-            for where in batches(cells, runner.tile_size)
-        )
+        pieces = batches(lengths, queries, targets, runner.tile_size)
         parts = []
 
-        def keep(batch: _Batch, found: Any) -> None:
+        def keep(batch: Batch, found: Any) -> None:
             parts.append((batch.where, found))
 
         for _ in self.run(runner, task, pieces, keep, total):

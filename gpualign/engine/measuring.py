@@ -94,6 +94,11 @@ class MeasureTask:
         is_plain = self.scheme.mode != "local" and not self.residues.missing.any()
         return self.measure.needs_paths and is_plain and not needs_more
 
+    @property
+    def _is_only_traced(self) -> bool:
+        """Whether a pair's path is all that needs computing."""
+        return self.measure.needs_paths and not self.both_strands
+
     def _facing(self, planned: PlannedTile, problem: Problem) -> Problem:
         return problem.transposed if planned.swapped else problem
 
@@ -156,6 +161,16 @@ class MeasureTask:
             return take(pairs, bounds.hold(pairs))
         if pairs is None:
             pairs = self._candidates(backend, planned, floors)
+        return self._finished(backend, pairs, bounds)
+
+    def listed(
+        self, backend: Backend, queries: Integers, targets: Integers, bounds: Bounds
+    ) -> Pairs:
+        """Those of these pairs that lie within bounds."""
+        return self._finished(backend, self._counted(backend, queries, targets), bounds)
+
+    def _finished(self, backend: Backend, pairs: Pairs, bounds: Bounds) -> Pairs:
+        """From scores or counts to the values within bounds."""
         values = self._untraced_values(pairs.values, pairs.queries, pairs.targets)
         pairs = pairs._replace(values=values)
         if not self.measure.needs_paths:
@@ -204,19 +219,24 @@ class MeasureTask:
         """The pairs that a filter leaves, with their counts; None if there is no use in one."""
         if self.measure.values == "scores":
             return None
-        is_traced = self.measure.needs_paths and not self.both_strands
         problem = self._facing(planned, self.problem)
-        places = survivors(backend, problem, self._strand_tiles(planned), floors, is_traced)
+        places = survivors(
+            backend, problem, self._strand_tiles(planned), floors, self._is_only_traced
+        )
         if places is None:
             return None
-        queries, targets = planned.ids_at(*places)
-        if is_traced:
+        return self._counted(backend, *planned.ids_at(*places))
+
+    def _counted(self, backend: Backend, queries: Integers, targets: Integers) -> Pairs:
+        """These pairs with their scores or counts, unless paths will give those."""
+        if self._is_only_traced:
             return Pairs(queries, targets, np.zeros_like(queries))
         if not self.both_strands:
             return Pairs(queries, targets, pair_values(backend, self.problem, queries, targets))
         forward, backward = self._ranked_strands(backend, queries, targets)
-        counts = np.maximum(forward, backward) % self.ranking.common_pack
-        return Pairs(queries, targets, counts, np.where(backward > forward, -1, 1))
+        scores, counts = np.divmod(np.maximum(forward, backward), self.ranking.common_pack)
+        found = scores if self.measure.values == "scores" else counts
+        return Pairs(queries, targets, found, np.where(backward > forward, -1, 1))
 
     def _ranked_strands(
         self, backend: Backend, queries: Integers, targets: Integers
@@ -229,7 +249,7 @@ class MeasureTask:
     def _candidates(self, backend: Backend, planned: PlannedTile, floors: Floors) -> Pairs:
         """The pairs whose score or count reaches its floor, with that as their value."""
         tile = planned.tile
-        if self.measure.needs_paths and not self.both_strands and not floors.targets.any():
+        if self._is_only_traced and not floors.targets.any():
             queries, targets = planned.ids_where(tile.is_needed())
             return Pairs(queries, targets, np.zeros(len(queries), np.int64))
         if not self.both_strands:

@@ -188,8 +188,20 @@ def _query_ranges(rows: Integers, top: int, pieces: int, most: int) -> Iterator[
             yield low, min(right, low + most)
 
 
-def batches(cells: Integers, size: TileSize) -> Iterator[Integers]:
-    """Cut a list of pairs, given by their cell counts, into batches of similar pairs."""
+class Batch(NamedTuple):
+    """Some of a list of pairs; `where` they stand in it."""
+
+    where: Integers
+    queries: Integers
+    targets: Integers
+    cells: int
+
+
+def batches(
+    lengths: Integers, queries: Integers, targets: Integers, size: TileSize
+) -> Iterator[Batch]:
+    """Cut a list of pairs into batches of similar pairs."""
+    cells = lengths[queries] * lengths[targets]
     if not len(cells):
         return
     order = np.argsort(-cells, kind="stable")
@@ -199,5 +211,6 @@ def batches(cells: Integers, size: TileSize) -> Iterator[Integers]:
     while start < len(order):
         affordable = int(np.searchsorted(running, running[start] + budget))
         stop = min(max(affordable, start + 1), start + size.pairs)
-        yield order[start:stop]
+        where = order[start:stop]
+        yield Batch(where, queries[where], targets[where], int(cells[where].sum()))
         start = stop

@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from gpualign.arrays import Integers
 from gpualign.engine.job import Job
-from gpualign.engine.plan import Plan, PlannedTile
+from gpualign.engine.measuring import MeasureTask
+from gpualign.engine.plan import Plan, PlannedTile, batches
 from gpualign.engine.progress import ProgressCounter
-from gpualign.engine.selecting import SelectTask
+from gpualign.engine.selecting import ListedTask, SelectTask
 from gpualign.measures import Bounds, Measure
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
 
@@ -38,6 +40,13 @@ class Rounds:
         if not self.comparison.symmetric:
             return self.between(members, members)
         return Plan.triangle(self.lengths, members, diagonal=False, ranks=self.job.ranks)
+
+    @cached_property
+    def first_copies(self) -> Integers:
+        """For each query, the first that has the same residues."""
+        ranks = self.comparison.pool.ranks[self.comparison.query_ids]
+        _, firsts, places = np.unique(ranks, return_index=True, return_inverse=True)
+        return firsts[places]
 
     def stand_ins(self, ids: Integers, most: int) -> Integers:
         """Each of these rising ids; but after `most` equal sequences, the last of those."""
@@ -71,6 +80,18 @@ class Rounds:
     def pairs(self, plan: Plan, farthest: float) -> Pairs:
         parts = [no_pairs(float)]
         self.stream(plan, farthest, parts.append)
+        return concatenated(parts)
+
+    def listed(self, queries: Integers, targets: Integers) -> Pairs:
+        """The distances of these pairs, in no order. Those that lack the coverage are left out."""
+        assert isinstance(self._measuring, MeasureTask)
+        parts = [no_pairs(float)]
+        task = ListedTask(self._measuring, Bounds())
+        pieces = batches(self.lengths, queries, targets, self._runner.tile_size)
+        for _ in self.job.run_pruned(
+            self._runner, task, pieces, lambda batch, pairs: parts.append(pairs), self._counter
+        ):
+            pass
         return concatenated(parts)
 
     def finish(self) -> None:

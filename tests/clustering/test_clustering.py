@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from gpualign import Aligner, InputError, InputWarning
+from gpualign import Aligner, InputError, InputWarning, read_sequences
 from gpualign.alphabets import reverse_complement
 from gpualign.backends import cpu
 from gpualign.backends.tile import TileSize
 from gpualign.clustering import clusters, components, neighbours
 from gpualign.clustering.packing import pack
-from tests.support import BLOSUM62, Oracle, mutated, random_text
+from tests.support import BLOSUM62, GROUPS, Oracle, mutated, random_text
 
 SETTINGS = [
     ({}, {}),
@@ -45,11 +45,18 @@ def whole_matrix(aligner, queries, targets, options):
     return matrix
 
 
-def greedy(texts, matrix, min_identity):
+def lengths_that_count(aligner, texts):
+    missing = aligner.scheme(texts).missing_letters
+    return [sum(letter not in missing for letter in text) for text in texts]
+
+
+def greedy(texts, lengths, matrix, min_identity):
     leaders, labels = [], {}
-    for k in sorted(range(len(texts)), key=lambda k: -len(texts[k])):
+    for k in sorted(range(len(texts)), key=lambda k: -lengths[k]):
         distances = [matrix[k, leader] for leader in leaders]
-        if min(distances, default=2) <= 1 - min_identity / 100 + 1e-9:
+        if texts.index(texts[k]) < k:
+            labels[k] = labels[texts.index(texts[k])]
+        elif min(distances, default=2) <= 1 - min_identity / 100 + 1e-9:
             labels[k] = distances.index(min(distances))
         else:
             labels[k] = len(leaders)
@@ -68,11 +75,13 @@ def small_steps(monkeypatch):
 
 def check_clusters(aligner, texts, matrix, threshold, options):
     found = aligner.clusters(texts, threshold, **options)
+    lengths = lengths_that_count(aligner, texts)
     assert (found.labels.tolist(), found.representatives.tolist()) == greedy(
-        texts, matrix, threshold
+        texts, lengths, matrix, threshold
     )
     single = aligner.clusters(texts, threshold, "single", **options)
-    labels = connected_components(matrix <= 1 - threshold / 100 + 1e-9, directed=False)[1]
+    linked = (matrix <= 1 - threshold / 100 + 1e-9) | np.equal.outer(texts, texts)
+    labels = connected_components(linked, directed=False)[1]
     np.testing.assert_array_equal(
         single.labels[:, None] == single.labels, labels[:, None] == labels
     )
@@ -80,7 +89,7 @@ def check_clusters(aligner, texts, matrix, threshold, options):
         leaders, own = one.representatives[one.labels], np.arange(len(texts))
         expected = np.where(leaders == own, 0, matrix[own, leaders].clip(max=1))
         np.testing.assert_array_equal(one.distances, expected)
-        assert all(len(texts[leader]) >= len(texts[k]) for k, leader in enumerate(leaders))
+        assert all(lengths[leader] >= lengths[k] for k, leader in enumerate(leaders))
 
 
 def check_nearest(found, matrix, top):
@@ -238,3 +247,19 @@ def test_too_few_sequences_to_compare(texts):
         assert len(Aligner().nearest(texts).values) == 0
     with pytest.raises(InputError, match="cannot be filled"):
         Aligner().split(texts)
+
+
+@pytest.mark.parametrize("prune", [True, False])
+def test_a_copy_goes_where_its_first_copy_goes(prune):
+    """A nearer representative, b, comes between the two copies."""
+    sequences = read_sequences(GROUPS / "copies.fa")
+    assert sequences.names == ["a", "x1", "b", "x2"]
+    assert Aligner(prune=prune).clusters(sequences, 97).labels.tolist() == [0, 0, 1, 0]
+
+
+@pytest.mark.parametrize("linkage", ["greedy", "single"])
+def test_a_sequence_that_is_mostly_missing_represents_no_complete_one(linkage, rng):
+    gene = random_text(rng, 100, "ACGT")
+    texts = [gene[:20] + "N" * 81, gene, mutated(rng, gene, "ACGT", 0.01)[:100]]
+    found = Aligner(ambiguous="missing").clusters(texts, 90, linkage, "aligned")
+    assert found.representatives.tolist() == [1]

@@ -36,6 +36,5 @@ def test_a_rectangle_holds_each_pair_once(rng, size, queries):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_batches_hold_each_pair_once(rng, size):
-    assert sorted(np.concatenate(list(batches(rng.integers(0, 900, 200), size)))) == list(
-        range(200)
-    )
+    pieces = batches(rng.integers(0, 30, 9), *rng.integers(0, 9, (2, 200)), size)
+    assert sorted(np.concatenate([batch.where for batch in pieces])) == list(range(200))
