@@ -22,7 +22,7 @@ from gpualign.readers.sequence_files import read_all, read_sequences
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import scores_for
 from gpualign.substitution.matrix_files import read_letter_table
-from gpualign.text.output import STANDARD_OUTPUT
+from gpualign.text.output import STANDARD_OUTPUT, format_extension
 from gpualign.text.tables import number_in, text_cell
 
 Outputs = Annotated[
@@ -48,7 +48,7 @@ NoClustering = Annotated[bool, Option("--no-clustering", help="Count every pair 
 
 def _outputs(paths: list[str] | None, dpi: int = DEFAULT_DPI) -> list[Output]:
     return planned(
-        Output(path, PICTURES.get(Path(path).suffix.lower(), "text"), dpi)
+        Output(path, PICTURES.get(format_extension(path), "text"), dpi)
         for path in paths or [STANDARD_OUTPUT]
     )
 

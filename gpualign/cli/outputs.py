@@ -10,8 +10,8 @@ from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
 from gpualign.readers.distance_layouts import name_map_path
 from gpualign.text.ledger import note_output
 from gpualign.text.output import (
-    COMPRESSED,
     STANDARD_OUTPUT,
+    format_extension,
     has_room_beside,
     plan_output,
     whole_file,
@@ -44,8 +44,7 @@ class Formats(NamedTuple):
     extensions: Mapping[str, str]
 
     def _of(self, path: str, asked: str | None) -> str:
-        name = Path(path.lower())
-        suffix = (name.with_suffix("") if name.suffix in COMPRESSED else name).suffix
+        suffix = format_extension(path)
         implied = self.extensions.get(suffix)
         if implied and (asked is None or implied not in self.names):
             return implied

@@ -17,6 +17,12 @@ COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 STANDARD_OUTPUT = "-"
 
 
+def format_extension(path: str | os.PathLike[str]) -> str:
+    """The extension that names a file's format, in lower case: ".fasta" for x.FASTA.gz."""
+    name = Path(os.fspath(path).lower())
+    return (name.with_suffix("") if name.suffix in COMPRESSED else name).suffix
+
+
 def _is_special(path: Path) -> bool:
     """A device, a pipe or a file that the shell opened, which must be added to and not replaced."""
     if str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
