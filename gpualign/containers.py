@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpualign.errors import InputError
 
@@ -30,6 +30,11 @@ def _is_record(item: object) -> bool:
     return hasattr(item, "seq") and hasattr(item, "id")
 
 
+def _is_one(item: object) -> bool:
+    is_sequence = is_text(item) or _is_biotite_or_skbio(item) or _is_record(item)
+    return is_sequence or isinstance(item, os.PathLike)
+
+
 def _name_of(item: Any) -> str | None:
     if _is_record(item):
         return None if item.id == "<unknown id>" else str(item.id)
@@ -48,6 +53,17 @@ def own_labels(index: Any) -> list[str] | None:
     if type(index).__name__ == "RangeIndex" and list(index) == list(range(len(index))):
         return None
     return [str(label) for label in index]
+
+
+def holds_names(value: object) -> bool:
+    """As our sequences, alignments and trees do. The names of a pandas Index are its levels'."""
+    return hasattr(value, "names") and not hasattr(value, "nlevels")
+
+
+def as_names(names: Any) -> list[str]:
+    """From a list of names, or from what holds one."""
+    is_holder = holds_names(names) and not is_series(names)
+    return [str(name) for name in (names.names if is_holder else names)]
 
 
 def _path_error(path: object) -> InputError:
@@ -87,28 +103,62 @@ def _as_bytes(name: str, item: Any) -> bytes:
         raise InputError(f"sequence {name!r} has no letters: {error}") from error
 
 
-def names_and_texts(sequences: Any) -> tuple[list[str], list[bytes]]:
+def is_series(value: object) -> bool:
+    return hasattr(type(value), "to_frame") and not hasattr(value, "nlevels")
+
+
+class Given(NamedTuple):
+    """Sequences or aligned rows as they came. `index` is that of a pandas Series.
+
+    `are_numbered` says that none had a name, so they were called seq1, seq2 and so on.
+    """
+
+    names: list[str]
+    texts: list[bytes]
+    are_numbered: bool
+    index: Any
+
+
+def _rows_and_names(alignment: Any) -> tuple[Any, list[str] | None]:
+    """For the alignments that do not yield named rows of their own accord."""
+    if hasattr(alignment, "rows") and hasattr(alignment, "names"):  # ours
+        return alignment.rows, list(alignment.names)
+    if hasattr(alignment, "get_gapped_sequences"):  # Biotite
+        return alignment.get_gapped_sequences(), None
+    if hasattr(alignment, "coordinates") and hasattr(alignment, "sequences"):  # Bio.Align
+        names = [_name_of(record) for record in alignment.sequences]
+        return list(alignment), [str(name) for name in names] if all(names) else None
+    if hasattr(alignment, "iter_positions"):  # scikit-bio
+        return alignment, own_labels(alignment.index)
+    return alignment, None
+
+
+def unpacked(sequences: Any) -> Given:
+    """Take apart any holder of sequences or rows."""
     if is_frame(sequences):
         raise InputError(
             'a data frame is not a list of sequences; give its column, as df["sequence"], or with '
             'names, as df.set_index("name")["sequence"]'
         )
-    is_series = hasattr(type(sequences), "to_frame")
-    is_one = is_text(sequences) or _is_biotite_or_skbio(sequences) or _is_record(sequences)
-    if (is_one and not is_series) or isinstance(sequences, os.PathLike):
-        sequences = [sequences]
-    if not isinstance(sequences, Iterable):
-        raise InputError(f"expected sequences, not {type(sequences).__name__}")
-    names = None
-    if isinstance(sequences, Mapping):
+    names = index = None
+    if is_series(sequences):
+        if hasattr(sequences, "iloc"):
+            index = sequences.index
+            names = own_labels(index)
+    elif isinstance(sequences, Mapping):
         names = [str(name) for name in sequences]
         sequences = sequences.values()
-    elif is_series and hasattr(sequences, "index"):
-        names = own_labels(sequences.index)
+    elif _is_one(sequences):
+        sequences = [sequences]
+    else:
+        sequences, names = _rows_and_names(sequences)
+    if not isinstance(sequences, Iterable):
+        raise InputError(f"expected sequences, not {type(sequences).__name__}")
     items = list(sequences)
+    are_numbered = False
     if names is None:
-        names = [
-            (not isinstance(item, str) and _name_of(item)) or f"seq{number}"
-            for number, item in enumerate(items, 1)
-        ]
-    return names, [_as_bytes(name, item) for name, item in zip(names, items, strict=True)]
+        own = [None if isinstance(item, str) else _name_of(item) for item in items]
+        names = [name or f"seq{number}" for number, name in enumerate(own, 1)]
+        are_numbered = not any(own)
+    texts = [_as_bytes(name, item) for name, item in zip(names, items, strict=True)]
+    return Given(names, texts, are_numbered, index)

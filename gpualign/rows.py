@@ -1,28 +1,34 @@
 """Aligned rows as a grid of letters."""
 
+import os
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from gpualign.arrays import Codes
+from gpualign.containers import Given
 from gpualign.errors import InputError
+from gpualign.sequences import as_given
 
 GAP = ord("-")
 
 
-def letter_grid(rows: Any, what: str, gaps: bool = False) -> Codes:
-    """Equal-length rows, or an alignment that has them, as upper-case ASCII values."""
-    rows = getattr(rows, "rows", rows)
-    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
+def given_rows(rows: Any, what: str) -> Given:
+    if isinstance(rows, str | bytes | os.PathLike):
         raise InputError(
             f"{what} must be a list of equal-length strings, not {type(rows).__name__}"
         )
-    texts = [
-        row.decode("latin-1") if isinstance(row, bytes) else str(getattr(row, "seq", row))
-        for row in rows
-    ]
+    return as_given(rows)
+
+
+def letter_grid(rows: Any, what: str, gaps: bool = False) -> Codes:
+    """Equal-length rows, in anything that holds sequences, as upper-case ASCII values."""
+    return grid_of_texts(given_rows(rows, what).texts, what, gaps)
+
+
+def grid_of_texts(rows: list[bytes], what: str, gaps: bool) -> Codes:
+    texts = [row.decode(errors="replace") for row in rows]
     if not texts:
         raise InputError(f"{what} has no rows")
     for number, text in enumerate(texts, 1):

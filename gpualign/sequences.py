@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Integers
-from gpualign.containers import is_text, names_and_texts, refuse_file_name
+from gpualign.containers import Given, as_names, is_text, own_labels, refuse_file_name, unpacked
 from gpualign.errors import InputError, spelled_for_caller, warn
+from gpualign.text.names import default_names
 
 RESIDUES = (ascii_uppercase + "*").encode()
 GAPS = b"-.~"
@@ -36,15 +37,16 @@ class Sequences(Sequence[str]):
     _offsets: NDArray[np.int64]
     _was_aligned = False
     _was_bare_text = False
+    _are_numbered = False
+    _index: Any = None
     _header_batches: Sequence[str] = ()
     _positions: Mapping[str, int] = {}
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
-        found_names, texts = names_and_texts(sequences)
-        if isinstance(sequences, Sequences):
-            found_names = list(sequences.names)
+        found_names, texts, are_numbered, self._index = as_given(sequences)
+        self._are_numbered = are_numbered and names is None
         self._was_bare_text = is_text(sequences) and names is None
-        self.names = found_names if names is None else [str(name) for name in names]
+        self.names = found_names if names is None else as_names(names)
         if len(self.names) != len(texts):
             raise InputError(f"{len(self.names)} names were given for {len(texts)} sequences")
         self._letters = b"".join(texts).translate(TO_UPPER)
@@ -91,7 +93,10 @@ class Sequences(Sequence[str]):
             positions = np.arange(len(self))[mask].tolist()
         else:
             positions = [self._position(index) for index in chosen]
-        return Sequences([self[k] for k in positions], [self.names[k] for k in positions])
+        names = [self.names[k] for k in positions]
+        texts = [self[k].encode() for k in positions]
+        index = None if self._index is None else self._index[positions]
+        return from_given(Given(names, texts, self._are_numbered, index))
 
     @overload
     def __getitem__(self, index: int | str) -> str: ...
@@ -129,9 +134,49 @@ def from_letters(
     return sequences
 
 
-def mark_as_bare_text(sequences: Sequences) -> None:
-    """For readers: all the input became one sequence, which has no name."""
-    sequences._was_bare_text = True
+def as_given(sequences: Any) -> Given:
+    """The one way in which sequences, and the rows of an alignment, are taken."""
+    if isinstance(sequences, Sequences):
+        texts = [text.encode() for text in sequences]
+        return Given(list(sequences.names), texts, sequences._are_numbered, sequences._index)
+    return unpacked(sequences)
+
+
+def from_given(given: Given, names: Iterable[str] | None = None) -> Sequences:
+    """With its names, unless these replace them."""
+    sequences = Sequences(given.texts, given.names if names is None else names)
+    sequences._are_numbered = given.are_numbered and names is None
+    sequences._index = given.index
+    return sequences
+
+
+def mark_as_unnamed(sequences: Sequences) -> None:
+    """For readers: no record had a name."""
+    sequences._are_numbered = True
+    sequences._was_bare_text = len(sequences) == 1
+
+
+def are_numbered(sequences: Sequences) -> bool:
+    """Whether the names seq1, seq2 and so on are ours, and not the user's."""
+    return sequences._are_numbered and sequences.names == default_names(len(sequences))
+
+
+def labels_of(sequences: Sequences) -> Any:
+    """What frames call them: the pandas index that gave them their names, or else those names."""
+    index = sequences._index
+    if index is not None and own_labels(index) == sequences.names:
+        return index
+    return sequences.names
+
+
+def was_bare_text(sequences: Sequences) -> bool:
+    """Whether it is one sequence that came with no name."""
+    return sequences._was_bare_text
+
+
+def index_of(sequences: Sequences) -> Any:
+    """That of the pandas Series which they came in, or None."""
+    return sequences._index
 
 
 def keep_headers(sequences: Sequences, batches: Iterable[str]) -> None:

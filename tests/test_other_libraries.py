@@ -1,10 +1,14 @@
 """Input from, and results for, pandas, Biopython, Biotite and scikit-bio."""
 
+import io
 import pickle
 import sys
 
 import numpy as np
 import pytest
+from Bio import Align
+from Bio.Seq import Seq
+from Bio.SeqRecord import SeqRecord
 
 import gpualign
 from gpualign import Aligner, InputError, InputWarning, Sequences, neighbor_joining, upgma
@@ -146,3 +150,64 @@ def test_neither_library_is_needed(globins, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(InputError, match="pip install pandas"):
         Aligner().nearest(globins).to_pandas()
+
+
+ROWS = {"a": "MKWVTFISLLHC", "b": "MKWV--ISLLHC", "c": "MRWVTYISLMHC", "d": "MRWVTYLSL-HC"}
+
+
+def holders_of_rows():
+    """Each with whether it has names."""
+    records = [SeqRecord(Seq(row), name) for name, row in ROWS.items()]
+    fasta = "".join(f">{name}\n{row}\n" for name, row in ROWS.items())
+    skbio, biotite = peer("skbio"), peer("biotite.sequence.align")
+    proteins = [
+        peer("biotite.sequence").ProteinSequence(row.replace("-", "")) for row in ROWS.values()
+    ]
+    return [
+        (ROWS, True),
+        (peer("pandas").Series(ROWS), True),
+        (records, True),
+        (Align.MultipleSeqAlignment(records), True),
+        (Align.read(io.StringIO(fasta), "fasta"), True),
+        (skbio.TabularMSA.read(io.StringIO(fasta), constructor=skbio.Protein), True),
+        (gpualign.MultipleAlignment(ROWS.values(), ROWS), True),
+        (
+            biotite.Alignment(proteins, biotite.Alignment.trace_from_strings(list(ROWS.values()))),
+            False,
+        ),
+        ([row.encode() for row in ROWS.values()], False),
+    ]
+
+
+def test_whatever_takes_rows_takes_them_from_any_holder():
+    rows = list(ROWS.values())
+    takers = [
+        lambda given: gpualign.MultipleAlignment(given).rows,
+        lambda given: gpualign.alignment_distances(given).tolist(),
+        lambda given: gpualign.alignment_differences(given).tolist(),
+        lambda given: gpualign.bootstrap_tree(given, 5).lengths.tolist(),
+        lambda given: gpualign.multiple_align({"new": "MKWVTF"}, add_to=given).rows,
+        lambda given: gpualign.sum_of_pairs(given),
+        lambda given: gpualign.matrices.cut_blocks(given, 2),
+    ]
+    for given, has_names in holders_of_rows():
+        assert [take(given) for take in takers] == [take(rows) for take in takers], type(given)
+        names = list(ROWS) if has_names else ["seq1", "seq2", "seq3", "seq4"]
+        assert gpualign.MultipleAlignment(given).names == names, type(given)
+        assert gpualign.bootstrap_tree(given, 1).names == names
+        with pytest.warns(InputWarning, match="gaps were dropped"):
+            assert Sequences(given) == Sequences([row.replace("-", "") for row in rows], names)
+
+
+def test_blocks_and_pairs_may_be_mappings():
+    block = {"first": "ACGTACGT", "other": "ACGTACGA"}
+    for take in (
+        lambda given: gpualign.matrices.blosum_counts([given], None).counts,
+        lambda given: gpualign.matrices.estimate_pam1([given], pseudocount=1).probabilities,
+        lambda given: gpualign.matrices.pam_distances([given], model="nucleotide").distances,
+    ):
+        np.testing.assert_array_equal(take(block), take(list(block.values())))
+
+
+def test_a_tree_takes_its_names_from_sequences(globins):
+    assert gpualign.upgma(Aligner().distances(globins), globins).names == globins.names

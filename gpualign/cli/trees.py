@@ -168,7 +168,7 @@ def msa(
         require_room_for_distances(len(sequences) + len(existing or ()))
     where = session.where_to_compute()
     alignment = multiple_align(
-        MultipleAlignment(sequences, sequences.names) if aligned else sequences,
+        MultipleAlignment(sequences) if aligned else sequences,
         add_to=existing,
         matrix=matrix,
         alphabet=alphabet,

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,10 +20,10 @@ from gpualign.msa.guide import score_distances
 from gpualign.readers.aligned_files import read_rows
 from gpualign.readers.options import Reading
 from gpualign.readers.several_files import Sources
-from gpualign.rows import GAP, letter_grid
-from gpualign.sequences import Sequences
+from gpualign.rows import GAP, given_rows, grid_of_texts
+from gpualign.sequences import Sequences, as_given, from_given
 from gpualign.substitution.matrix import SubstitutionMatrix
-from gpualign.text.output import whole_file
+from gpualign.text.output import format_extension, whole_file
 from gpualign.trees.tree import Tree
 
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
@@ -57,8 +56,10 @@ class MultipleAlignment:
     _unscored: Job | None = None
 
     def __init__(self, rows: Iterable[str], names: Iterable[str] | None = None) -> None:
-        grid = letter_grid(rows, "the alignment", gaps=True)
-        self._hold(grid, Sequences([row.tobytes().replace(b"-", b"") for row in grid], names))
+        given = given_rows(rows, "the alignment")
+        grid = grid_of_texts(given.texts, "the alignment", gaps=True)
+        ungapped = [row.tobytes().replace(b"-", b"") for row in grid]
+        self._hold(grid, from_given(given._replace(texts=ungapped), names))
 
     def _hold(self, grid: Codes, ungapped: Sequences) -> None:
         self._grid = grid
@@ -92,7 +93,7 @@ class MultipleAlignment:
 
     def write(self, path: str | PathLike[str], format: str | None = None) -> None:
         """Save in this format, or in that of the extension; Clustal if it names none."""
-        text = self.format(format or MSA_EXTENSIONS.get(Path(path).suffix.lower(), "clustal"))
+        text = self.format(format or MSA_EXTENSIONS.get(format_extension(path), "clustal"))
         with whole_file(path) as file:
             file.write(text.encode())
 
@@ -125,8 +126,13 @@ def distances_on(alignment: MultipleAlignment, client: Any, progress: Progress |
     return score_distances(Job(job.comparison, replace(job.hardware, client=client), progress))
 
 
+def as_alignment(rows: Any) -> MultipleAlignment:
+    return rows if isinstance(rows, MultipleAlignment) else MultipleAlignment(rows)
+
+
 def ungapped_of(alignment: MultipleAlignment) -> Sequences:
-    return alignment._ungapped
+    """Under the names that the rows have now."""
+    return from_given(as_given(alignment._ungapped)._replace(names=alignment.names))
 
 
 def grid_of(alignment: MultipleAlignment) -> Codes:
@@ -148,7 +154,7 @@ def read_alignment(
 ) -> MultipleAlignment:
     """Read a multiple alignment as `read_sequences` reads sequences, keeping its gaps."""
     rows = read_rows(source, Reading(whole_headers, input_format, column, name_column))
-    return MultipleAlignment(rows, rows.names)
+    return MultipleAlignment(rows)
 
 
 def _gap_openings(gaps: NDArray[np.bool_], weights: NDArray[np.float64]) -> float:
@@ -178,8 +184,7 @@ def sum_of_pairs(
     with the product of its two. `scoring` is `match`, `mismatch`, `gap_open`, `gap_extend` or
     `alphabet`, as for `Aligner`.
     """
-    if not isinstance(alignment, MultipleAlignment):
-        alignment = MultipleAlignment(alignment)
+    alignment = as_alignment(alignment)
     scheme = Aligner(matrix, mode="global", **scoring).scheme(alignment._ungapped)
     grid = alignment._grid
     shares = np.ones(len(grid)) if weights is None else np.array(weights, dtype=float)

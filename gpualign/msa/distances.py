@@ -12,7 +12,7 @@ from gpualign.engine.hardware import Hardware
 from gpualign.engine.progress import ProgressOption, as_progress
 from gpualign.errors import InputError, require_choice, require_count
 from gpualign.measures import Measure
-from gpualign.msa.alignment import MultipleAlignment
+from gpualign.msa.alignment import MultipleAlignment, as_alignment
 from gpualign.scheme import scheme_of_columns
 from gpualign.sequences import Sequences, from_letters
 from gpualign.trees.building import METHODS
@@ -28,8 +28,7 @@ AlignmentInput: TypeAlias = MultipleAlignment | Iterable[str]
 def gapped_rows(alignment: AlignmentInput) -> Sequences:
     if isinstance(alignment, Sequences):
         raise InputError("sequences have lost their gaps; load the file with read_alignment")
-    if not isinstance(alignment, MultipleAlignment):
-        alignment = MultipleAlignment(alignment)
+    alignment = as_alignment(alignment)
     offsets = offsets_of(np.full(len(alignment), alignment.length))
     return from_letters(alignment.names, "".join(alignment.rows).encode(), offsets)
 

@@ -16,6 +16,7 @@ from gpualign.errors import InputError, require_count, warn
 from gpualign.machine import usable_cores
 from gpualign.msa.alignment import (
     MultipleAlignment,
+    as_alignment,
     from_grid,
     grid_of,
     score_on_demand,
@@ -26,7 +27,7 @@ from gpualign.msa.masks import with_masked_gaps_settled
 from gpualign.msa.orienting import common_strands
 from gpualign.rows import GAP
 from gpualign.scheme import standard_scheme
-from gpualign.sequences import SequenceInput, Sequences, as_sequences, letters_of
+from gpualign.sequences import SequenceInput, Sequences, are_numbered, as_sequences, letters_of
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.text.names import default_names, listed
 from gpualign.trees.tree import Tree
@@ -40,7 +41,7 @@ def _residues_in(alignment: MultipleAlignment) -> Flags:
 
 def _with_rows_of(alignment: MultipleAlignment, new: Sequences) -> Sequences:
     names = new.names
-    if names == default_names(len(new)):
+    if are_numbered(new):
         names = default_names(len(alignment) + len(new))[len(alignment) :]
     if repeated := sorted(set(names) & set(alignment.names)):
         warn(f"the alignment already has rows named {listed(repeated)}, and now has them twice")
@@ -98,15 +99,17 @@ def multiple_align(
     the distances; `threads` serves the merges too. `progress` runs to its total once for each.
     """
     require_count("refine", refine, least=0)
-    if add_to is not None and not isinstance(add_to, MultipleAlignment):
+    if isinstance(add_to, str | PathLike | Sequences):
         raise InputError(
-            f"add_to must be a MultipleAlignment, not {type(add_to).__name__}; see read_alignment"
+            f"add_to must be an alignment, not {type(add_to).__name__}; see read_alignment"
         )
+    if add_to is not None:
+        add_to = as_alignment(add_to)
     kept = [] if add_to is None else [_residues_in(add_to)]
     if isinstance(sequences, MultipleAlignment):
         if kept:
             kept.append(_residues_in(sequences))
-        sequences = Sequences(ungapped_of(sequences), sequences.names)
+        sequences = ungapped_of(sequences)
     sequences = as_sequences(sequences)
     if not len(sequences):
         raise InputError("there are no sequences to align")

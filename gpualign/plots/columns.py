@@ -6,7 +6,7 @@ import numpy as np
 
 from gpualign.alphabets import NUCLEIC
 from gpualign.arrays import Codes, Floats, divide_up
-from gpualign.msa.alignment import MultipleAlignment, alphabet_of, grid_of
+from gpualign.msa.alignment import MultipleAlignment, alphabet_of, as_alignment, grid_of
 from gpualign.plots.canvas import beside, label, picture
 from gpualign.rows import GAP
 
@@ -122,8 +122,7 @@ def _overview(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours
 
 def alignment(alignment: MultipleAlignment | list[str]) -> Any:
     """A small alignment is wrapped and lettered; a large one is an overview in colours alone."""
-    if not isinstance(alignment, MultipleAlignment):
-        alignment = MultipleAlignment(alignment)
+    alignment = as_alignment(alignment)
     grid = grid_of(alignment) if alignment.length else np.full((len(alignment), 1), GAP, np.uint8)
     is_nucleic = alphabet_of(alignment) == NUCLEIC
     draw = _lettered if grid.size <= _MOST_LETTERS else _overview

@@ -22,7 +22,7 @@ from gpualign.sequences import (
     Sequences,
     from_letters,
     keep_headers,
-    mark_as_bare_text,
+    mark_as_unnamed,
 )
 from gpualign.text.names import listed, numbered_apart
 from gpualign.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
@@ -238,8 +238,8 @@ class Records:
             names, self._letters, np.array(self._offsets, np.int64), was_aligned
         )
         keep_headers(sequences, self._header_batches())
-        if len(names) == 1 and not self._headers[0].strip():
-            mark_as_bare_text(sequences)
+        if not any(batch.strip() for batch in self._headers):
+            mark_as_unnamed(sequences)
         if self.dropped:
             warn(f"{self.label}: dropped {' and '.join(self.dropped)}")
         if empty := [sequences.names[k] for k in np.flatnonzero(sequences.lengths == 0)]:

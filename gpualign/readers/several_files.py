@@ -12,7 +12,14 @@ import numpy as np
 
 from gpualign.arrays import offsets_of
 from gpualign.errors import InputError, warn
-from gpualign.sequences import Sequences, from_letters, headers_of, keep_headers, letters_of
+from gpualign.sequences import (
+    Sequences,
+    from_letters,
+    headers_of,
+    keep_headers,
+    letters_of,
+    was_bare_text,
+)
 from gpualign.text.names import listed, numbered_apart
 from gpualign.text.output import COMPRESSED
 from gpualign.text.source import Source
@@ -62,7 +69,7 @@ def files_of(sources: Sources) -> list[Source]:
 
 def _names_in(file: Source, sequences: Sequences) -> list[str]:
     """A lone sequence with no name takes its file's."""
-    if sequences.names != ["seq1"] or not isinstance(file, str | os.PathLike):
+    if not was_bare_text(sequences) or not isinstance(file, str | os.PathLike):
         return sequences.names
     path = Path(file)
     return [(path.with_suffix("") if path.suffix in COMPRESSED else path).stem]
@@ -78,7 +85,7 @@ def joined(files: list[Source], parts: list[Sequences]) -> Sequences:
     whole = from_letters(numbered_apart(names), b"".join(map(letters_of, parts)), offsets)
     # A sequence with no header goes by the name that it has just been given.
     keep_headers(
-        whole, ("" if part.names == ["seq1"] else "\n".join(headers_of(part)) for part in parts)
+        whole, ("" if was_bare_text(part) else "\n".join(headers_of(part)) for part in parts)
     )
     return whole
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpualign.alphabets import AMINO_ACIDS, BASES
 from gpualign.errors import InputError
+from gpualign.sequences import as_given
 from gpualign.substitution.evolution import (
     PamModel,
     evolution_model,
@@ -70,6 +71,12 @@ def _letter_indices(text: str, letters: str) -> NDArray[np.int64]:
     return index[np.frombuffer(text.upper().encode("ascii", "replace"), np.uint8)]
 
 
+def _rows_of(alignment: Any) -> list[str]:
+    if hasattr(alignment, "query_aligned"):
+        return [alignment.query_aligned, alignment.target_aligned]
+    return [row.decode(errors="replace") for row in as_given(alignment).texts]
+
+
 def pam_distances(
     alignments: Iterable[Any], *, model: str | PamModel | ArrayLike = "dayhoff"
 ) -> PamEstimates:
@@ -79,12 +86,9 @@ def pam_distances(
     letter outside the model are left out; an alignment with nothing else gets 1000.
     """
     chain = evolution_model(model)
-    rows = [
-        (item.query_aligned, item.target_aligned) if hasattr(item, "query_aligned") else item
-        for item in alignments
-    ]
+    rows = [_rows_of(item) for item in alignments]
     for number, pair in enumerate(rows, 1):
-        if isinstance(pair, str) or len(pair) != 2 or len(pair[0]) != len(pair[1]):
+        if len(pair) != 2 or len(pair[0]) != len(pair[1]):
             raise InputError(f"alignment {number} is not two rows of equal length")
     distances = np.zeros(len(rows))
     for start in range(0, len(rows), 4096):

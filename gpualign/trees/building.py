@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpualign.containers import as_names
 from gpualign.errors import InputError
 from gpualign.labelled import side_of_condensed, square_and_names
 from gpualign.machine import require_memory
@@ -30,7 +31,7 @@ def _checked(
         raise InputError(
             f"distances must be a square or condensed matrix, not of shape {given.shape}"
         )
-    labels = default_names(count) if names is None else [str(name) for name in names]
+    labels = default_names(count) if names is None else as_names(names)
     if len(labels) != count:
         raise InputError(f"{len(labels)} names were given for {count} rows of distances")
     require_memory(8 * count * count, f"a tree of {count:,} leaves", "use fewer sequences")

@@ -2,7 +2,14 @@ from pathlib import Path
 
 import pytest
 
-from gpualign import InputError, InputWarning, MultipleAlignment, multiple_align, read_alignment
+from gpualign import (
+    InputError,
+    InputWarning,
+    MultipleAlignment,
+    multiple_align,
+    read_alignment,
+    read_sequences,
+)
 from gpualign.alphabets import reverse_complement
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated
 from tests.support import AMINO_ACIDS, random_text
@@ -102,3 +109,15 @@ def test_the_command(run, globins):
     assert "ragged" in run("msa", "odd.fa", "--add-to", "new.fa", status=2).stderr
     run("msa", "new.fa", "--add-to", "old.aln", "-o", "old.aln", status=2)
     assert read_alignment("old.aln").rows == old.rows
+
+
+def test_a_record_that_is_really_named_seq1_keeps_its_name(tmp_path):
+    old = MultipleAlignment({"a": "MKVL", "b": "MK-L"})
+    for name, text in {"named.fa": ">seq1\nMKV\n", "bare.txt": "MKV\n"}.items():
+        (tmp_path / name).write_text(text)
+    named, bare = (read_sequences(tmp_path / name) for name in ("named.fa", "bare.txt"))
+    for given in ({"seq1": "MKV"}, named, MultipleAlignment({"seq1": "MKV"})):
+        assert multiple_align(given, add_to=old).names == ["a", "b", "seq1"]
+    for given in (["MKV"], bare, MultipleAlignment(["MKV"])):
+        assert multiple_align(given, add_to=old).names == ["a", "b", "seq3"]
+    assert read_sequences(tmp_path).names == ["bare", "seq1"]

@@ -1,3 +1,4 @@
+import gzip
 import io
 import subprocess
 from itertools import combinations, count, permutations
@@ -229,3 +230,8 @@ def test_odd_sets_keep_every_residue(rng, letters):
         lengths = rng.integers(0, longest, rng.integers(2, 9))
         texts = [random_text(rng, length, letters) for length in lengths]
         assert_sound(multiple_align(texts, refine=int(rng.integers(3))), texts)
+
+
+def test_a_compressed_file_has_the_format_of_its_inner_extension(tmp_path):
+    MultipleAlignment({"a": "MKV", "b": "M-V"}).write(tmp_path / "x.FASTA.gz")
+    assert gzip.decompress((tmp_path / "x.FASTA.gz").read_bytes()) == b">a\nMKV\n>b\nM-V\n"
