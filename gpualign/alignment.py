@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from gpualign.alphabets import reverse_complement
 from gpualign.arrays import Flags, Integers
-from gpualign.frames import names_at, pandas
+from gpualign.frames import labels_at, pandas
 from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths, cigars_of
 from gpualign.rows import GAP
 from gpualign.scheme import Scheme
-from gpualign.sequences import Sequences
+from gpualign.sequences import Sequences, labels_of
 
 _COLUMNS_PER_BLOCK = 50
 
@@ -242,8 +242,8 @@ class Alignments(Sequence[Alignment]):
     def to_pandas(self) -> Any:
         """A frame with a row for each alignment. Its ranges are as in `Alignment`."""
         columns = {
-            "query": names_at(self._queries.names, self.query_indices),
-            "target": names_at(self._targets.names, self.target_indices),
+            "query": labels_at(labels_of(self._queries), self.query_indices),
+            "target": labels_at(labels_of(self._targets), self.target_indices),
             "score": self.scores,
             "identities": self.identities,
             "length": self.lengths,

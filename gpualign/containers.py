@@ -55,6 +55,11 @@ def own_labels(index: Any) -> list[str] | None:
     return [str(label) for label in index]
 
 
+def labels_for(names: list[str], index: Any) -> Any:
+    """The pandas index that gave these names, with its own type; or else the names."""
+    return index if index is not None and own_labels(index) == names else names
+
+
 def holds_names(value: object) -> bool:
     """As our sequences, alignments and trees do. The names of a pandas Index are its levels'."""
     return hasattr(value, "names") and not hasattr(value, "nlevels")

@@ -1,6 +1,5 @@
 """Columns as a pandas frame. pandas is imported only here, and only when asked for."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,5 +12,8 @@ def pandas() -> Any:
     return import_optional("pandas", "pandas")
 
 
-def names_at(names: Sequence[str], positions: Integers) -> list[str]:
-    return np.array(names, object)[positions].tolist()
+def labels_at(labels: Any, positions: Integers) -> Any:
+    """A column from a list of names, or from a pandas index, whose type it keeps."""
+    if isinstance(labels, list):
+        return np.array(labels, object)[positions].tolist()
+    return labels.to_flat_index().array[positions]

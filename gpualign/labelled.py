@@ -6,18 +6,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.containers import is_frame, own_labels
+from gpualign.containers import holds_names, is_frame, is_series, labels_for, own_labels
 from gpualign.errors import InputError, import_optional, warn
 from gpualign.frames import pandas
-from gpualign.sequences import Sequences
+from gpualign.sequences import Sequences, labels_of
 
 Names: TypeAlias = Any  # a list of names, or the sequences that have them
 
 
 def names_in(named: Names) -> list[str]:
-    if hasattr(type(named), "to_frame") and hasattr(named, "iloc"):
+    if is_series(named) and hasattr(named, "iloc"):
         return own_labels(named.index) or Sequences(named).names
-    if hasattr(named, "names") and not hasattr(named, "nlevels"):  # a pandas Index names its levels
+    if holds_names(named):
         return list(named.names)
     if isinstance(named, str) or not isinstance(named, Iterable):
         raise InputError(f"expected names or sequences, not {type(named).__name__}")
@@ -25,6 +25,15 @@ def names_in(named: Names) -> list[str]:
     if all(np.isscalar(item) or isinstance(item, tuple) for item in items):
         return [str(item) for item in items]
     return Sequences(items).names
+
+
+def _labels_in(named: Names) -> Any:
+    """As `names_in`, but a pandas index stays what it is."""
+    if hasattr(named, "nlevels"):
+        return named
+    if isinstance(named, Sequences):
+        return labels_of(named)
+    return labels_for(names_in(named), named.index if hasattr(named, "iloc") else None)
 
 
 def square_and_names(matrix: Any) -> tuple[Any, list[str] | None]:
@@ -65,8 +74,8 @@ def to_pandas(matrix: ArrayLike, queries: Names, targets: Names = None) -> Any:
 
     A condensed matrix is made square, with 0 on its diagonal.
     """
-    rows = names_in(queries)
-    columns = rows if targets is None else names_in(targets)
+    rows = _labels_in(queries)
+    columns = rows if targets is None else _labels_in(targets)
     return pandas().DataFrame(as_table(matrix, (len(rows), len(columns))), rows, columns)
 
 

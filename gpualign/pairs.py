@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.frames import names_at, pandas
+from gpualign.frames import labels_at, pandas
 
 
 class _Columns(NamedTuple):
@@ -15,17 +15,18 @@ class _Columns(NamedTuple):
 
 
 class Titles(NamedTuple):
-    """The names that positions stand for, and what the values are."""
+    """The labels that positions stand for, and what the values are."""
 
-    queries: list[str]
-    targets: list[str]
+    queries: Any
+    targets: Any
     values: str
 
 
 class Pairs(_Columns):
     """Chosen pairs: `values[k]` is for the inputs at positions `queries[k]` and `targets[k]`.
 
-    It unpacks into those three. `strands[k]` is -1 where the value is for the query's reverse
+    It unpacks into those three, so its `len` is 3; `size` is the number of pairs.
+    `strands[k]` is -1 where the value is for the query's reverse
     complement, and otherwise 1.
     """
 
@@ -44,6 +45,11 @@ class Pairs(_Columns):
         return pairs
 
     @property
+    def size(self) -> int:
+        """The number of pairs."""
+        return len(self.values)
+
+    @property
     def strands(self) -> NDArray[np.int64]:
         """1 or -1 for each pair."""
         return np.ones(len(self.values), np.int64) if self._strands is None else self._strands
@@ -53,8 +59,8 @@ class Pairs(_Columns):
         columns: dict[str, Any] = {"value": self.values}
         if self._titles:
             columns = {
-                "query": names_at(self._titles.queries, self.queries),
-                "target": names_at(self._titles.targets, self.targets),
+                "query": labels_at(self._titles.queries, self.queries),
+                "target": labels_at(self._titles.targets, self.targets),
                 self._titles.values: self.values,
             }
         positions = {"query_index": self.queries, "target_index": self.targets}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.arrays import Integers
-from gpualign.containers import Given, as_names, is_text, own_labels, refuse_file_name, unpacked
+from gpualign.containers import Given, as_names, is_text, labels_for, refuse_file_name, unpacked
 from gpualign.errors import InputError, spelled_for_caller, warn
 from gpualign.text.names import default_names
 
@@ -162,11 +162,8 @@ def are_numbered(sequences: Sequences) -> bool:
 
 
 def labels_of(sequences: Sequences) -> Any:
-    """What frames call them: the pandas index that gave them their names, or else those names."""
-    index = sequences._index
-    if index is not None and own_labels(index) == sequences.names:
-        return index
-    return sequences.names
+    """What frames call them."""
+    return labels_for(sequences.names, sequences._index)
 
 
 def was_bare_text(sequences: Sequences) -> bool:

@@ -211,3 +211,36 @@ def test_blocks_and_pairs_may_be_mappings():
 
 def test_a_tree_takes_its_names_from_sequences(globins):
     assert gpualign.upgma(Aligner().distances(globins), globins).names == globins.names
+
+
+@pytest.mark.parametrize("kind", ["numbers", "dates", "two levels", "repeated"])
+def test_frames_keep_the_index_of_a_shuffled_series(pd, globins, kind):
+    index = {
+        "numbers": pd.RangeIndex(7),
+        "dates": pd.date_range("2020-01-01", periods=7, tz="UTC"),
+        "two levels": pd.MultiIndex.from_arrays([list("aaabbbc"), range(7)]),
+        "repeated": pd.Index([1, 1, 2, 2, 3, 3, 4]),
+    }[kind]
+    frame = pd.DataFrame({"sequence": list(globins), "name": globins.names}, index)
+    frame = frame.iloc[[4, 0, 6, 2, 5, 1, 3]].copy()
+    aligner, series = Aligner(), frame["sequence"]
+    for given in (series, Sequences(series)[:], Sequences(series, frame["name"])):
+        clusters = aligner.clusters(given, 80)
+        frame["cluster"] = clusters.to_pandas()["cluster"]
+        assert frame["cluster"].tolist() == clusters.labels.tolist()
+    for given in (series, Sequences(series), frame.index):
+        square = gpualign.to_pandas(aligner.distances(series), given)
+        pd.testing.assert_index_equal(square.index, frame.index)
+        pd.testing.assert_index_equal(square.columns, frame.index)
+    for result in (
+        aligner.nearest(series),
+        aligner.align_pairs(series, series),
+        Aligner.preset("blastp").search(series, series, 1),
+    ):
+        assert result.to_pandas()["query"].tolist() == frame.index.tolist()
+    assert set(aligner.clusters(series, 80).to_pandas()["representative"]) < set(frame.index)
+
+
+def test_pairs_have_a_size_and_still_unpack(globins):
+    pairs = Aligner().sparse_distances(globins, min_identity=80)
+    assert (pairs.size, len(pairs)) == (2, 3)

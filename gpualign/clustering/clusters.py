@@ -1,6 +1,6 @@
 """Clusters at a threshold of identity, each with a representative."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from gpualign.arrays import Flags, Integers, offsets_of
 from gpualign.clustering.components import components, distance_for
+from gpualign.containers import labels_for
 from gpualign.engine.job import Job
 from gpualign.engine.rounds import Rounds
 from gpualign.errors import require_choice
-from gpualign.frames import names_at, pandas
+from gpualign.frames import labels_at, pandas
 from gpualign.measures import SLACK, Measure
 from gpualign.pairs import Pairs, places_of, take
+from gpualign.sequences import Sequences, index_of
 
 LINKAGES = ("greedy", "single")
 # Of the sequences that no representative has claimed, this many at a time are tried as new ones.
@@ -35,6 +37,7 @@ class Clusters:
     distances: NDArray[np.float64]
     strands: NDArray[np.int64]
     names: list[str]
+    _index: Any = field(default=None, kw_only=True)
 
     @property
     def sizes(self) -> NDArray[np.int64]:
@@ -42,17 +45,18 @@ class Clusters:
         return np.bincount(self.labels, minlength=len(self))
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each sequence, in input order."""
+        """A frame with a row for each sequence, in input order, under the input's own index."""
         own = self.representatives[self.labels]
+        labels = labels_for(self.names, self._index)
         columns = {
-            "name": self.names,
+            "name": labels_at(labels, np.arange(len(own))),
             "cluster": self.labels,
-            "representative": names_at(self.names, own),
+            "representative": labels_at(labels, own),
             "is_representative": own == np.arange(len(own)),
             "identity": 100 * (1 - self.distances),
             "strand": self.strands,
         }
-        return pandas().DataFrame(columns)
+        return pandas().DataFrame(columns, self._index)
 
     def __len__(self) -> int:
         return len(self.representatives)
@@ -100,13 +104,20 @@ class _Members:
     def is_leader(self) -> Flags:
         return self.leaders == np.arange(len(self.leaders))
 
-    def clusters(self, names: list[str]) -> Clusters:
+    def clusters(self, sequences: Sequences) -> Clusters:
         representatives = self.order[self.is_leader[self.order]]
-        numbers = np.zeros(len(names), np.int64)
+        numbers = np.zeros(len(sequences), np.int64)
         numbers[representatives] = np.arange(len(representatives))
         # Under single linkage, a member may lack the coverage against its representative.
         distances = self.distances.clip(max=1)
-        return Clusters(numbers[self.leaders], representatives, distances, self.strands, names)
+        return Clusters(
+            numbers[self.leaders],
+            representatives,
+            distances,
+            self.strands,
+            sequences.names,
+            _index=index_of(sequences),
+        )
 
 
 def _new_leaders(
@@ -179,4 +190,4 @@ def clusters(job: Job, measure: Measure, min_identity: float, linkage: str) -> C
         _single(rounds, members, farthest)
     _place_copies(rounds, members)
     rounds.finish()
-    return members.clusters(sequences.names)
+    return members.clusters(sequences)

@@ -28,6 +28,7 @@ from gpualign.machine import require_memory
 from gpualign.measures import Bounds, Measure, Threshold, check_threshold, warn_of_saturation
 from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.paths import Paths
+from gpualign.sequences import labels_of
 
 TIE_RULES = ("high", "low")
 _MOST_SORTED_PER_PARTNER = 10_000
@@ -186,8 +187,8 @@ class Job:
 
     def labelled(self, pairs: Pairs, measure: Measure) -> Pairs:
         """For pairs given by position."""
-        names = self.comparison.queries.names, self.comparison.targets.names
-        return with_titles(pairs, Titles(*names, measure.title))
+        labels = labels_of(self.comparison.queries), labels_of(self.comparison.targets)
+        return with_titles(pairs, Titles(*labels, measure.title))
 
     def _each_pair(
         self, task: _BatchTask, queries: Integers, targets: Integers
