@@ -8,7 +8,7 @@ import numpy as np
 
 from gpualign.aligner import Aligner, prepare
 from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Codes, Flags
+from gpualign.arrays import Codes, Flags, Integers
 from gpualign.engine.job import Job
 from gpualign.engine.pitfalls import warn_of_strands
 from gpualign.engine.progress import ProgressOption
@@ -48,6 +48,21 @@ def _with_rows_of(alignment: MultipleAlignment, new: Sequences) -> Sequences:
     return Sequences([*ungapped_of(alignment), *new], alignment.names + names)
 
 
+def _with_copies_alike(grid: Codes, ranks: Integers, fixed: int) -> Codes:
+    """After the first `fixed` rows, a sequence takes the gaps of its first copy."""
+    _, firsts, places = np.unique(ranks, return_index=True, return_inverse=True)
+    firsts = firsts[places]
+    has_moved = False
+    for row in np.flatnonzero(firsts != np.arange(len(grid))).tolist():
+        own, wanted = grid[row] != GAP, grid[firsts[row]] != GAP
+        if row >= fixed and not np.array_equal(own, wanted):
+            residues = grid[row, own]
+            grid[row] = GAP
+            grid[row, wanted] = residues
+            has_moved = True
+    return grid[:, (grid != GAP).any(axis=0)] if has_moved else grid
+
+
 def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine: int) -> Codes:
     """`kept` has up to two alignments, of the first rows and of the rest, as `_residues_in`."""
     from gpualign.msa.adding import add_alignment, add_sequences  # these start Numba
@@ -71,8 +86,8 @@ def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine:
         align_along(rows, tree, refine, threads, job.progress)
     grid = rows.grid(np.frombuffer(letters_of(comparison.queries), np.uint8))
     if comparison.scheme.alphabet == NUCLEIC and not kept:
-        return with_masked_gaps_settled(grid, standard_scheme(NUCLEIC, "global"))
-    return grid
+        grid = with_masked_gaps_settled(grid, standard_scheme(NUCLEIC, "global"))
+    return _with_copies_alike(grid, comparison.pool.ranks, fixed=sum(map(len, kept)))
 
 
 def multiple_align(

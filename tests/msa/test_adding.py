@@ -56,8 +56,9 @@ def test_any_old_alignment_is_kept_however_bad_or_empty(rng):
 def test_a_new_sequence_follows_its_nearest_relative():
     rows = ["WCHWYCAKDEWCWFHWC", "WCHWYCAKDEWCWFHWC", "MRHFYCDEW--CMYHFR", "WCHWYCAKDEWCWFHWC"]
     # The others would have its DEW two columns later.
-    grown = multiple_align([rows[2].replace("-", "")], add_to=MultipleAlignment(rows))
-    assert grown.rows == [*rows, rows[2]]
+    relative = rows[2].replace("MR", "MK")
+    grown = multiple_align([relative.replace("-", "")], add_to=MultipleAlignment(rows))
+    assert grown.rows == [*rows, relative]
 
 
 def test_new_sequences_share_the_columns_of_a_new_insertion(rng):
@@ -121,3 +122,12 @@ def test_a_record_that_is_really_named_seq1_keeps_its_name(tmp_path):
     for given in (["MKV"], bare, MultipleAlignment(["MKV"])):
         assert multiple_align(given, add_to=old).names == ["a", "b", "seq3"]
     assert read_sequences(tmp_path).names == ["bare", "seq1"]
+
+
+def test_a_copy_gets_the_row_of_its_first_copy(rng):
+    for _ in range(10):
+        old = MultipleAlignment([random_text(rng, 30, AMINO_ACIDS + "-" * 8) for _ in range(5)])
+        new = random_text(rng, 20)
+        grown = multiple_align([old.rows[3].replace("-", ""), new, new], add_to=old)
+        assert grown.rows[5] == grown.rows[3] and grown.rows[7] == grown.rows[6]
+        assert on_their_own(grown.rows[:5]) == on_their_own(old.rows)
