@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC
+from gpualign.alphabets import NUCLEIC, PROTEIN
 from gpualign.arrays import Floats, Integers
 from gpualign.substitution.evolution import (
     MOST_PAMS,
@@ -14,8 +14,13 @@ from gpualign.substitution.evolution import (
 )
 
 BY_KIND_OF_CHANGE = ("k2p", "tn93")
-CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml", *BY_KIND_OF_CHANGE)
+CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml", *BY_KIND_OF_CHANGE, "clustalw")
 MOST_SUBSTITUTIONS = 10.0
+# Shares of differences: from the first on ClustalW leaves Kimura's formula for Dayhoff's PAMs, and
+# above the second it gives up.
+KIMURA_LIMIT = 0.75
+_CLUSTALW_LIMIT = 0.93
+_ROUNDING = 1e-12  # of a share, which is far less than one column can change it
 _A, _C, _G, _T = range(4)
 
 
@@ -56,10 +61,20 @@ def _capped(distances: Floats) -> Floats:
     return np.minimum(distances, MOST_SUBSTITUTIONS) + 0.0  # which makes -0 plain
 
 
+def _as_clustalw(observed: Floats) -> Floats:
+    distances = corrected(observed, "kimura", PROTEIN)
+    is_far = observed >= KIMURA_LIMIT - _ROUNDING
+    distances[is_far] = corrected(observed[is_far], "pam", PROTEIN) / 100
+    distances[observed > _CLUSTALW_LIMIT + _ROUNDING] = MOST_SUBSTITUTIONS
+    return distances
+
+
 def corrected(observed: Floats, correction: str, alphabet: str) -> Floats:
     """From the share of differences alone."""
     if correction == "pam":
         return pams_for_identity(1 - observed, model_for(alphabet))
+    if correction == "clustalw":
+        return _as_clustalw(observed)
     weight = 1.0
     if correction == "kimura":
         observed = observed + 0.2 * observed**2

@@ -7,9 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign.alphabets import PROTEIN
 from gpualign.arrays import Flags, Floats
-from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, saturation
-from gpualign.errors import InputError, require_choice, require_number, require_percent, warn
+from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, KIMURA_LIMIT, corrected, saturation
+from gpualign.errors import (
+    IdentityWarning,
+    InputError,
+    as_option,
+    require_choice,
+    require_number,
+    require_percent,
+    warn,
+)
 from gpualign.pairs import Pairs
 from gpualign.scheme import Scheme
 
@@ -94,11 +103,31 @@ class Measure:
         return np.int64
 
 
-def warn_of_saturation(values: NDArray[Any], measure: Measure) -> None:
-    if measure.correction and values.max(initial=0) >= (cap := saturation(measure.correction)):
+def advice_on_saturation(measure: Measure, alphabet: str) -> str:
+    """What to do about pairs that are too far apart for the correction."""
+    if measure.correction == "kimura" and alphabet == PROTEIN:
+        return f"{as_option('correction', 'clustalw')} reaches further, as ClustalW does"
+    return "leave out the remotest sequences, or the correction"
+
+
+def is_saturated(values: NDArray[Any], measure: Measure) -> bool:
+    return bool(measure.correction and values.max(initial=0) >= saturation(measure.correction))
+
+
+def warn_of_saturation(values: NDArray[Any], measure: Measure, alphabet: str) -> None:
+    advice = advice_on_saturation(measure, alphabet)
+    if measure.correction and is_saturated(values, measure):
         warn(
-            f"some pairs are too far apart for the {measure.correction} correction and got {cap:g}"
+            f"some pairs are too far apart for the {measure.correction} correction and got "
+            f"{saturation(measure.correction):g}; {advice}"
         )
+    elif measure.correction == "kimura" and alphabet == PROTEIN:
+        if values.max(initial=0) > corrected(np.array(KIMURA_LIMIT), "kimura", PROTEIN):
+            warn(
+                f"some pairs differ at over {100 * KIMURA_LIMIT:g} % of their sites, where "
+                f"Kimura's formula runs too high; {advice}",
+                IdentityWarning,
+            )
 
 
 class Bounds(NamedTuple):

@@ -69,9 +69,9 @@ class AllPairs(AlignerBase):
         """`1 - identities / denominator` for each pair; shaped as `scores`.
 
         `denominator` is the "shortest", "longest" or "mean" length, all the "alignment" columns,
-        or the "aligned" ones without a gap. `correction` is "kimura", "jukes-cantor", "poisson",
-        "k2p" or "tn93" (substitutions per site, at most 10), or "pam" or "pam-ml" (PAMs, at most
-        1000).
+        or the "aligned" ones without a gap. `correction` is "clustalw", "kimura", "jukes-cantor",
+        "poisson", "k2p" or "tn93" (substitutions per site, at most 10), or "pam" or "pam-ml"
+        (PAMs, at most 1000).
         """
         measure = Measure("distances", denominator, correction, min_coverage=min_coverage)
         return prepare(self, queries, targets, progress, both_strands).matrix(measure, condensed)

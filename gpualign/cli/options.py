@@ -113,7 +113,9 @@ Denominator = Annotated[
 ]
 Correction = Annotated[
     str | None,
-    Option(help="kimura, jukes-cantor, poisson, k2p, tn93, pam or pam-ml.", metavar="NAME"),
+    Option(
+        help="clustalw, kimura, jukes-cantor, poisson, k2p, tn93, pam or pam-ml.", metavar="NAME"
+    ),
 ]
 BothStrands = Annotated[
     bool, Option("--both-strands", help="Also try the reverse complement, and take the better.")

@@ -1,6 +1,6 @@
 """From what was counted in each pair to the value that a measure reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,12 +36,14 @@ class Formula:
     @classmethod
     def of(cls, comparison: Comparison, measure: Measure) -> "Formula":
         alphabet = comparison.scheme.alphabet
+        if measure.correction == "clustalw" and alphabet == NUCLEIC:
+            measure = replace(measure, correction="k2p")
         if measure.correction == "kimura" and alphabet == NUCLEIC:
             warn("Kimura's correction was fitted to proteins; 'k2p' is his for nucleic acids")
         if measure.correction in BY_KIND_OF_CHANGE and alphabet != NUCLEIC:
             raise InputError(
                 f"the correction {measure.correction} is for nucleic acids, and this input is "
-                "protein; use kimura or pam-ml"
+                "protein; use clustalw or pam-ml"
             )
         return cls(measure, alphabet, base_shares(comparison.sides, comparison.both_strands))
 
@@ -93,7 +95,8 @@ class Formula:
             return 0
         if measure.needs_letters:
             return max(0, (measure.min_identity or 0) / 100 - 2 * SLACK)
-        # Values rise or fall with the share, so all below the last step that fails do too.
+        # Values rise or fall with the share, so all below the last step that fails do too. The
+        # correction clustalw turns back once, but at a share of 1/4, which is one of the steps.
         shares = np.linspace(0, 1, _SHARE_STEPS + 1)
         values = self.from_share(shares)
         passes = (values >= bounds.least) & (values <= bounds.most)

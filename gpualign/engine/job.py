@@ -130,7 +130,7 @@ class Job:
 
     def matrix(self, measure: Measure, condensed: bool = False) -> NDArray[Any]:
         values = self.unchecked_matrix(measure, condensed)
-        warn_of_saturation(values, measure)
+        warn_of_saturation(values, measure, self.comparison.scheme.alphabet)
         return values
 
     def unchecked_matrix(self, measure: Measure, condensed: bool) -> NDArray[Any]:
@@ -182,7 +182,7 @@ class Job:
         sink = OrderedPairSink(self.comparison, measure.dtype(self.comparison.scheme))
         self.sweep(self.plan(diagonal=False), task, sink)
         pairs = sink.result()
-        warn_of_saturation(pairs.values, measure)
+        warn_of_saturation(pairs.values, measure, self.comparison.scheme.alphabet)
         return self.labelled(pairs, measure)
 
     def labelled(self, pairs: Pairs, measure: Measure) -> Pairs:

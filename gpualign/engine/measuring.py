@@ -62,6 +62,8 @@ class MeasureTask:
 
     @classmethod
     def of(cls, comparison: Comparison, measure: Measure, strands: bool) -> "MeasureTask":
+        formula = Formula.of(comparison, measure)
+        measure = formula.measure
         problem = comparison.problem(identities=measure.values != "scores")
         ranking = problem
         if strands or measure.min_coverage or measure.needs_paths:
@@ -75,7 +77,7 @@ class MeasureTask:
             comparison.scheme,
             comparison.letters,
             comparison.residues,
-            Formula.of(comparison, measure),
+            formula,
         )
 
     @property

@@ -10,8 +10,8 @@ from gpualign.arrays import offsets_of
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.progress import ProgressOption, as_progress
-from gpualign.errors import InputError, require_choice, require_count
-from gpualign.measures import Measure
+from gpualign.errors import InputError, require_choice, require_count, warn
+from gpualign.measures import Measure, advice_on_saturation, is_saturated
 from gpualign.msa.alignment import MultipleAlignment, as_alignment
 from gpualign.scheme import scheme_of_columns
 from gpualign.sequences import Sequences, from_letters
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from gpualign.msa.columns import ColumnJob
 
 AlignmentInput: TypeAlias = MultipleAlignment | Iterable[str]
+
+_HARMLESS_SATURATED_SHARE = 0.01  # of the replicates; it moves no support by more than 1
 
 
 def gapped_rows(alignment: AlignmentInput) -> Sequences:
@@ -99,15 +101,27 @@ def supported_tree(
     width = int(rows.lengths[0])
     rng = np.random.default_rng(seed)
 
+    saturated = 0
+
     def replicate(number: int) -> Tree:
+        nonlocal saturated
         resampled = job.resampled(rng.integers(max(1, width), size=width))
-        tree = METHODS[method](resampled.unchecked_matrix(measure, condensed=True), rows.names)
+        distances = resampled.unchecked_matrix(measure, condensed=True)
+        saturated += is_saturated(distances, measure)
+        tree = METHODS[method](distances, rows.names)
         if job.progress:
             job.progress(number + 1, replicates)
         return tree
 
     tree = METHODS[method](job.matrix(measure, condensed=True), rows.names)
-    return with_support(tree, map(replicate, range(replicates)), rooted=method == "upgma")
+    tree = with_support(tree, map(replicate, range(replicates)), rooted=method == "upgma")
+    if saturated > _HARMLESS_SATURATED_SHARE * replicates:
+        warn(
+            f"in {saturated:,} of {replicates:,} replicates some pairs were too far apart for the "
+            f"{measure.correction} correction, which can lower the support of any branch; "
+            + advice_on_saturation(measure, job.comparison.scheme.alphabet)
+        )
+    return tree
 
 
 def bootstrap_tree(

@@ -109,7 +109,7 @@ class _OpenBlocks:
         if not self.tiles_owed[block]:
             values = self.sinks.pop(block).result(self.measure.diagonal)
             self.writer.write(block, values)
-            warn_of_saturation(values, self.measure)
+            warn_of_saturation(values, self.measure, self.job.comparison.scheme.alphabet)
 
 
 def fill_missing(writer: StoreWriter, job: Job, measure: Measure) -> None:

@@ -97,7 +97,7 @@ def _versioned(settings: dict[str, Any]) -> dict[str, Any]:
     if (
         added != VERSION_1_SETTINGS
         or settings["values"] == "differences"
-        or settings["correction"] in BY_KIND_OF_CHANGE
+        or settings["correction"] in (*BY_KIND_OF_CHANGE, "clustalw")
     ):
         return {"format_version": FORMAT_VERSION, **settings}
     return {"format_version": 1, **{key: settings[key] for key in settings if key not in added}}
