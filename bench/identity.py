@@ -1,5 +1,6 @@
 """What the identity options cost, and what they give beside ape and MAFFT. All on one thread."""
 
+import os
 import subprocess
 import tempfile
 import warnings
@@ -10,13 +11,21 @@ from pathlib import Path
 import numpy as np
 
 from bench.timing import PROTEINS, RRNA, in_turns, require, run_parts, spread, timed
-from gpualign import Aligner, MultipleAlignment, alignment_distances, read_sequences
+from gpualign import (
+    Aligner,
+    MultipleAlignment,
+    alignment_distances,
+    read_alignment,
+    read_distances,
+    read_sequences,
+)
 from gpualign.aligner import prepare
 from gpualign.alphabets import choose_alphabet
 from gpualign.engine.pitfalls import warn_of_pitfalls
 from gpualign.measures import DEFAULT_DENOMINATOR, Measure
 
 _CPU = {"device": "cpu", "threads": 1}
+_DISTANT_FAMILIES = ("PF00155", "PF00202", "PF04908", "PF07686", "PF13365", "PF13393", "PF13561")
 _MEASURES = {
     "default": (Aligner(), "shortest"),
     "longest": (Aligner(), "longest"),
@@ -115,6 +124,35 @@ def beside_ape() -> Iterator[str]:
             yield f"1,000 x 30,000, {model}: {seconds:.2f} s, {ratio:.0f}x ape"
 
 
+def _clustalw_distances(path: Path, *flags: str) -> np.ndarray:
+    command = ["clustalw", f"-infile={path.name}", "-tree", "-outputtree=dist", *flags]
+    subprocess.run(command, cwd=path.parent, capture_output=True, check=True)
+    return read_distances(path.with_suffix(".dst")).values
+
+
+def beside_clustalw() -> Iterator[str]:
+    """On the reference alignments of balifam100, whose folder the variable BALIFAM names."""
+    for family in _DISTANT_FAMILIES:
+        rows = read_alignment(Path(os.environ["BALIFAM"], "ref", f"{family}.100")).rows
+        for deletion, flags in (("pairwise", []), ("complete", ["-tossgaps"])):
+            with tempfile.TemporaryDirectory() as folder:
+                MultipleAlignment(rows).write(path := Path(folder, "rows.aln"))
+                theirs = _clustalw_distances(path, "-kimura", *flags)
+            observed = alignment_distances(rows, deletion=deletion)
+            ours = alignment_distances(rows, correction="clustalw", deletion=deletion)
+            held = observed <= 0.9
+            # ClustalW prints three decimals.
+            error = (np.abs(ours - theirs) - 0.0005).clip(0) / theirs.clip(0.001)
+            is_plain = np.array([not set(row) & set("XBZJ") for row in rows])
+            plain = held & is_plain & is_plain[:, None]
+            yield (
+                f"{family}, {deletion}: {np.triu(held & (observed >= 0.75)).sum():,} of "
+                f"{np.triu(held, 1).sum():,} pairs have p from 0.75 to 0.9; at most "
+                f"{error[plain].max():.2%} from ClustalW's distances, and {error[held].max():.2%} "
+                f"with the {np.sum(~is_plain)} rows that have ambiguous letters"
+            )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts("identity", __doc__, unrelated, options, checks, beside_ape)
+    run_parts("identity", __doc__, unrelated, options, checks, beside_ape, beside_clustalw)

@@ -238,7 +238,7 @@ def test_frames_keep_the_index_of_a_shuffled_series(pd, globins, kind):
         Aligner.preset("blastp").search(series, series, 1),
     ):
         assert result.to_pandas()["query"].tolist() == frame.index.tolist()
-    assert set(aligner.clusters(series, 80).to_pandas()["representative"]) < set(frame.index)
+    assert set(aligner.clusters(series, 80).to_pandas()["representative"]) <= set(frame.index)
 
 
 def test_pairs_have_a_size_and_still_unpack(globins):

@@ -37,6 +37,8 @@ def distance_measure(
     differences: bool,
     identity: bool = False,
 ) -> Measure:
+    if "deletion" in session.given and not aligned:
+        raise InputError("--deletion drops columns of an alignment, so it needs --aligned")
     named = "denominator" in session.given
     if differences and (identity or named):
         raise InputError("--differences is a count, so --identity and --denominator do not apply")

@@ -129,6 +129,13 @@ MinCoverage = Annotated[
 Aligned = Annotated[
     bool, Option("--aligned", help="The input is an alignment: use its columns as they are.")
 ]
+Deletion = Annotated[
+    str,
+    Option(
+        help="With --aligned: pairwise, or complete to drop every column that has a gap.",
+        metavar="NAME",
+    ),
+]
 Differences = Annotated[
     bool, Option("--differences", help="Count the sites that differ (SNP distances).")
 ]

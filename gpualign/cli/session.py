@@ -28,8 +28,9 @@ from gpualign.text.output import silence
 _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
-    "alphabet", "ambiguous", "correction", "denominator", "device", "format_", "gap_cost", "hmm",
-    "input_format", "linkage", "method", "mode", "picture", "preset", "ties", "units",
+    "alphabet", "ambiguous", "correction", "deletion", "denominator", "device", "format_",
+    "gap_cost", "hmm", "input_format", "linkage", "method", "mode", "picture", "preset", "ties",
+    "units",
 )  # fmt: skip
 
 

@@ -10,6 +10,7 @@ from gpualign.cli.options import (
     Aligned,
     BothStrands,
     Correction,
+    Deletion,
     Denominator,
     Differences,
     Dpi,
@@ -24,6 +25,7 @@ from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure, Threshold
+from gpualign.msa.distances import after_deletion
 from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS
 from gpualign.plots.heat_maps import PICTURES_OF_PAIRS, require_identities
 from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
@@ -199,6 +201,7 @@ def distances(
     denominator: Denominator = "shortest",
     correction: Correction = None,
     aligned: Aligned = False,
+    deletion: Deletion = "pairwise",
     both_strands: BothStrands = False,
     min_coverage: MinCoverage = None,
     min_identity: MinIdentity = None,
@@ -216,8 +219,12 @@ def distances(
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set, if_exists)
+    if deletion == "complete" and grow:
+        raise InputError(
+            "under --deletion complete new rows change every value, so use --overwrite"
+        )
     prepare = preparer(session, both_strands, aligned)
-    sides = read_inputs(session, file, targets, aligned)
+    sides = after_deletion(read_inputs(session, file, targets, aligned), deletion)
     _compute(sides, prepare, outputs, measure, threshold, if_exists)
 
 

@@ -11,6 +11,7 @@ from gpualign.cli.options import (
     Aligned,
     BothStrands,
     Correction,
+    Deletion,
     Denominator,
     Differences,
     Dpi,
@@ -25,7 +26,7 @@ from gpualign.cli.tables import FILES, write_outputs
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure
 from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment
-from gpualign.msa.distances import supported_tree
+from gpualign.msa.distances import after_deletion, supported_tree
 from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.msa.guide import require_room_for_distances
 from gpualign.msa.progressive import multiple_align
@@ -77,6 +78,7 @@ def tree(
     correction: Correction = None,
     differences: Differences = False,
     aligned: Aligned = False,
+    deletion: Deletion = "pairwise",
     both_strands: BothStrands = False,
     min_coverage: MinCoverage = None,
     bootstrap: Annotated[
@@ -95,7 +97,7 @@ def tree(
     measure = distance_measure(session, denominator, correction, min_coverage, aligned, differences)
     found: Distances | Sequences
     if aligned:
-        (found,) = read_inputs(session, file, aligned=True)
+        (found,) = after_deletion(read_inputs(session, file, aligned=True), deletion)
     else:
         found = read_distances_or_sequences([file, *session.also], session.reading)
 
