@@ -35,7 +35,7 @@ from gpualign.readers.distance_files import read_distances_or_sequences
 from gpualign.readers.distance_layouts import Distances
 from gpualign.sequences import Sequences, warn_if_lone
 from gpualign.text.source import read_lines
-from gpualign.trees.building import METHODS
+from gpualign.trees.building import METHODS, tree_by
 from gpualign.trees.tree import Tree
 from gpualign.writers.results import Labels
 
@@ -104,7 +104,7 @@ def tree(
     if isinstance(found, Sequences):
         job: Any = preparer(session, both_strands, aligned)(found)
         if bootstrap is None:
-            built = METHODS[method](job.matrix(measure, condensed=True), found.names)
+            built = tree_by(method, job.matrix(measure, condensed=True), found.names)
         else:
             built = supported_tree(job, measure, method, bootstrap, seed)
     elif session.scheme or both_strands or measure != Measure("distances"):
@@ -112,7 +112,7 @@ def tree(
             f"{file} already holds distances, so scoring and distance options do not apply"
         )
     else:
-        built = METHODS[method](found.values, found.names)
+        built = tree_by(method, found.values, found.names)
     _write_tree(outputs, built.midpoint_rooted() if midpoint else built)
 
 

@@ -17,7 +17,7 @@ from gpualign.msa.alignment import MultipleAlignment, as_alignment
 from gpualign.rows import GAP
 from gpualign.scheme import scheme_of_columns
 from gpualign.sequences import Sequences, from_letters, letters_of
-from gpualign.trees.building import METHODS
+from gpualign.trees.building import METHODS, tree_by
 from gpualign.trees.support import with_support
 from gpualign.trees.tree import Tree
 
@@ -142,12 +142,12 @@ def supported_tree(
         resampled = job.resampled(rng.integers(max(1, width), size=width))
         distances = resampled.unchecked_matrix(measure, condensed=True)
         saturated += is_saturated(distances, measure)
-        tree = METHODS[method](distances, rows.names)
+        tree = tree_by(method, distances, rows.names)
         if job.progress:
             job.progress(number + 1, replicates)
         return tree
 
-    tree = METHODS[method](job.matrix(measure, condensed=True), rows.names)
+    tree = tree_by(method, job.matrix(measure, condensed=True), rows.names)
     tree = with_support(tree, map(replicate, range(replicates)), rooted=method == "upgma")
     if saturated > _HARMLESS_SATURATED_SHARE * replicates:
         warn(

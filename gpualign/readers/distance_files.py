@@ -17,6 +17,7 @@ from gpualign.readers.zarr_store import is_store, open_store, square_distances
 from gpualign.sequences import Sequences
 from gpualign.text.source import NPY_MAGIC, Opened, Source, decoded, opened
 from gpualign.text.tables import find_delimiter
+from gpualign.trees.similarities import warn_of_similarities
 
 _MOST_BYTES = 16 << 30
 _SAMPLE = 12  # lines
@@ -82,11 +83,13 @@ def read_distances_or_sequences(sources: Sources, reading: Reading) -> Distances
         return read_all(files, reading)
     with opened(files[0]) as content:
         if content.head.startswith(NPY_MAGIC):
-            return _read_npy(content)
-        text = content.text()
-        if read := _layout_of(text.head):
-            return read(text.label, text.lines(_MOST_BYTES))
-        return parse_sequences(text, reading)
+            found = _read_npy(content)
+        elif read := _layout_of((text := content.text()).head):
+            found = read(text.label, text.lines(_MOST_BYTES))
+        else:
+            return parse_sequences(text, reading)
+    warn_of_similarities(found.values, f"the values in {content.label}")
+    return found
 
 
 def read_distances(source: Source) -> Distances:

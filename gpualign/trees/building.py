@@ -5,11 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpualign.arrays import Floats
 from gpualign.containers import as_names
 from gpualign.errors import InputError
 from gpualign.labelled import side_of_condensed, square_and_names
 from gpualign.machine import require_memory
 from gpualign.text.names import default_names
+from gpualign.trees.similarities import warn_of_similarities
 from gpualign.trees.tree import Tree, tree_of_joins
 
 _CHECKED_AT_ONCE = 256
@@ -76,13 +78,7 @@ def _last_branches(distances: NDArray[np.float64], newest: int | None) -> NDArra
     return lengths.clip(0)
 
 
-def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
-    """The neighbour-joining tree of a square or condensed matrix, or of a labelled one.
-
-    It is unrooted: its top has three branches. A branch that comes out negative is set to 0, and
-    its sibling shortened to match.
-    """
-    square, labels = _checked(distances, names)
+def _joined_neighbours(square: Floats, labels: list[str]) -> Tree:
     count = len(square)
     if count == 1:
         return Tree(labels, [-1], [0])
@@ -109,18 +105,41 @@ def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -
     return Tree(labels, parents, lengths)
 
 
-def upgma(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
-    """The rooted UPGMA tree: clusters are as far apart as their members are on average."""
+def _average_linkage(square: Floats, labels: list[str]) -> Tree:
     from scipy.cluster.hierarchy import linkage
     from scipy.spatial.distance import squareform
 
-    square, labels = _checked(distances, names)
     if len(square) == 1:
         return Tree(labels, [-1], [0])
     condensed = squareform(square, checks=False)
-    del square
     merges = linkage(condensed, "average")
     return tree_of_joins(labels, merges[:, :2].astype(np.int64), merges[:, 2])
 
 
-METHODS = {"nj": neighbor_joining, "upgma": upgma}
+METHODS = {"nj": _joined_neighbours, "upgma": _average_linkage}
+
+
+def tree_by(method: str, distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
+    """For values that are known to be distances."""
+    return METHODS[method](*_checked(distances, names))
+
+
+def _users_tree(method: str, distances: ArrayLike, names: Iterable[str] | None) -> Tree:
+    square, labels = _checked(distances, names)
+    if np.ndim(distances) == 1:  # with no diagonal to show what the values are
+        warn_of_similarities(square, "the values")
+    return METHODS[method](square, labels)
+
+
+def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
+    """The neighbour-joining tree of a square or condensed matrix, or of a labelled one.
+
+    It is unrooted: its top has three branches. A branch that comes out negative is set to 0, and
+    its sibling shortened to match.
+    """
+    return _users_tree("nj", distances, names)
+
+
+def upgma(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
+    """The rooted UPGMA tree: clusters are as far apart as their members are on average."""
+    return _users_tree("upgma", distances, names)

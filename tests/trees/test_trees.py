@@ -1,5 +1,6 @@
 import io
 from itertools import combinations, permutations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from Bio import Phylo
 from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import pdist, squareform
 
-from gpualign import Aligner, InputError, Tree, neighbor_joining, upgma
+from gpualign import Aligner, InputError, InputWarning, Tree, neighbor_joining, upgma
 from tests.support import peer
 
 PAPER = [0.17, 0.59, 0.60, 0.59, 0.59, 0.13, 0.77, 0.77, 0.75, 0.75,
@@ -145,3 +146,24 @@ def test_the_last_three_branches_keep_the_sibling_rule_in_any_order(distances, l
     for order in map(list, permutations(range(len(lengths)))):
         tree = neighbor_joining(np.array(distances)[np.ix_(order, order)])
         assert tree.lengths[: len(order)].tolist() == [lengths[k] for k in order]
+
+
+@pytest.mark.parametrize("count", [3, 7])
+def test_identities_in_a_triangle_are_not_silently_taken_for_distances(run, globins, count):
+    Path("in.fa").write_text(
+        "".join(f">{name}\n{globins[name]}\n" for name in globins.names[:count])
+    )
+    lower = "--format", "phylip-lower", "-o", "lower.phy"
+    run("distances", "in.fa", "--identity", *lower)
+    assert "look like similarities" in run("tree", "lower.phy").stderr
+    for options in ([], ["--differences"], ["--correction", "pam"], ["--correction", "clustalw"]):
+        run("distances", "in.fa", *options, *lower)
+        assert "warning" not in run("tree", "lower.phy").stderr
+
+
+def test_condensed_similarities_are_told(globins):
+    aligner = Aligner()
+    distances = aligner.distances(globins, condensed=True)
+    for values in (1 - distances, Aligner(mode="local").scores(globins, condensed=True)):
+        with pytest.warns(InputWarning, match="look like similarities"):
+            upgma(values)
