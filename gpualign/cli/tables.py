@@ -23,7 +23,7 @@ from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
 from gpualign.cli.session import Aligning, Plain
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
-from gpualign.errors import InputError, require_choice
+from gpualign.errors import InputError, require_choice, warn
 from gpualign.measures import Measure, Threshold
 from gpualign.msa.distances import after_deletion
 from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS
@@ -128,6 +128,11 @@ def _export(store: StoredMatrix, outputs: list[Output], threshold: Threshold) ->
     about = store.description
     labels = Labels.of_store(store)
     _require_fitting(outputs, labels)
+    is_listed = threshold.is_set or any(output.format in LONG_FORMATS for output in outputs)
+    if is_listed and about.get("both_strands"):
+        warn("a store keeps no strands, so this list has none; `gpualign distances` lists them")
+    if is_listed and about.get("min_coverage") and not threshold.is_set:
+        warn("a store has every pair, so those that lack the coverage are listed as unrelated")
     if not threshold.is_set:
         write_outputs(outputs, store.values, labels)
         return
@@ -152,24 +157,27 @@ def _compute(
     threshold: Threshold,
     if_exists: str,
 ) -> None:
+    job: Job
+
     def prepared(*sides: Sequences) -> Job:
+        nonlocal job
         job = prepare(*sides)
         _require_fitting(outputs, labels_of(job.comparison, measure.values))
         return job
 
-    if stores := [output for output in outputs if output.format == "zarr"]:
-        store = fill_store(stores[0].path, sides, prepared, measure, if_exists)
-        _export(store, [output for output in outputs if output not in stores], threshold)
-        return
-    job = prepared(*sides)
+    stores = [output for output in outputs if output.format == "zarr"]
+    if stores:
+        values = fill_store(stores[0].path, sides, prepared, measure, if_exists).values
+    else:
+        prepared(*sides)
     labels = labels_of(job.comparison, measure.values)
     stranded = job.comparison.both_strands
     # A list can say each pair's strand, and leave out those that lack coverage; a matrix cannot.
     lists = []
     if threshold.is_set or stranded or measure.min_coverage:
         lists = [output for output in outputs if output.format in LONG_FORMATS]
-    if matrices := [output for output in outputs if output not in lists]:
-        write_outputs(matrices, job.matrix(measure), labels)
+    if matrices := [output for output in outputs if output not in [*lists, *stores]]:
+        write_outputs(matrices, values if stores else job.matrix(measure), labels)
     if lists:
         pairs = job.sparse(measure, threshold)
         for path, format_, *_ in lists:

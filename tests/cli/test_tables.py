@@ -16,7 +16,7 @@ import pytest
 from Bio import Phylo
 
 from gpualign import Aligner, read_distances
-from tests.support import GLOBINS, PROTEINS, REPRESSORS, peer, program, run_python
+from tests.support import DATA, GLOBINS, PROTEINS, REPRESSORS, peer, program, run_python
 
 
 def test_default_output_and_closing_line(run, globins):
@@ -231,3 +231,19 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_nothing(tmp_path):
         assert process.wait(30) == 130
     assert b"ETA" in shown and not list(tmp_path.iterdir())
     os.close(ours)
+
+
+def test_a_store_beside_a_list_does_not_change_the_list(run):
+    options = "--mode", "local", "--both-strands", "--min-coverage", 80, "--format", "long"
+    command = (
+        "distances",
+        DATA / "identity" / "strand.fa",
+        "--also",
+        DATA / "identity" / "frag.fasta",
+    )
+    alone = run(*command, *options).stdout
+    assert "\t-\n" in alone
+    assert run(*command, *options, "-o", "-", "-o", "x.zarr").stdout == alone
+    converted = run("convert", "x.zarr", "--format", "long")
+    assert len(converted.stdout.splitlines()) > len(alone.splitlines())
+    assert "no strands" in converted.stderr and "lack the coverage" in converted.stderr
