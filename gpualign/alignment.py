@@ -31,6 +31,10 @@ class Counts(NamedTuple):
     gaps: int
     columns: int
 
+    @property
+    def mismatches(self) -> int:
+        return self.columns - self.gaps - self.identities
+
     def percent(self, count: int) -> float:
         return 100 * count / max(1, self.columns)
 
@@ -85,7 +89,8 @@ class Alignment:
         counts = np.ones(128, bool)
         counts[list(self._scheme.missing_letters.encode())] = False
         counted = counts[one] & counts[other]
-        return _Columns(counted & (one == other), self._scheme.by_byte[one, other] > 0, counted)
+        similar = self._scheme.by_byte[one, other] > 0
+        return _Columns(counted & (one == other), counted & similar, counted)
 
     @property
     def scheme(self) -> Scheme:
@@ -157,10 +162,11 @@ class Alignment:
         return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def __str__(self) -> str:
+        counts = counts_of(self)
         summary = (
-            f"score {self.score:.10g}, identity {self.identities}/{counts_of(self).columns} "
+            f"score {self.score:.10g}, identity {counts.identities}/{counts.columns} "
             f"({self.percent_identity:.1f}%), similarity {self.percent_similarity:.1f}%, "
-            f"gaps {self.gaps}\n"
+            f"gaps {counts.gaps}\n"
         )
         names = marked_query_name(self), self.target_name
         width = max(map(len, names)) + len(str(max(self.query_end, self.target_end))) + 1
@@ -196,6 +202,13 @@ def counts_of(alignment: Alignment) -> Counts:
     gaps = np.frombuffer(alignment._moves, np.uint8) != BOTH
     kinds = columns.identical, columns.similar, gaps, columns.counted
     return Counts(*(int(np.count_nonzero(kind & columns.counted)) for kind in kinds))
+
+
+def gap_openings(alignment: Alignment) -> int:
+    """The gaps that have a column which counts."""
+    moves = np.frombuffer(alignment._moves, np.uint8)
+    run_numbers = np.cumsum(np.diff(moves, prepend=BOTH) != 0)
+    return len(np.unique(run_numbers[(moves != BOTH) & alignment._columns.counted]))
 
 
 class Alignments(Sequence[Alignment]):
@@ -240,14 +253,21 @@ class Alignments(Sequence[Alignment]):
         return self._scheme
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each alignment. Its ranges are as in `Alignment`."""
+        """A frame with a row for each alignment. Its ranges are as in `Alignment`.
+
+        With missing letters, `length` and `gaps` leave out the columns that have one.
+        """
+        lengths, gaps = self.lengths, self.lengths - self._paths.paired
+        if self._scheme.missing_letters:
+            counted = [(counts.columns, counts.gaps) for counts in map(counts_of, self)]
+            lengths, gaps = np.array(counted, np.int64).reshape(-1, 2).T
         columns = {
             "query": labels_at(labels_of(self._queries), self.query_indices),
             "target": labels_at(labels_of(self._targets), self.target_indices),
             "score": self.scores,
             "identities": self.identities,
-            "length": self.lengths,
-            "gaps": self.lengths - self._paths.paired,
+            "length": lengths,
+            "gaps": gaps,
             "query_start": self.query_starts,
             "query_end": self.query_ends,
             "target_start": self.target_starts,

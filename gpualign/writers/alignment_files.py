@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
 
-from gpualign.alignment import Alignment, counts_of, marked_query_name, text_blocks
+from gpualign.alignment import Alignment, counts_of, gap_openings, marked_query_name, text_blocks
 from gpualign.errors import warn
 from gpualign.pairs import strand_sign
 from gpualign.search.hits import Hits
@@ -72,7 +72,7 @@ def _tsv(alignment: Alignment, stranded: bool) -> str:
         text_cell(alignment.target_name, "\t"),
         _number(alignment.score),
         alignment.identities,
-        alignment.length,
+        counts_of(alignment).columns,
         f"{alignment.percent_identity:.2f}",
         *_forward_range(alignment),
         alignment.target_start,
@@ -84,15 +84,16 @@ def _tsv(alignment: Alignment, stranded: bool) -> str:
     return "\t".join(map(str, cells)) + "\n"
 
 
-def _tags(alignment: Alignment) -> list[str]:
+def _tags(alignment: Alignment, columns: int) -> list[str]:
     """AS must be whole, so a fractional score also goes in ZS."""
-    tags = [f"AS:i:{round(alignment.score)}", f"NM:i:{alignment.length - alignment.identities}"]
+    tags = [f"AS:i:{round(alignment.score)}", f"NM:i:{columns - alignment.identities}"]
     if not isinstance(alignment.score, int):
         tags.append(f"ZS:f:{_number(alignment.score)}")
     return tags
 
 
 def _paf(alignment: Alignment, names: tuple[str, str]) -> str:
+    columns = counts_of(alignment).columns
     fields = (
         names[0],
         len(alignment.query),
@@ -103,9 +104,9 @@ def _paf(alignment: Alignment, names: tuple[str, str]) -> str:
         alignment.target_start,
         alignment.target_end,
         alignment.identities,
-        alignment.length,
+        columns,
         255,
-        *_tags(alignment),
+        *_tags(alignment, columns),
         f"cg:Z:{alignment.cigar}",
     )
     return "\t".join(map(str, fields)) + "\n"
@@ -131,7 +132,8 @@ def _sam(alignment: Alignment, names: tuple[str, str], secondary: bool) -> str:
     if not _is_placed(alignment):
         place = flags | _UNMAPPED, "*", 0, 0, "*"
     residues = alignment.scheme.same_letter(alignment.query).replace("*", "X") or "*"
-    return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *_tags(alignment)))) + "\n"
+    tags = _tags(alignment, alignment.length)  # SAM defines NM to count N as a difference
+    return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *tags))) + "\n"
 
 
 def _fasta(alignment: Alignment) -> str:
@@ -213,9 +215,8 @@ class AlignmentWriter:
 def blast_table(hits: Hits, queries: Sequences, targets: Sequences) -> Iterator[str]:
     """Positions are 1-based; on the minus strand the target's run backwards, as in BLAST."""
     query_words, target_words = _words(queries.names), _words(targets.names)
-    for k, (alignment, cigar) in enumerate(
-        zip(hits.alignments, hits.alignments.cigars, strict=True)
-    ):
+    for k, alignment in enumerate(hits.alignments):
+        counts = counts_of(alignment)
         start, end = _forward_range(alignment)
         target = alignment.target_start + 1, alignment.target_end
         if alignment.strand < 0:
@@ -224,10 +225,10 @@ def blast_table(hits: Hits, queries: Sequences, targets: Sequences) -> Iterator[
         fields = (
             query_words[alignment.query_name],
             target_words[alignment.target_name],
-            f"{alignment.percent_identity:.3f}",
-            alignment.length,
-            alignment.length - alignment.gaps - alignment.identities,
-            len(re.findall("[ID]", cigar)),
+            f"{counts.percent(counts.identities):.3f}",
+            counts.columns,
+            counts.mismatches,
+            gap_openings(alignment),
             start + 1,
             end,
             *target,

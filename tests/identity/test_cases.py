@@ -253,3 +253,24 @@ def test_overhangs_only_add_free_gaps(mode, rng):
 def test_the_demo_raises_no_warning(proteins):
     assert "--denominator longest" in (ROOT / "Makefile").read_text()
     assert Aligner().distances(proteins, proteins[:1], denominator="longest").shape == (800, 1)
+
+
+def test_every_format_leaves_out_the_columns_with_a_missing_letter(run, rng):
+    gene = random_text(rng, 120, "ACGT")
+    masked = gene[:30] + "N" * 10 + gene[40:60] + "NNN" + gene[60:90] + gene[92:]
+    Path("q.fa").write_text(f">q\n{masked}\n")
+    Path("t.fa").write_text(f">t\n{gene}\n")
+    options = "q.fa", "t.fa", "--mode", "local", "--ambiguous", "missing"
+    identities, columns = 108, 110  # the two that the query lacks are the only differences
+
+    percent, length, mismatches, gaps = run("search", *options).stdout.split()[2:6]
+    assert (percent, length, mismatches, gaps) == ("98.182", "110", "0", "1")
+    row = run("align", *options, "--format", "tsv").stdout.splitlines()[1].split()
+    assert row[3:6] == ["108", "110", "98.18"]
+    row = run("align", *options, "--format", "paf").stdout.split()
+    assert row[9:11] == ["108", "110"] and "NM:i:2" in row
+    assert "# Identity: 108/110" in run("align", *options).stdout
+    found = Aligner(mode="local", ambiguous="missing").align_pairs([masked], [gene])
+    frame = found.to_pandas()
+    assert frame.loc[0, ["identities", "length", "gaps"]].tolist() == [identities, columns, 2]
+    assert str(found[0]).splitlines()[0].endswith("gaps 2")
