@@ -53,17 +53,14 @@ def _bit_planes(codes: Codes, letters: str, alphabet: str) -> NDArray[np.uint64]
 
 
 class _Spans:
-    """Each row's range of columns, and how many plain residues come before each column."""
+    """The range of each row's plain residues, and how many come before each column."""
 
     def __init__(self, bits: NDArray[np.uint64]) -> None:
-        present, called = (
-            np.unpackbits(bits[:, plane].copy().view(np.uint8), axis=1)
-            for plane in (kernels.PRESENT, kernels.CALLED)
-        )
+        called = np.unpackbits(bits[:, kernels.CALLED].copy().view(np.uint8), axis=1)
         # A column of nothing at the end gives even an empty alignment a first and a last one.
-        present = np.pad(present, ((0, 0), (0, 1)))
-        self.starts = present.argmax(axis=1)
-        self.stops = (present.shape[1] - present[:, ::-1].argmax(axis=1)) % present.shape[1]
+        padded = np.pad(called, ((0, 0), (0, 1)))
+        self.starts = padded.argmax(axis=1)
+        self.stops = (padded.shape[1] - padded[:, ::-1].argmax(axis=1)) % padded.shape[1]
         self.before = np.pad(called, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.int32)
 
     def cover(self, one: Integers, other: Integers, percent: float) -> Flags:

@@ -22,7 +22,7 @@ from gpualign import (
     read_distances,
     read_sequences,
 )
-from tests.support import AMINO_ACIDS, GLOBINS, program, random_text
+from tests.support import AMINO_ACIDS, GLOBINS, GROUPS, program, random_text
 
 
 def alignment_of(rng, count, width, letters="AAACGTT", noise="-----NRY", rate=0.15):
@@ -241,3 +241,12 @@ def test_equal_rows_get_no_support_from_their_order(method):
     inner = slice(6, -1)
     assert set(tree.support[inner][tree.lengths[inner] < 1e-9]) == {0}
     assert set(tree.support[inner][tree.lengths[inner] > 1e-9]) == {100}
+
+
+def test_terminal_n_is_no_overlap(run):
+    options = "--aligned", "--min-coverage", 90, "--max-distance", 0.015
+    done = run("distances", GROUPS / "coverage_N.afa", *options)
+    assert done.stdout == "query\ttarget\tdistance\n"
+    assert run("distances", GROUPS / "coverage_N.afa", *options[:2], 16, *options[3:]).stdout.count(
+        "left"
+    )

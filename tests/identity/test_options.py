@@ -308,3 +308,18 @@ def test_a_tree_takes_the_options(run):
 def test_bad_options(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_lists_judge_coverage_with_the_shorter_sequence_as_the_query(rng):
+    """Two letters make ties everywhere."""
+    texts = sorted({random_text(rng, rng.integers(4, 12), "AC") for _ in range(40)})
+    texts.sort(key=len)
+    aligner = Aligner(mode="local", match=1, mismatch=-1, gap_open=1, gap_extend=1)
+    shorter, longer = np.triu_indices(len(texts), 1)
+    sides = [[texts[k] for k in side] for side in (shorter, longer)]
+    covered = aligner.align_pairs(*sides, min_coverage=70).query_indices
+    listed = aligner.sparse_scores(texts[::-1], min_score=0, min_coverage=70)
+    last = len(texts) - 1
+    assert sorted(zip(last - listed.targets, last - listed.queries, strict=True)) == list(
+        zip(shorter[covered], longer[covered], strict=True)
+    )
