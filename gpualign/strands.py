@@ -4,13 +4,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpualign.alphabets import BASES
-from gpualign.arrays import Codes, Flags, Integers, starts_of
+from gpualign.arrays import Codes, Flags, Integers, runs, starts_of
 from gpualign.sequences import Sequences, letters_of
 
 # Two of the 4^14 words meet by chance so rarely that three such meetings are evidence.
 _WORD = 14
 _LEAST_VOTES = 3
-_PROBES = 32  # words taken from each sequence
+_LEAST_SHARE_OF_VOTES = 0.01  # of a sequence's probes, which outgrows chance in a long one
+_FEWEST_PROBES = 32  # from each sequence that is looked at, if it is long enough
 _SHIFTS = 2 * np.arange(_WORD, dtype=np.int32)[:, None]
 _NOT_A_BASE = 4
 _BASE_NUMBERS = np.full(256, _NOT_A_BASE, np.uint8)
@@ -38,34 +39,44 @@ def _evenly(count: int, most: int) -> Integers:
 def reversed_pairs(sides: list[Sequences], most_words: int) -> list[tuple[str, str]]:
     """The names of sequences that look reversed, each with one that it is the reverse of.
 
-    A few whole sequences are indexed, and a few words of the others are looked up there; each
-    part takes about `most_words` words.
+    A few whole sequences are indexed, and some words of the others are looked up there; each
+    part takes about `most_words` words. An input of no more words than that is looked at whole.
     """
     names = [name for side in sides for name in side.names]
     lengths = np.concatenate([side.lengths for side in sides])
     letters = np.frombuffer(b"".join(map(letters_of, sides)), np.uint8)
     starts = starts_of(lengths)
     word_counts = lengths - _WORD + 1
-    usable = np.flatnonzero(word_counts >= _PROBES)
+    usable = np.flatnonzero(lengths >= _LEAST_VOTES * _WORD)
     if len(usable) < 2:
         return []
 
-    indexed = usable[_evenly(len(usable), most_words // int(word_counts[usable].mean()))]
+    indexed = usable[_evenly(len(usable), most_words * len(usable) // word_counts[usable].sum())]
     sizes = word_counts[indexed].clip(max=most_words)
     owners = np.repeat(indexed, sizes)
-    places = np.arange(sizes.sum()) + np.repeat(starts[indexed] - starts_of(sizes), sizes)
+    places = runs(starts[indexed], sizes)
     words, turned, _ = _words_at(letters, places)
     known, first = np.unique(words, return_index=True)  # a word's first owner sets its strand
 
-    probed = usable[_evenly(len(usable), most_words // _PROBES)]
-    spread = word_counts[probed, None].clip(max=most_words) * np.arange(_PROBES) // _PROBES
-    words, own_turned, sound = _words_at(letters, (starts[probed, None] + spread).ravel())
+    # A sequence's probes do not overlap, so one chance match gives one vote.
+    probed = usable[_evenly(len(usable), most_words // _FEWEST_PROBES)]
+    if len(indexed) == len(usable):
+        probed = usable
+    spans = lengths[probed].clip(max=most_words)
+    counts = spans // _WORD
+    if len(indexed) < len(usable):
+        counts = counts.clip(max=_FEWEST_PROBES)
+    probers = np.repeat(np.arange(len(probed)), counts)
+    places = starts[probed][probers] + runs(0 * counts, counts) * (spans // counts)[probers]
+    words, own_turned, sound = _words_at(letters, places)
     nearest = np.searchsorted(known, words).clip(max=len(known) - 1)
     hits = first[nearest]
-    met = sound & (known[nearest] == words) & (owners[hits] != np.repeat(probed, _PROBES))
-    against = (met & (turned[hits] != own_turned)).reshape(-1, _PROBES)
-    votes = against.sum(axis=1)
-    agreeing = met.reshape(-1, _PROBES).sum(axis=1) - votes
-    partners = owners[hits].reshape(-1, _PROBES)[np.arange(len(probed)), against.argmax(axis=1)]
-    suspects = np.flatnonzero((votes >= _LEAST_VOTES) & (votes > 2 * agreeing))
+    met = sound & (known[nearest] == words) & (owners[hits] != probed[probers])
+    against = met & (turned[hits] != own_turned)
+    votes = np.bincount(probers[against], minlength=len(probed))
+    agreeing = np.bincount(probers[met & ~against], minlength=len(probed))
+    partners = np.zeros(len(probed), np.int64)
+    partners[probers[against]] = owners[hits[against]]
+    is_enough = votes >= np.maximum(_LEAST_VOTES, _LEAST_SHARE_OF_VOTES * counts)
+    suspects = np.flatnonzero(is_enough & (votes > 2 * agreeing))
     return [(names[probed[k]], names[partners[k]]) for k in suspects]

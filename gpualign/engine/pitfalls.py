@@ -19,7 +19,7 @@ _FEWEST_AMBIGUOUS = 3
 _ALWAYS_MANY_AMBIGUOUS = 100
 # A word's strand costs as much as some thousands of cells, which keeps the look a small share.
 _CELLS_PER_WORD = 2_000_000
-_FEWEST_WORDS = 1 << 9
+_FEWEST_WORDS = 1 << 12
 _MOST_WORDS = 1 << 16
 
 
@@ -65,6 +65,8 @@ def warn_of_strands(comparison: Comparison) -> None:
         return
     cells = int(comparison.queries.lengths.sum()) * int(comparison.targets.lengths.sum())
     words = min(_MOST_WORDS, max(_FEWEST_WORDS, cells // _CELLS_PER_WORD))
+    if sum(int(side.lengths.sum()) for side in comparison.sides) <= _MOST_WORDS:
+        words = _MOST_WORDS  # a few milliseconds
     if found := reversed_pairs(comparison.sides, words):
         name, partner = found[0]
         others = f", and {len(found) - 1:,} more look reversed" if len(found) > 1 else ""

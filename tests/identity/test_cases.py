@@ -11,8 +11,16 @@ import pytest
 from Bio import Align, Phylo
 
 import gpualign
-from gpualign import Aligner, IdentityWarning, InputWarning, read_distances, read_sequences
+from gpualign import (
+    Aligner,
+    IdentityWarning,
+    InputWarning,
+    Sequences,
+    read_distances,
+    read_sequences,
+)
 from gpualign.alphabets import reverse_complement
+from gpualign.strands import reversed_pairs
 from tests.support import (
     DATA,
     GLOBINS,
@@ -274,3 +282,19 @@ def test_every_format_leaves_out_the_columns_with_a_missing_letter(run, rng):
     frame = found.to_pandas()
     assert frame.loc[0, ["identities", "length", "gaps"]].tolist() == [identities, columns, 2]
     assert str(found[0]).splitlines()[0].endswith("gaps 2")
+
+
+def test_a_reverse_complement_in_a_small_input_is_always_told(rng):
+    genes = read_sequences(RRNA)
+    for _ in range(30):
+        texts = list(genes[rng.choice(len(genes), rng.choice([2, 20]), replace=False)])
+        texts.append(reverse_complement(texts[-1]))
+        with pytest.warns(IdentityWarning, match="reverse complement"):
+            Aligner().clusters([texts[k] for k in rng.permutation(len(texts))], 99)
+
+
+@pytest.mark.parametrize(("count", "length"), [(1300, 50), (600, 100), (40, 1500), (2, 30_000)])
+def test_unrelated_dna_that_is_looked_at_whole_never_looks_reversed(count, length, rng):
+    for _ in range(10):
+        letters = rng.choice(np.frombuffer(b"ACGT", np.uint8), (count, length))
+        assert reversed_pairs([Sequences([row.tobytes() for row in letters])], 1 << 16) == []
