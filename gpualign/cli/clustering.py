@@ -17,7 +17,7 @@ from gpualign.cli.session import Aligning, Session
 from gpualign.cli.tables import labels_of
 from gpualign.clustering import clusters, neighbours, splits
 from gpualign.engine.job import Job
-from gpualign.errors import InputError
+from gpualign.errors import InputError, warn
 from gpualign.measures import Measure
 from gpualign.text.names import listed
 from gpualign.text.output import COMPRESSED, has_room_beside, whole_file
@@ -101,6 +101,12 @@ def _file_of_part(output: Output, name: str) -> Output:
     return output._replace(path=f"{path.with_suffix('')}.{name}{path.suffix}{compression}")
 
 
+def _warn_of_older_parts(output: Output, titles: list[str]) -> None:
+    others = (_file_of_part(output, name).path for name in _USUAL_PARTS[3] if name not in titles)
+    if older := [path for path in others if Path(path).exists()]:
+        warn(f"{listed(older)} is left from another split, and may overlap with these parts")
+
+
 def _report(
     session: Session, job: Job, measure: Measure, parts: Integers, titles: list[str]
 ) -> None:
@@ -160,9 +166,13 @@ def split(
     for of_parts in files:
         for part, one in enumerate(of_parts):
             one.write(records_at(sequences, np.flatnonzero(parts == part)))
-        session.note(f"wrote {', '.join(one.path for one in of_parts)}")
     for one in tables:
         one.write(part_table(sequences.names, [titles[k] for k in parts], _DELIMITERS[one.format]))
+    for of_parts in files:
+        session.note(f"wrote {', '.join(one.path for one in of_parts)}")
+    for one in chosen:
+        if one.format == "fasta":
+            _warn_of_older_parts(one, titles)
     if not session.running.quiet:
         _report(session, job, measure, parts, titles)
 

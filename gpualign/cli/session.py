@@ -22,7 +22,7 @@ from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, Sc
 from gpualign.engine.progress import Summary
 from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra
 from gpualign.readers.options import Reading
-from gpualign.text.ledger import LEDGER, Ledger
+from gpualign.text.ledger import keeping_a_ledger
 from gpualign.text.output import silence
 
 _SECONDS_TO_CLOSE = 3
@@ -198,7 +198,7 @@ def _session(
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
         session = Session(stack, scheme, reading, running, given)
-        stack.callback(LEDGER.reset, LEDGER.set(Ledger()))
+        stack.enter_context(keeping_a_ledger())
         stack.callback(IN_COMMAND.reset, IN_COMMAND.set(True))
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))

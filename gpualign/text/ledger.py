@@ -1,8 +1,12 @@
-"""What one command reads and writes, so that it never writes over its own input."""
+"""What one command reads and writes.
+
+So it never writes over its own input, and its files appear together or not at all.
+"""
 
 import os
 import stat
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,15 +27,51 @@ def identity_of(file: Path | int) -> Identity | None:
 
 @dataclass
 class Ledger:
-    """Files and stores by identity. `unfinished` are the files that the command still owes."""
+    """Files and stores by identity. `unfinished` are the files that the command still owes.
+
+    `waiting` has the partial file that is to take each finished one's place, once none is owed.
+    """
 
     inputs: set[Identity | None] = field(default_factory=set)
     outputs: dict[Identity | None, Path] = field(default_factory=dict)
     unfinished: set[Path] = field(default_factory=set)
     output_folders: dict[Identity | None, Path] = field(default_factory=dict)
+    waiting: dict[Path, Path] = field(default_factory=dict)
+
+    def publish(self) -> None:
+        """New names come first: only they take room in a folder, and they can be taken back."""
+        added = []
+        try:
+            for path in sorted(self.waiting, key=Path.exists):
+                is_new = not path.exists()
+                self.waiting[path].replace(path)
+                del self.waiting[path]
+                if is_new:
+                    added.append(path)
+        except OSError:
+            for path in added:
+                path.unlink(missing_ok=True)
+            raise
+
+    def discard(self) -> None:
+        for partial in self.waiting.values():
+            with suppress(OSError):
+                partial.unlink()
 
 
 LEDGER: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+
+
+@contextmanager
+def keeping_a_ledger() -> Iterator[None]:
+    ledger = Ledger()
+    token = LEDGER.set(ledger)
+    try:
+        yield
+        ledger.publish()
+    finally:
+        ledger.discard()
+        LEDGER.reset(token)
 
 
 def _with_its_folders(path: Path) -> set[Identity | None]:
@@ -67,9 +107,21 @@ def note_output(path: Path, is_store: bool = False) -> None:
         ledger.unfinished.add(path)
 
 
+def put_in_place(partial: Path, path: Path) -> None:
+    """At once, or together with the command's other files."""
+    if (ledger := LEDGER.get()) is None:
+        partial.replace(path)
+        return
+    if path in ledger.waiting:  # named twice, in two spellings
+        ledger.waiting[path].unlink()
+    ledger.waiting[path] = partial
+
+
 def note_finished(path: Path) -> None:
     if ledger := LEDGER.get():
         ledger.unfinished.discard(path)
+        if not ledger.unfinished:
+            ledger.publish()
 
 
 def owes_files() -> bool:

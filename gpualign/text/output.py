@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gpualign.errors import InputError
-from gpualign.text.ledger import identity_of, note_finished, note_output, owes_files
+from gpualign.text.ledger import identity_of, note_finished, note_output, owes_files, put_in_place
 
 COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 STANDARD_OUTPUT = "-"
@@ -117,7 +117,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
             os.fsync(file.fileno())  # on some file systems a full disk shows only here
         if path.exists():
             partial.chmod(stat.S_IMODE(path.stat().st_mode))
-        partial.replace(path)
+        put_in_place(partial, path)
     except BaseException:
         with suppress(OSError):
             partial.unlink()

@@ -1,5 +1,7 @@
 """No result is lost, no input is overwritten, and other programs read what we write."""
 
+import os
+import resource
 import shlex
 import shutil
 import subprocess
@@ -9,7 +11,7 @@ import pytest
 from typer.main import get_command
 
 from gpualign.cli import app
-from tests.support import DATA, GLOBINS, PROTEINS, ROOT, program
+from tests.support import DATA, GLOBINS, PROTEINS, ROOT, program, run_python
 
 FILES = DATA / "files"
 COMMAND = f"PYTHONPATH={shlex.quote(str(ROOT))} {shlex.quote(sys.executable)} -m gpualign"
@@ -110,3 +112,26 @@ def test_courtesies(run, tmp_path):
         assert "--quiet" in shown and "...}" not in shown and "...]..." not in shown
     (tmp_path / "bad.nwk").write_text("((a,b);")
     assert "bad.nwk: the Newick" in run("msa", GLOBINS, "--guide-tree", "bad.nwk", status=2).stderr
+
+
+def test_a_run_s_files_appear_together_or_not_at_all(run, tmp_path):
+    """The first part fits under the limit on a file's size, and the second does not."""
+    command = "split", GLOBINS, "--max-identity", 90, "--shares", "0.2,0.8", "-o", "p.fa", "-q"
+    run(*command)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    done = run_python(
+        *("-B", "-m", "gpualign", *command, "--seed", 1, "--device", "numpy"),
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+    )
+    assert done.returncode == 1 and "p.test.fa" in done.stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    run(*command, "--seed", 1)
+    assert all(path.read_bytes() != content for path, content in before.items())
+
+
+def test_a_part_left_from_another_split_is_told(run):
+    command = "split", GLOBINS, "--max-identity", 90, "-o", "p.fa"
+    assert "warning" not in run(*command).stderr
+    assert "'p.validation.fa' is left from" in run(*command, "--shares", "0.7,0.3").stderr
