@@ -53,9 +53,14 @@ def spelled_for_caller(in_command: str, in_python: str) -> str:
     return in_command if IN_COMMAND.get() else in_python
 
 
+def option_name(name: str) -> str:
+    """An option's name as the caller would type it."""
+    return spelled_for_caller("--" + name.replace("_", "-"), name)
+
+
 def as_option(name: str, value: str | bool) -> str:
     """An option as the caller would type it."""
-    flag = "--" + name.replace("_", "-")
+    flag = option_name(name)
     if isinstance(value, bool):
         return spelled_for_caller(flag, f"{name}={value}")
     return spelled_for_caller(f"{flag} {value}", f'{name}="{value}"')

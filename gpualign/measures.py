@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 from gpualign.alphabets import PROTEIN
 from gpualign.arrays import Flags, Floats
 from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, KIMURA_LIMIT, corrected, saturation
+from gpualign.defaults import default
 from gpualign.errors import (
     IdentityWarning,
     InputError,
     as_option,
+    option_name,
     require_choice,
     require_number,
     require_percent,
+    spelled_for_caller,
     warn,
 )
 from gpualign.pairs import Pairs
@@ -35,19 +38,29 @@ DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")
 SLACK = 1e-9
 
 
-class _Unnamed(str):
-    """Equal to what a user may type, but told from it by `is`."""
-
-
-DEFAULT_DENOMINATOR: str = _Unnamed("shortest")
+DEFAULT_DENOMINATOR = default("shortest")
 
 
 def check_threshold(name: str, value: float | None) -> None:
     if value is None:
         return
     require_percent(name, value)
-    if 0 < value < 1:
-        warn(f"{name} is a percentage, so {value:g} keeps nearly every pair")
+    if 0 < value <= 1:
+        warn(
+            f"{option_name(name)} is a percentage, so {value:g} keeps nearly every pair; "
+            f"for {value:.0%} give {100 * value:g}"
+        )
+
+
+def _warn_if_no_limit(max_distance: float, correction: str | None) -> None:
+    if correction and max_distance >= saturation(correction):
+        why = f"the {correction} correction gives at most {saturation(correction):g}"
+    elif not correction and max_distance >= 1:
+        counts = spelled_for_caller("--differences", "differences()")
+        why = f"a distance is a share from 0 to 1, such as 0.03 for 3 %, and {counts} counts sites"
+    else:
+        return
+    warn(f"{option_name('max_distance')} {max_distance:g} keeps every pair: {why}")
 
 
 @dataclass(frozen=True)
@@ -170,7 +183,10 @@ class Threshold:
                     f"a threshold on identity or distance does not apply to {measure.values}"
                 )
             return Bounds() if self.min_score is None else Bounds(least=self.min_score)
-        farthest = sys.float_info.max if self.max_distance is None else self.max_distance
+        farthest = sys.float_info.max
+        if self.max_distance is not None:
+            farthest = self.max_distance
+            _warn_if_no_limit(farthest, measure.correction)
         if self.min_identity is not None:
             if not measure.correction:
                 farthest = min(farthest, 1 - self.min_identity / 100)

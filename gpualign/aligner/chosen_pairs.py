@@ -12,7 +12,7 @@ from gpualign.clustering.splits import split
 from gpualign.engine.progress import ProgressOption
 from gpualign.measures import Measure
 from gpualign.pairs import Pairs
-from gpualign.search.hits import Cutoffs, Hits, search
+from gpualign.search.hits import DEFAULT_TOP, Cutoffs, Hits, search
 from gpualign.sequences import (
     SequenceInput,
     as_sequences,
@@ -24,7 +24,7 @@ class ChosenPairs(AlignerBase):
         self,
         queries: SequenceInput,
         targets: "SequenceInput | None",
-        top: int | None = 10,
+        top: int | None = DEFAULT_TOP,
         *,
         min_score: float | None = None,
         max_evalue: float | None = None,

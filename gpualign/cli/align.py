@@ -29,6 +29,7 @@ from gpualign.errors import InputError, require_choice, warn
 from gpualign.hmm.pair_hmm import PairHMM, decoder_for
 from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
 from gpualign.plots.diagrams import MOST_PATHS, dot_plot
+from gpualign.search.hits import DEFAULT_TOP
 from gpualign.sequences import Sequences
 from gpualign.substitution.dipeptides import read_dipeptides
 from gpualign.text.output import whole_file
@@ -281,7 +282,7 @@ def search(
     aligner = session.aligner(mode="local")
     first, second = read_inputs(session, queries, targets)
     if top is None and min_score is None and max_evalue is None:
-        top = 10
+        top = DEFAULT_TOP
     hits = aligner.search(
         first,
         second,

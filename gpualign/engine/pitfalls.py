@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpualign.alphabets import NUCLEIC, PROTEIN, ambiguous_letters, count_each
+from gpualign.defaults import is_default
 from gpualign.engine.comparison import Comparison
 from gpualign.errors import IdentityWarning, as_option, spelled_for_caller, warn
-from gpualign.measures import DEFAULT_DENOMINATOR, Measure
+from gpualign.measures import Measure
 from gpualign.sequences import was_aligned
 from gpualign.strands import reversed_pairs
 from gpualign.text.names import listed
@@ -99,7 +100,7 @@ def warn_of_pitfalls(comparison: Comparison, measure: Measure) -> None:
             IdentityWarning,
         )
         return  # that one change answers the others too
-    by_default = measure.is_ratio and measure.denominator is DEFAULT_DENOMINATOR
+    by_default = measure.is_ratio and is_default(measure.denominator)
     if by_default and scheme.mode in ("global", "glocal"):
         _warn_of_lengths(comparison)
     if scheme.ambiguous == "letter":

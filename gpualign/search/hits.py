@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpualign.alignment import Alignments
 from gpualign.arrays import Flags, Floats, Integers
+from gpualign.defaults import default, is_default
 from gpualign.engine.job import Job
 from gpualign.engine.plan import Plan
 from gpualign.errors import InputError, as_option, require_count, require_number, warn
@@ -18,6 +19,7 @@ from gpualign.search.chance import Chance, KarlinAltschul
 from gpualign.search.significance import chance_of, why_no_evalues
 from gpualign.text.names import listed
 
+DEFAULT_TOP = default(10)
 # A hit misleads if it is significant, and composition makes it this much less so, and not at all.
 _SIGNIFICANT = 0.01
 _MISLEADING_FACTOR = 100
@@ -174,6 +176,17 @@ class _Search:
         found = found.only(self.evalues(found.pairs, found.judged) <= max_evalue)
         return found.only(places_of(found.pairs) < top)
 
+    def cut_to_default_top(self, found: _Found) -> _Found:
+        is_kept = places_of(found.pairs) < DEFAULT_TOP
+        if not is_kept.all():
+            names = self.job.comparison.queries.names
+            warn(
+                f"more than {DEFAULT_TOP} hits pass the threshold for "
+                f"{listed([names[k] for k in found.pairs.queries[~is_kept]])}, and only the best "
+                f"{DEFAULT_TOP} are kept; top=None keeps all, as the command does"
+            )
+        return found.only(is_kept)
+
     def warn_of_bias(self, found: _Found, evalues: Floats) -> None:
         significant = evalues <= _SIGNIFICANT
         if not significant.any():
@@ -200,10 +213,16 @@ def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hit
         warn(why_no_evalues(scheme, threads))
 
     searching = _Search(job, chance, correct_composition)
+    has_threshold = cutoffs.min_score is not None or cutoffs.max_evalue is not None
+    may_hide_hits = has_threshold and is_default(cutoffs.top)
+    if may_hide_hits:  # one more shows whether it does
+        cutoffs = replace(cutoffs, top=DEFAULT_TOP + 1)
     if correct_composition and cutoffs.max_evalue is not None:
         found = searching.passing_when_corrected(cutoffs, cutoffs.max_evalue)
     else:
         found = searching.aligned(searching.best(cutoffs))
+    if may_hide_hits:
+        found = searching.cut_to_default_top(found)
     pairs, paths, judged = found
     evalues = searching.evalues(pairs, judged)
     if not correct_composition:

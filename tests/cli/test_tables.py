@@ -247,3 +247,20 @@ def test_a_store_beside_a_list_does_not_change_the_list(run):
     converted = run("convert", "x.zarr", "--format", "long")
     assert len(converted.stdout.splitlines()) > len(alone.splitlines())
     assert "no strands" in converted.stderr and "lack the coverage" in converted.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--min-identity 1", "--min-identity is a percentage, so 1 keeps nearly every pair"),
+        ("--min-coverage 1 --mode local", "--min-coverage is a percentage"),
+        ("--max-distance 3", "--max-distance 3 keeps every pair"),
+        ("--max-distance 3 --identity", "--max-distance 3 keeps every pair"),
+        ("--max-distance 12 --correction poisson", "gives at most 10"),
+        ("--max-distance 3 --correction poisson", None),
+        ("--max-distance 3 --differences", None),
+    ],
+)
+def test_a_threshold_that_keeps_everything_is_told(run, options, message):
+    said = run("distances", GLOBINS, *options.split()).stderr
+    assert message in said if message else "warning" not in said

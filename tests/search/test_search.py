@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpualign import Aligner, InputError
+from gpualign import Aligner, InputError, InputWarning
 from gpualign.alphabets import reverse_complement
 from gpualign.backends import cpu
 from gpualign.backends.tile import TileSize
@@ -41,3 +41,13 @@ def test_both_strands(rng):
     assert hits.alignments[1].query_aligned == genes[1][50:120]
     with pytest.raises(InputError, match="two strands"):
         Aligner().search("MKVL", "MKVL", both_strands=True)
+
+
+@pytest.mark.parametrize("threshold", [{"max_evalue": 1e-3}, {"min_score": 100}])
+def test_a_threshold_that_the_default_top_cuts_short_is_told(globins, threshold):
+    aligner, targets = Aligner.preset("blastp"), [globins[0]] * 11
+    with pytest.warns(InputWarning, match="more than 10 hits .* top=None"):
+        assert len(aligner.search(globins[:1], targets, **threshold)) == 10
+    assert len(aligner.search(globins[:1], targets[:10], **threshold)) == 10
+    assert len(aligner.search(globins[:1], targets, 10, **threshold)) == 10
+    assert len(aligner.search(globins[:1], targets)) == 10
