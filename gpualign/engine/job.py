@@ -64,9 +64,12 @@ class _BatchTask:
 
 @dataclass(frozen=True)
 class Job:
+    """One that only prepares another, as a calibration does, `is_reported` in no log."""
+
     comparison: Comparison
     hardware: Hardware
     progress: Progress | None = None
+    is_reported: bool = True
 
     @property
     def ranks(self) -> Integers | None:
@@ -120,7 +123,8 @@ class Job:
         return runner.run(PrunedTask(task, self.hardware.prunes), pieces, deliver)
 
     def report(self, counter: ProgressCounter, runner: Runner) -> None:
-        counter.log_summary(self.comparison.scheme, runner.label)
+        if self.is_reported:
+            counter.log_summary(self.comparison.scheme, runner.label)
 
     def sweep(self, plan: Plan, task: Task, sink: Sink, runner: Runner | None = None) -> None:
         runner = runner or self.runner(plan.cells)

@@ -3,7 +3,6 @@
 Whatever might need cleaning, a warning or an error is left to a job.
 """
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from gpualign.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.scheme import Scheme, Settings
 from gpualign.sequences import RESIDUES, TO_UPPER, Sequences
 
-_log = logging.getLogger("gpualign")
 _LONGEST = 2048  # past which a job's own cost is small, and a band may pay
 
 
@@ -54,8 +52,7 @@ class ShortPath:
         self._ready: dict[tuple[str, int, bool], _Ready | None] = {}
 
     def _ready_for(self, query: bytes, target: bytes, traces: bool) -> _Ready | None:
-        # A job reports its speed, to whoever listens.
-        if not (self.is_open and query and target) or _log.isEnabledFor(logging.INFO):
+        if not (self.is_open and query and target):
             return None
         alphabet = plain_alphabet(query)
         if alphabet is None or alphabet != plain_alphabet(target):

@@ -53,7 +53,9 @@ def _random_job(scheme: Scheme, length: int, threads: int | None) -> Job:
     sides = rng.choice(codes, (2, _SAMPLES[length], length), p=shares)
     queries, targets = (Sequences([row.tobytes() for row in side]) for side in sides)
     # Every device gives the same scores, and for these few the CPU is the quickest to.
-    return Job(Comparison.encode(scheme, queries, targets), Hardware("cpu", threads))
+    return Job(
+        Comparison.encode(scheme, queries, targets), Hardware("cpu", threads), is_reported=False
+    )
 
 
 def _tails(length: int, scores: Floats) -> _Tails:

@@ -1,3 +1,4 @@
+import logging
 import pickle
 
 import pytest
@@ -37,3 +38,9 @@ def test_a_doubtful_pair_still_gets_its_warning_or_error(globins):
         Aligner().score(dna + "-", dna)
     with pytest.warns(InputWarning, match="not negative"):
         Aligner(match=2, mismatch=1, mode="local").score(dna, dna)
+
+
+def test_a_listening_log_does_not_close_the_short_path(globins, caplog, monkeypatch):
+    caplog.set_level(logging.INFO)
+    monkeypatch.delattr(Job, "runner")
+    assert Aligner().score(globins[0], globins[1]) == 645

@@ -7,7 +7,7 @@ import pytest
 from gpualign import Aligner, InputError, InputWarning, Sequences
 from gpualign.matrices import SubstitutionMatrix, load, statistics
 from gpualign.search.calibration import calibrate
-from tests.support import AMINO_ACIDS, GLOBINS, mutated, program, random_text
+from tests.support import AMINO_ACIDS, GLOBINS, REPRESSORS, mutated, program, random_text
 
 ROBINSON = statistics(load("BLOSUM62")).frequencies
 BLASTP = Aligner.preset("blastp")
@@ -197,3 +197,9 @@ def test_the_command_corrects_composition(run, rng, tmp_path):
         (tmp_path / name).write_text(f">{name}\n{biased(rng, 300)}\n")
     assert "use --correct-composition" in run("search", "q.fa", "t.fa").stderr
     assert float(run("search", "q.fa", "t.fa", "--correct-composition").stdout.split()[10]) > 0.01
+
+
+def test_the_closing_line_of_a_search_leaves_out_its_calibration(run):
+    options = "--gap-open", 13.25, "--gap-extend", 2, "--device", "numpy", "--top", 1
+    said = run("search", REPRESSORS, REPRESSORS, *options).stderr
+    assert "device numpy; 3.08e+05 cells" in said  # 453 ** 2 scored, 237 ** 2 + 216 ** 2 aligned
