@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,8 +19,6 @@ from gpualign.engine.bound_kernel import least_paired
 from gpualign.engine.devices import open_backend
 from tests.conftest import REAL_GPU
 from tests.support import MODES, mutated, random_text
-
-pytestmark = pytest.mark.slow
 
 WITH_SHORTCUTS = [pytest.param("gpu", marks=pytest.mark.gpu)] if REAL_GPU else ["cpu", "sm_80"]
 REFERENCE = ReferenceBackend()
@@ -85,6 +84,17 @@ def test_no_optimal_path_has_fewer_paired_columns_than_the_bound(scheme, mode, r
     assert scheme == "odd" or (bound == fewest).any()
 
 
+def test_the_bound_takes_the_target_s_gains_from_the_table_s_columns():
+    """Letter 0 in the query gains against 1 in the target, but not the other way round."""
+    pool = Pool.of([np.array([0] * 10 + [2] * 10), np.array([3] * 10 + [1] * 10)])
+    table = np.full((4, 4), -1)
+    table[0, 1] = 5
+    problem = Problem(pool, Scoring.for_mode(table, 9, 1, "semiglobal"))
+    pair = np.array([0]), np.array([1])
+    assert REFERENCE.paths(replace(problem, identities=True), *pair).paired.tolist() == [10]
+    assert least_paired(problem, *pair, np.array([50])).tolist() == [10]
+
+
 def test_the_bound_is_reached_by_a_shift():
     pool = Pool.of([np.array([0] * 3 + [1, 2] * 20), np.array([1, 2] * 20 + [3] * 3)])
     for mode, score in (("global", 200 - 2 * 24), ("semiglobal", 200), ("glocal", 200 - 24)):
@@ -95,6 +105,7 @@ def test_the_bound_is_reached_by_a_shift():
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.slow
 def test_the_cpu_finds_a_path_on_the_edge_of_its_band(scheme, mode, rng):
     pool = relatives(rng, 130, 24)
     tile = whole_tile(pool)
@@ -116,6 +127,7 @@ def test_the_cpu_finds_a_path_on_the_edge_of_its_band(scheme, mode, rng):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("shift", range(1, 19, 2))
+@pytest.mark.slow
 def test_lanes_that_all_lie_on_the_edge(shift, mode, rng):
     """Lanes share their widest band, so only equal lanes hold it to the last diagonal."""
     core = rng.integers(0, 3, 70 + shift)
@@ -130,6 +142,7 @@ def test_lanes_that_all_lie_on_the_edge(shift, mode, rng):
 @pytest.mark.parametrize("mode", ["global", "semiglobal", "glocal"])
 @pytest.mark.parametrize("in_slabs", [False, True])
 @pytest.mark.parametrize("backend", WITH_SHORTCUTS, indirect=True)
+@pytest.mark.slow
 def test_long_pairs_in_bands(backend, mode, in_slabs, rng, monkeypatch):
     pool = relatives(rng, 900, 4)
     pairs = np.array([0, 3, 1]), np.array([3, 1, 2])
@@ -188,6 +201,7 @@ def test_a_trial_settles_only_what_it_proves(eager, rng):
         )
 
 
+@pytest.mark.slow
 def test_a_band_whose_values_need_64_bits(rng):
     pool = relatives(rng, 300, 4)
     pairs = listed(whole_tile(pool))
@@ -270,6 +284,7 @@ def summaries(caplog):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("way", ["list", "tile", None])
+@pytest.mark.slow
 def test_matrices_are_those_unpruned(mode, way, eager, rng, monkeypatch, summaries):
     texts = texts_of(relatives(rng, 400, 30))
     if way:
@@ -322,6 +337,7 @@ def test_a_filter_spares_most_pairs_on_every_device(backend, eager, rng, summari
 
 @pytest.mark.parametrize("mode", ["global", "semiglobal", "glocal"])
 @pytest.mark.parametrize("gaps", [(16, 4), (1, 1), (0, 0), (3, 0), (4000, 100)])
+@pytest.mark.slow
 def test_lanes_count_the_columns_that_tracing_counts(mode, gaps, rng):
     """Two letters make ties everywhere."""
     texts = [random_text(rng, length, "AC") for length in rng.integers(1, 30, 90)]

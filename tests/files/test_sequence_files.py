@@ -292,3 +292,10 @@ def test_any_bytes_give_sequences_or_an_input_error(rng):
                 and set("".join(found)) <= set("ABCDEFGHIJKLMNOPQRSTUVWXYZ*")
             )
     assert 300 < len(outcomes) < 4000 and all(outcomes)
+
+
+def test_a_name_twice_in_a_clustal_block_is_two_rows():
+    """ClustalW cuts long names, which makes them equal."""
+    text = "CLUSTAL W (1.83)\n\ncut  MKV\ncut  MRV\n\ncut  LL\ncut  IW\n"
+    with pytest.warns(InputWarning, match="repeated names"):
+        assert list(read_sequences(io.StringIO(text))) == ["MKVLL", "MRVIW"]

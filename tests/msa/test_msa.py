@@ -20,6 +20,7 @@ from gpualign import (
     upgma,
 )
 from gpualign.msa import merging, passes
+from gpualign.msa.kernels import merges
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated
 from tests.support import AMINO_ACIDS, BLOSUM62, Oracle, program, random_text
 
@@ -235,3 +236,17 @@ def test_odd_sets_keep_every_residue(rng, letters):
 def test_a_compressed_file_has_the_format_of_its_inner_extension(tmp_path):
     MultipleAlignment({"a": "MKV", "b": "M-V"}).write(tmp_path / "x.FASTA.gz")
     assert gzip.decompress((tmp_path / "x.FASTA.gz").read_bytes()) == b">a\nMKV\n>b\nM-V\n"
+
+
+def test_the_pilot_s_columns_and_the_groups_are_different_landmarks(rng, monkeypatch):
+    """A merge walks two lists of links side by side, so each must rise by landmark."""
+    seen = []
+
+    def merged(one, other, links, *rest):
+        seen.extend(side["landmark"] for side in links)
+        return merges.merged(one, other, links, *rest)
+
+    monkeypatch.setattr(merging, "merged", merged)
+    length = multiple_align(simulated(rng, AMINO_ACIDS, length=60)[0]).length
+    assert max(landmarks.max(initial=0) for landmarks in seen) > 2 * length
+    assert all((np.diff(landmarks) >= 0).all() for landmarks in seen)
