@@ -21,11 +21,11 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import PICTURES, Formats, Output
-from gpualign.cli.session import Aligning, Session
+from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Session
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.single_pair import SinglePair
-from gpualign.errors import InputError, require_choice, warn
+from gpualign.errors import InputError, option_name, require_choice, warn
 from gpualign.hmm.pair_hmm import PairHMM, decoder_for
 from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
 from gpualign.plots.diagrams import MOST_PATHS, dot_plot
@@ -42,6 +42,7 @@ _ALIGNMENTS = Formats(ALIGNMENT_FORMATS, _EXTENSIONS | PICTURES)
 _TABLE = Formats(("tsv",), dict.fromkeys((".tsv", ".tab", ".m8", ".blast", ".b6"), "tsv"))
 _HMM_TABLES = ("forward", "posterior")
 _HMM_JOBS = ("viterbi", "accuracy", *_HMM_TABLES)
+_OTHER_METHODS = ("alternatives", "gap_cost", "dipeptides", "hmm")
 _PAIRS_AT_ONCE = 20_000
 _LEAST_POSTERIOR = 0.01
 
@@ -169,6 +170,29 @@ def _method(description: str, metavar: str | None = None) -> Any:
     return Option(help=description, metavar=metavar, rich_help_panel="Other methods (on the CPU)")
 
 
+def _warn_of_idle_options(session: Session) -> None:
+    given, mode = session.given, session.scheme.get("mode")
+    if "hmm" in given:
+        if mode != "global":
+            session.ignore("mode", because="with --hmm, which aligns both sequences whole")
+        session.ignore(
+            "gap_open", "gap_extend", because="with --hmm, whose gaps follow --delta and --epsilon"
+        )
+        session.ignore("preset", because="with --hmm, but for its matrix")
+    else:
+        session.ignore("delta", "epsilon", "tau", because="without --hmm")
+    if "alternatives" in given and mode != "local":
+        session.ignore("mode", because="with --alternatives, which are local alignments")
+    for method in given & set(_OTHER_METHODS):
+        flag = option_name(method)
+        session.ignore("ties", because=f"with {flag}, which takes the high road")
+        session.ignore(
+            *WHERE_TO_COMPUTE,
+            "prune",
+            because=f"with {flag}, which computes every cell on one thread of this CPU",
+        )
+
+
 def align(
     session: Aligning,
     queries: Annotated[str, input_file("Alone, all its pairs are aligned.", "QUERIES")],
@@ -206,7 +230,7 @@ def align(
     tau: Annotated[float, _method("The HMM's chance of ending.")] = 0.003,
 ) -> None:
     """Pairwise alignments, for reading or as a table. The default mode is global."""
-    other_methods = sum(method is not None for method in (alternatives, gap_cost, dipeptides, hmm))
+    other_methods = len(session.given & set(_OTHER_METHODS))
     if other_methods > 1:
         raise InputError("--alternatives, --gap-cost, --dipeptides and --hmm exclude each other")
     if other_methods and (overhangs or both_strands or min_coverage is not None):
@@ -221,6 +245,7 @@ def align(
     formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
     outputs = formats.outputs(output, format_, dpi)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
+    _warn_of_idle_options(session)
     inputs = read_inputs(session, queries, targets)
     second = None if targets is None else inputs[1]
     if dipeptides is not None:
@@ -251,6 +276,8 @@ def align(
         singles = _one_by_one(session, job.comparison, paired)
         alignments = chain.from_iterable(local_alignments(pair, alternatives) for pair in singles)
     else:
+        if job.comparison.scheme.mode == "global":
+            session.ignore("overhangs", because="on a global alignment, which shows all its gaps")
         options = AlignOptions(ties, overhangs, min_coverage)
         alignments = chain.from_iterable(_best_alignments(session, job, paired, options))
     _write(outputs, alignments, job.comparison.sides, both_strands)

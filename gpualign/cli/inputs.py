@@ -49,7 +49,12 @@ def distance_measure(
         values = "percent-identities"
     if not named:
         denominator = "aligned" if aligned else DEFAULT_DENOMINATOR
-    return Measure(values, denominator, correction, min_coverage=min_coverage)
+    measure = Measure(values, denominator, correction, min_coverage=min_coverage)
+    if measure.needs_letters and "min_identity" not in session.given:
+        session.ignore(
+            "denominator", because=f"under {correction}, which takes the columns with two residues"
+        )
+    return measure
 
 
 def preparer(session: Session, both_strands: bool, aligned: bool = False) -> Callable[..., Job]:
@@ -61,10 +66,14 @@ def preparer(session: Session, both_strands: bool, aligned: bool = False) -> Cal
     alphabet = str(given.pop("alphabet", "auto"))
     if given.get("ambiguous") == "missing":
         del given["ambiguous"]
+        session.ignore("ambiguous", because="with --aligned, which always leaves such letters out")
     if idle := [name for name, value in given.items() if value is not None and value is not False]:
         raise InputError(
             f"--aligned compares the columns as they are, on this machine, and leaves out gaps and "
             f"ambiguous letters, so --{idle[0].replace('_', '-')} does not apply"
         )
+    session.ignore(
+        "device", "prune", because="with --aligned, which compares every column on the CPU"
+    )
     threads = session.running.threads
     return partial(prepare_columns, alphabet=alphabet, threads=threads, progress=session.progress)

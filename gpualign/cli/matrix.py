@@ -11,7 +11,7 @@ from typer import Argument, Option
 from gpualign import matrices
 from gpualign.cli.options import Dpi, output_option
 from gpualign.cli.outputs import PICTURES, Output, planned
-from gpualign.cli.session import Aligning, Computing, Plain
+from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Computing, Plain, Session
 from gpualign.errors import InputError
 from gpualign.matrices.dipeptide_blocks import DEFAULT_PSEUDOCOUNT
 from gpualign.matrices.rounds import blosum_from_families
@@ -174,9 +174,18 @@ def pam(
     """Build the PAM matrix of any distance, from a published model or from your own data."""
     outputs = _outputs(output, dpi)
     chain = evolution_model(_model(model, ratio, counts, families or [], pseudocount))
+    if ratio is not None and model.lower() != "nucleotide":
+        session.ignore("model", because="beside --ratio, which builds a model of nucleotides")
+    if counts is not None or families:
+        session.ignore("model", because="where the model is built from your own data")
+    if not families:
+        session.ignore("pseudocount", because="without families to count changes in")
+    session.ignore("threads", "scheduler", because="on the power of one small matrix")
     if not probabilities:
+        session.ignore("device", because="without --probabilities")
         _write(outputs, matrices.pam(distance, model=chain, units=_units(units)))
         return
+    session.ignore("units", because="on probabilities")
     power = matrices.pam_probabilities([distance], session.running.device, model=chain)[0]
     _write(
         outputs,
@@ -191,6 +200,13 @@ def _blocks(files: list[str], min_width: int) -> list[list[str]]:
     if not blocks:
         raise InputError(f"no ungapped stretch is {min_width} columns wide; lower --min-width")
     return blocks
+
+
+def _threshold(session: Session, identity: float, no_clustering: bool) -> float | None:
+    if not no_clustering:
+        return identity
+    session.ignore("identity", because="with --no-clustering")
+    return None
 
 
 def blosum(
@@ -215,18 +231,22 @@ def blosum(
     ] = False,
 ) -> None:
     """Build a BLOSUM matrix from your own blocks, alignments or unaligned families."""
-    outputs, threshold = _outputs(output, dpi), None if no_clustering else identity
+    outputs, threshold = _outputs(output, dpi), _threshold(session, identity, no_clustering)
     if unaligned:
         if interval or inspect or units:
             raise InputError(
                 "--interval, --inspect and --units need blocks or alignments, not --unaligned"
             )
+        session.ignore("pseudocount", because="with --unaligned, which always adds it")
         families = [read_sequences(file) for file in files]
         options = {"rounds": rounds, "min_width": min_width, **session.where_to_compute()}
         _write(outputs, blosum_from_families(families, threshold, **options))
         return
+    session.ignore("rounds", *WHERE_TO_COMPUTE, because="without --unaligned")
     blocks = _blocks(files, min_width)
     if inspect:
+        if not output:
+            session.ignore("units", because="on what --inspect prints, which is in half bits")
         found = matrices.blosum_counts(
             blocks, threshold, pseudocount=pseudocount, interval=interval
         )
@@ -267,7 +287,7 @@ def dipeptides(
         raise InputError("a dipeptide matrix is written as text, not drawn")
     matrix = matrices.dipeptide_matrix(
         _blocks(files, min_width),
-        None if no_clustering else identity,
+        _threshold(session, identity, no_clustering),
         pseudocount=pseudocount,
         units=_units(units) or 2,
     )
@@ -288,7 +308,12 @@ def rank(
         raise InputError(
             "name the matrices with --candidates; presets and match scores do not apply"
         )
-    names = [options.pop("matrix")] if "matrix" in options else candidates.split(",")
+    session.ignore("ambiguous", because="on scores, since ambiguous letters always score")
+    session.ignore("whole_headers", because="here, since a family is a file")
+    names = candidates.split(",")
+    if "matrix" in options:
+        session.ignore("candidates", because="beside --matrix, which is the only one tried")
+        names = [options.pop("matrix")]
     families = [read_all(file, session.reading) for file in [*files, *session.also]]
     labels = [number for number, family in enumerate(families) for _ in family]
     rankings = matrices.rank_relatives(

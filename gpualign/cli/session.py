@@ -20,11 +20,13 @@ import typer
 from gpualign.aligner import Aligner
 from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, SchemeOptions
 from gpualign.engine.progress import Summary
-from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra
+from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra, option_name, warn
+from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.readers.options import Reading
 from gpualign.text.ledger import keeping_a_ledger
-from gpualign.text.output import silence
+from gpualign.text.output import STANDARD_OUTPUT, format_extension, silence
 
+WHERE_TO_COMPUTE = ("device", "threads", "scheduler")
 _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
@@ -75,6 +77,13 @@ class Session(logging.Handler):
         self._warned: set[str] = set()
         self._bar: Any = None
 
+    def ignore(self, *names: str, because: str) -> None:
+        """Warn of those of these options that were typed. `because` follows "has no effect"."""
+        for name in names:
+            if name in self.given:
+                is_off = self.scheme.get(name) is False
+                warn(f"{option_name('no_' * is_off + name.rstrip('_'))} has no effect {because}")
+
     def aligner(self, **defaults: Any) -> Aligner:
         options = {**self.scheme, **self.where_to_compute()}
         if preset := options.pop("preset", None):
@@ -83,6 +92,10 @@ class Session(logging.Handler):
 
     def where_to_compute(self) -> dict[str, Any]:
         options = {"device": self.running.device, "threads": self.running.threads}
+        if self.running.scheduler:
+            self.ignore("threads", because="on a cluster, whose workers have their own")
+        elif self.running.device == "numpy":
+            self.ignore("threads", because="on the device numpy, which takes one thread")
         if address := self.running.scheduler:
             try:
                 distributed = import_extra("distributed", "cluster")
@@ -234,6 +247,16 @@ def _was_typed(context: typer.Context, name: str) -> bool:
     return source is not None and source.name == "COMMANDLINE"
 
 
+def _warn_of_idle_output_options(session: Session, options: dict[str, Any]) -> None:
+    outputs = options.get("output") or [STANDARD_OUTPUT]
+    saved = [path for name, path in options.items() if name.startswith("save_") and path]
+    kinds = [format_extension(path).lstrip(".") for path in outputs + saved]
+    if not {*kinds, options.get("format_")} & set(PICTURE_FORMATS):
+        session.ignore("dpi", because="without a picture, such as -o picture.png")
+    if set(kinds[: len(outputs)]) <= {*PICTURE_FORMATS, "zarr"}:
+        session.ignore("format_", because="on pictures and stores, which go by their extensions")
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command its shared options and its session."""
     first, *own = inspect.signature(function).parameters.values()
@@ -250,6 +273,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         reading = _taken(ReadingOptions, options)
         running = RunningOptions(**_taken(RunningOptions, options))
         with _session(scheme, reading, running, given) as session:
+            _warn_of_idle_output_options(session, options)
             function(session, **options)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -224,6 +224,8 @@ def distances(
         session, denominator, correction, min_coverage, aligned, differences, identity
     )
     outputs = _with_picture(outputs, picture, measure)
+    if all(one.format in PICTURE_FORMATS and one.picture != "heat-map" for one in outputs):
+        session.ignore("identity", because=f"on the {picture}, which always shows percent identity")
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set, if_exists)
@@ -254,6 +256,8 @@ def scores(
 ) -> None:
     """The alignment score of every pair."""
     outputs = _FILES_OR_STORE.outputs(output, format_, dpi)
+    if not min_coverage:
+        session.ignore("ambiguous", because="on scores, since ambiguous letters always score")
     measure = Measure("scores", min_coverage=min_coverage)
     threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)

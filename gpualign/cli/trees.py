@@ -21,7 +21,7 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
-from gpualign.cli.session import Aligning, ReadingFiles, Session, say
+from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, ReadingFiles, Session, say
 from gpualign.cli.tables import FILES, write_outputs
 from gpualign.errors import InputError, require_choice
 from gpualign.measures import Measure
@@ -93,6 +93,8 @@ def tree(
             "--bootstrap resamples an alignment's columns: run `gpualign msa` first if need be, "
             "and give --aligned"
         )
+    if bootstrap is None:
+        session.ignore("seed", because="without --bootstrap")
     outputs = _TREES.outputs(output, format_, dpi)
     measure = distance_measure(session, denominator, correction, min_coverage, aligned, differences)
     found: Distances | Sequences
@@ -112,6 +114,8 @@ def tree(
             f"{file} already holds distances, so scoring and distance options do not apply"
         )
     else:
+        idle = "denominator", "whole_headers", "name_column", "cds", *WHERE_TO_COMPUTE
+        session.ignore(*idle, because=f"on {file}, which already holds distances")
         built = tree_by(method, found.values, found.names)
     _write_tree(outputs, built.midpoint_rooted() if midpoint else built)
 
@@ -159,6 +163,12 @@ def msa(
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
     if aligned and add_to is None:
         raise InputError("--aligned joins two alignments, so it needs --add-to")
+    if add_to is not None:
+        session.ignore("refine", because="with --add-to, which places each new row once")
+    if guide_tree and not both_strands:
+        session.ignore(
+            "device", "scheduler", because="with --guide-tree: the merges run on this CPU"
+        )
     guide = _read_tree(guide_tree) if guide_tree else None
     (sequences,) = read_inputs(session, file, aligned=aligned)
     existing = None
