@@ -134,13 +134,14 @@ def warn_of_saturation(values: NDArray[Any], measure: Measure, alphabet: str) ->
             f"some pairs are too far apart for the {measure.correction} correction and got "
             f"{saturation(measure.correction):g}; {advice}"
         )
-    elif measure.correction == "kimura" and alphabet == PROTEIN:
-        if values.max(initial=0) > corrected(np.array(KIMURA_LIMIT), "kimura", PROTEIN):
-            warn(
-                f"some pairs differ at over {100 * KIMURA_LIMIT:g} % of their sites, where "
-                f"Kimura's formula runs too high; {advice}",
-                IdentityWarning,
-            )
+        return
+    is_kimura = measure.correction == "kimura" and alphabet == PROTEIN
+    if is_kimura and values.max(initial=0) > corrected(np.array(KIMURA_LIMIT), "kimura", PROTEIN):
+        warn(
+            f"some pairs differ at over {100 * KIMURA_LIMIT:g} % of their sites, where Kimura's "
+            f"formula runs too high; {advice}",
+            IdentityWarning,
+        )
 
 
 class Bounds(NamedTuple):
