@@ -23,7 +23,7 @@ from bench.timing import (
     timed,
 )
 from gpualign import Aligner, matrices, neighbor_joining, read_sequences
-from gpualign.alphabets import AMINO_ACIDS
+from gpualign.residues.alphabets import AMINO_ACIDS
 
 _RANDOM = "import gpualign, numpy as np\nrng = np.random.default_rng(0)\n"
 

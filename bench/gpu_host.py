@@ -35,7 +35,7 @@ def _one_run(file: str, job: str, device: str, threads: int) -> dict[str, Any]:
         try:
             from gpualign.backends.cuda.compiler import Kernels as Prover
         except ImportError:
-            from gpualign.backends.cuda.runtime import Gpu as Prover
+            from gpualign.backends.cuda.gpu import Gpu as Prover
         sequences = gpualign.read_sequences(file)
         aligner = gpualign.Aligner(device=device, threads=threads)
         threshold = partial(aligner.sparse_distances, sequences, min_identity=90)

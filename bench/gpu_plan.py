@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpualign import Aligner, Sequences, read_sequences
+from gpualign._util.arrays import Integers, divide_up
 from gpualign.aligner import prepare
-from gpualign.arrays import Integers, divide_up
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
 from gpualign.backends.cuda.variants import PAIR_SHAPE, TILE_THREADS, Variant
 from gpualign.backends.tile import Tile

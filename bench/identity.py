@@ -20,9 +20,9 @@ from gpualign import (
     read_sequences,
 )
 from gpualign.aligner import prepare
-from gpualign.alphabets import choose_alphabet
 from gpualign.engine.pitfalls import warn_of_pitfalls
 from gpualign.measures import DEFAULT_DENOMINATOR, Measure
+from gpualign.residues.alphabets import choose_alphabet
 
 _CPU = {"device": "cpu", "threads": 1}
 _DISTANT_FAMILIES = ("PF00155", "PF00202", "PF04908", "PF07686", "PF13365", "PF13393", "PF13561")

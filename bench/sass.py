@@ -17,7 +17,6 @@ import numpy as np
 from bench.nvrtc import compile_variant, disassemble
 from gpualign import Aligner
 from gpualign.aligner import prepare
-from gpualign.alphabets import AMINO_ACIDS
 from gpualign.backends.cuda.tiles import plan_launches
 from gpualign.backends.cuda.variants import (
     ARCHITECTURES,
@@ -27,6 +26,7 @@ from gpualign.backends.cuda.variants import (
     all_variants,
 )
 from gpualign.backends.tile import Tile
+from gpualign.residues.alphabets import AMINO_ACIDS
 from gpualign.scheme import MODES
 from gpualign.sequences import RESIDUES
 

@@ -5,16 +5,16 @@ The public interface is the names in `__all__`, here, in `gpualign.matrices` and
 """
 
 from gpualign import matrices, plots
+from gpualign._util.version import __version__ as __version__
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
 from gpualign.clustering.clusters import Clusters
 from gpualign.errors import DeviceError, DeviceWarning, IdentityWarning, InputError, InputWarning
-from gpualign.hmm.pair_hmm import PairHMM
-from gpualign.labelled import to_pandas, to_skbio
 from gpualign.matrices.rounds import blosum_from_families
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
 from gpualign.msa.distances import alignment_differences, alignment_distances, bootstrap_tree
 from gpualign.msa.progressive import multiple_align
+from gpualign.pair_hmm import PairHMM
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import read_distances
 from gpualign.readers.sequence_files import read_sequences
@@ -24,7 +24,7 @@ from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.trees.building import neighbor_joining, upgma
 from gpualign.trees.tree import Tree
-from gpualign.version import __version__ as __version__
+from gpualign.writers.labelled import to_pandas, to_skbio
 
 __all__ = [
     "Aligner",

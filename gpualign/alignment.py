@@ -3,20 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import reverse_complement
-from gpualign.arrays import Flags, Integers
-from gpualign.frames import labels_at, pandas
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths, cigars_of
-from gpualign.rows import GAP
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.other_libraries import labels_at, pandas
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
+from gpualign.residues.alphabets import reverse_complement
+from gpualign.residues.grid import GAP
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, labels_of
 
 _COLUMNS_PER_BLOCK = 50
+_CIGAR_LETTERS = "MID"
 
 
 class _Columns(NamedTuple):
@@ -313,3 +315,18 @@ class Alignments(Sequence[Alignment]):
 
     def __repr__(self) -> str:
         return f"<Alignments: {len(self)}>"
+
+
+def cigars_of(moves: Codes, offsets: Integers) -> list[str]:
+    changes = np.ones(len(moves) + 1, bool)
+    changes[1:-1] = moves[1:] != moves[:-1]
+    changes[offsets] = True
+    run_starts = np.flatnonzero(changes)
+    # Each distinct run is spelled once.
+    kinds = len(_CIGAR_LETTERS)
+    runs = np.diff(run_starts) * kinds + moves[run_starts[:-1]]
+    distinct, index = np.unique(runs, return_inverse=True)
+    spelled = [f"{run // kinds}{_CIGAR_LETTERS[run % kinds]}" for run in distinct.tolist()]
+    words = np.array(spelled, object)[index].tolist()
+    first_runs = np.searchsorted(run_starts, offsets).tolist()
+    return ["".join(words[start:stop]) for start, stop in pairwise(first_runs)]

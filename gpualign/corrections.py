@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC, PROTEIN
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
+from gpualign.residues.alphabets import NUCLEIC, PROTEIN
 from gpualign.substitution.evolution import (
     MOST_PAMS,
     PamModel,

@@ -7,22 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import PROTEIN
-from gpualign.arrays import Flags, Floats
-from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, KIMURA_LIMIT, corrected, saturation
-from gpualign.defaults import default
-from gpualign.errors import (
-    IdentityWarning,
-    InputError,
+from gpualign._util.arrays import Flags, Floats
+from gpualign._util.checks import (
     as_option,
     option_name,
     require_choice,
     require_number,
     require_percent,
     spelled_for_caller,
-    warn,
 )
+from gpualign._util.defaults import default
+from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, KIMURA_LIMIT, corrected, saturation
+from gpualign.errors import IdentityWarning, InputError, warn
 from gpualign.pairs import Pairs
+from gpualign.residues.alphabets import PROTEIN
 from gpualign.scheme import Scheme
 
 _TITLES = {

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.frames import labels_at, pandas
+from gpualign._util.other_libraries import labels_at, pandas
 
 
 class _Columns(NamedTuple):

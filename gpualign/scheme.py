@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import (
+from gpualign._util.checks import require_choice, require_number
+from gpualign.errors import InputError, warn
+from gpualign.residues.alphabets import (
     NUCLEIC,
     PROTEIN,
     alphabet_named,
@@ -16,7 +18,6 @@ from gpualign.alphabets import (
     choose_alphabet,
     require_nucleotides,
 )
-from gpualign.errors import InputError, require_choice, require_number, warn
 from gpualign.sequences import RESIDUES, Sequences
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background_expectation

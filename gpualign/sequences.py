@@ -8,10 +8,18 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Integers
-from gpualign.containers import Given, as_names, is_text, labels_for, refuse_file_name, unpacked
-from gpualign.errors import InputError, spelled_for_caller, warn
-from gpualign.text.names import default_names
+from gpualign._util.arrays import Integers
+from gpualign._util.checks import spelled_for_caller
+from gpualign._util.other_libraries import (
+    Given,
+    as_names,
+    is_text,
+    labels_for,
+    refuse_file_name,
+    unpacked,
+)
+from gpualign._util.text.names import default_names
+from gpualign.errors import InputError, warn
 
 RESIDUES = (ascii_uppercase + "*").encode()
 GAPS = b"-.~"

@@ -37,7 +37,7 @@ def test_no_module_uses_another_s_private_members():
     assert {name: members for name, members in found.items() if members} == {}
 
 
-@pytest.mark.parametrize("source", ["aligner._run()", "from gpualign.rows import _GAP"])
+@pytest.mark.parametrize("source", ["aligner._run()", "from gpualign.residues.grid import _GAP"])
 def test_that_check_notices(source):
     assert foreign_private_names(source)
 

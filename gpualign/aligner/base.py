@@ -5,12 +5,12 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
+from gpualign._util.checks import require_choice
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job
 from gpualign.engine.progress import ProgressOption, as_progress
 from gpualign.engine.short_path import ShortPath
-from gpualign.errors import require_choice
 from gpualign.scheme import PRESETS, Scheme, Settings
 from gpualign.sequences import (
     SequenceInput,

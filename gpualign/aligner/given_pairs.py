@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.arrays import Integers
 from gpualign.aligner.base import AlignerBase, prepare, prepare_with_matrix, short_path_of
 from gpualign.alignment import Alignment, Alignments
-from gpualign.arrays import Integers
 from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.progress import ProgressOption
 from gpualign.engine.short_path import ShortPath
@@ -24,7 +24,7 @@ from gpualign.sequences import (
 from gpualign.substitution.dipeptides import DipeptideMatrix, load_dipeptides
 
 if TYPE_CHECKING:
-    from gpualign.alternatives.general_gaps import GapCost
+    from gpualign.pairwise.general_gaps import GapCost
 
 
 class GivenPairs(AlignerBase):
@@ -95,7 +95,7 @@ class GivenPairs(AlignerBase):
 
         They are local whatever the mode, and are computed on the CPU.
         """
-        from gpualign.alternatives.suboptimal import local_alignments
+        from gpualign.pairwise.waterman_eggert import local_alignments
 
         job = prepare(self, *_single_pair(query, target))
         return local_alignments(SinglePair(job.comparison), count)
@@ -107,7 +107,7 @@ class GivenPairs(AlignerBase):
 
         `gap_cost` is a function of k, or "logarithmic" for `gap_open + gap_extend * ln k`.
         """
-        from gpualign.alternatives.general_gaps import align_general
+        from gpualign.pairwise.general_gaps import align_general
 
         job = prepare(self, *_single_pair(query, target))
         return align_general(SinglePair(job.comparison), gap_cost)
@@ -123,7 +123,7 @@ class GivenPairs(AlignerBase):
         A column that follows another scores their dipeptides less the first column; any other
         scores by `matrix.single`. The aligner gives the mode and the gap costs.
         """
-        from gpualign.alternatives.dipeptides import align_dipeptides
+        from gpualign.pairwise.dipeptides import align_dipeptides
 
         table = load_dipeptides(matrix)
         job = prepare_with_matrix(self, table.single, *_single_pair(query, target))

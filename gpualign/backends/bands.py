@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 from gpualign.backends.problem import Problem
 
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpualign.arrays import Codes, Integers, divide_up
+from gpualign._util.arrays import Codes, Integers, divide_up
+from gpualign._util.paths import BOTH, TARGET_ONLY, Paths
 from gpualign.backends.gotoh import FINISHED, Cursor, End
 from gpualign.backends.outcomes import walked_paths
 from gpualign.backends.problem import Problem
-from gpualign.paths import BOTH, TARGET_ONLY, Paths
 
 DIRECTION_BYTES = 64 << 20
 FRONTIER_BYTES = 128 << 20

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
 from gpualign.backends.tile import Tile
 
 RULES = ("lesser", "greater", "mean")

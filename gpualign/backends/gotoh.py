@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes
+from gpualign._util.arrays import Codes
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.backends.problem import Scoring
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 # Four bits for each cell. The low two say where its best score came from; the others say whether
 # the gap leaving it downwards, or rightwards, extends one that entered it.

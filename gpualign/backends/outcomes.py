@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Codes, Integers, offsets_of
+from gpualign._util.arrays import Codes, Integers, offsets_of
+from gpualign._util.paths import Paths
 from gpualign.backends.gotoh import Cursor, End
-from gpualign.paths import Paths
 
 # Below any packed value, since the engine refuses schemes that could reach 2^62.
 NO_END = -(2**62)

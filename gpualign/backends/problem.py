@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Codes, Floats, Integers, starts_of
+from gpualign._util.arrays import Codes, Floats, Integers, starts_of
 
 
 @dataclass(frozen=True, eq=False)

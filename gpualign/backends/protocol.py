@@ -2,12 +2,12 @@
 
 from typing import Protocol
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.paths import Paths
 from gpualign.backends.bands import Costs
 from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Counted, Tile, TileSize
-from gpualign.paths import Paths
 
 
 class Backend(Protocol):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.paths import BOTH, Paths
 from gpualign.backends.bands import Costs
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.floors import Chosen, Floors, choose
@@ -28,7 +29,6 @@ from gpualign.backends.gotoh import (
 from gpualign.backends.outcomes import NO_END, walked_paths
 from gpualign.backends.problem import Problem, Scoring
 from gpualign.backends.tile import Counted, Tile, TileSize
-from gpualign.paths import BOTH, Paths
 
 _BATCH_CELLS = 1 << 23
 _BATCH_PAIRS = 1024

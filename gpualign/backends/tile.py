@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Flags, Integers, offsets_of
+from gpualign._util.arrays import Flags, Integers, offsets_of
 
 
 class Tile(NamedTuple):

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from gpualign._util.version import __version__
 from gpualign.cli import align, clustering, doctor, matrix, tables, trees
 from gpualign.cli.session import command
-from gpualign.version import __version__
 
 
 def _show_version(asked: bool) -> None:

@@ -9,6 +9,9 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
+from gpualign._util.checks import option_name, require_choice
+from gpualign._util.text.output import whole_file
+from gpualign._util.text.tables import text_cell
 from gpualign.aligner import prepare, prepare_with_matrix
 from gpualign.alignment import Alignment, Alignments
 from gpualign.cli.inputs import read_inputs
@@ -25,15 +28,13 @@ from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Session
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import AlignOptions, Job
 from gpualign.engine.single_pair import SinglePair
-from gpualign.errors import InputError, option_name, require_choice, warn
-from gpualign.hmm.pair_hmm import PairHMM, decoder_for
+from gpualign.errors import InputError, warn
+from gpualign.pair_hmm import PairHMM, decoder_for
 from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
 from gpualign.plots.diagrams import MOST_PATHS, dot_plot
 from gpualign.search.hits import DEFAULT_TOP
 from gpualign.sequences import Sequences
 from gpualign.substitution.dipeptides import read_dipeptides
-from gpualign.text.output import whole_file
-from gpualign.text.tables import text_cell
 from gpualign.writers.alignment_files import ALIGNMENT_FORMATS, AlignmentWriter, blast_table
 
 _EXTENSIONS = {f".{name}": name for name in ALIGNMENT_FORMATS} | {".fa": "fasta", ".afa": "fasta"}
@@ -249,7 +250,7 @@ def align(
     inputs = read_inputs(session, queries, targets)
     second = None if targets is None else inputs[1]
     if dipeptides is not None:
-        from gpualign.alternatives.dipeptides import align_dipeptides
+        from gpualign.pairwise.dipeptides import align_dipeptides
 
         table = read_dipeptides(dipeptides, session.scheme.get("matrix"))
         comparison = prepare_with_matrix(aligner, table.single, inputs[0], second).comparison
@@ -266,12 +267,12 @@ def align(
 
     alignments: Iterable[Alignment]
     if gap_cost is not None:
-        from gpualign.alternatives.general_gaps import align_general
+        from gpualign.pairwise.general_gaps import align_general
 
         singles = _one_by_one(session, job.comparison, paired)
         alignments = (align_general(pair, gap_cost) for pair in singles)
     elif alternatives is not None:
-        from gpualign.alternatives.suboptimal import local_alignments
+        from gpualign.pairwise.waterman_eggert import local_alignments
 
         singles = _one_by_one(session, job.comparison, paired)
         alignments = chain.from_iterable(local_alignments(pair, alternatives) for pair in singles)

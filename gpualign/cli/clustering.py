@@ -7,9 +7,11 @@ from typing import Annotated
 import numpy as np
 from typer import Option
 
+from gpualign._util.arrays import Integers
+from gpualign._util.text.names import listed
+from gpualign._util.text.output import COMPRESSED, has_room_beside, whole_file
+from gpualign._util.text.tables import number_in
 from gpualign.aligner import prepare
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Integers
 from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
 from gpualign.cli.outputs import Formats, Output, planned
@@ -19,9 +21,7 @@ from gpualign.clustering import clusters, neighbours, splits
 from gpualign.engine.job import Job
 from gpualign.errors import InputError, warn
 from gpualign.measures import Measure
-from gpualign.text.names import listed
-from gpualign.text.output import COMPRESSED, has_room_beside, whole_file
-from gpualign.text.tables import number_in
+from gpualign.residues.alphabets import NUCLEIC
 from gpualign.writers.cluster_files import clstr, member_table, part_table, records_at
 from gpualign.writers.results import PairWriter
 

@@ -8,17 +8,17 @@ from importlib import metadata
 
 import numpy as np
 
+from gpualign._util.machine import format_bytes, usable_cores, usable_memory
+from gpualign._util.version import __version__
 from gpualign.aligner import Aligner, prepare
-from gpualign.alphabets import AMINO_ACIDS
 from gpualign.backends.tile import TileSize
 from gpualign.engine.devices import open_backend
 from gpualign.engine.runners import ThreadRunner
 from gpualign.engine.sinks import MatrixSink
 from gpualign.errors import DeviceError
-from gpualign.machine import format_bytes, usable_cores, usable_memory
 from gpualign.measures import Measure
+from gpualign.residues.alphabets import AMINO_ACIDS
 from gpualign.scheme import MODES
-from gpualign.version import __version__
 
 _TIMED_SECONDS = 0.4
 

@@ -9,6 +9,8 @@ import numpy as np
 from typer import Argument, Option
 
 from gpualign import matrices
+from gpualign._util.text.output import STANDARD_OUTPUT, format_extension
+from gpualign._util.text.tables import number_in, text_cell
 from gpualign.cli.options import Dpi, output_option
 from gpualign.cli.outputs import PICTURES, Output, planned
 from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Computing, Plain, Session
@@ -22,8 +24,6 @@ from gpualign.readers.sequence_files import read_all, read_sequences
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import scores_for
 from gpualign.substitution.matrix_files import read_letter_table
-from gpualign.text.output import STANDARD_OUTPUT, format_extension
-from gpualign.text.tables import number_in, text_cell
 
 Outputs = Annotated[
     list[str] | None, output_option(".png .svg .pdf, or any other for NCBI's format")

@@ -4,18 +4,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpualign.cli.session import say
-from gpualign.errors import InputError, import_extra, require_choice
-from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
-from gpualign.readers.distance_layouts import name_map_path
-from gpualign.text.ledger import note_output
-from gpualign.text.output import (
+from gpualign._util.checks import import_extra, require_choice
+from gpualign._util.text.ledger import note_output
+from gpualign._util.text.output import (
     STANDARD_OUTPUT,
     format_extension,
     has_room_beside,
     plan_output,
     whole_file,
 )
+from gpualign.cli.session import say
+from gpualign.errors import InputError
+from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
+from gpualign.readers.distance_layouts import name_map_path
 from gpualign.writers.results import name_map
 
 PICTURES = {f".{name}": name for name in PICTURE_FORMATS}

@@ -17,14 +17,15 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from gpualign._util.checks import IN_COMMAND, import_extra, option_name
+from gpualign._util.text.ledger import keeping_a_ledger
+from gpualign._util.text.output import STANDARD_OUTPUT, format_extension, silence
 from gpualign.aligner import Aligner
 from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, SchemeOptions
 from gpualign.engine.progress import Summary
-from gpualign.errors import IN_COMMAND, DeviceError, InputError, import_extra, option_name, warn
+from gpualign.errors import DeviceError, InputError, warn
 from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.readers.options import Reading
-from gpualign.text.ledger import keeping_a_ledger
-from gpualign.text.output import STANDARD_OUTPUT, format_extension, silence
 
 WHERE_TO_COMPUTE = ("device", "threads", "scheduler")
 _SECONDS_TO_CLOSE = 3

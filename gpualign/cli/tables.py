@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gpualign._util.checks import require_choice
+from gpualign._util.text.output import whole_file
 from gpualign.cli.inputs import distance_measure, preparer, read_inputs
 from gpualign.cli.options import (
     Aligned,
@@ -23,7 +25,7 @@ from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
 from gpualign.cli.session import Aligning, Plain
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
-from gpualign.errors import InputError, require_choice, warn
+from gpualign.errors import InputError, warn
 from gpualign.measures import Measure, Threshold
 from gpualign.msa.distances import after_deletion
 from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS
@@ -31,7 +33,6 @@ from gpualign.plots.heat_maps import PICTURES_OF_PAIRS, require_identities
 from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
-from gpualign.text.output import whole_file
 from gpualign.writers.results import (
     LONG_FORMATS,
     MATRIX_FORMATS,

@@ -6,6 +6,8 @@ import numpy as np
 from typer import Option
 
 from gpualign import plots
+from gpualign._util.checks import require_choice
+from gpualign._util.text.source import read_lines
 from gpualign.cli.inputs import distance_measure, preparer, read_inputs, require_one_standard_input
 from gpualign.cli.options import (
     Aligned,
@@ -23,7 +25,7 @@ from gpualign.cli.options import (
 from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
 from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, ReadingFiles, Session, say
 from gpualign.cli.tables import FILES, write_outputs
-from gpualign.errors import InputError, require_choice
+from gpualign.errors import InputError
 from gpualign.measures import Measure
 from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment
 from gpualign.msa.distances import after_deletion, supported_tree
@@ -34,7 +36,6 @@ from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.readers.distance_files import read_distances_or_sequences
 from gpualign.readers.distance_layouts import Distances
 from gpualign.sequences import Sequences, warn_if_lone
-from gpualign.text.source import read_lines
 from gpualign.trees.building import METHODS, tree_by
 from gpualign.trees.tree import Tree
 from gpualign.writers.results import Labels

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Flags, Integers, offsets_of
+from gpualign._util.arrays import Flags, Integers, offsets_of
+from gpualign._util.checks import require_choice
+from gpualign._util.other_libraries import labels_at, labels_for, pandas
 from gpualign.clustering.components import components, distance_for
-from gpualign.containers import labels_for
 from gpualign.engine.job import Job
 from gpualign.engine.rounds import Rounds
-from gpualign.errors import require_choice
-from gpualign.frames import labels_at, pandas
 from gpualign.measures import SLACK, Measure
 from gpualign.pairs import Pairs, places_of, take
 from gpualign.sequences import Sequences, index_of

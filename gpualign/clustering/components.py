@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.checks import require_percent
 from gpualign.engine.rounds import Rounds
-from gpualign.errors import require_percent
 from gpualign.pairs import Pairs
 
 _LINKS_AT_ONCE = 1 << 20

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Flags, Floats, Integers
+from gpualign._util.arrays import Flags, Floats, Integers
 
 _BULK, _BORDER, _PIECE, _DONE = range(4)
 # Leaving out this many sequences is as bad as missing a piece's size by one, beyond the slack.

@@ -6,13 +6,13 @@ low, each on the queries that still lack their neighbours.
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Flags, Integers, runs
+from gpualign._util.arrays import Flags, Integers, runs
+from gpualign._util.checks import require_count
 from gpualign.engine.job import Job
 from gpualign.engine.rounds import Rounds
-from gpualign.errors import require_count
 from gpualign.measures import Measure
 from gpualign.pairs import Pairs, concatenated, no_pairs, places_of, take
+from gpualign.residues.alphabets import NUCLEIC
 
 # Beyond these distances the filters let unrelated sequences through.
 _NUCLEIC_TRIALS = (0.03, 0.1, 0.2)

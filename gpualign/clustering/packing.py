@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 
 _SEARCHED_GROUPS = 40
 _MOST_CHOICES = 300_000  # sums that are held at one step of the search

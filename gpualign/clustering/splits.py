@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Flags, Floats, Integers
+from gpualign._util.arrays import Flags, Floats, Integers
+from gpualign._util.checks import require_count, require_number
+from gpualign._util.machine import require_memory
 from gpualign.clustering.components import components, distance_for
 from gpualign.clustering.cutting import cut, neighbours
 from gpualign.clustering.neighbours import trial_distances
@@ -13,8 +15,7 @@ from gpualign.clustering.packing import misfit, pack
 from gpualign.engine.job import Job
 from gpualign.engine.plan import Plan
 from gpualign.engine.rounds import Rounds
-from gpualign.errors import InputError, require_count, require_number, warn
-from gpualign.machine import require_memory
+from gpualign.errors import InputError, warn
 from gpualign.measures import SLACK, Measure
 from gpualign.pairs import Pairs, take
 

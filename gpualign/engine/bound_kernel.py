@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.jit.compiling import compiled, helper
 from gpualign.backends.problem import Problem
-from gpualign.jit.compiling import compiled, helper
 
 
 class _Gains(NamedTuple):

@@ -1,8 +1,8 @@
 """Count the kinds of columns in traced alignments."""
 
-from gpualign.arrays import Codes, Integers
-from gpualign.jit.compiling import compiled
-from gpualign.paths import BOTH, QUERY_ONLY
+from gpualign._util.arrays import Codes, Integers
+from gpualign._util.jit.compiling import compiled
+from gpualign._util.paths import BOTH, QUERY_ONLY
 
 
 @compiled

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC, complement, reverse_complement
-from gpualign.arrays import Integers, starts_of
+from gpualign._util.arrays import Integers, starts_of
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.engine.traced import Residues
 from gpualign.errors import InputError
+from gpualign.residues.alphabets import NUCLEIC, complement, reverse_complement
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Integers, divide_up, offsets_of, runs, starts_of
+from gpualign._util.arrays import Integers, divide_up, offsets_of, runs, starts_of
 from gpualign.backends.tile import Tile
 from gpualign.pairs import Pairs, take
 

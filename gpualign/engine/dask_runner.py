@@ -16,10 +16,10 @@ import numpy as np
 from distributed import KilledWorker, get_worker
 from distributed.comm import CommClosedError
 
+from gpualign._util.version import __version__
 from gpualign.backends.tile import TileSize
 from gpualign.engine.runners import Sink, Task
 from gpualign.errors import DeviceError, DeviceWarning, warn
-from gpualign.version import __version__
 
 CELLS_PER_TASK = 1 << 33
 _GPU_SHARE = 8  # times as many cells for a GPU
@@ -38,7 +38,7 @@ def _entry_point(version: str) -> Callable[[Any, bytes], Any]:
     def compute(job: Any, piece: bytes) -> Any:
 
         try:
-            from gpualign.version import __version__ as found
+            from gpualign import __version__ as found
         except ImportError:
             found = ""
         if found != version:

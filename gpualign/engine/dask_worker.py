@@ -9,7 +9,7 @@ from distributed import get_worker
 from distributed.comm import get_address_host
 from distributed.utils import sync
 
-from gpualign.arrays import Codes
+from gpualign._util.arrays import Codes
 from gpualign.backends.protocol import Backend
 from gpualign.engine.devices import open_backend
 from gpualign.engine.runners import Task

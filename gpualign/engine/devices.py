@@ -6,7 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.machine import usable_cores
+from gpualign._util.paths import Paths
 from gpualign.backends.bands import Costs
 from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
@@ -14,8 +16,6 @@ from gpualign.backends.protocol import Backend
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.backends.tile import Counted, Tile
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
-from gpualign.machine import usable_cores
-from gpualign.paths import Paths
 
 _log = logging.getLogger("gpualign")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpualign.arrays import Integers, offsets_of
+from gpualign._util.arrays import Integers, offsets_of
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.problem import Problem, Scoring
 from gpualign.backends.protocol import Backend
 from gpualign.backends.tile import Tile
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY, Paths
 
 
 def _charged(lengths: Integers, free: bool) -> Integers:

@@ -6,7 +6,7 @@ them than the longest has letters.
 
 import numpy as np
 
-from gpualign.arrays import Integers, divide_up
+from gpualign._util.arrays import Integers, divide_up
 from gpualign.backends.bands import Costs, band_cells
 from gpualign.backends.floors import Floors
 from gpualign.backends.problem import Problem

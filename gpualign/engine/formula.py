@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import NUCLEIC, base_shares
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 from gpualign.corrections import (
     BY_KIND_OF_CHANGE,
     Changes,
@@ -20,6 +19,7 @@ from gpualign.corrections import (
 from gpualign.engine.comparison import Comparison
 from gpualign.errors import InputError, warn
 from gpualign.measures import SLACK, Bounds, Measure
+from gpualign.residues.alphabets import NUCLEIC, base_shares
 from gpualign.substitution.evolution import likeliest_pams
 
 _SHARE_STEPS = 4096

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from gpualign._util.checks import require_count
 from gpualign.engine.devices import open_backend, parse_device
 from gpualign.engine.runners import Runner, ThreadRunner
-from gpualign.errors import require_count
 
 # Up to this many cells NumPy takes a few hundredths of a second, and Numba far longer to start.
 _MOST_NUMPY_CELLS = 2_000_000

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.arrays import Integers
+from gpualign._util.checks import as_option, require_choice
+from gpualign._util.machine import require_memory
+from gpualign._util.paths import Paths
 from gpualign.alignment import Alignments
-from gpualign.arrays import Integers
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.engine.comparison import Comparison
@@ -23,11 +26,9 @@ from gpualign.engine.runners import Runner, Sink, Task
 from gpualign.engine.selecting import SelectTask
 from gpualign.engine.sinks import CondensedSink, MatrixSink, OrderedPairSink, PairSink
 from gpualign.engine.traced import Traced
-from gpualign.errors import InputError, as_option, require_choice
-from gpualign.machine import require_memory
+from gpualign.errors import InputError
 from gpualign.measures import Bounds, Measure, Threshold, check_threshold, warn_of_saturation
 from gpualign.pairs import Pairs, Titles, take, with_titles
-from gpualign.paths import Paths
 from gpualign.sequences import labels_of
 
 TIE_RULES = ("high", "low")

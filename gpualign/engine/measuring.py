@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Flags, Integers, divide_up
+from gpualign._util.arrays import Flags, Integers, divide_up
 from gpualign.backends.floors import NO_FLOOR, Floors, choose
 from gpualign.backends.problem import Pool, Problem
 from gpualign.backends.protocol import Backend

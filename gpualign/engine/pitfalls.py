@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC, PROTEIN, ambiguous_letters, count_each
-from gpualign.defaults import is_default
+from gpualign._util.checks import as_option, spelled_for_caller
+from gpualign._util.defaults import is_default
+from gpualign._util.text.names import listed
 from gpualign.engine.comparison import Comparison
-from gpualign.errors import IdentityWarning, as_option, spelled_for_caller, warn
+from gpualign.errors import IdentityWarning, warn
 from gpualign.measures import Measure
+from gpualign.residues.alphabets import NUCLEIC, PROTEIN, ambiguous_letters, count_each
+from gpualign.residues.strands import reversed_pairs
 from gpualign.sequences import was_aligned
-from gpualign.strands import reversed_pairs
-from gpualign.text.names import listed
 
 # At this ratio random DNA is 61 % identical over the shorter length, against 49 % at equal lengths.
 _LENGTH_RATIO = 1.5

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Flags, Integers
+from gpualign._util.arrays import Flags, Integers
+from gpualign._util.paths import Paths
 from gpualign.backends.bands import Costs, band_cells
 from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.backends.tile import Counted, Tile
 from gpualign.engine.runners import Task
-from gpualign.paths import Paths
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
 from gpualign.engine.job import Job
 from gpualign.engine.measuring import MeasureTask
 from gpualign.engine.plan import Plan, PlannedTile, batches

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.alphabets import NUCLEIC, plain_alphabet
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.errors import InputError
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY
+from gpualign.residues.alphabets import NUCLEIC, plain_alphabet
 from gpualign.scheme import Scheme, Settings
 from gpualign.sequences import RESIDUES, TO_UPPER, Sequences
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpualign._util.arrays import Codes
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.arrays import Codes
 from gpualign.engine.comparison import Comparison
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY
 
 
 class SinglePair(NamedTuple):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled
+from gpualign._util.arrays import Integers
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled
 
 _AHEAD = 24  # places asked for before they are written
 _MIRROR_BLOCK = 32  # rows and columns that stay in the cache while they are transposed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
 from gpualign.backends.tile import Tile
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.plan import PlannedTile

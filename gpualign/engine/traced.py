@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign.arrays import Flags, Integers
+from gpualign._util.arrays import Flags, Integers
+from gpualign._util.paths import Paths
 from gpualign.backends.problem import Pool
 from gpualign.measures import SLACK
-from gpualign.paths import Paths
 
 
 @dataclass(frozen=True, eq=False)

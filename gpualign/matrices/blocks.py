@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import (
+from gpualign._util.arrays import Codes, Floats, Integers
+from gpualign._util.checks import require_count, require_percent
+from gpualign._util.machine import require_memory
+from gpualign.errors import InputError, warn
+from gpualign.residues.alphabets import (
     AMINO_ACIDS,
     BASES,
     BASES_OF_CODE,
@@ -16,10 +20,7 @@ from gpualign.alphabets import (
     ambiguous_letters,
     looks_nucleic,
 )
-from gpualign.arrays import Codes, Floats, Integers
-from gpualign.errors import InputError, require_count, require_percent, warn
-from gpualign.machine import require_memory
-from gpualign.rows import GAP, letter_grid
+from gpualign.residues.grid import GAP, letter_grid
 from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
 from gpualign.substitution.matrix import SubstitutionMatrix, rounded
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Codes, Floats
-from gpualign.errors import InputError, require_number
+from gpualign._util.arrays import Codes, Floats
+from gpualign._util.checks import require_number
+from gpualign.errors import InputError
 from gpualign.matrices.blocks import counted_blocks, counts_of_grids, row_clusters
 from gpualign.substitution.dipeptides import DipeptideMatrix, sums_of
 from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat

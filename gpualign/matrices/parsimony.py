@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Floats
+from gpualign._util.arrays import Floats
 from gpualign.errors import InputError, warn
 from gpualign.matrices.blocks import counted
-from gpualign.rows import letter_grid
+from gpualign.residues.grid import letter_grid
 from gpualign.substitution.evolution import PamModel
 from gpualign.trees.building import neighbor_joining
 

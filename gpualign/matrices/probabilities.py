@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from gpualign.arrays import Floats
+from gpualign._util.arrays import Floats
 from gpualign.engine.devices import parse_device, usable_gpus, warn_of_fallback
 from gpualign.errors import DeviceError
 from gpualign.substitution.evolution import PamModel, evolution_model, powers, whole_distances

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gpualign.alphabets import AMINO_ACIDS, BASES, NUCLEIC, likeliest_alphabet
-from gpualign.errors import InputError, require_count
+from gpualign._util.checks import require_count
+from gpualign.errors import InputError
 from gpualign.matrices.blocks import blosum, cut_blocks
 from gpualign.msa.progressive import multiple_align
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES, NUCLEIC, likeliest_alphabet
 from gpualign.sequences import SequenceInput, as_sequences
 from gpualign.substitution.matrix import SubstitutionMatrix
 

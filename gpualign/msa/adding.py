@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.engine.progress import Progress
 from gpualign.msa.bands import band_for
 from gpualign.msa.joins import Joins
@@ -16,7 +17,6 @@ from gpualign.msa.merging import Merger
 from gpualign.msa.passes import MOST_GROUPS
 from gpualign.msa.profiles import Rows
 from gpualign.msa.workers import Workers
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.trees.tree import Tree
 
 _MOST_RELATIVES = 16

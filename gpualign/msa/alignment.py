@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpualign._util.arrays import Codes
+from gpualign._util.text.output import format_extension, whole_file
 from gpualign.aligner import Aligner
-from gpualign.alphabets import NUCLEIC, likeliest_alphabet
-from gpualign.arrays import Codes
 from gpualign.engine.job import Job
 from gpualign.engine.progress import Progress
 from gpualign.errors import InputError
@@ -20,10 +20,10 @@ from gpualign.msa.guide import score_distances
 from gpualign.readers.aligned_files import read_rows
 from gpualign.readers.options import Reading
 from gpualign.readers.several_files import Sources
-from gpualign.rows import GAP, given_rows, grid_of_texts
+from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
+from gpualign.residues.grid import GAP, given_rows, grid_of_texts
 from gpualign.sequences import Sequences, as_given, from_given
 from gpualign.substitution.matrix import SubstitutionMatrix
-from gpualign.text.output import format_extension, whole_file
 from gpualign.trees.tree import Tree
 
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.machine import require_memory
+from gpualign._util.arrays import Integers
+from gpualign._util.machine import require_memory
 from gpualign.msa.kernels.anchors import anchor_corners
 from gpualign.msa.kernels.band import PLACE, Singles, band_through
 from gpualign.msa.kernels.merges import ProfileModel

@@ -12,9 +12,9 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from gpualign.arrays import Codes, Integers
+from gpualign._util.arrays import Codes, Integers
+from gpualign._util.jit.compiling import compiled
 from gpualign.backends.tile import Tile
-from gpualign.jit.compiling import compiled
 
 CALLED, PRESENT, NUMBER = 0, 1, 2
 # What is counted for each pair. FACING are the plain residues that face a gap.

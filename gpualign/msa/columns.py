@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import ambiguous_letters
-from gpualign.arrays import Codes, Flags, Floats, Integers, divide_up
+from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up
+from gpualign._util.text.names import listed
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.backends.tile import TileSize
@@ -23,7 +23,7 @@ from gpualign.errors import warn
 from gpualign.measures import SLACK, Bounds, Measure
 from gpualign.msa import column_kernels as kernels
 from gpualign.pairs import Pairs, take
-from gpualign.text.names import listed
+from gpualign.residues.alphabets import ambiguous_letters
 
 _log = logging.getLogger("gpualign")
 # A tile's 64 rows stay in the cache while the others pass, and it takes well under a second.

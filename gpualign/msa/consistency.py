@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gpualign.arrays import Integers, offsets_of
+from gpualign._util.arrays import Integers, offsets_of
 from gpualign.msa.bands import band_for
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.links import LINK, Links, renumber

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import offsets_of
+from gpualign._util.arrays import offsets_of
+from gpualign._util.checks import as_option, require_choice, require_count
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.progress import ProgressOption, as_progress
-from gpualign.errors import InputError, as_option, require_choice, require_count, warn
+from gpualign.errors import InputError, warn
 from gpualign.measures import Measure, advice_on_saturation, is_saturated
 from gpualign.msa.alignment import MultipleAlignment, as_alignment
-from gpualign.rows import GAP
+from gpualign.residues.grid import GAP
 from gpualign.scheme import scheme_of_columns
 from gpualign.sequences import Sequences, from_letters, letters_of
 from gpualign.trees.building import METHODS, tree_by

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from gpualign.errors import require_choice
-from gpualign.text.fasta import fasta_record
-from gpualign.text.names import as_words, strict_phylip_names
+from gpualign._util.checks import require_choice
+from gpualign._util.text.names import as_words, strict_phylip_names
+from gpualign.writers.fasta import fasta_record
 
 MSA_FORMATS = ("clustal", "fasta", "stockholm", "phylip", "phylip-strict")
 MSA_EXTENSIONS = {

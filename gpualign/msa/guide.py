@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpualign.arrays import Floats
+from gpualign._util.arrays import Floats
+from gpualign._util.machine import require_memory
+from gpualign._util.text.names import as_word, listed
 from gpualign.engine.job import Job
 from gpualign.errors import InputError
-from gpualign.machine import require_memory
 from gpualign.measures import Measure
 from gpualign.scheme import standard_scheme
-from gpualign.text.names import as_word, listed
 from gpualign.trees.tree import Tree, children_of, tree_of_joins
 
 # Up to here the local scores take a fraction of a second, and guide better than rough distances.

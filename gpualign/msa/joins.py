@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from gpualign.arrays import Flags
+from gpualign._util.arrays import Flags
 from gpualign.msa.workers import Workers
 from gpualign.trees.tree import Tree, children_of
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from gpualign.arrays import Codes
-from gpualign.rows import GAP
+from gpualign._util.arrays import Codes
+from gpualign.residues.grid import GAP
 from gpualign.scheme import Scheme
 
 _MASK = ord("N")

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.bands import band_for
 from gpualign.msa.consistency import as_landmark, link_groups
 from gpualign.msa.joins import Joins
@@ -18,7 +19,6 @@ from gpualign.msa.kernels.merges import links_between, merged
 from gpualign.msa.kernels.tallies import Places, columns_of
 from gpualign.msa.profiles import Rows
 from gpualign.msa.workers import Workers
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY
 
 _MOST_LANDMARK_COLUMNS = 16_000  # all pairs of them are compared
 # Against 1 for a merge's own chances.

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC, PROTEIN, ambiguous_letters
-from gpualign.arrays import Flags, Floats
+from gpualign._util.arrays import Flags, Floats
 from gpualign.engine.comparison import Comparison
 from gpualign.msa.kernels.factors import Tuning
 from gpualign.msa.kernels.merges import ProfileModel
+from gpualign.residues.alphabets import NUCLEIC, PROTEIN, ambiguous_letters
 from gpualign.sequences import RESIDUES
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background, statistics_on

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC, PROTEIN
-from gpualign.arrays import Codes, Flags, Integers, offsets_of
+from gpualign._util.arrays import Codes, Flags, Integers, offsets_of
+from gpualign._util.jit.compiling import compiled
 from gpualign.backends.floors import Floors
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.backends.tile import Tile
 from gpualign.engine.comparison import Comparison
-from gpualign.jit.compiling import compiled
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.words import NO_WORD, shared_words, words_of
 from gpualign.msa.model import sure_letters
+from gpualign.residues.alphabets import NUCLEIC, PROTEIN
 
 _WORDS_FROM = {PROTEIN: 3000, NUCLEIC: 500}  # the typical length
 _MOST_LETTERS_COMPARED = 1 << 13  # of an outlier; every device's LCS kernel takes so many

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
 from gpualign.measures import Measure, Threshold
 from gpualign.msa.guide import affords_scores, with_standard_scheme
+from gpualign.residues.alphabets import NUCLEIC
 
 # How many times as much the words must speak for one strand, round by round.
 _MARGINS = (2.0, 1.2, 1.0)

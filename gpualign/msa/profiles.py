@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gpualign.arrays import Codes, Floats, Integers, offsets_of, runs
+from gpualign._util.arrays import Codes, Floats, Integers, offsets_of, runs
+from gpualign._util.machine import require_memory
 from gpualign.backends.problem import Pool
-from gpualign.machine import require_memory
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.merges import ProfileModel
 from gpualign.msa.kernels.tallies import Places, tally_rows
-from gpualign.rows import GAP
+from gpualign.residues.grid import GAP
 from gpualign.trees.tree import Tree
 
 _LEAST_WEIGHT = 0.01  # of the mean, so that a duplicate still counts

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.checks import require_count
+from gpualign._util.machine import usable_cores
+from gpualign._util.text.names import default_names, listed
 from gpualign.aligner import Aligner, prepare
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Codes, Flags, Integers
 from gpualign.engine.job import Job
 from gpualign.engine.pitfalls import warn_of_strands
 from gpualign.engine.progress import ProgressOption
-from gpualign.errors import InputError, require_count, warn
-from gpualign.machine import usable_cores
+from gpualign.errors import InputError, warn
 from gpualign.msa.alignment import (
     MultipleAlignment,
     as_alignment,
@@ -25,11 +26,11 @@ from gpualign.msa.alignment import (
 from gpualign.msa.guide import computed_tree, in_input_order
 from gpualign.msa.masks import with_masked_gaps_settled
 from gpualign.msa.orienting import common_strands
-from gpualign.rows import GAP
+from gpualign.residues.alphabets import NUCLEIC
+from gpualign.residues.grid import GAP
 from gpualign.scheme import standard_scheme
 from gpualign.sequences import SequenceInput, Sequences, are_numbered, as_sequences, letters_of
 from gpualign.substitution.matrix import SubstitutionMatrix
-from gpualign.text.names import default_names, listed
 from gpualign.trees.tree import Tree
 
 

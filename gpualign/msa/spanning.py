@@ -5,7 +5,7 @@ from threading import Lock
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers, divide_up
+from gpualign._util.arrays import Floats, Integers, divide_up
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend
 from gpualign.engine.job import Job

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import IO, Any
 
-from gpualign.errors import InputError, import_extra
+from gpualign._util.checks import import_extra
+from gpualign.errors import InputError
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 DEFAULT_DPI = 150

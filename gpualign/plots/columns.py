@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.alphabets import NUCLEIC
-from gpualign.arrays import Codes, Floats, divide_up
+from gpualign._util.arrays import Codes, Floats, divide_up
 from gpualign.msa.alignment import MultipleAlignment, alphabet_of, as_alignment, grid_of
 from gpualign.plots.canvas import beside, label, picture
-from gpualign.rows import GAP
+from gpualign.residues.alphabets import NUCLEIC
+from gpualign.residues.grid import GAP
 
 _MOST_NAMED_ROWS = 150
 _MOST_LETTERS = 8000

@@ -4,15 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers, divide_up
-from gpualign.containers import is_frame, own_labels
-from gpualign.errors import InputError, require_choice
-from gpualign.labelled import Names, as_table, names_in, side_of_condensed, square_and_names
+from gpualign._util.arrays import Floats, Integers, divide_up
+from gpualign._util.checks import require_choice
+from gpualign._util.other_libraries import (
+    as_table,
+    is_frame,
+    own_labels,
+    side_of_condensed,
+    square_and_names,
+)
+from gpualign._util.text.names import default_names
+from gpualign.errors import InputError
 from gpualign.measures import VALUES, Measure
 from gpualign.plots.canvas import beside, label, picture
 from gpualign.plots.cells import add_colour_bar, write_values
 from gpualign.readers.zarr_store import StoredMatrix
-from gpualign.text.names import default_names
+from gpualign.writers.labelled import Names, names_in
 from gpualign.writers.results import Labels, bands
 
 _MOST_DRAWN = 4000

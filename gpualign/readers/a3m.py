@@ -4,7 +4,8 @@ import re
 from itertools import repeat
 from string import ascii_lowercase
 
-from gpualign.errors import InputError, as_option, warn
+from gpualign._util.checks import as_option
+from gpualign.errors import InputError, warn
 from gpualign.readers.records import Records
 from gpualign.sequences import BLANKS
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from gpualign._util.text.source import Opened
 from gpualign.errors import InputError
 from gpualign.readers.options import Reading
 from gpualign.readers.sequence_files import parse_sequences, read_all
 from gpualign.readers.several_files import Sources, label_of
 from gpualign.sequences import Sequences
-from gpualign.text.source import Opened
 
 
 def _level(rows: Sequences, label: object) -> Sequences:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import repeat
 
+from gpualign._util.text.source import decoded
 from gpualign.errors import InputError, warn
 from gpualign.readers.records import Lines, Records
-from gpualign.text.source import decoded
 
 
 def _text(lines: Lines) -> str:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from gpualign._util.text.source import NPY_MAGIC, Opened, Source, decoded, opened
+from gpualign._util.text.tables import find_delimiter
 from gpualign.errors import InputError
 from gpualign.readers import distance_layouts as layouts
 from gpualign.readers.distance_layouts import LONG_TITLES, Distances
@@ -15,8 +17,6 @@ from gpualign.readers.sequence_files import parse_sequences, read_all
 from gpualign.readers.several_files import Sources, files_of
 from gpualign.readers.zarr_store import is_store, open_store, square_distances
 from gpualign.sequences import Sequences
-from gpualign.text.source import NPY_MAGIC, Opened, Source, decoded, opened
-from gpualign.text.tables import find_delimiter
 from gpualign.trees.similarities import warn_of_similarities
 
 _MOST_BYTES = 16 << 30

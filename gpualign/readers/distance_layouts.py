@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.machine import require_memory
+from gpualign._util.text.names import STRICT_PHYLIP_NAME, default_names
+from gpualign._util.text.source import decoded, read_lines
+from gpualign._util.text.tables import cell_text, cells_of, find_delimiter, number_in, numbers_of
 from gpualign.errors import InputError, warn
-from gpualign.machine import require_memory
 from gpualign.readers.formats import mega_parts, mega_setting
-from gpualign.text.names import STRICT_PHYLIP_NAME, default_names
-from gpualign.text.source import decoded, read_lines
-from gpualign.text.tables import cell_text, cells_of, find_delimiter, number_in, numbers_of
 
 LONG_TITLES = ["query", "target"]
 PIM_ROW = r"\s*\d+: +(\S+)((?:\s+\S+)+)\s*"

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from gpualign.errors import InputError, require_choice
+from gpualign._util.checks import require_choice
+from gpualign.errors import InputError
 
 INPUT_FORMATS = (
     "fasta", "fastq", "genbank", "embl", "swiss", "clustal", "stockholm", "phylip",

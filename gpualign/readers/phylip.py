@@ -3,11 +3,12 @@
 import re
 from itertools import product
 
-from gpualign.errors import InputError, as_option, warn
+from gpualign._util.checks import as_option
+from gpualign._util.text.names import STRICT_PHYLIP_NAME
+from gpualign.errors import InputError, warn
 from gpualign.readers.formats import filled_dittos
 from gpualign.readers.records import Lines, Records
 from gpualign.sequences import BLANKS
-from gpualign.text.names import STRICT_PHYLIP_NAME
 
 HEADER = rb"[ \t]*\d{1,9}[ \t]+\d{1,9}[ \tIiSs]*"
 

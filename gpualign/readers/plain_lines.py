@@ -3,10 +3,11 @@
 import re
 from statistics import median
 
-from gpualign.errors import as_option, warn
+from gpualign._util.checks import as_option
+from gpualign._util.text.source import decoded
+from gpualign.errors import warn
 from gpualign.readers.records import Lines, Records
 from gpualign.readers.sequence_tables import is_title, read_rows_of_cells
-from gpualign.text.source import decoded
 
 _NARROWEST_WRAPPING = 40  # other than at a round ten
 _WIDEST_UNEVEN_WRAPPING = 130

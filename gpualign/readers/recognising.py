@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from gpualign._util.text.source import decoded
+from gpualign._util.text.tables import find_delimiter
 from gpualign.errors import InputError
 from gpualign.readers import biopython_formats, formats, phylip, plain_lines
 from gpualign.readers.options import Reading
 from gpualign.readers.records import Lines, Records
 from gpualign.readers.sequence_tables import read_table
-from gpualign.text.source import decoded
-from gpualign.text.tables import find_delimiter
 
 _MOST_TITLE_LINES = 50
 

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import NUCLEIC, likeliest_alphabet
+from gpualign._util.text.names import listed, numbered_apart
+from gpualign._util.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
 from gpualign.errors import InputError, warn
 from gpualign.readers.options import Reading
+from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.sequences import (
     BLANKS,
     GAPS,
@@ -24,8 +26,6 @@ from gpualign.sequences import (
     keep_headers,
     mark_as_unnamed,
 )
-from gpualign.text.names import listed, numbered_apart
-from gpualign.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
 
 Lines = list[tuple[int, bytes]]  # each with its number
 

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.errors import InputError, as_option, warn
+from gpualign._util.checks import as_option
+from gpualign._util.text.source import BYTE_ORDER_MARK, Opened, Source, opened
+from gpualign.errors import InputError, warn
 from gpualign.readers import a3m
 from gpualign.readers.biopython_formats import read_proteins
 from gpualign.readers.formats import read_flat_file
@@ -23,7 +25,6 @@ from gpualign.readers.records import (
 )
 from gpualign.readers.several_files import Sources, files_of, joined
 from gpualign.sequences import Sequences
-from gpualign.text.source import BYTE_ORDER_MARK, Opened, Source, opened
 
 _log = logging.getLogger("gpualign")
 _ROOM_FOR_ANNOTATIONS = 1 << 16  # they come first

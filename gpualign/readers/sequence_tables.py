@@ -4,11 +4,12 @@ import re
 from itertools import count
 from typing import NamedTuple
 
-from gpualign.errors import InputError, spelled_for_caller, warn
+from gpualign._util.checks import spelled_for_caller
+from gpualign._util.text.names import listed
+from gpualign._util.text.source import decoded, is_utf8, warn_of_garbled
+from gpualign._util.text.tables import cells_of, find_delimiter
+from gpualign.errors import InputError, warn
 from gpualign.readers.records import Lines, Records
-from gpualign.text.names import listed
-from gpualign.text.source import decoded, is_utf8, warn_of_garbled
-from gpualign.text.tables import cells_of, find_delimiter
 
 # The surest first.
 _SEQUENCE_TITLES = (

@@ -10,7 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpualign.arrays import offsets_of
+from gpualign._util.arrays import offsets_of
+from gpualign._util.text.names import listed, numbered_apart
+from gpualign._util.text.output import COMPRESSED
+from gpualign._util.text.source import Source
 from gpualign.errors import InputError, warn
 from gpualign.sequences import (
     Sequences,
@@ -20,9 +23,6 @@ from gpualign.sequences import (
     letters_of,
     was_bare_text,
 )
-from gpualign.text.names import listed, numbered_apart
-from gpualign.text.output import COMPRESSED
-from gpualign.text.source import Source
 
 Sources: TypeAlias = Source | Sequence[Source]
 

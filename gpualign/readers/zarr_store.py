@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.cupy_cache import importing_cupy
-from gpualign.errors import InputError, import_extra
-from gpualign.frames import pandas
-from gpualign.machine import require_memory
+from gpualign._util.checks import import_extra
+from gpualign._util.cupy_cache import importing_cupy
+from gpualign._util.machine import require_memory
+from gpualign._util.other_libraries import pandas
+from gpualign._util.text.ledger import note_input
+from gpualign._util.text.names import listed
+from gpualign.errors import InputError
 from gpualign.sequences import Sequences, from_letters, letters_of
-from gpualign.text.ledger import note_input
-from gpualign.text.names import listed
 
 FORMAT_VERSION = 2
 # What version 2 added, as version 1 implies it. A store with these is written as version 1.

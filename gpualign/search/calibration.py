@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job

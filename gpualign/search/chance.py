@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 
 # From here on exp(-nats) is 0 in floating point.
 _MOST_NATS = 750.0

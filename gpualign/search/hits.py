@@ -6,18 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.arrays import Flags, Floats, Integers
+from gpualign._util.checks import as_option, require_count, require_number
+from gpualign._util.defaults import default, is_default
+from gpualign._util.paths import Paths
+from gpualign._util.text.names import listed
 from gpualign.alignment import Alignments
-from gpualign.arrays import Flags, Floats, Integers
-from gpualign.defaults import default, is_default
 from gpualign.engine.job import Job
 from gpualign.engine.plan import Plan
-from gpualign.errors import InputError, as_option, require_count, require_number, warn
+from gpualign.errors import InputError, warn
 from gpualign.measures import Bounds, Measure
 from gpualign.pairs import Pairs, best_of_each, places_of, take
-from gpualign.paths import Paths
 from gpualign.search.chance import Chance, KarlinAltschul
 from gpualign.search.significance import chance_of, why_no_evalues
-from gpualign.text.names import listed
 
 DEFAULT_TOP = default(10)
 # A hit misleads if it is significant, and composition makes it this much less so, and not at all.

@@ -7,8 +7,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from gpualign.alphabets import BASES, NUCLEIC
-from gpualign.errors import spelled_for_caller
+from gpualign._util.checks import spelled_for_caller
+from gpualign.residues.alphabets import BASES, NUCLEIC
 from gpualign.scheme import Scheme
 from gpualign.search.calibration import calibrate
 from gpualign.search.chance import Chance, KarlinAltschul, Reach

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpualign.arrays import offsets_of
+from gpualign._util.arrays import offsets_of
+from gpualign._util.checks import require_choice
 from gpualign.engine.job import Job
-from gpualign.errors import InputError, require_choice, warn
+from gpualign.errors import InputError, warn
 from gpualign.measures import Measure
 from gpualign.readers.zarr_store import StoredMatrix, is_store, open_group
 from gpualign.sequences import Sequences, from_letters

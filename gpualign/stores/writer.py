@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import base_shares
-from gpualign.arrays import divide_up
+from gpualign._util.arrays import divide_up
+from gpualign._util.checks import import_extra
+from gpualign._util.text.output import require_writable
 from gpualign.corrections import BY_KIND_OF_CHANGE
 from gpualign.engine.comparison import Comparison
-from gpualign.errors import InputError, import_extra
+from gpualign.errors import InputError
 from gpualign.measures import Measure
 from gpualign.readers.zarr_store import (
     FORMAT_VERSION,
@@ -26,8 +27,8 @@ from gpualign.readers.zarr_store import (
     load_zarr,
     open_group,
 )
+from gpualign.residues.alphabets import base_shares
 from gpualign.stores import arrays
-from gpualign.text.output import require_writable
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 256, 2048
 

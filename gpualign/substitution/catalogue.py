@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
-from gpualign.containers import is_frame
+from gpualign._util.other_libraries import is_frame
 from gpualign.errors import InputError
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.substitution.matrix_files import read_matrix

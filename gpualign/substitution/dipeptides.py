@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpualign._util.text.output import whole_file
+from gpualign._util.text.source import Source
+from gpualign._util.text.tables import numbers_of
 from gpualign.errors import InputError
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.matrix import (
@@ -23,9 +26,6 @@ from gpualign.substitution.matrix_files import (
     letter_table,
     read_rows,
 )
-from gpualign.text.output import whole_file
-from gpualign.text.source import Source
-from gpualign.text.tables import numbers_of
 
 
 def _dipeptides_of(letters: str) -> list[str]:

@@ -6,9 +6,10 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.alphabets import AMINO_ACIDS, BASES
-from gpualign.arrays import Floats
-from gpualign.errors import InputError, require_choice
+from gpualign._util.arrays import Floats
+from gpualign._util.checks import require_choice
+from gpualign.errors import InputError
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES
 
 MODELS = ("dayhoff", "jtt", "nucleotide")
 MOST_PAMS = 1000

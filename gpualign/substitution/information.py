@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.alphabets import AMINO_ACIDS, BASES, NUCLEIC
 from gpualign.errors import InputError
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES, NUCLEIC
 from gpualign.substitution.matrix import SubstitutionMatrix, core_letters, scores_for
 
 # Robinson and Robinson 1991, per thousand, in the order of AMINO_ACIDS: BLAST's background.

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.alphabets import AMINO_ACIDS
-from gpualign.errors import InputError, require_count
+from gpualign._util.checks import require_count
+from gpualign.errors import InputError
+from gpualign.residues.alphabets import AMINO_ACIDS
 from gpualign.substitution.matrix import SubstitutionMatrix, rounded
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE, NUCLEIC, PROTEIN
+from gpualign._util.text.output import whole_file
 from gpualign.errors import InputError
-from gpualign.text.output import whole_file
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE, NUCLEIC, PROTEIN
 
 _LARGEST_SCALE = 10**6
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.errors import InputError, spelled_for_caller
+from gpualign._util.checks import spelled_for_caller
+from gpualign._util.text.source import Source, read_lines
+from gpualign._util.text.tables import cells_of, find_delimiter, number_in, numbers_of
+from gpualign.errors import InputError
 from gpualign.substitution.matrix import SubstitutionMatrix
-from gpualign.text.source import Source, read_lines
-from gpualign.text.tables import cells_of, find_delimiter, number_in, numbers_of
 
 _MOST_BYTES = 4 << 20
 Row = tuple[int, list[str]]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.alphabets import AMINO_ACIDS, BASES
 from gpualign.errors import InputError
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES
 from gpualign.sequences import as_given
 from gpualign.substitution.evolution import (
     PamModel,

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.arrays import Floats
-from gpualign.containers import as_names
+from gpualign._util.arrays import Floats
+from gpualign._util.machine import require_memory
+from gpualign._util.other_libraries import as_names, side_of_condensed, square_and_names
+from gpualign._util.text.names import default_names
 from gpualign.errors import InputError
-from gpualign.labelled import side_of_condensed, square_and_names
-from gpualign.machine import require_memory
-from gpualign.text.names import default_names
 from gpualign.trees.similarities import warn_of_similarities
 from gpualign.trees.tree import Tree, tree_of_joins
 

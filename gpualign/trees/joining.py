@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Floats
-from gpualign.jit.compiling import compiled, helper
+from gpualign._util.arrays import Floats
+from gpualign._util.jit.compiling import compiled, helper
 
 
 class Joining(NamedTuple):

@@ -3,8 +3,8 @@
 import math
 import re
 
+from gpualign._util.text.names import as_words, listed
 from gpualign.errors import InputError, warn
-from gpualign.text.names import as_words, listed
 
 _TOKEN = re.compile(r"\s+|\[[^\]]*\]|('(?:[^']|'')*'|[(),:;]|[^\s()\[\]',:;]+)|(.)", re.DOTALL)
 

@@ -6,7 +6,7 @@ three distances are high and one is low, and with similarities it is the other w
 
 import numpy as np
 
-from gpualign.arrays import Floats
+from gpualign._util.arrays import Floats
 from gpualign.errors import warn
 
 _TRIPLES = 2000

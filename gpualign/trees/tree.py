@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 from gpualign.errors import InputError
 from gpualign.trees.newick import format_newick, parse_newick
 

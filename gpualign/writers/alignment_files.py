@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
 
+from gpualign._util.text.names import as_word, as_words
+from gpualign._util.text.tables import text_cell
+from gpualign._util.version import __version__
 from gpualign.alignment import Alignment, counts_of, gap_openings, marked_query_name, text_blocks
 from gpualign.errors import warn
 from gpualign.pairs import strand_sign
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
-from gpualign.text.fasta import fasta_record
-from gpualign.text.names import as_word, as_words
-from gpualign.text.tables import text_cell
-from gpualign.version import __version__
+from gpualign.writers.fasta import fasta_record
 
 ALIGNMENT_FORMATS = ("pair", "fasta", "tsv", "paf", "sam")
 _TSV_COLUMNS = (

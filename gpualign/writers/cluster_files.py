@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.text.names import as_words
+from gpualign._util.text.tables import text_cell
 from gpualign.clustering.clusters import Clusters
 from gpualign.pairs import strand_sign
 from gpualign.sequences import Sequences, headers_of
-from gpualign.text.fasta import fasta_record
-from gpualign.text.names import as_words
-from gpualign.text.tables import text_cell
+from gpualign.writers.fasta import fasta_record
 
 
 def _line(cells: Iterable[object], delimiter: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from gpualign.jit.compiling import compiled, helper
+from gpualign._util.jit.compiling import compiled, helper
 
 _THOUSAND, _MILLION = uint64(1000), uint64(10**6)
 _MINUS, _POINT, _ZERO = b"-.0"

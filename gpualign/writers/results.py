@@ -7,13 +7,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Flags
+from gpualign._util.arrays import Flags
+from gpualign._util.text.names import as_words, strict_phylip_names
+from gpualign._util.text.tables import text_cell
 from gpualign.measures import Bounds, Measure
 from gpualign.pairs import Pairs, take
 from gpualign.readers.distance_layouts import LONG_TITLES
 from gpualign.readers.zarr_store import StoredMatrix
-from gpualign.text.names import as_words, strict_phylip_names
-from gpualign.text.tables import text_cell
 from gpualign.writers.numbers import RowFormatter, decimals_for
 
 PHYLIP_FORMATS = ("phylip", "phylip-lower", "phylip-strict")

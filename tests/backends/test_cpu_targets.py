@@ -72,14 +72,14 @@ def test_a_tiny_job_imports_no_compiler():
 KERNEL = """
 from gpualign import inner
 from gpualign.constants import STEP
-from gpualign.jit.compiling import compiled
+from gpualign._util.jit.compiling import compiled
 from gpualign.outer import twice
 
 @compiled
 def kernel():
     return twice() + inner.once() + STEP
 """
-HELPER = "from gpualign.jit.compiling import helper\n{}\n@helper\ndef {}():\n    return {}\n"
+HELPER = "from gpualign._util.jit.compiling import helper\n{}\n@helper\ndef {}():\n    return {}\n"
 
 
 def test_a_cached_kernel_follows_its_helpers_and_constants_in_other_files(tmp_path):

@@ -13,8 +13,8 @@ import typer.testing
 from typer.main import get_command
 
 from gpualign import Aligner, matrices, multiple_align, upgma
-from gpualign.alphabets import reverse_complement
 from gpualign.cli import app
+from gpualign.residues.alphabets import reverse_complement
 from tests.msa.families import with_substitutions
 from tests.support import mutated, random_text
 

@@ -7,8 +7,8 @@ import pytest
 from Bio import Align, AlignIO, Phylo, SearchIO
 
 from gpualign import Aligner, PairHMM, matrices, read_distances, read_sequences
-from gpualign.alphabets import reverse_complement
 from gpualign.cli import diagnosis
+from gpualign.residues.alphabets import reverse_complement
 from tests.emulator import emulate
 from tests.support import GLOBINS, REPRESSORS, mutated, program, random_text
 

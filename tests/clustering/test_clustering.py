@@ -8,11 +8,11 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from gpualign import Aligner, InputError, InputWarning, read_sequences
-from gpualign.alphabets import reverse_complement
 from gpualign.backends import cpu
 from gpualign.backends.tile import TileSize
 from gpualign.clustering import clusters, components, neighbours
 from gpualign.clustering.packing import pack
+from gpualign.residues.alphabets import reverse_complement
 from tests.support import BLOSUM62, GROUPS, Oracle, mutated, random_text
 
 SETTINGS = [

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpualign import Aligner, read_sequences
-from gpualign.alphabets import reverse_complement
+from gpualign.residues.alphabets import reverse_complement
 from tests.clustering.test_clustering import chain
 from tests.support import GLOBINS, GROUPS, random_text
 

@@ -85,7 +85,7 @@ def test_a_killed_client_leaves_nothing_and_a_late_worker_serves(cluster):
     ("first", "has"),
     [
         ("sys.modules['gpualign'] = None", "no gpualign"),
-        ("import gpualign; gpualign.version.__version__ = '0.0'", "gpualign 0.0"),
+        ("import gpualign; gpualign.__version__ = '0.0'", "gpualign 0.0"),
     ],
 )
 def test_a_worker_without_our_version(cluster, first, has):

@@ -16,8 +16,8 @@ from Bio.SeqRecord import SeqRecord
 from xopen import xopen
 
 from gpualign import InputError, InputWarning, Sequences, read_sequences
+from gpualign._util.text import source
 from gpualign.readers import sequence_files
-from gpualign.text import source
 
 ONE, TWO = "MKVLAWHEDCGSTNQRPFYI" * 4, "MRVLAWHEDCGSTNQRPFYL" * 4
 CLEAN = f">alpha first\n{ONE[:60]}\n{ONE[60:]}\n>beta second\n{TWO}\n"

@@ -19,8 +19,8 @@ from gpualign import (
     read_distances,
     read_sequences,
 )
-from gpualign.alphabets import reverse_complement
-from gpualign.strands import reversed_pairs
+from gpualign.residues.alphabets import reverse_complement
+from gpualign.residues.strands import reversed_pairs
 from tests.support import (
     DATA,
     GLOBINS,

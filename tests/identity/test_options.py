@@ -11,10 +11,10 @@ import pytest
 from Bio import Align
 
 from gpualign import Aligner, InputError, Pairs, open_store, read_distances
-from gpualign.alphabets import reverse_complement
 from gpualign.backends import gotoh
 from gpualign.backends.problem import Scoring
 from gpualign.matrices import SubstitutionMatrix
+from gpualign.residues.alphabets import reverse_complement
 from tests.emulator import emulate
 from tests.support import DATA, MODES, NUC44, family, random_text
 

@@ -10,7 +10,7 @@ from gpualign import (
     read_alignment,
     read_sequences,
 )
-from gpualign.alphabets import reverse_complement
+from gpualign.residues.alphabets import reverse_complement
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated
 from tests.support import AMINO_ACIDS, random_text
 

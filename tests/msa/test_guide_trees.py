@@ -10,11 +10,11 @@ from scipy.spatial.distance import pdist, squareform
 
 from bench.msa import famsa
 from gpualign import multiple_align
-from gpualign.alphabets import reverse_complement
 from gpualign.backends import cpu
 from gpualign.backends.tile import TileSize
 from gpualign.msa import guide, spanning
 from gpualign.msa.kernels.linkage import link
+from gpualign.residues.alphabets import reverse_complement
 from gpualign.trees.tree import children_of, sums_from_root
 from tests.conftest import opened
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated, with_substitutions

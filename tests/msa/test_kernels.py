@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, paired_positions
 from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, band_through
 from gpualign.msa.kernels.best_path import best_path
 from gpualign.msa.kernels.factors import Tuning
 from gpualign.msa.kernels.merges import ProfileModel, pair_chances
 from gpualign.msa.kernels.tallies import MOVES, columns_of, joined_tally, tally_rows
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY, paired_positions
 
 TUNING = Tuning(open=4.0, extend=0.25, overhang=0.1, pairing=0.2, loop=0.0, sharpness=1.0)
 ODDS = np.where(np.eye(4), 3.0, 0.3).astype(np.float32)

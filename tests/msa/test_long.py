@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gpualign import Aligner, InputError, machine, multiple_align, sum_of_pairs
+from gpualign import Aligner, InputError, multiple_align, sum_of_pairs
+from gpualign._util import machine
 from gpualign.msa import bands
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated, with_substitutions
 from tests.support import AMINO_ACIDS, random_text

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from gpualign import Aligner, InputError, InputWarning
-from gpualign.alphabets import reverse_complement
 from gpualign.backends import cpu
 from gpualign.backends.tile import TileSize
+from gpualign.residues.alphabets import reverse_complement
 from tests.support import BLOSUM62, Oracle, family, random_text
 
 

@@ -1,6 +1,8 @@
 """The CPU back end: explicit SIMD through Numba."""
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.jit.vectors import INSTRUCTION_SET
+from gpualign._util.paths import Paths
 from gpualign.backends.bands import Costs, listed_bands
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.cpu.bit_groups import common_above, edit_scores, suits_bits
@@ -9,8 +11,6 @@ from gpualign.backends.cpu.pairs import pair_values, slabs_of, trace_whole
 from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Counted, Tile, TileSize
-from gpualign.jit.vectors import INSTRUCTION_SET
-from gpualign.paths import Paths
 
 TILE_SIZE = TileSize(targets=GROUP, cells=1 << 32, pairs=1 << 18, smallest=1 << 27)
 _TILES_PER_THREAD = 24

@@ -10,7 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Codes
+from gpualign._util.arrays import Codes
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.vectors import Vector
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.backends.cpu.striped import (
     Costs,
     Listed,
@@ -22,10 +26,6 @@ from gpualign.backends.cpu.striped import (
     note_sources,
 )
 from gpualign.backends.outcomes import NO_END
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.vectors import Vector
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 ROWS_BETWEEN_BASES = 32
 

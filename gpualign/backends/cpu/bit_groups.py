@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Flags, Integers, divide_up
+from gpualign._util.arrays import Flags, Integers, divide_up
+from gpualign._util.jit.vectors import aligned_vectors
 from gpualign.backends.cpu import bits
 from gpualign.backends.cpu.groups import GROUP, LONGEST_QUERY
 from gpualign.backends.floors import RULES, Chosen, Floors
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Tile
-from gpualign.jit.vectors import aligned_vectors
 
 _OUT_OF_REACH = 1 << 29  # a floor; two of them still add up in 32 bits
 

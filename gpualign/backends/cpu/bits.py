@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.vectors import Vector
 from gpualign.backends.floors import RULES
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.vectors import Vector
 
 # A group of targets is this many vectors, whose chains of operations overlap.
 VECTORS = 4

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.vectors import Vector
 from gpualign.backends.cpu.lanes import (
     BLOCK,
     DifferenceCosts,
@@ -17,9 +20,6 @@ from gpualign.backends.cpu.lanes import (
     row_scores,
     untilted,
 )
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.vectors import Vector
 
 EDGE_VECTORS = 4
 _RISE, _RIGHT, _BEST_COUNT, _RIGHT_COUNT = range(EDGE_VECTORS)

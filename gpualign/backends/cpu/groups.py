@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers, divide_up
+from gpualign._util.arrays import Integers, divide_up
+from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign.backends.cpu import counting, lanes
 from gpualign.backends.cpu.pairs import pair_values
 from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Tile
-from gpualign.jit.vectors import aligned_vectors, lane_count
 
 GROUP = lane_count(np.int8)
 # Past these, the profile or the edge array would take tens of megabytes for each thread.

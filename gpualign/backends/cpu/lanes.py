@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Integers
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.vectors import Vector
+from gpualign._util.arrays import Codes, Integers
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.vectors import Vector
 
 # Two registers a column, and a few for the row's state and the constants.
 BLOCK = 8 if v.REGISTERS == 32 else 4

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Codes
+from gpualign._util.arrays import Codes
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled
+from gpualign._util.paths import BOTH
 from gpualign.backends.cpu import striped
 from gpualign.backends.cpu.pairs import striped_costs
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, striped_widths
 from gpualign.backends.problem import Problem
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled
-from gpualign.paths import BOTH
 
 
 @compiled

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Codes, Integers, divide_up
+from gpualign._util.arrays import Codes, Integers, divide_up
+from gpualign._util.jit.vectors import aligned_vectors, lane_count
+from gpualign._util.paths import Paths
 from gpualign.backends.checkpoints import Slabs
 from gpualign.backends.cpu import banded, striped
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, band_fits_32_bits, striped_widths
 from gpualign.backends.gotoh import Cursor, End
 from gpualign.backends.outcomes import OUTCOME, gather_paths
 from gpualign.backends.problem import Problem, Scoring
-from gpualign.jit.vectors import aligned_vectors, lane_count
-from gpualign.paths import Paths
 
 # The profile of a longer target would not stay in the cache.
 _LONGEST_CACHED_TARGET = 2048

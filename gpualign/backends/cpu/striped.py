@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Integers
+from gpualign._util.arrays import Codes, Integers
+from gpualign._util.jit import vectors as v
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.vectors import Vector
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.backends.gotoh import FINISHED
 from gpualign.backends.outcomes import NO_END
-from gpualign.jit import vectors as v
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.vectors import Vector
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 # Direction bits take four words for each vector, with one bit a lane.
 PLANES = 4

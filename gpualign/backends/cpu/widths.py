@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Flags, Integers
+from gpualign._util.arrays import Flags, Integers
+from gpualign._util.jit.vectors import lane_count
 from gpualign.backends.cpu.banded import ROWS_BETWEEN_BASES
 from gpualign.backends.cpu.lanes import BLOCK
 from gpualign.backends.problem import Problem, Scoring
-from gpualign.jit.vectors import lane_count
 
 STRIPED_WIDTHS = (np.int16, np.int32, np.int64)
 # A narrow local sweep is worth trying if it holds this many of the best columns.

@@ -6,7 +6,8 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
+from gpualign._util.paths import Paths
 from gpualign.backends.bands import Costs, listed_bands
 from gpualign.backends.cuda import batches
 from gpualign.backends.cuda.bits import launch_bits, suits_bits
@@ -20,7 +21,6 @@ from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Counted, Tile
 from gpualign.errors import DeviceError, InputError
-from gpualign.paths import Paths
 
 # Each holds a tile's values, and more would only wait for the host's memory.
 _MOST_DELIVERING_PER_GPU = 4

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Integers
+from gpualign._util.arrays import Integers
+from gpualign._util.paths import Paths
 from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.gpu import Channel
@@ -16,7 +17,6 @@ from gpualign.backends.cuda.tiles import Launch, edge_bytes, launch_tile, plan_l
 from gpualign.backends.cuda.variants import BITS
 from gpualign.backends.problem import Problem
 from gpualign.backends.tile import Tile
-from gpualign.paths import Paths
 
 
 def _attempt(channel: Channel, size: int, divisible: bool, run: Callable[[], object]) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import divide_up
+from gpualign._util.arrays import divide_up
 from gpualign.backends.cuda.arguments import struct
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import SELECT

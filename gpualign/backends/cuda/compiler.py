@@ -9,12 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from gpualign._util.cupy_cache import cache_folder
+from gpualign._util.machine import usable_cores
+from gpualign._util.version import __version__
 from gpualign.backends.cuda.driver import INSTALL
 from gpualign.backends.cuda.variants import Variant
-from gpualign.cupy_cache import cache_folder
 from gpualign.errors import DeviceError
-from gpualign.machine import usable_cores
-from gpualign.version import __version__
 
 _log = logging.getLogger("gpualign")
 _MOST_COMPILERS = 8

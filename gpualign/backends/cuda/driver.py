@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from gpualign.cupy_cache import importing_cupy
+from gpualign._util.cupy_cache import importing_cupy
 from gpualign.errors import DeviceError
 
 INSTALL = (

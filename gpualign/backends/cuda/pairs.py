@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Codes, Integers, divide_up, starts_of
+from gpualign._util.arrays import Codes, Integers, divide_up, starts_of
+from gpualign._util.paths import Paths
 from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import (
@@ -20,7 +21,6 @@ from gpualign.backends.cuda.variants import (
 from gpualign.backends.gotoh import Cursor, End
 from gpualign.backends.outcomes import OUTCOME, gather_paths
 from gpualign.backends.problem import Problem
-from gpualign.paths import Paths
 
 # Few pairs fill the device only if cut finely; many are better off with less wavefront ramp.
 _MANY_PAIRS = 2048

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpualign.arrays import Floats, Integers
+from gpualign._util.arrays import Floats, Integers
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import POWERS
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Integers, divide_up
+from gpualign._util.arrays import Integers, divide_up
 from gpualign.backends.cuda.arguments import struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import SCATTER

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers, divide_up, starts_of
+from gpualign._util.arrays import Integers, divide_up, starts_of
 from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Flags, Floats, Integers, divide_up
+from gpualign._util.arrays import Flags, Floats, Integers, divide_up
 from gpualign.backends.problem import Scoring
 
 OLDEST_ARCHITECTURE = 70

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpualign.arrays import Codes, Flags, Integers
-from gpualign.jit.compiling import compiled
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.jit.compiling import compiled
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.tallies import BEGUN, ENDED, PRESENT
 from gpualign.msa.kernels.words import NO_WORD, words_of

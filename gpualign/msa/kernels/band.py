@@ -8,9 +8,9 @@ from one group to the next. The band starts in the first column and ends in the 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Integers
-from gpualign.jit.compiling import brief, compiled, helper
-from gpualign.jit.floats import LANES
+from gpualign._util.arrays import Integers
+from gpualign._util.jit.compiling import brief, compiled, helper
+from gpualign._util.jit.floats import LANES
 
 Singles = NDArray[np.float32]
 GROUP = 8

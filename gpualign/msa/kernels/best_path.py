@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.jit import floats as f
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.floats import LANES
+from gpualign._util.arrays import Integers
+from gpualign._util.jit import floats as f
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.floats import LANES
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Singles, room_for, row_origin
 from gpualign.msa.kernels.tallies import MOVES, Places
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 
 @compiled

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.jit import floats as f
-from gpualign.jit.compiling import compiled
-from gpualign.jit.floats import BITS_PER_NAT, LANES
+from gpualign._util.arrays import Integers
+from gpualign._util.jit import floats as f
+from gpualign._util.jit.compiling import compiled
+from gpualign._util.jit.floats import BITS_PER_NAT, LANES
 from gpualign.msa.kernels.band import (
     FIRST,
     GROUP,

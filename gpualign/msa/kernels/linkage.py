@@ -7,8 +7,8 @@ lightest forest is the same in whatever order and portions the edges come.
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Floats, Integers
-from gpualign.jit.compiling import compiled, helper
+from gpualign._util.arrays import Floats, Integers
+from gpualign._util.jit.compiling import compiled, helper
 
 # MAFFT's linkage: mostly the nearer of the two clusters, with this much of their mean.
 _SHARE_OF_MEAN = 0.1

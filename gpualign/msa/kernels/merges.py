@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-from gpualign.arrays import Flags, Integers
-from gpualign.jit.compiling import compiled
+from gpualign._util.arrays import Flags, Integers
+from gpualign._util.jit.compiling import compiled
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.kernels.band import Singles
 from gpualign.msa.kernels.best_path import best_path
 from gpualign.msa.kernels.factors import Tuning, gap_factors, pair_odds
 from gpualign.msa.kernels.links import Links, add_agreement, joined_links, likely_pairs
 from gpualign.msa.kernels.posteriors import posteriors
 from gpualign.msa.kernels.tallies import Places, columns_of, joined_tally, weight_of
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY
 
 # With this gain for each pair, columns that nothing speaks for or against are paired.
 _BONUS = 1e-3

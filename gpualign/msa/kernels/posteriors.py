@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Integers
-from gpualign.jit import floats as f
-from gpualign.jit.compiling import compiled, helper
-from gpualign.jit.floats import LANES
+from gpualign._util.arrays import Integers
+from gpualign._util.jit import floats as f
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.floats import LANES
 from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, Singles, room_for, row_origin
 from gpualign.msa.kernels.factors import AFTER, CLOSING, OPENING, OVERHANG, SKIPPING
 

@@ -7,10 +7,10 @@ in which a gap opens or closes there. A path is a list of runs, each `length * M
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import Codes, Floats, Integers
-from gpualign.jit.compiling import brief, compiled
+from gpualign._util.arrays import Codes, Floats, Integers
+from gpualign._util.jit.compiling import brief, compiled
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.kernels.band import Singles
-from gpualign.paths import QUERY_ONLY, TARGET_ONLY
 
 Places = NDArray[np.int32]
 PRESENT, BEGUN, ENDED, OPENED, CLOSED = range(-5, 0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpualign.arrays import Codes, Flags, Integers
-from gpualign.jit.compiling import compiled
+from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.jit.compiling import compiled
 
 NO_WORD = -1
 # Odd numbers with irregular bits. Products wrap round at 2^64.

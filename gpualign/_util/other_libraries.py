@@ -1,4 +1,7 @@
-"""Sequences as other libraries hold them. Each is known by its shape, which spares importing it."""
+"""Sequences and tables as other libraries hold them.
+
+Each is known by its shape, which spares importing it.
+"""
 
 import os
 import re
@@ -6,7 +9,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpualign.errors import InputError
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpualign._util.arrays import Integers
+from gpualign._util.checks import import_optional
+from gpualign.errors import InputError, warn
 
 _FILE_NAME = re.compile(
     r"[^.]\.(fasta|fas?|faa|fna|ffn|fastq|fq|afa|aln|a[23]m|gbk?|embl|sto|phy|nex|txt|[ct]sv|xlsx"
@@ -167,3 +175,48 @@ def unpacked(sequences: Any) -> Given:
         are_numbered = not any(own)
     texts = [_as_bytes(name, item) for name, item in zip(names, items, strict=True)]
     return Given(names, texts, are_numbered, index)
+
+
+def pandas() -> Any:
+    """Imported only when a frame is asked for."""
+    return import_optional("pandas", "pandas")
+
+
+def labels_at(labels: Any, positions: Integers) -> Any:
+    """A column from a list of names, or from a pandas index, whose type it keeps."""
+    if isinstance(labels, list):
+        return np.array(labels, object)[positions].tolist()
+    return labels.to_flat_index().array[positions]
+
+
+def square_and_names(matrix: Any) -> tuple[Any, list[str] | None]:
+    """The values of a matrix that has one set of labels for its rows and columns, if it has any."""
+    if hasattr(matrix, "ids") and hasattr(type(matrix), "redundant_form"):  # scikit-bio
+        return matrix.redundant_form(), [str(name) for name in matrix.ids]
+    if not (is_frame(matrix) and hasattr(matrix, "index")):
+        return matrix, None
+    rows, columns = own_labels(matrix.index), own_labels(matrix.columns)
+    if rows and columns and rows != columns and len(rows) == len(columns):
+        if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
+            places = {name: place for place, name in enumerate(columns)}
+            return matrix.iloc[:, [places[name] for name in rows]], rows
+        warn("the rows and the columns have different labels; they were taken to be in one order")
+    return matrix, rows or columns
+
+
+def side_of_condensed(size: int) -> int:
+    """The n nearest to having `n * (n - 1) / 2` pairs."""
+    return round((1 + (1 + 8 * size) ** 0.5) / 2)
+
+
+def as_table(matrix: ArrayLike, shape: tuple[int, int]) -> NDArray[Any]:
+    values = np.asarray(matrix)
+    if shape[0] == shape[1] and values.shape == (shape[0] * (shape[0] - 1) // 2,):
+        from scipy.spatial.distance import squareform
+
+        return squareform(values)
+    if values.shape != shape:
+        raise InputError(
+            f"{shape[0]} x {shape[1]} names were given for a matrix of shape {values.shape}"
+        )
+    return values

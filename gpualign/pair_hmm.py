@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.checks import require_number
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.single_pair import SinglePair
-from gpualign.errors import InputError, require_number
+from gpualign.errors import InputError
 from gpualign.scheme import Settings
 from gpualign.sequences import SequenceInput, as_single
 from gpualign.substitution.catalogue import load
@@ -19,7 +20,7 @@ from gpualign.substitution.information import statistics, statistics_on
 from gpualign.substitution.matrix import SubstitutionMatrix
 
 if TYPE_CHECKING:
-    from gpualign.hmm.decoding import Decoder
+    from gpualign.pairwise.hmm import Decoder
 
 
 class PairHMM:
@@ -116,8 +117,8 @@ class PairHMM:
 
 
 def decoder_for(hmm: PairHMM, pair: SinglePair) -> "Decoder":
-    from gpualign.hmm.decoding import Decoder
-    from gpualign.hmm.kernels import Model
+    from gpualign.pairwise.hmm import Decoder
+    from gpualign.pairwise.hmm_kernels import Model
 
     comparison = pair.comparison
     model = Model(

@@ -5,9 +5,9 @@ import warnings
 import zipfile
 from typing import Any
 
+from gpualign._util.text.names import listed
+from gpualign._util.text.tables import text_cell
 from gpualign.errors import InputError, warn
-from gpualign.text.names import listed
-from gpualign.text.tables import text_cell
 
 MOST_WORKBOOK_BYTES = 1 << 28
 

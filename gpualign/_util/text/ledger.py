@@ -13,10 +13,10 @@ from pathlib import Path
 
 from gpualign.errors import InputError
 
-Identity = tuple[int, int]
+_FileIdentity = tuple[int, int]
 
 
-def identity_of(file: Path | int) -> Identity | None:
+def identity_of(file: Path | int) -> _FileIdentity | None:
     """The same for a file or folder under any of its names; None for pipes and the like."""
     with suppress(OSError, ValueError):
         status = os.fstat(file) if isinstance(file, int) else file.stat()
@@ -32,10 +32,10 @@ class Ledger:
     `waiting` has the partial file that is to take each finished one's place, once none is owed.
     """
 
-    inputs: set[Identity | None] = field(default_factory=set)
-    outputs: dict[Identity | None, Path] = field(default_factory=dict)
+    inputs: set[_FileIdentity | None] = field(default_factory=set)
+    outputs: dict[_FileIdentity | None, Path] = field(default_factory=dict)
     unfinished: set[Path] = field(default_factory=set)
-    output_folders: dict[Identity | None, Path] = field(default_factory=dict)
+    output_folders: dict[_FileIdentity | None, Path] = field(default_factory=dict)
     waiting: dict[Path, Path] = field(default_factory=dict)
 
     def publish(self) -> None:
@@ -74,7 +74,7 @@ def keeping_a_ledger() -> Iterator[None]:
         LEDGER.reset(token)
 
 
-def _with_its_folders(path: Path) -> set[Identity | None]:
+def _with_its_folders(path: Path) -> set[_FileIdentity | None]:
     return {identity_of(one) for one in (path, *path.resolve().parents)} - {None}
 
 

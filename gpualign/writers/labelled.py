@@ -4,11 +4,18 @@ from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from gpualign.containers import holds_names, is_frame, is_series, labels_for, own_labels
-from gpualign.errors import InputError, import_optional, warn
-from gpualign.frames import pandas
+from gpualign._util.checks import import_optional
+from gpualign._util.other_libraries import (
+    as_table,
+    holds_names,
+    is_series,
+    labels_for,
+    own_labels,
+    pandas,
+)
+from gpualign.errors import InputError
 from gpualign.sequences import Sequences, labels_of
 
 Names: TypeAlias = Any  # a list of names, or the sequences that have them
@@ -34,39 +41,6 @@ def _labels_in(named: Names) -> Any:
     if isinstance(named, Sequences):
         return labels_of(named)
     return labels_for(names_in(named), named.index if hasattr(named, "iloc") else None)
-
-
-def square_and_names(matrix: Any) -> tuple[Any, list[str] | None]:
-    """The values of a matrix that has one set of labels for its rows and columns, if it has any."""
-    if hasattr(matrix, "ids") and hasattr(type(matrix), "redundant_form"):  # scikit-bio
-        return matrix.redundant_form(), [str(name) for name in matrix.ids]
-    if not (is_frame(matrix) and hasattr(matrix, "index")):
-        return matrix, None
-    rows, columns = own_labels(matrix.index), own_labels(matrix.columns)
-    if rows and columns and rows != columns and len(rows) == len(columns):
-        if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
-            places = {name: place for place, name in enumerate(columns)}
-            return matrix.iloc[:, [places[name] for name in rows]], rows
-        warn("the rows and the columns have different labels; they were taken to be in one order")
-    return matrix, rows or columns
-
-
-def side_of_condensed(size: int) -> int:
-    """The n nearest to having `n * (n - 1) / 2` pairs."""
-    return round((1 + (1 + 8 * size) ** 0.5) / 2)
-
-
-def as_table(matrix: ArrayLike, shape: tuple[int, int]) -> NDArray[Any]:
-    values = np.asarray(matrix)
-    if shape[0] == shape[1] and values.shape == (shape[0] * (shape[0] - 1) // 2,):
-        from scipy.spatial.distance import squareform
-
-        return squareform(values)
-    if values.shape != shape:
-        raise InputError(
-            f"{shape[0]} x {shape[1]} names were given for a matrix of shape {values.shape}"
-        )
-    return values
 
 
 def to_pandas(matrix: ArrayLike, queries: Names, targets: Names = None) -> Any:

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from gpualign.version import __version__
+from gpualign._util.version import __version__
 
 _log = logging.getLogger("gpualign")
 

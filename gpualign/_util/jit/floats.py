@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from gpualign.jit.emitting import call, lanewise, shuffle
+from gpualign._util.jit.emitting import call, lanewise, shuffle
 
 LANES = 16
 BITS_PER_NAT = 1 / math.log(2)

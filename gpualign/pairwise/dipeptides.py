@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpualign._util.arrays import Codes, Floats, Integers
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.machine import require_memory
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.arrays import Codes, Floats, Integers
 from gpualign.engine.comparison import LARGEST_EXACT_SCORE
 from gpualign.engine.single_pair import SinglePair
 from gpualign.errors import InputError
-from gpualign.jit.compiling import compiled, helper
-from gpualign.machine import require_memory
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.substitution.dipeptides import DipeptideMatrix
 
 _START = 3  # in place of a state: the alignment begins here

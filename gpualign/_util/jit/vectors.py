@@ -14,7 +14,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
-from gpualign.jit.emitting import call, lanewise, shuffle
+from gpualign._util.jit.emitting import call, lanewise, shuffle
 
 Vector: TypeAlias = Any
 _I32, _I64 = ir.IntType(32), ir.IntType(64)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Floats
-from gpualign.jit.compiling import compiled, helper
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
+from gpualign._util.arrays import Codes, Floats
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 
 _NEGLIGIBLE = 37  # nats, since 1 + exp(-37) is 1 in double precision
 

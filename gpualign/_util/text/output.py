@@ -10,8 +10,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from gpualign._util.text.ledger import (
+    identity_of,
+    note_finished,
+    note_output,
+    owes_files,
+    put_in_place,
+)
 from gpualign.errors import InputError
-from gpualign.text.ledger import identity_of, note_finished, note_output, owes_files, put_in_place
 
 COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 STANDARD_OUTPUT = "-"

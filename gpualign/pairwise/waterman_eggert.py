@@ -8,8 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpualign._util.arrays import Codes, Integers, divide_up
+from gpualign._util.checks import require_count
+from gpualign._util.jit.compiling import compiled
+from gpualign._util.machine import require_memory
+from gpualign._util.paths import BOTH, paired_positions
 from gpualign.alignment import Alignment
-from gpualign.arrays import Codes, Integers, divide_up
 from gpualign.backends.gotoh import (
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
@@ -21,10 +25,6 @@ from gpualign.backends.gotoh import (
     walk,
 )
 from gpualign.engine.single_pair import SinglePair
-from gpualign.errors import require_count
-from gpualign.jit.compiling import compiled
-from gpualign.machine import require_memory
-from gpualign.paths import BOTH, paired_positions
 
 _FORBIDDEN = 16
 _SLAB = 64

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign.arrays import Codes, Flags, Integers, offsets_of
+from gpualign._util.arrays import Codes, Flags, Integers, offsets_of
 
 # The columns of an alignment: both sequences advance, only the query, or only the target.
 BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2
-_CIGAR_LETTERS = "MID"
 
 
 class Paths(NamedTuple):
@@ -106,18 +105,3 @@ def paired_positions(moves: Codes) -> tuple[Integers, Integers]:
     """For each column without a gap, how many query and target residues come before it."""
     both = moves == BOTH
     return np.cumsum(moves != TARGET_ONLY)[both] - 1, np.cumsum(moves != QUERY_ONLY)[both] - 1
-
-
-def cigars_of(moves: Codes, offsets: Integers) -> list[str]:
-    changes = np.ones(len(moves) + 1, bool)
-    changes[1:-1] = moves[1:] != moves[:-1]
-    changes[offsets] = True
-    run_starts = np.flatnonzero(changes)
-    # Each distinct run is spelled once.
-    kinds = len(_CIGAR_LETTERS)
-    runs = np.diff(run_starts) * kinds + moves[run_starts[:-1]]
-    distinct, index = np.unique(runs, return_inverse=True)
-    spelled = [f"{run // kinds}{_CIGAR_LETTERS[run % kinds]}" for run in distinct.tolist()]
-    words = np.array(spelled, object)[index].tolist()
-    first_runs = np.searchsorted(run_starts, offsets).tolist()
-    return ["".join(words[start:stop]) for start, stop in pairwise(first_runs)]

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign.arrays import offsets_of, starts_of
-from gpualign.errors import InputError, as_option, require_choice, warn
+from gpualign._util.arrays import offsets_of, starts_of
+from gpualign._util.checks import as_option, require_choice
+from gpualign._util.text.names import listed
+from gpualign.errors import InputError, warn
 from gpualign.sequences import RESIDUES, Sequences, letter_counts, letters_of
-from gpualign.text.names import listed
 
 PROTEIN, NUCLEIC = "protein", "nucleic"
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"

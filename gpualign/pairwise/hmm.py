@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpualign._util.arrays import Floats
+from gpualign._util.machine import require_memory
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.arrays import Floats
 from gpualign.engine.single_pair import SinglePair
-from gpualign.hmm import kernels
-from gpualign.machine import require_memory
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
+from gpualign.pairwise import hmm_kernels as kernels
 
 _CELLS_PER_CALL = 1 << 20
 _STATES = 3

@@ -11,13 +11,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from gpualign._util.arrays import Codes, Floats
+from gpualign._util.checks import require_number
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.machine import require_memory
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.arrays import Codes, Floats
 from gpualign.engine.single_pair import SinglePair
-from gpualign.errors import InputError, require_number
-from gpualign.jit.compiling import compiled, helper
-from gpualign.machine import require_memory
-from gpualign.paths import BOTH, QUERY_ONLY, TARGET_ONLY
+from gpualign.errors import InputError
 from gpualign.scheme import Scheme
 
 GapCost: TypeAlias = str | Callable[[int], float]

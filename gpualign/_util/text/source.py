@@ -13,11 +13,11 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from gpualign._util.machine import usable_memory
+from gpualign._util.text.ledger import note_input
+from gpualign._util.text.names import listed
+from gpualign._util.text.workbook import MOST_WORKBOOK_BYTES, workbook_text
 from gpualign.errors import InputError, warn
-from gpualign.machine import usable_memory
-from gpualign.text.ledger import note_input
-from gpualign.text.names import listed
-from gpualign.text.workbook import MOST_WORKBOOK_BYTES, workbook_text
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.arrays import Codes
-from gpualign.containers import Given
+from gpualign._util.arrays import Codes
+from gpualign._util.other_libraries import Given
 from gpualign.errors import InputError
 from gpualign.sequences import as_given
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpualign.alphabets import BASES
-from gpualign.arrays import Codes, Flags, Integers, runs, starts_of
+from gpualign._util.arrays import Codes, Flags, Integers, runs, starts_of
+from gpualign.residues.alphabets import BASES
 from gpualign.sequences import Sequences, letters_of
 
 # Two of the 4^14 words meet by chance so rarely that three such meetings are evidence.

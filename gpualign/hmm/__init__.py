@@ -1,1 +1,0 @@
-"""The pair hidden Markov model."""

@@ -1,0 +1,1 @@
+"""Other ways to align one pair: Waterman-Eggert, general gaps, dipeptides and the pair HMM."""
