@@ -11,7 +11,7 @@ from gpualign._util.arrays import Integers, divide_up
 from gpualign.aligner import prepare
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
 from gpualign.backends.cuda.variants import PAIR_SHAPE, TILE_THREADS, Variant
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 
 _PROCESSORS = 132  # of an H100
 _RESIDENT_BLOCKS = 2 * _PROCESSORS

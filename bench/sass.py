@@ -25,7 +25,7 @@ from gpualign.backends.cuda.variants import (
     Variant,
     all_variants,
 )
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 from gpualign.residues.alphabets import AMINO_ACIDS
 from gpualign.scheme import MODES
 from gpualign.sequences import RESIDUES

@@ -10,7 +10,7 @@ from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
 from gpualign.clustering.clusters import Clusters
 from gpualign.errors import DeviceError, DeviceWarning, IdentityWarning, InputError, InputWarning
-from gpualign.matrices.rounds import blosum_from_families
+from gpualign.matrices.blosum_rounds import blosum_from_families
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
 from gpualign.msa.distances import alignment_differences, alignment_distances, bootstrap_tree
 from gpualign.msa.progressive import multiple_align

@@ -100,8 +100,8 @@ class PairHMM:
                 "in this model a gap is cheaper to open than to extend, which no affine scheme "
                 "allows; lower delta or raise epsilon"
             )
-        nats = self.matrix.values * self._lambda(self.matrix.alphabet)
-        bits = nats / math.log(2) + math.log2(stay / keep**2)
+        log_odds = self.matrix.values * self._lambda(self.matrix.alphabet)
+        bits = log_odds / math.log(2) + math.log2(stay / keep**2)
         matrix = SubstitutionMatrix(
             self.matrix.letters, bits.round(4), f"{self.matrix.name} in bits"
         )

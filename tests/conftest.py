@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import gpualign
 from gpualign.backends.cuda import backend as cuda_backend
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.cli import app
 from gpualign.engine.devices import usable_gpus
 from tests.emulator import emulate, install

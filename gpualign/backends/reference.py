@@ -12,9 +12,6 @@ import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.paths import BOTH, Paths
-from gpualign.backends.bands import Costs
-from gpualign.backends.checkpoints import paths_in_bounded_memory
-from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.gotoh import (
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
@@ -26,9 +23,17 @@ from gpualign.backends.gotoh import (
     End,
     walk,
 )
-from gpualign.backends.outcomes import NO_END, walked_paths
 from gpualign.backends.problem import Problem, Scoring
-from gpualign.backends.tile import Counted, Tile, TileSize
+from gpualign.backends.protocol import (
+    Chosen,
+    Counted,
+    Floors,
+    ShortcutCosts,
+    Tile,
+    TileSize,
+    reaching_floors,
+)
+from gpualign.backends.traceback import NO_END, paths_in_bounded_memory, walked_paths
 
 _BATCH_CELLS = 1 << 23
 _BATCH_PAIRS = 1024
@@ -213,13 +218,13 @@ class ReferenceBackend:
     workers = 1
     tile_size = TileSize(targets=16, cells=_BATCH_CELLS, pairs=1 << 16)
 
-    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
-        return Costs()
+    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
+        return ShortcutCosts()
 
-    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+    def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
         identical = problem.scoring.packed(np.zeros_like(problem.scoring.table), 2)
-        common = Scoring.for_mode(identical, 0, 0, "global")
-        return self.tile_above(replace(problem.scores_only, scoring=common), tile, floors)
+        lcs = Scoring.for_mode(identical, 0, 0, "global")
+        return self.tile_above(replace(problem.scores_only, scoring=lcs), tile, floors)
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
         return Counted.nothing(tile)
@@ -231,7 +236,7 @@ class ReferenceBackend:
         return values
 
     def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        return choose(self.tile(problem, tile), tile, floors)
+        return reaching_floors(self.tile(problem, tile), tile, floors)
 
     def release(self) -> None:
         """Nothing is held between calls."""

@@ -16,7 +16,7 @@ from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
 from gpualign.cli.outputs import Formats, Output, planned
 from gpualign.cli.session import Aligning, Session
-from gpualign.cli.tables import labels_of
+from gpualign.cli.tables import result_labels
 from gpualign.clustering import clusters, neighbours, splits
 from gpualign.engine.job import Job
 from gpualign.errors import InputError, warn
@@ -199,7 +199,7 @@ def nearest(
     job = prepare(session.aligner(), inputs[0], second, session.progress, both_strands)
     pairs = neighbours.nearest(job, measure, top)
     percent = 100 * (1 - pairs.values)
-    labels = labels_of(job.comparison, "percent-identities" if identity else "distances")
+    labels = result_labels(job.comparison, "percent-identities" if identity else "distances")
     for one in outputs:
         with whole_file(one.path) as file:
             form = "long-csv" if one.format == "csv" else "long"

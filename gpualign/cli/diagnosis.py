@@ -11,7 +11,7 @@ import numpy as np
 from gpualign._util.machine import format_bytes, usable_cores, usable_memory
 from gpualign._util.version import __version__
 from gpualign.aligner import Aligner, prepare
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.engine.devices import open_backend
 from gpualign.engine.runners import ThreadRunner
 from gpualign.engine.sinks import MatrixSink

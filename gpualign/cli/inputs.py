@@ -9,8 +9,7 @@ from gpualign.engine.job import Job
 from gpualign.errors import InputError
 from gpualign.measures import DEFAULT_DENOMINATOR, Measure
 from gpualign.msa.distances import prepare_columns
-from gpualign.readers.aligned_files import read_rows
-from gpualign.readers.sequence_files import read_all
+from gpualign.readers.sequence_files import read_all, read_rows
 from gpualign.sequences import Sequences
 
 

@@ -15,12 +15,11 @@ from gpualign.cli.options import Dpi, output_option
 from gpualign.cli.outputs import PICTURES, Output, planned
 from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Computing, Plain, Session
 from gpualign.errors import InputError
+from gpualign.matrices.blosum_rounds import blosum_from_families
 from gpualign.matrices.dipeptide_blocks import DEFAULT_PSEUDOCOUNT
-from gpualign.matrices.rounds import blosum_from_families
 from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.plots.substitutions import by_side_chain, substitution_matrix
-from gpualign.readers.aligned_files import read_rows
-from gpualign.readers.sequence_files import read_all, read_sequences
+from gpualign.readers.sequence_files import read_all, read_rows, read_sequences
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import scores_for
 from gpualign.substitution.matrix_files import read_letter_table

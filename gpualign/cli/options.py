@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gpualign.readers.options import INPUT_FORMATS
+from gpualign.readers.records import INPUT_FORMATS
 
 
 def _scheme(description: str, metavar: str | None = None) -> Any:

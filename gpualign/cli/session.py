@@ -25,7 +25,7 @@ from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, Sc
 from gpualign.engine.progress import Summary
 from gpualign.errors import DeviceError, InputError, warn
 from gpualign.plots.canvas import PICTURE_FORMATS
-from gpualign.readers.options import Reading
+from gpualign.readers.records import Reading
 
 WHERE_TO_COMPUTE = ("device", "threads", "scheduler")
 _SECONDS_TO_CLOSE = 3

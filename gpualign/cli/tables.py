@@ -76,7 +76,7 @@ MinIdentity = Annotated[
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
-def labels_of(comparison: Comparison, values: str) -> Labels:
+def result_labels(comparison: Comparison, values: str) -> Labels:
     names = comparison.queries.names, comparison.targets.names
     return Labels.of(
         names, values, comparison.scheme.scale, comparison.all_vs_all, comparison.triangular
@@ -163,7 +163,7 @@ def _compute(
     def prepared(*sides: Sequences) -> Job:
         nonlocal job
         job = prepare(*sides)
-        _require_fitting(outputs, labels_of(job.comparison, measure.values))
+        _require_fitting(outputs, result_labels(job.comparison, measure.values))
         return job
 
     stores = [output for output in outputs if output.format == "zarr"]
@@ -171,7 +171,7 @@ def _compute(
         values = fill_store(stores[0].path, sides, prepared, measure, if_exists).values
     else:
         prepared(*sides)
-    labels = labels_of(job.comparison, measure.values)
+    labels = result_labels(job.comparison, measure.values)
     stranded = job.comparison.both_strands
     # A list can say each pair's strand, and leave out those that lack coverage; a matrix cannot.
     lists = []

@@ -29,7 +29,6 @@ from gpualign.errors import InputError
 from gpualign.measures import Measure
 from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment
 from gpualign.msa.distances import after_deletion, supported_tree
-from gpualign.msa.formats import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.msa.guide import require_room_for_distances
 from gpualign.msa.progressive import multiple_align
 from gpualign.plots.canvas import DEFAULT_DPI
@@ -38,6 +37,7 @@ from gpualign.readers.distance_layouts import Distances
 from gpualign.sequences import Sequences, warn_if_lone
 from gpualign.trees.building import METHODS, tree_by
 from gpualign.trees.tree import Tree
+from gpualign.writers.msa_files import MSA_EXTENSIONS, MSA_FORMATS
 from gpualign.writers.results import Labels
 
 _NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".nw", ".ph"), "newick")

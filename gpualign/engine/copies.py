@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Integers, divide_up, offsets_of, runs, starts_of
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 from gpualign.pairs import Pairs, take
 
 _VALUES_AT_ONCE = 1 << 20

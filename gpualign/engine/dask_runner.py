@@ -17,7 +17,7 @@ from distributed import KilledWorker, get_worker
 from distributed.comm import CommClosedError
 
 from gpualign._util.version import __version__
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.engine.runners import Sink, Task
 from gpualign.errors import DeviceError, DeviceWarning, warn
 

@@ -9,12 +9,9 @@ from typing import Any
 from gpualign._util.arrays import Integers
 from gpualign._util.machine import usable_cores
 from gpualign._util.paths import Paths
-from gpualign.backends.bands import Costs
-from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend
+from gpualign.backends.protocol import Backend, Chosen, Counted, Floors, ShortcutCosts, Tile
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.backends.tile import Counted, Tile
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
 
 _log = logging.getLogger("gpualign")
@@ -87,7 +84,7 @@ class _GpusThenCpu:
             except DeviceError as error:
                 self._go_on_without(backend, error)
 
-    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
+    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
         return self.current.costs(problem, tile)
 
     def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
@@ -96,8 +93,8 @@ class _GpusThenCpu:
     def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
         return self._attempt(lambda backend: backend.tile_above(problem, tile, floors))
 
-    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        return self._attempt(lambda backend: backend.common_above(problem, tile, floors))
+    def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        return self._attempt(lambda backend: backend.lcs_above(problem, tile, floors))
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
         return self._attempt(lambda backend: backend.counted(problem, tile, low_road))

@@ -4,10 +4,8 @@ import numpy as np
 
 from gpualign._util.arrays import Integers, offsets_of
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY, Paths
-from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.problem import Problem, Scoring
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Backend, Chosen, Floors, Tile, reaching_floors
 
 
 def _charged(lengths: Integers, free: bool) -> Integers:
@@ -59,7 +57,7 @@ def tile_values(backend: Backend, problem: Problem, tile: Tile) -> Integers:
 def tile_above(backend: Backend, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
     if problem.pool.lengths[[tile.queries[0], tile.targets[0]]].all():
         return backend.tile_above(problem, tile, floors)
-    return choose(tile_values(backend, problem, tile), tile, floors)
+    return reaching_floors(tile_values(backend, problem, tile), tile, floors)
 
 
 def pair_values(

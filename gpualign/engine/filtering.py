@@ -7,11 +7,8 @@ them than the longest has letters.
 import numpy as np
 
 from gpualign._util.arrays import Integers, divide_up
-from gpualign.backends.bands import Costs, band_cells
-from gpualign.backends.floors import Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Backend, Floors, ShortcutCosts, Tile, band_cells
 
 _FEWEST_CELLS = 1 << 22  # less is aligned sooner than it is filtered
 _QUERIES_PER_SAMPLE = 16
@@ -22,14 +19,14 @@ def _reaching(
     backend: Backend, problem: Problem, tiles: list[Tile], floors: Floors
 ) -> tuple[Integers, Integers, Integers]:
     """Target and query positions, and the longest common subsequence, of each pair that passes."""
-    found = np.concatenate([backend.common_above(problem, tile, floors) for tile in tiles], axis=1)
+    found = np.concatenate([backend.lcs_above(problem, tile, floors) for tile in tiles], axis=1)
     if len(tiles) > 1:
         found = found[:, np.unique(found[0] * len(floors.queries) + found[1], return_index=True)[1]]
     return found[0], found[1], found[2]
 
 
 def _is_few(
-    problem: Problem, tile: Tile, costs: Costs, found: tuple[Integers, Integers, Integers]
+    problem: Problem, tile: Tile, costs: ShortcutCosts, found: tuple[Integers, Integers, Integers]
 ) -> bool:
     """Whether these pairs, in bands that suit what they have in common, cost less than the tile."""
     lanes, streamed, common = found

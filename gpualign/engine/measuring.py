@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Flags, Integers, divide_up
-from gpualign.backends.floors import NO_FLOOR, Floors, choose
 from gpualign.backends.problem import Pool, Problem
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import NO_FLOOR, Backend, Floors, Tile, reaching_floors
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.empty_sequences import pair_paths, pair_values, tile_above, tile_values
 from gpualign.engine.filtering import survivors
@@ -258,7 +256,7 @@ class MeasureTask:
             chosen = tile_above(backend, self._facing(planned, self.problem), tile, floors)
             return Pairs(*planned.ids_at(chosen.targets, chosen.queries), chosen.values)
         found, strands = self._both_strands(backend, planned)
-        chosen = choose(found, tile, floors)
+        chosen = reaching_floors(found, tile, floors)
         ids = planned.ids_at(chosen.targets, chosen.queries)
         return Pairs(*ids, chosen.values, strands[chosen.targets, chosen.queries])
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Flags, Integers, divide_up, offsets_of
-from gpualign.backends.tile import Tile, TileSize
+from gpualign.backends.protocol import Tile, TileSize
 from gpualign.engine.copies import Copies, TileCopies
 from gpualign.pairs import Pairs
 

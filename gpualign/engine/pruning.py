@@ -1,7 +1,7 @@
 """Compute only the bands that can hold an optimal alignment, and count the cells computed.
 
 A narrow trial gives a score that a pair reaches, and bound_kernel.py turns that into a band that is
-proven. Costs and samples only choose the way; every way gives the same result.
+proven. ShortcutCosts and samples only reaching_floors the way; every way gives the same result.
 """
 
 from dataclasses import dataclass, replace
@@ -11,11 +11,17 @@ import numpy as np
 
 from gpualign._util.arrays import Flags, Integers
 from gpualign._util.paths import Paths
-from gpualign.backends.bands import Costs, band_cells
-from gpualign.backends.floors import Chosen, Floors, choose
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import Counted, Tile
+from gpualign.backends.protocol import (
+    Backend,
+    Chosen,
+    Counted,
+    Floors,
+    ShortcutCosts,
+    Tile,
+    band_cells,
+    reaching_floors,
+)
 from gpualign.engine.runners import Task
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
@@ -79,11 +85,11 @@ class Pruner:
     def release(self) -> None:
         self.backend.release()
 
-    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
-        return self.backend.costs(problem, tile) if self.prunes else Costs()
+    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
+        return self.backend.costs(problem, tile) if self.prunes else ShortcutCosts()
 
-    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        return self.backend.common_above(problem, tile, floors)
+    def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        return self.backend.lcs_above(problem, tile, floors)
 
     def _count(self, problem: Problem, queries: Integers, targets: Integers, paired: Any) -> None:
         lengths = problem.pool.lengths
@@ -162,7 +168,7 @@ class Pruner:
         self._count(problem, queries, targets, paired)
         return self.backend.paths(problem, queries, targets, paired)
 
-    def _shares(self, problem: Problem, tile: Tile, costs: Costs) -> tuple[float, float]:
+    def _shares(self, problem: Problem, tile: Tile, costs: ShortcutCosts) -> tuple[float, float]:
         """What a sample says that bands would cost, of the whole: in a list, and in the tile."""
         from gpualign.engine.bound_kernel import least_paired
 
@@ -248,7 +254,7 @@ class Pruner:
     def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
         way = self._way(problem, tile)
         if way != "whole":
-            return choose(self._by(way, problem, tile), tile, floors)
+            return reaching_floors(self._by(way, problem, tile), tile, floors)
         self.computed += tile.cells(problem.pool.lengths)
         return self.backend.tile_above(problem, tile, floors)
 

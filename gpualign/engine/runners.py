@@ -6,8 +6,7 @@ from itertools import islice
 from typing import Any, Protocol, TypeAlias
 
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import Backend, TileSize
 
 # Takes a piece and what the task made of it.
 Sink: TypeAlias = Callable[[Any, Any], object]

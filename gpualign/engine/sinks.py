@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Integers
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.plan import PlannedTile
 from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs, take

@@ -21,8 +21,7 @@ from gpualign.residues.alphabets import (
     looks_nucleic,
 )
 from gpualign.residues.grid import GAP, letter_grid
-from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
-from gpualign.substitution.matrix import SubstitutionMatrix, rounded
+from gpualign.substitution.matrix import SubstitutionMatrix, log_odds_matrix, rounded, units_per_nat
 
 _USUAL_AMBIGUOUS_SHARE = 0.05
 

@@ -10,8 +10,7 @@ from gpualign._util.checks import require_number
 from gpualign.errors import InputError
 from gpualign.matrices.blocks import counted_blocks, counts_of_grids, row_clusters
 from gpualign.substitution.dipeptides import DipeptideMatrix, sums_of
-from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
-from gpualign.substitution.matrix import core_letters, rounded
+from gpualign.substitution.matrix import core_letters, log_odds_matrix, rounded, units_per_nat
 
 DEFAULT_PSEUDOCOUNT = 300
 
@@ -71,5 +70,5 @@ def dipeptide_matrix(
         raise InputError("no pair of dipeptides was counted: the blocks need two columns or more")
     totals = seen.sum(axis=1)
     expected = np.outer(totals, totals) / totals.sum() * products
-    nats = np.log(products * (seen + pseudocount) / (expected + pseudocount))
-    return DipeptideMatrix(single, rounded(per_nat * nats * 10**decimals) / 10**decimals, name)
+    log_odds = np.log(products * (seen + pseudocount) / (expected + pseudocount))
+    return DipeptideMatrix(single, rounded(per_nat * log_odds * 10**decimals) / 10**decimals, name)

@@ -7,7 +7,7 @@ import numpy as np
 from gpualign._util.text.source import Source, opened
 from gpualign.errors import InputError
 from gpualign.matrices.blocks import cut_blocks
-from gpualign.readers.aligned_files import parse_rows
+from gpualign.readers.sequence_files import parse_rows
 from gpualign.substitution.evolution import PamModel
 from gpualign.substitution.matrix_files import read_letter_table
 

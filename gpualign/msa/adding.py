@@ -7,26 +7,25 @@ import numpy as np
 from gpualign._util.arrays import Integers
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.engine.progress import Progress
-from gpualign.msa.bands import band_for
 from gpualign.msa.joins import Joins
-from gpualign.msa.kernels.band import Singles
+from gpualign.msa.kernels.band import Float32s
 from gpualign.msa.kernels.links import NO_LINKS
 from gpualign.msa.kernels.merges import merged
-from gpualign.msa.kernels.tallies import Places, columns_of, joined_tally, weight_of
-from gpualign.msa.merging import Merger
+from gpualign.msa.kernels.profiles import Places, columns_of, joined_profile, weight_of
+from gpualign.msa.merging import Merger, band_for
 from gpualign.msa.passes import MOST_GROUPS
-from gpualign.msa.profiles import Rows
+from gpualign.msa.placed_rows import PlacedRows
 from gpualign.msa.workers import Workers
 from gpualign.trees.tree import Tree
 
 _MOST_RELATIVES = 16
-_SAY_OF_RELATIVES = 2.0  # against 1 for the whole alignment
+_WEIGHT_OF_RELATIVES = 2.0  # against 1 for the whole alignment
 
 
 class _Growing:
     """Until `finish`, the rows' columns hold labels, which keep their meaning as it grows."""
 
-    def __init__(self, rows: Rows, members: Integers) -> None:
+    def __init__(self, rows: PlacedRows, members: Integers) -> None:
         self.rows = rows
         self.labels = np.arange(rows.length_of(members), dtype=np.int32)  # of each column
         self.whole = rows.placed(members, len(self.labels))
@@ -37,15 +36,15 @@ class _Growing:
         columns[self.labels] = np.arange(len(columns))
         return columns
 
-    def take_in(self, profile: Singles, relatives: Integers | None) -> Places:
-        """The labels for a profile's columns. Its relatives have most say on where they go."""
+    def take_in(self, profile: Float32s, relatives: Integers | None) -> Places:
+        """The labels for a profile's columns. Its relatives weigh most on where they go."""
         guide, model = self.whole, self.rows.model
         if relatives is not None:
             near = self.rows.placed(relatives, len(self.labels), self._columns())
-            guide = guide + near * (_SAY_OF_RELATIVES * weight_of(guide) / weight_of(near))
+            guide = guide + near * (_WEIGHT_OF_RELATIVES * weight_of(guide) / weight_of(near))
         band = band_for(profile, guide, model)
         path = merged(profile, guide, (NO_LINKS, NO_LINKS), 0.0, model, band)[0]
-        self.whole = joined_tally(profile, self.whole, path)
+        self.whole = joined_profile(profile, self.whole, path)
         labels = np.full(self.whole.shape[1], -1, np.int32)
         labels[columns_of(path, QUERY_ONLY)] = self.labels
         labels[labels < 0] = np.arange(len(self.labels), len(labels))
@@ -71,7 +70,7 @@ def _new_clades(joins: Joins, old: int) -> Iterator[tuple[int, Integers]]:
 
 
 def add_sequences(
-    rows: Rows, tree: Tree, old: int, threads: int, progress: Progress | None
+    rows: PlacedRows, tree: Tree, old: int, threads: int, progress: Progress | None
 ) -> None:
     """The first `old` rows are placed, and one of them has a residue."""
     joins = Joins(tree, rows.pool.lengths > 0)
@@ -87,7 +86,7 @@ def add_sequences(
     workers.finish()
 
 
-def add_alignment(rows: Rows, old: int) -> None:
+def add_alignment(rows: PlacedRows, old: int) -> None:
     """The first `old` rows are placed, and so are the rest, in columns of their own."""
     first, second = np.split(np.arange(len(rows.weights)), [old])
     if length := rows.length_of(second):

@@ -15,16 +15,16 @@ from gpualign.aligner import Aligner
 from gpualign.engine.job import Job
 from gpualign.engine.progress import Progress
 from gpualign.errors import InputError
-from gpualign.msa.formats import MSA_EXTENSIONS, alignment_text
 from gpualign.msa.guide import score_distances
-from gpualign.readers.aligned_files import read_rows
-from gpualign.readers.options import Reading
+from gpualign.readers.records import Reading
+from gpualign.readers.sequence_files import read_rows
 from gpualign.readers.several_files import Sources
 from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.residues.grid import GAP, given_rows, grid_of_texts
 from gpualign.sequences import Sequences, as_given, from_given
 from gpualign.substitution.matrix import SubstitutionMatrix
 from gpualign.trees.tree import Tree
+from gpualign.writers.msa_files import MSA_EXTENSIONS, alignment_text
 
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
 _STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers
 from gpualign._util.jit.compiling import compiled
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 
 CALLED, PRESENT, NUMBER = 0, 1, 2
 # What is counted for each pair. FACING are the plain residues that face a gap.

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up
 from gpualign._util.text.names import listed
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import Backend, TileSize
 from gpualign.corrections import BY_KIND_OF_CHANGE, Changes
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.formula import Formula

@@ -54,10 +54,10 @@ def score_distances(job: Job) -> Floats:
 def computed_tree(job: Job) -> tuple[Tree, Floats | None]:
     """With the scores' distances, if it took those."""
     from gpualign.msa.kernels.linkage import link  # these start Numba
-    from gpualign.msa.spanning import spanning_tree
+    from gpualign.msa.rough_tree import minimum_spanning_tree
 
     if not affords_scores(job):
-        return spanning_tree(with_standard_scheme(job)), None
+        return minimum_spanning_tree(with_standard_scheme(job)), None
     distances = score_distances(job)
     names = job.comparison.queries.names
     return tree_of_joins(names, *link(distances.astype(np.float32))), distances

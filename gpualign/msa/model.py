@@ -28,13 +28,13 @@ _LOOPS = {
     "C": -0.3, "Y": -0.35, "MW": -0.4, "LFV": -0.5, "I": -0.6,
 }  # fmt: skip
 _UNKNOWN = {PROTEIN: "X", NUCLEIC: "N"}
-_MOST_NATS = 30  # for one pair of letters, so that odds stay within single precision
+_LARGEST_LOG_ODDS = 30  # for one pair of letters, so that odds stay within single precision
 
 
 def _odds(matrix: SubstitutionMatrix, alphabet: str, letters: str) -> Floats:
     scores = scores_for(matrix, letters)
-    nats = statistics_on(matrix, alphabet).lambda_ * (scores + scores.T) / 2
-    return np.exp(nats.clip(-_MOST_NATS, _MOST_NATS))
+    log_odds = statistics_on(matrix, alphabet).lambda_ * (scores + scores.T) / 2
+    return np.exp(log_odds.clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
 
 
 @cache

@@ -11,10 +11,10 @@ from gpualign.measures import Measure, Threshold
 from gpualign.msa.guide import affords_scores, with_standard_scheme
 from gpualign.residues.alphabets import NUCLEIC
 
-# How many times as much the words must speak for one strand, round by round.
+# How many times as much the k-mers must speak for one strand, round by round.
 _MARGINS = (2.0, 1.2, 1.0)
 _LEAST_VOTES = 10
-_LONGEST_WORD = 14
+_LONGEST_KMER = 14
 _SLOTS = 1 << 27
 
 
@@ -40,20 +40,20 @@ def _by_scores(job: Job, fixed: int) -> Integers:
 
 
 def _by_words(comparison: Comparison, fixed: int) -> Integers:
-    """Each follows the words of all that are already placed. Doubtful ones wait their turn."""
-    from gpualign.msa.kernels.words import NO_WORD, words_of  # these start Numba
+    """Each follows the k-mers of all that are already placed. Doubtful ones wait their turn."""
+    from gpualign.msa.kernels.kmers import NO_KMER, kmers_of  # these start Numba
     from gpualign.msa.model import sure_letters
-    from gpualign.msa.nearness import word_size
+    from gpualign.msa.rough_tree import kmer_size
 
     residues = int(comparison.queries.lengths.sum())
-    size = min(_LONGEST_WORD, word_size(NUCLEIC, max(1, residues)))
+    size = min(_LONGEST_KMER, kmer_size(NUCLEIC, max(1, residues)))
     is_sure = sure_letters(comparison)
     is_seen = np.zeros(_SLOTS, bool)
 
     def slots_of(row: int, strand: int) -> Integers:
         codes = comparison.pool[row + comparison.reverse_offset * (strand < 0)]
-        words = words_of(codes, is_sure, size)
-        return words[words != NO_WORD] % _SLOTS
+        kmers = kmers_of(codes, is_sure, size)
+        return kmers[kmers != NO_KMER] % _SLOTS
 
     strands = np.zeros(len(comparison.queries), np.int64)
 

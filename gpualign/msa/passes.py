@@ -5,7 +5,7 @@ import numpy as np
 from gpualign.engine.progress import Progress
 from gpualign.msa.joins import Joins
 from gpualign.msa.merging import Merger
-from gpualign.msa.profiles import Rows
+from gpualign.msa.placed_rows import PlacedRows
 from gpualign.msa.workers import Workers
 from gpualign.trees.tree import Tree, leaf_order
 
@@ -14,7 +14,7 @@ _MOST_PILOT_GROUPS = 16
 _MOST_PILOT_SEQUENCES = 500
 
 
-def _pilot(rows: Rows, tree: Tree) -> Merger:
+def _pilot(rows: PlacedRows, tree: Tree) -> Merger:
     """For sequences that are taken evenly from along the tree."""
     order = np.array(leaf_order(tree))
     order = order[rows.pool.lengths[order] > 0]
@@ -26,7 +26,7 @@ def _pilot(rows: Rows, tree: Tree) -> Merger:
 
 
 def align_along(
-    rows: Rows, tree: Tree, refine: int, threads: int, progress: Progress | None
+    rows: PlacedRows, tree: Tree, refine: int, threads: int, progress: Progress | None
 ) -> None:
     """Set the rows' columns. At least one row has a residue."""
     joins = Joins(tree, rows.pool.lengths > 0)

@@ -69,11 +69,11 @@ def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine:
     from gpualign.msa.adding import add_alignment, add_sequences  # these start Numba
     from gpualign.msa.model import profile_model
     from gpualign.msa.passes import align_along
-    from gpualign.msa.profiles import Rows
+    from gpualign.msa.placed_rows import PlacedRows
 
     comparison = job.comparison
     threads = job.hardware.threads or usable_cores()
-    rows = Rows(comparison.pool, tree, profile_model(comparison, has_own_matrix))
+    rows = PlacedRows(comparison.pool, tree, profile_model(comparison, has_own_matrix))
     if kept:
         columns = np.concatenate([np.nonzero(part)[1] for part in kept])
         rows.columns[: len(columns)] = columns

@@ -45,8 +45,8 @@ class Decoder(NamedTuple):
             "cut the sequences to the region of interest",
         )
 
-    def _bits(self, nats: float) -> float:
-        return float(nats + self.ending) / math.log(2)
+    def _bits(self, log_odds: float) -> float:
+        return float(log_odds + self.ending) / math.log(2)
 
     def _total(self, matched: Floats | None) -> float:
         row = self._empty_row()

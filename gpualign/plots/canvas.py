@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import IO, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpualign._util.checks import import_extra
 from gpualign.errors import InputError
 
@@ -89,3 +92,18 @@ def save(figure: Any, file: IO[bytes], format_: str, dpi: int) -> None:
         raise InputError(f"at {dpi} dpi this picture would be too large; lower --dpi")
     with _styled():
         figure.savefig(file, format=format_, dpi=dpi)
+
+
+def write_values(axes: Any, image: Any, values: NDArray[np.float64], decimals: int) -> None:
+    brightness = image.to_rgba(values)[..., :3] @ [0.3, 0.6, 0.1]
+    for (row, column), value in np.ndenumerate(values):
+        if np.isnan(value):
+            continue
+        colour = "black" if brightness[row, column] > 0.5 else "white"
+        axes.text(
+            column, row, f"{value:.{decimals}f}", ha="center", va="center", color=colour, size=8
+        )
+
+
+def add_colour_bar(axes: Any, image: Any, title: str, gap: float = 0.2) -> None:
+    axes.figure.colorbar(image, cax=beside(axes, "right", gap, 0.18), label=title)

@@ -16,8 +16,7 @@ from gpualign._util.other_libraries import (
 from gpualign._util.text.names import default_names
 from gpualign.errors import InputError
 from gpualign.measures import VALUES, Measure
-from gpualign.plots.canvas import beside, label, picture
-from gpualign.plots.cells import add_colour_bar, write_values
+from gpualign.plots.canvas import add_colour_bar, beside, label, picture, write_values
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.writers.labelled import Names, names_in
 from gpualign.writers.results import Labels, bands

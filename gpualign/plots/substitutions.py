@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign.plots.canvas import label, picture
-from gpualign.plots.cells import add_colour_bar, write_values
+from gpualign.plots.canvas import add_colour_bar, label, picture, write_values
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.matrix import SubstitutionMatrix
 

@@ -12,7 +12,7 @@ from gpualign._util.text.tables import find_delimiter
 from gpualign.errors import InputError
 from gpualign.readers import distance_layouts as layouts
 from gpualign.readers.distance_layouts import LONG_TITLES, Distances
-from gpualign.readers.options import Reading
+from gpualign.readers.records import Reading
 from gpualign.readers.sequence_files import parse_sequences, read_all
 from gpualign.readers.several_files import Sources, files_of
 from gpualign.readers.zarr_store import is_store, open_store, square_distances
@@ -66,12 +66,12 @@ def _lists_pairs(rows: list[list[str]]) -> bool:
 
 def _layout_of(head: bytes) -> Callable[[str, list[str]], Distances] | None:
     if _is_phylip(head):
-        return layouts.read_phylip
+        return layouts.read_phylip_distances
     if layouts.is_mega(head):
-        return layouts.read_mega
+        return layouts.read_mega_distances
     if re.match(rb"(?:#.*\n|\s)*?#\s*Percent Identity\s+Matrix", head[:4096]):
         return layouts.read_identities
-    return layouts.read_table if _is_table(head) else None
+    return layouts.read_distance_table if _is_table(head) else None
 
 
 def read_distances_or_sequences(sources: Sources, reading: Reading) -> Distances | Sequences:

@@ -13,14 +13,19 @@ from numpy.typing import NDArray
 from gpualign._util.machine import require_memory
 from gpualign._util.text.names import STRICT_PHYLIP_NAME, default_names
 from gpualign._util.text.source import decoded, read_lines
-from gpualign._util.text.tables import cell_text, cells_of, find_delimiter, number_in, numbers_of
+from gpualign._util.text.tables import (
+    CellRows,
+    cell_text,
+    cells_of,
+    find_delimiter,
+    number_in,
+    numbers_of,
+)
 from gpualign.errors import InputError, warn
 from gpualign.readers.formats import mega_parts, mega_setting
 
 LONG_TITLES = ["query", "target"]
 PIM_ROW = r"\s*\d+: +(\S+)((?:\s+\S+)+)\s*"
-
-Rows = list[tuple[int, list[str]]]  # each with the index of its line
 
 
 class Distances(NamedTuple):
@@ -91,7 +96,7 @@ class _Shape(NamedTuple):
             values[columns.start : columns.stop, row] = found
 
 
-def _filled(label: str, rows: Rows) -> NDArray[np.float64]:
+def _filled(label: str, rows: CellRows) -> NDArray[np.float64]:
     shape = _Shape.of(len(rows), *(len(cells) for _, cells in [*rows, (0, [])][:2]))
     values = _square(len(rows), label)
     for k, line in enumerate(rows):
@@ -120,7 +125,7 @@ def _phylip_shape(count: int, lines: list[str]) -> _Shape:
     return _Shape.of(count, *[*sizes, 0][:2])
 
 
-def read_phylip(label: str, lines: list[str]) -> Distances:
+def read_phylip_distances(label: str, lines: list[str]) -> Distances:
     content = [(index, line) for index, line in enumerate(lines) if line.strip()]
     count, remaining = int(content[0][1]), iter(content[1:])
     if len(content) <= count or not count:
@@ -148,7 +153,7 @@ def read_phylip(label: str, lines: list[str]) -> Distances:
     return Distances(values, names)
 
 
-def read_mega(label: str, lines: list[str]) -> Distances:
+def read_mega_distances(label: str, lines: list[str]) -> Distances:
     _, content = mega_parts(list(enumerate(line.encode() for line in lines)))
     names = [decoded(text).strip()[1:] for _, text in content if text.lstrip().startswith(b"#")]
     rows = [(index, decoded(text).split()) for index, text in content if b"#" not in text]
@@ -174,7 +179,7 @@ def read_identities(label: str, lines: list[str]) -> Distances:
     return Distances(1 - percentages / 100, [row[1] for _, row in found])
 
 
-def _read_long(label: str, rows: Rows, delimiter: str) -> Distances:
+def _read_long(label: str, rows: CellRows, delimiter: str) -> Distances:
     names = list(dict.fromkeys(name for _, cells in rows for name in cells[:2]))
     if not names:
         raise InputError(f"{label} lists no pairs")
@@ -245,7 +250,7 @@ def _read_named_rows(
     return values
 
 
-def read_table(label: str, lines: list[str]) -> Distances:
+def read_distance_table(label: str, lines: list[str]) -> Distances:
     found, delimiter = table_rows(label, lines)
     rows = dropwhile(lambda row: not any(row[1][1:]) or row[1][0].startswith("# "), found)
     start = list(islice(rows, 3))

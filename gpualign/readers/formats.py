@@ -64,7 +64,7 @@ def read_flat_file(lines: Lines, records: Records) -> None:
             header += b" " + b"".join(text.split(None, 1)[1:])
 
 
-def read_blocks(lines: Lines, records: Records) -> None:
+def read_interleaved_blocks(lines: Lines, records: Records) -> None:
     """Clustal and Stockholm: blocks of lines, each a name and a stretch of its row."""
     rows: dict[tuple[int, bytes, int], Lines] = {}
     alignment, in_block, records.expects_numbers = 0, Counter[bytes](), True

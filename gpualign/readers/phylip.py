@@ -12,16 +12,18 @@ from gpualign.sequences import BLANKS
 
 HEADER = rb"[ \t]*\d{1,9}[ \t]+\d{1,9}[ \tIiSs]*"
 
-Rows = list[tuple[bytes, Lines]]
+_NamedLines = list[tuple[bytes, Lines]]
 
 
 def _letters(row: Lines) -> bytes:
     return b"".join(text for _, text in row).translate(None, BLANKS + b"0123456789")
 
 
-def _rows(lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool) -> Rows | None:
+def _rows(
+    lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool
+) -> _NamedLines | None:
     """The rows under one reading of the layout, or None if their lengths do not come out right."""
-    found: Rows = []
+    found: _NamedLines = []
     lengths: list[int] = []
     for k, (number, text) in enumerate(lines):
         if (k < rows) if interleaved else (not lengths or lengths[-1] >= columns):
@@ -37,15 +39,15 @@ def _rows(lines: Lines, rows: int, columns: int, strict: bool, interleaved: bool
     return found if len(found) == rows and set(lengths) == {columns} else None
 
 
-def _meaning(rows: Rows) -> list[tuple[bytes, bytes]]:
+def _meaning(rows: _NamedLines) -> list[tuple[bytes, bytes]]:
     return [(name.strip(), _letters(row)) for name, row in rows]
 
 
-def _has_level_names(rows: Rows) -> bool:
+def _has_level_names(rows: _NamedLines) -> bool:
     return len({name[:1].isspace() for name, _ in rows}) == 1
 
 
-def _likeliest(readings: dict[bool, Rows], records: Records) -> Rows:
+def _likeliest(readings: dict[bool, _NamedLines], records: Records) -> _NamedLines:
     """`readings` has what reading it as interleaved gives, or as sequential, or both."""
     first, *others = readings.values()
     if not others or _meaning(first) == _meaning(others[0]):
@@ -75,7 +77,7 @@ def read_phylip(lines: Lines, records: Records) -> None:
     layouts = {"phylip-interleaved": [True], "phylip-sequential": [False]}.get(
         records.reading.input_format or "", [False] if b"S" in header.upper() else [True, False]
     )
-    readings: dict[bool, Rows] = {}
+    readings: dict[bool, _NamedLines] = {}
     for strict, interleaved in product((False, True), layouts):
         if rows and (found := _rows(content, rows, columns, strict, interleaved)):
             readings.setdefault(interleaved, found)

@@ -37,7 +37,7 @@ def _has_title(content: Lines) -> bool:
     return len(first.split()) == 1 and len(first) < _NARROWEST_WRAPPING and is_title(first, rest)
 
 
-def read_lines(lines: Lines, records: Records) -> None:
+def read_sequence_lines(lines: Lines, records: Records) -> None:
     content = _content(lines)
     if content and _have_names(content):
         read_rows_of_cells([(number, decoded(text).split()) for number, text in content], records)
@@ -72,10 +72,10 @@ def read_plain(lines: Lines, records: Records) -> None:
     if not (content := _content(lines)):
         return
     if _have_names(content) or _has_title(content):
-        read_lines(content, records)
+        read_sequence_lines(content, records)
         return
     is_wrapped, in_doubt = _layout(content)
-    (read_bare if is_wrapped else read_lines)(content, records)
+    (read_bare if is_wrapped else read_sequence_lines)(content, records)
     if in_doubt:
         taken, other = ("one sequence", "lines") if is_wrapped else ("a sequence each", "bare")
         warn(

@@ -8,8 +8,7 @@ from gpualign._util.text.source import decoded
 from gpualign._util.text.tables import find_delimiter
 from gpualign.errors import InputError
 from gpualign.readers import biopython_formats, formats, phylip, plain_lines
-from gpualign.readers.options import Reading
-from gpualign.readers.records import Lines, Records
+from gpualign.readers.records import Lines, Reading, Records
 from gpualign.readers.sequence_tables import read_table
 
 _MOST_TITLE_LINES = 50
@@ -29,7 +28,7 @@ FLAT = Format(rb"LOCUS {2,}\S|ID {3}\S", b"\n//", formats.read_flat_file)
 _BLOCKS = Format(
     rb"CLUSTAL\b|# STOCKHOLM|(?:MUSCLE|PROBCONS|Kalign|MSAPROBS).* alignment",
     b"",
-    formats.read_blocks,
+    formats.read_interleaved_blocks,
 )
 _PHYLIP = Format(phylip.HEADER + rb"\n", b"", phylip.read_phylip)
 _NEXUS = Format(rb"(?i:[ \t]*#nexus\b)", b"", biopython_formats.read_nexus)
@@ -57,7 +56,7 @@ _NAMED = {
     "msf": _MSF,
     "mega": _MEGA,
     "pir": _PIR._replace(opening=rb">\w\w;"),
-    "lines": Format(b"", b"", plain_lines.read_lines),
+    "lines": Format(b"", b"", plain_lines.read_sequence_lines),
     "bare": Format(b"", b"", plain_lines.read_bare),
 }
 # Each is matched at the start of a file that is none of the above.

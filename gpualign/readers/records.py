@@ -5,16 +5,17 @@ import string
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate, chain, count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.checks import require_choice
 from gpualign._util.text.names import listed, numbered_apart
 from gpualign._util.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
 from gpualign.errors import InputError, warn
-from gpualign.readers.options import Reading
 from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.sequences import (
     BLANKS,
@@ -27,6 +28,11 @@ from gpualign.sequences import (
     mark_as_unnamed,
 )
 
+INPUT_FORMATS = (
+    "fasta", "fastq", "genbank", "embl", "swiss", "clustal", "stockholm", "phylip",
+    "phylip-interleaved", "phylip-sequential", "nexus", "msf", "mega", "pir", "a2m", "a3m",
+    "table", "csv", "tsv", "lines", "bare",
+)  # fmt: skip
 Lines = list[tuple[int, bytes]]  # each with its number
 
 MOST_RECORDS = 10_000_000
@@ -45,6 +51,24 @@ _ODD = re.compile(r"[^A-Za-z*?\-.~0-9 \t\v\f]|(?<=[A-Za-z])[0-9]+(?=[A-Za-z])")
 _PROSE = re.compile(rb"\s*[A-Z][a-z]+( [A-Za-z]+)* [a-z]+\s*")
 _PLACEHOLDERS = (b"NA", b"NAN", b"NULL", b"NONE", b"TRUE", b"FALSE", b"MISSING", b"UNKNOWN")
 _DIGITS_AMONG_LETTERS = re.compile(rb"[0-9](?<=[A-Za-z][0-9])[0-9]*[A-Za-z]")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`read_sequences` explains these. A column is a title, or a number from 1."""
+
+    whole_headers: bool = False
+    input_format: str | None = None
+    column: str | int | None = None
+    name_column: str | int | None = None
+    cds: bool = False
+
+    def __post_init__(self) -> None:
+        if self.input_format is not None:
+            require_choice("input format", self.input_format, INPUT_FORMATS)
+        for column in (self.column, self.name_column):
+            if isinstance(column, bool) or not isinstance(column, str | int | None):
+                raise InputError(f"a column is a title or a number from 1, not {column!r}")
 
 
 class Records:

@@ -1,4 +1,4 @@
-"""The one reader of sequence files: recognise the format, hold to the limits, parse."""
+"""The one reader of sequences and alignments: recognise the format, hold to the limits, parse."""
 
 import logging
 import re
@@ -14,16 +14,16 @@ from gpualign.errors import InputError, warn
 from gpualign.readers import a3m
 from gpualign.readers.biopython_formats import read_proteins
 from gpualign.readers.formats import read_flat_file
-from gpualign.readers.options import Reading
 from gpualign.readers.recognising import FASTA, FLAT, TABLE, Format, recognise
 from gpualign.readers.records import (
     MOST_HEADER_BYTES,
     MOST_RECORD_BYTES,
     MOST_RECORDS,
     Lines,
+    Reading,
     Records,
 )
-from gpualign.readers.several_files import Sources, files_of, joined
+from gpualign.readers.several_files import Sources, files_of, joined, label_of
 from gpualign.sequences import Sequences
 
 _log = logging.getLogger("gpualign")
@@ -174,3 +174,23 @@ def read_sequences(
         cds: Read the proteins of a GenBank or EMBL file's CDS features.
     """
     return read_all(source, Reading(whole_headers, input_format, column, name_column, cds))
+
+
+def _level(rows: Sequences, label: object) -> Sequences:
+    lengths = rows.lengths
+    if len(odd := np.flatnonzero(lengths != lengths[0])):
+        raise InputError(
+            f"the alignment in {label} is ragged: row {odd[0] + 1} has length "
+            f"{lengths[odd[0]]}, and row 1 has length {lengths[0]}"
+        )
+    return rows
+
+
+def parse_rows(text: Opened) -> Sequences:
+    return _level(parse_sequences(text, Reading(), keep_gaps=True), text.label)
+
+
+def read_rows(source: Sources, reading: Reading | None = None) -> Sequences:
+    """The rows of one multiple alignment, with "-" for gaps."""
+    rows = read_all(source, reading or Reading(), keep_gaps=True)
+    return _level(rows, label_of(source))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gpualign._util.checks import spelled_for_caller
 from gpualign._util.text.names import listed
 from gpualign._util.text.source import decoded, is_utf8, warn_of_garbled
-from gpualign._util.text.tables import cells_of, find_delimiter
+from gpualign._util.text.tables import CellRows, cells_of, find_delimiter
 from gpualign.errors import InputError, warn
 from gpualign.readers.records import Lines, Records
 
@@ -26,8 +26,6 @@ _SURELY_RESIDUES = re.compile(r"[A-Z*-]{8,}|[acgtun-]{8,}")
 _MOST_ROWS_ABOVE_TITLES = 20
 _SAMPLE = 1000
 _LONGEST_TITLE = 200
-
-Rows = list[tuple[int, list[str]]]
 
 
 class _Asked(NamedTuple):
@@ -71,11 +69,11 @@ def _width(cells: list[str]) -> int:
     return max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
 
 
-def _column(rows: Rows, column: int) -> list[str]:
+def _column(rows: CellRows, column: int) -> list[str]:
     return [cells[column] for _, cells in rows[:_SAMPLE] if column < len(cells)]
 
 
-def _likeliest_sequence(rows: Rows) -> int:
+def _likeliest_sequence(rows: CellRows) -> int:
     def likeness(column: int) -> tuple[int, ...]:
         cells = _column(rows, column)
         clean = sum(bool(_CLEAN.fullmatch(cell)) for cell in cells)
@@ -85,13 +83,13 @@ def _likeliest_sequence(rows: Rows) -> int:
     return max(range(min(widths, default=1)), key=likeness)
 
 
-def _holds_sequences(rows: Rows, column: int) -> bool:
+def _holds_sequences(rows: CellRows, column: int) -> bool:
     cells = _column(rows, column)
     return 2 * sum(bool(_SURELY_RESIDUES.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 class _Table:
-    def __init__(self, rows: Rows, records: Records) -> None:
+    def __init__(self, rows: CellRows, records: Records) -> None:
         self.records = records
         self.asked = _Asked(records.reading.name_column, records.reading.column)
         start, sequence = self._find_titles(rows)
@@ -126,7 +124,7 @@ class _Table:
         # Or else it is the last column that has no title.
         return _holds_sequences(self.rows, titled) or _column(self.rows, 0)[:2] == ["1", "2"]
 
-    def _find_titles(self, rows: Rows) -> tuple[int | None, int | None]:
+    def _find_titles(self, rows: CellRows) -> tuple[int | None, int | None]:
         """The row of titles, and the column that they give for the sequences."""
         named = {_plain(one) for one in self.asked if isinstance(one, str) and not one.isdecimal()}
         for k, (_, cells) in enumerate(rows[:_MOST_ROWS_ABOVE_TITLES]):
@@ -183,7 +181,7 @@ class _Table:
         warn(f"{said}; {options} choose")
 
 
-def read_rows_of_cells(rows: Rows, records: Records) -> None:
+def read_rows_of_cells(rows: CellRows, records: Records) -> None:
     records.whole_names = True
     if not rows:
         return

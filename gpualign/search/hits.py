@@ -17,8 +17,8 @@ from gpualign.engine.plan import Plan
 from gpualign.errors import InputError, warn
 from gpualign.measures import Bounds, Measure
 from gpualign.pairs import Pairs, best_of_each, places_of, take
-from gpualign.search.chance import Chance, KarlinAltschul
-from gpualign.search.significance import chance_of, why_no_evalues
+from gpualign.search.calibration import gumbel_of, why_no_evalues
+from gpualign.search.gumbel import Gumbel, KarlinAltschul
 
 DEFAULT_TOP = default(10)
 # A hit misleads if it is significant, and composition makes it this much less so, and not at all.
@@ -91,7 +91,7 @@ class _Found(NamedTuple):
 @dataclass(frozen=True)
 class _Search:
     job: Job
-    chance: Chance | None
+    gumbel: Gumbel | None
     corrects_composition: bool
 
     @property
@@ -101,17 +101,17 @@ class _Search:
         return np.tile(comparison.targets.lengths, 2 if comparison.both_strands else 1)
 
     def evalues(self, pairs: Pairs, scores: Floats) -> Floats:
-        if self.chance is None:
+        if self.gumbel is None:
             return np.full(len(pairs.values), np.nan)
         lengths = self.job.comparison.queries.lengths[pairs.queries]
-        return self.chance.evalues(scores, lengths, self.target_lengths)
+        return self.gumbel.evalues(scores, lengths, self.target_lengths)
 
     def _least_scores(self, cutoffs: Cutoffs) -> Floats:
         """For each id in the pool."""
         comparison = self.job.comparison
         least = np.full(len(comparison.pool.lengths), -np.inf)
-        if self.chance and cutoffs.max_evalue is not None:
-            of_queries = self.chance.least_scores(
+        if self.gumbel and cutoffs.max_evalue is not None:
+            of_queries = self.gumbel.least_scores(
                 cutoffs.max_evalue, comparison.queries.lengths, self.target_lengths
             )
             least[comparison.query_ids] = of_queries
@@ -207,13 +207,13 @@ class _Search:
 def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hits:
     comparison, threads = job.comparison, job.hardware.threads
     scheme = comparison.scheme
-    chance = chance_of(scheme, threads)
-    if chance is None and (cutoffs.max_evalue is not None or correct_composition):
+    gumbel = gumbel_of(scheme, threads)
+    if gumbel is None and (cutoffs.max_evalue is not None or correct_composition):
         raise InputError(why_no_evalues(scheme, threads))
-    if chance is None and scheme.mode == "local":
+    if gumbel is None and scheme.mode == "local":
         warn(why_no_evalues(scheme, threads))
 
-    searching = _Search(job, chance, correct_composition)
+    searching = _Search(job, gumbel, correct_composition)
     has_threshold = cutoffs.min_score is not None or cutoffs.max_evalue is not None
     may_hide_hits = has_threshold and is_default(cutoffs.top)
     if may_hide_hits:  # one more shows whether it does
@@ -234,8 +234,8 @@ def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hit
         target_indices=pairs.targets,
         scores=pairs.values,
         strands=pairs.strands,
-        bit_scores=chance.bit_scores(judged) if chance else evalues.copy(),
+        bit_scores=gumbel.bit_scores(judged) if gumbel else evalues.copy(),
         evalues=evalues,
         alignments=Alignments(scheme, *sides, (pairs.queries, pairs.targets), paths, pairs.strands),
-        statistics=chance.statistics if chance else None,
+        statistics=gumbel.statistics if gumbel else None,
     )

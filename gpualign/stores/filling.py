@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import Backend, TileSize
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.job import Job
 from gpualign.engine.measuring import Measuring

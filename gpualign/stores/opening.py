@@ -1,8 +1,10 @@
-"""Start a store, or check that an existing one may be resumed or grown, and then fill it."""
+"""Start a store, or check and mend an existing one so that it may be resumed or grown."""
 
 import os
+import shutil
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +13,71 @@ from gpualign._util.checks import require_choice
 from gpualign.engine.job import Job
 from gpualign.errors import InputError, warn
 from gpualign.measures import Measure
-from gpualign.readers.zarr_store import StoredMatrix, is_store, open_group
+from gpualign.readers.zarr_store import (
+    SIDES,
+    StoredMatrix,
+    digest,
+    is_store,
+    open_group,
+    stored_sequences,
+)
 from gpualign.sequences import Sequences, from_letters
-from gpualign.stores import repair
+from gpualign.stores import arrays
 from gpualign.stores.filling import fill_missing
 from gpualign.stores.writer import StoreWriter, locked, require_same_settings, settings_of
 
 IF_EXISTS = ("fail", "resume", "grow", "overwrite")
+
+
+def _mended_sequences(path: Path, given: list[Sequences]) -> list[Sequences]:
+    """The store's sequences. Damaged ones are put back, if the input starts with them."""
+    group, description = open_group(path, "r")
+    try:
+        return stored_sequences(path, group, description)
+    except InputError as error:
+        sides = [side[:count] for side, count in zip(given, description["shape"], strict=False)]
+        if digest(*sides) != description["digest"]:
+            raise InputError(
+                f"{path} is damaged: its sequences are lost, and this input is not the one that it "
+                "was computed from; use --resume with all of that input, or --overwrite"
+            ) from error
+    group, _ = open_group(path, "r+")
+    for side, sequences in zip(SIDES, sides, strict=False):
+        shutil.rmtree(path / side, ignore_errors=True)
+        arrays.create_side(group, side)
+        arrays.write_side(group, side, sequences)
+    warn(f"{path} was damaged; its sequences were written again from the input")
+    return sides
+
+
+def _opens(group: Any, name: str, whole: bool) -> bool:
+    try:
+        return bool(group[name][:].ndim if whole else group[name].ndim)
+    except PermissionError:
+        raise
+    except Exception:  # Zarr and its codecs raise every kind
+        return False
+
+
+def _mend_arrays(path: Path, dtype: type) -> None:
+    """Give `values` its metadata back, and claim every block if `done` is lost.
+
+    `StoreWriter.forget_damaged` then checks each claim against the values.
+    """
+    group, description = open_group(path, "r+")
+    shape, block = description["shape"], description["block"]
+    if not _opens(group, "values", whole=False):
+        (path / "values" / "zarr.json").unlink(missing_ok=True)
+        arrays.create_values(group, shape, dtype, block)
+        warn(f"{path} was damaged; the metadata of its values was written again")
+    is_readable = _opens(group, "done", whole=True)
+    if is_readable and (not description["complete"] or group["done"][:].all()):
+        return
+    shutil.rmtree(path / "done", ignore_errors=True)
+    rows, columns = (np.diff([*range(0, size, block), size]) for size in shape)
+    done = arrays.create_done(group, (len(rows), len(columns)))
+    done[:] = np.stack(np.broadcast_arrays(rows[:, None], columns), axis=2)
+    warn(f"{path} was damaged; its record of finished blocks was rebuilt from the values")
 
 
 def _require_same_sequences(path: Path, stored: Sequences, given: Sequences) -> None:
@@ -88,13 +148,13 @@ def fill_store(
         continues = if_exists == "grow" or (exists and if_exists != "overwrite")
         if continues:
             description = open_group(path, "r")[1]
-            stored = repair.sequences_of(path, sides)
+            stored = _mended_sequences(path, sides)
             sides = _continued(path, stored, sides, grow=if_exists == "grow")
         job = prepare(*sides)
         try:
             if continues:
                 require_same_settings(path, description, settings_of(job.comparison, measure))
-                repair.mend_arrays(path, measure.dtype(job.comparison.scheme))
+                _mend_arrays(path, measure.dtype(job.comparison.scheme))
                 writer = StoreWriter(path)
                 if lost := writer.forget_damaged():
                     warn(f"{path} was damaged; {lost:,} of its blocks are computed again")

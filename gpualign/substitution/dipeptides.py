@@ -24,7 +24,7 @@ from gpualign.substitution.matrix_files import (
     Row,
     is_dipeptide_header,
     letter_table,
-    read_rows,
+    read_matrix_rows,
 )
 
 
@@ -122,7 +122,7 @@ def read_dipeptides(
     source: Source, single: str | PathLike[str] | SubstitutionMatrix | None = None
 ) -> DipeptideMatrix:
     """Read what `DipeptideMatrix.write` wrote. A file of dipeptides alone needs `single`."""
-    label, rows = read_rows(source)
+    label, rows = read_matrix_rows(source)
     start = next((k for k, (_, cells) in enumerate(rows) if is_dipeptide_header(cells)), None)
     if start is None:
         raise InputError(f"{label} is not a dipeptide matrix: no line gives its dipeptides")

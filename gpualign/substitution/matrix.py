@@ -1,5 +1,6 @@
-"""The substitution matrix as a value."""
+"""The substitution matrix as a value, and as log-odds of pair frequencies."""
 
+import math
 import zlib
 from fractions import Fraction
 from math import lcm
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpualign._util.checks import require_count
 from gpualign._util.text.output import whole_file
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE, NUCLEIC, PROTEIN
@@ -156,3 +158,41 @@ def scores_for(matrix: SubstitutionMatrix, letters: str) -> NDArray[np.float64]:
     sums = members @ np.rint(matrix.values * scale) @ members.T
     sizes = members.sum(axis=1)
     return rounded(sums / np.outer(sizes, sizes)) / scale
+
+
+def units_per_nat(units: str | float) -> float:
+    if units == "dayhoff":
+        return 10 / math.log(10)
+    if isinstance(units, str) or not 0 < units < math.inf:
+        raise InputError(f"units must be 'dayhoff' or scores per bit, such as 2; not {units!r}")
+    return units / math.log(2)
+
+
+def log_odds_matrix(
+    letters: str,
+    joint: NDArray[np.float64],
+    frequencies: NDArray[np.float64],
+    per_nat: float,
+    decimals: int,
+    name: str,
+) -> SubstitutionMatrix:
+    """`joint[a, b]` is the share of ordered pairs; none may be 0.
+
+    For proteins, B and Z pool the shares of their two members, X takes the background's mean
+    score, and * scores the table's lowest value, or 1 against itself.
+    """
+    require_count("decimals", decimals, least=0)
+    members = np.eye(len(letters))
+    if letters == AMINO_ACIDS:
+        pooled = [[letter in pair for letter in letters] for pair in ("ND", "QE")]
+        members = np.vstack([members, pooled])
+    shares = members @ frequencies
+    scores = per_nat * np.log(members @ joint @ members.T / np.outer(shares, shares))
+    if letters == AMINO_ACIDS:
+        mixing = np.vstack([np.eye(len(scores)), [*frequencies, 0, 0]])
+        scores = np.pad(mixing @ scores @ mixing.T, (0, 1), constant_values=scores.min())
+        scores[-1, -1], letters = 1, letters + "BZX*"
+    if np.allclose(scores, scores.T):
+        scores = (scores + scores.T) / 2  # rounding must not split a symmetric pair
+    values = rounded(scores * 10**decimals) / 10**decimals
+    return SubstitutionMatrix(letters, values, name, frequencies=frequencies)

@@ -29,7 +29,7 @@ def _is_letter(cell: str) -> bool:
     return len(cell) == 1 and (cell.isalpha() or cell in "*-?.")
 
 
-def read_rows(source: Source) -> tuple[str, list[Row]]:
+def read_matrix_rows(source: Source) -> tuple[str, list[Row]]:
     """The file's label, and the number and cells of each line that has any."""
     label, lines = read_lines(source, _MOST_BYTES)
     lines = [
@@ -63,7 +63,7 @@ def is_dipeptide_header(cells: list[str]) -> bool:
 
 
 def read_letter_table(source: Source) -> LetterTable:
-    label, rows = read_rows(source)
+    label, rows = read_matrix_rows(source)
     if any(is_dipeptide_header(cells) for _, cells in rows):
         advice = spelled_for_caller("align --dipeptides", "matrices.read_dipeptides")
         raise InputError(f"{label} is a dipeptide matrix, which is for {advice}")

@@ -18,8 +18,7 @@ from gpualign.substitution.evolution import (
     published_name,
     whole_distances,
 )
-from gpualign.substitution.log_odds import log_odds_matrix, units_per_nat
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import SubstitutionMatrix, log_odds_matrix, units_per_nat
 
 # NCBI's tables are in 1/2 bits up to the first of these distances, 1/3 bits up to the next, ...
 _NCBI_UNIT_STEPS = (160, 260, 340, 400, 460)

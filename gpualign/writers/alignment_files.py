@@ -13,7 +13,7 @@ from gpualign.errors import warn
 from gpualign.pairs import strand_sign
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
-from gpualign.writers.fasta import fasta_record
+from gpualign.writers.msa_files import fasta_record
 
 ALIGNMENT_FORMATS = ("pair", "fasta", "tsv", "paf", "sam")
 _TSV_COLUMNS = (

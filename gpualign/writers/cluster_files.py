@@ -10,7 +10,7 @@ from gpualign._util.text.tables import text_cell
 from gpualign.clustering.clusters import Clusters
 from gpualign.pairs import strand_sign
 from gpualign.sequences import Sequences, headers_of
-from gpualign.writers.fasta import fasta_record
+from gpualign.writers.msa_files import fasta_record
 
 
 def _line(cells: Iterable[object], delimiter: str) -> str:

@@ -5,7 +5,7 @@ import pytest
 from Bio.Align import substitution_matrices
 
 from gpualign import Aligner
-from gpualign.backends import checkpoints
+from gpualign.backends import traceback
 from gpualign.matrices import SubstitutionMatrix
 from tests.support import BLOSUM62, MODES, NUC44, Oracle, dna_matrix, family, mutated, random_text
 
@@ -145,8 +145,8 @@ def test_checkpoints_give_the_same_alignment(backend, scheme, mode, rng, monkeyp
     queries = [mutated(rng, text[200:], letters), text[:20] + text[60:90], text[:90], "ACG"]
     targets = [text, text[:90], text[:20] + text[60:90], "AG"]
     whole = list(aligner.align_pairs(queries, targets))
-    monkeypatch.setattr(checkpoints, "DIRECTION_BYTES", 3000)
-    monkeypatch.setattr(checkpoints, "FRONTIER_BYTES", 5000)
+    monkeypatch.setattr(traceback, "DIRECTION_BYTES", 3000)
+    monkeypatch.setattr(traceback, "FRONTIER_BYTES", 5000)
     assert list(aligner.align_pairs(queries, targets)) == whole
 
 

@@ -14,7 +14,7 @@ from gpualign.backends.cuda.compiler import Kernels
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import Launch, launch_tile
 from gpualign.backends.cuda.variants import all_variants
-from gpualign.backends.tile import Tile, TileSize
+from gpualign.backends.protocol import Tile, TileSize
 from gpualign.engine import hardware
 from gpualign.measures import Bounds, Measure
 from tests.emulator import emulate, install

@@ -12,7 +12,7 @@ import pytest
 from gpualign import Aligner, DeviceError, DeviceWarning
 from gpualign.backends.cuda import backend as cuda_backend
 from gpualign.backends.cuda import compiler
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.engine import hardware
 from gpualign.matrices import pam_probabilities, probabilities
 from tests.emulator import driver, emulate, install

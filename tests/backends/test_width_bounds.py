@@ -15,7 +15,7 @@ from gpualign.backends.cpu import CpuBackend, groups, widths
 from gpualign.backends.cuda import variants
 from gpualign.backends.cuda.backend import CudaBackend
 from gpualign.backends.problem import Pool, Problem, Scoring
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 from tests.emulator import emulate
 from tests.support import program
 

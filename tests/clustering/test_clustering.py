@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gpualign import Aligner, InputError, InputWarning, read_sequences
 from gpualign.backends import cpu
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.clustering import clusters, components, neighbours
 from gpualign.clustering.packing import pack
 from gpualign.residues.alphabets import reverse_complement

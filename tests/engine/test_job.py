@@ -12,8 +12,8 @@ from gpualign import Aligner, InputError, InputWarning, multiple_align
 from gpualign.aligner import prepare
 from gpualign.backends import cpu
 from gpualign.backends.cpu import CpuBackend
+from gpualign.backends.protocol import TileSize
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.backends.tile import TileSize
 from gpualign.cli import app
 from gpualign.engine import job as job_module
 from gpualign.engine import sinks

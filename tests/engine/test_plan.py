@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.engine.plan import Plan, batches
 
 SIZES = [TileSize(4, 3000, 50), TileSize(16, 10**9, 10**6), TileSize(1, 1, 1)]

@@ -8,12 +8,10 @@ import numpy as np
 import pytest
 
 from gpualign import Aligner
-from gpualign.backends import checkpoints
-from gpualign.backends.bands import Costs
-from gpualign.backends.floors import RULES, Floors, choose
+from gpualign.backends import traceback
 from gpualign.backends.problem import Pool, Problem, Scoring
+from gpualign.backends.protocol import RULES, Floors, ShortcutCosts, Tile, reaching_floors
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.backends.tile import Tile
 from gpualign.engine import filtering, pruning
 from gpualign.engine.bound_kernel import least_paired
 from gpualign.engine.devices import open_backend
@@ -149,7 +147,7 @@ def test_long_pairs_in_bands(backend, mode, in_slabs, rng, monkeypatch):
     problem = Problem(pool, Scoring.for_mode(*SCHEMES["dna"], mode), identities=True)
     expected = REFERENCE.paths(problem, *pairs)
     if in_slabs:
-        monkeypatch.setattr(checkpoints, "DIRECTION_BYTES", 70_000)
+        monkeypatch.setattr(traceback, "DIRECTION_BYTES", 70_000)
     opened = open_backend(backend, 1)
     assert_same_paths(opened.paths(problem, *pairs, expected.paired), expected)
     np.testing.assert_array_equal(
@@ -174,7 +172,7 @@ class NothingButTheBand(ReferenceBackend):
     """Real kernels round a band up, which would hide a bound that is off by one."""
 
     def costs(self, problem, tile):
-        return Costs(list_margin=0)
+        return ShortcutCosts(list_margin=0)
 
     def pairs(self, problem, queries, targets, paired):
         table, found = problem.scoring.table, []
@@ -219,13 +217,13 @@ def test_common_subsequences_exactly_on_their_floors(backend, rule, rng):
     pool = relatives(rng, 70, 70 if backend == "cpu" else 12)
     tile = whole_tile(pool)
     problem = Problem(pool, Scoring.for_mode(*SCHEMES["dna"], "global", missing=(4,)))
-    everything = REFERENCE.common_above(problem, tile, Floors(*[0 * pool.lengths] * 2, rule))
+    everything = REFERENCE.lcs_above(problem, tile, Floors(*[0 * pool.lengths] * 2, rule))
     common = np.zeros(tile.shape, np.int64)
     common[everything[:2]] = everything.values
     for share in (0.1, 0.7, 0.8, 0.9, 1):
         floors = Floors(*[(share * pool.lengths).astype(np.int64)] * 2, rule)
-        expected = choose(common, tile, floors)
-        found = open_backend(backend, 1).common_above(problem, tile, floors)
+        expected = reaching_floors(common, tile, floors)
+        found = open_backend(backend, 1).lcs_above(problem, tile, floors)
         assert sorted(np.transpose(found).tolist()) == np.transpose(expected).tolist()
 
 
@@ -237,7 +235,7 @@ def test_a_common_subsequence_on_the_edge_of_its_band(backend, shift, rng):
     for one, floor in itertools.product((0, 1), (97, 98)):
         tile = Tile(np.array([one]), np.array([1 - one]), np.array([0]))
         floors = Floors(np.array([floor]), np.array([floor]), "mean")
-        found = open_backend(backend, 1).common_above(problem, tile, floors)
+        found = open_backend(backend, 1).lcs_above(problem, tile, floors)
         assert found.values.tolist() == [97] * (floor == 97)
 
 

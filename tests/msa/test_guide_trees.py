@@ -11,8 +11,8 @@ from scipy.spatial.distance import pdist, squareform
 from bench.msa import famsa
 from gpualign import multiple_align
 from gpualign.backends import cpu
-from gpualign.backends.tile import TileSize
-from gpualign.msa import guide, spanning
+from gpualign.backends.protocol import TileSize
+from gpualign.msa import guide, rough_tree
 from gpualign.msa.kernels.linkage import link
 from gpualign.residues.alphabets import reverse_complement
 from gpualign.trees.tree import children_of, sums_from_root
@@ -62,7 +62,7 @@ def test_the_streamed_tree_is_single_linkage_on_every_device(rng, no_scores, bac
     tree = multiple_align(texts, device=backend, refine=0).tree
     assert join_distances(tree) == pytest.approx(expected[:, 2], abs=1e-5)
     monkeypatch.setattr(cpu, "TILE_SIZE", TileSize(targets=cpu.GROUP, cells=10**9, pairs=300))
-    monkeypatch.setattr(spanning, "_EDGES_AT_ONCE", 50)
+    monkeypatch.setattr(rough_tree, "_EDGES_AT_ONCE", 50)
     assert multiple_align(texts, device="cpu", refine=0).tree.newick() == tree.newick()
 
 
@@ -71,7 +71,7 @@ def test_seeds_and_blocks_find_the_families(rng, no_scores, monkeypatch):
     texts = [text for members in zip(*families, strict=True) for text in members] + [""]
     exact = multiple_align(texts, device="cpu", refine=0).tree
     for name, value in (("_MOST_FOR_ALL_PAIRS", 50), ("_SEEDS", 24), ("_BLOCK", 32)):
-        monkeypatch.setattr(spanning, name, value)
+        monkeypatch.setattr(rough_tree, name, value)
     alignment = multiple_align(texts, device="cpu", refine=0)
     assert_sound(alignment, texts)
     assert {frozenset(range(k, 128, 4)) for k in range(4)} <= clades(alignment.tree)

@@ -7,20 +7,20 @@ from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, paired_positions
 from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, band_through
 from gpualign.msa.kernels.best_path import best_path
 from gpualign.msa.kernels.factors import Tuning
-from gpualign.msa.kernels.merges import ProfileModel, pair_chances
-from gpualign.msa.kernels.tallies import MOVES, columns_of, joined_tally, tally_rows
+from gpualign.msa.kernels.merges import ProfileModel, pair_posteriors
+from gpualign.msa.kernels.profiles import MOVES, columns_of, joined_profile, profile_of_rows
 
 TUNING = Tuning(open=4.0, extend=0.25, overhang=0.1, pairing=0.2, loop=0.0, sharpness=1.0)
 ODDS = np.where(np.eye(4), 3.0, 0.3).astype(np.float32)
 MODEL = ProfileModel(ODDS, np.zeros(4, np.float32), np.ones(4, bool), -1, TUNING)
 
 
-def tally(*rows):
+def profile(*rows):
     grid = np.array([[("ACGT-").index(letter) for letter in row] for row in rows], np.uint8)
     has = grid < 4
     offsets = np.append(0, has.sum(axis=1).cumsum())
     columns = np.nonzero(has)[1].astype(np.int32)
-    return tally_rows(grid[has], columns, offsets, np.ones(len(rows)), 4, grid.shape[1])
+    return profile_of_rows(grid[has], columns, offsets, np.ones(len(rows)), 4, grid.shape[1])
 
 
 def text_of(codes):
@@ -71,7 +71,7 @@ def test_chances_equal_a_plain_forward_and_backward_sum(rng, rows, columns, reac
     through = before + pairs + arriving(pairs[::-1, ::-1], inside[::-1, ::-1])[::-1, ::-1]
     # A path begins in the first row or column, and has only that one pair there.
     total = np.logaddexp.reduce(np.append(through[0], through[1:, 0]))
-    cells = pair_chances(tally(text_of(one)), tally(text_of(other)), MODEL, band)
+    cells = pair_posteriors(profile(text_of(one)), profile(text_of(other)), MODEL, band)
     assert cells[where[inside]] == pytest.approx(np.exp(through - total)[inside], abs=0.003)
 
 
@@ -96,13 +96,15 @@ def test_the_best_path_collects_what_plain_dynamic_programming_does(rng, reach):
 def test_a_joined_profile_is_that_of_the_joined_rows():
     path = [(1, TARGET_ONLY), (2, BOTH), (2, TARGET_ONLY), (1, QUERY_ONLY), (2, BOTH)]
     runs = np.array([length * MOVES + move for length, move in path], np.int32)
-    joined = joined_tally(tally("AC-GT", "A-TG-", "-CTGT"), tally("GACTTGT", "--C-T-T"), runs)
-    assert np.array_equal(joined, tally("-AC---GT", "-A---TG-", "--C--TGT", "GACTT-GT", "--C-T--T"))
+    joined = joined_profile(profile("AC-GT", "A-TG-", "-CTGT"), profile("GACTTGT", "--C-T-T"), runs)
+    assert np.array_equal(
+        joined, profile("-AC---GT", "-A---TG-", "--C--TGT", "GACTT-GT", "--C-T--T")
+    )
 
 
 def test_chances_stay_chances_where_the_band_cuts_the_best_path_off(rng):
     one = text_of(rng.integers(4, size=260))
     band = band_through(np.array([[0, 0], [260, 234]]), 4, 8)
     where, inside = places(band, 260, 234)
-    chances = pair_chances(tally(one), tally(one[26:]), MODEL, band)[where * inside] * inside
+    chances = pair_posteriors(profile(one), profile(one[26:]), MODEL, band)[where * inside] * inside
     assert 0.9 < chances.sum(axis=1).max() < 1.02

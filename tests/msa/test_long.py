@@ -5,7 +5,7 @@ import pytest
 
 from gpualign import Aligner, InputError, multiple_align, sum_of_pairs
 from gpualign._util import machine
-from gpualign.msa import bands
+from gpualign.msa import merging
 from tests.msa.families import assert_sound, share_of_true_pairs, simulated, with_substitutions
 from tests.support import AMINO_ACIDS, random_text
 
@@ -13,7 +13,7 @@ from tests.support import AMINO_ACIDS, random_text
 @pytest.fixture(params=["anchors", "whole matrix"])
 def either_way(request, monkeypatch):
     if request.param == "whole matrix":
-        monkeypatch.setattr(bands, "_MOST_UNANCHORED_CELLS", 10**9)
+        monkeypatch.setattr(merging, "_MOST_UNANCHORED_CELLS", 10**9)
 
 
 @pytest.mark.parametrize("letters", ["ACGT", AMINO_ACIDS])

@@ -3,7 +3,7 @@ import pytest
 
 from gpualign import Aligner, InputError, InputWarning
 from gpualign.backends import cpu
-from gpualign.backends.tile import TileSize
+from gpualign.backends.protocol import TileSize
 from gpualign.residues.alphabets import reverse_complement
 from tests.support import BLOSUM62, Oracle, family, random_text
 

@@ -136,7 +136,7 @@ exp2 = _unary(_exp2)
 log2 = _unary(_log2)
 turned = _unary(lambda builder, x: shuffle(builder, x, x, list(range(LANES))[::-1]))
 last_in_all = _unary(lambda builder, x: shuffle(builder, x, x, [LANES - 1] * LANES))
-times_plus = _ternary(lambda builder, x, y, z: _call(builder, "fmuladd", x, y, z))
+fma = _ternary(lambda builder, x, y, z: _call(builder, "fmuladd", x, y, z))
 # The second where the first is above 0, and otherwise the third.
 if_positive = _ternary(
     lambda builder, x, y, z: builder.select(builder.fcmp_ordered(">", x, _all(0)), y, z)

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from gpualign.errors import InputError
 
+CellRows = list[tuple[int, list[str]]]  # each with the number or index of its line
+
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 

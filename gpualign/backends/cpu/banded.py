@@ -16,7 +16,7 @@ from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.backends.cpu.striped import (
-    Costs,
+    GapCosts,
     Listed,
     Workspace,
     border_value,
@@ -25,7 +25,7 @@ from gpualign.backends.cpu.striped import (
     note_gaps,
     note_sources,
 )
-from gpualign.backends.outcomes import NO_END
+from gpualign.backends.traceback import NO_END
 
 ROWS_BETWEEN_BASES = 32
 
@@ -55,7 +55,7 @@ def _place(column: int, lanes: int) -> int:
 
 @compiled
 def prepare(
-    table: Any, query: Codes, target: Codes, paired: int, costs: Costs, work: Workspace
+    table: Any, query: Codes, target: Codes, paired: int, costs: GapCosts, work: Workspace
 ) -> None:
     """Build the target's profile, as [query letter][column], and the top row."""
     lanes = v.lanes_of(work.best)
@@ -94,7 +94,7 @@ def _finish_cells(
 
 @compiled
 def fill(
-    query: Codes, shape: Any, slab: Any, costs: Costs, work: Workspace, planes: Any
+    query: Codes, shape: Any, slab: Any, costs: GapCosts, work: Workspace, planes: Any
 ) -> tuple[int, int, int]:
     """As `striped.fill`."""
     rows, columns, _ = shape
@@ -172,7 +172,7 @@ def fill(
 
 @compiled
 def walk(
-    planes: Any, like: Any, shape: Any, first: int, cursor: Any, costs: Costs, slot: Codes
+    planes: Any, like: Any, shape: Any, first: int, cursor: Any, costs: GapCosts, slot: Codes
 ) -> tuple[int, int, int, int]:
     """As `striped.walk`, for vectors of the kind of `like`."""
     row, column, move = cursor
@@ -194,7 +194,7 @@ def walk(
 
 @compiled
 def align_each(
-    table: Any, listed: Listed, costs: Costs, work: Workspace, planes: Any, outcomes: Any
+    table: Any, listed: Listed, costs: GapCosts, work: Workspace, planes: Any, outcomes: Any
 ) -> None:
     """As `striped.align_each`."""
     top = np.int64(0)

@@ -9,9 +9,8 @@ from gpualign._util.arrays import Flags, Integers, divide_up
 from gpualign._util.jit.vectors import aligned_vectors
 from gpualign.backends.cpu import bits
 from gpualign.backends.cpu.groups import GROUP, LONGEST_QUERY
-from gpualign.backends.floors import RULES, Chosen, Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import RULES, Chosen, Floors, Tile
 
 _OUT_OF_REACH = 1 << 29  # a floor; two of them still add up in 32 bits
 
@@ -53,17 +52,15 @@ def _groups(
         problem.stop_if_cancelled()
 
 
-def common_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+def lcs_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
     counts = ~np.isin(np.arange(len(problem.scoring.table)), problem.scoring.missing)
     chosen = np.empty((3, int((len(tile.queries) - tile.first).sum())), np.int64)
     count = 0
     rule = RULES.index(floors.rule)
-    for lanes, top, group in _groups(problem, tile, bits.COMMON_BITS, counts):
+    for lanes, top, group in _groups(problem, tile, bits.LCS_BITS, counts):
         of_targets = _in_lanes(floors.targets[lanes], _OUT_OF_REACH)
         origin = lanes.start, top
-        count = bits.sweep_common(
-            group, of_targets, floors.queries[top:], rule, chosen, count, origin
-        )
+        count = bits.sweep_lcs(group, of_targets, floors.queries[top:], rule, chosen, count, origin)
     return Chosen(*chosen[:, :count])
 
 

@@ -12,12 +12,12 @@ from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
-from gpualign.backends.floors import RULES
+from gpualign.backends.protocol import RULES
 
 # A group of targets is this many vectors, whose chains of operations overlap.
 VECTORS = 4
 EDIT_BITS = 32
-COMMON_BITS = 31  # which leaves one for the carry
+LCS_BITS = 31  # which leaves one for the carry
 _QUERIES_TRANSPOSED_AT_ONCE = 64
 _LESSER, _GREATER = RULES.index("lesser"), RULES.index("greater")
 
@@ -73,7 +73,7 @@ def _widest_band(group: Group, rows: int, floors: Any) -> tuple[int, int]:
 
 
 @compiled
-def sweep_common(
+def sweep_lcs(
     group: Group,
     target_floors: Any,
     query_floors: Integers,
@@ -90,29 +90,29 @@ def sweep_common(
     """
     masks, edge, codes = group.masks, group.edge, group.codes
     lanes = v.lanes_of(edge)
-    zero, word_bits = v.splat(edge, 0), v.splat(edge, COMMON_BITS)
-    ones = v.splat(edge, (1 << COMMON_BITS) - 1)
+    zero, word_bits = v.splat(edge, 0), v.splat(edge, LCS_BITS)
+    ones = v.splat(edge, (1 << LCS_BITS) - 1)
     floors, states = v.registers(edge, VECTORS), v.registers(edge, VECTORS)
-    commons = np.empty(VECTORS * lanes, np.int32)
+    lcs_lengths = np.empty(VECTORS * lanes, np.int32)
 
     for query in range(len(group.starts)):
         start, rows = group.starts[query], group.rows[query]
         for k in range(VECTORS):
             of_query = v.splat(edge, query_floors[query])
             v.store(floors, k, _floor(v.load(target_floors, k), of_query, rule))
-            v.store(commons, k, zero)
+            v.store(lcs_lengths, k, zero)
         below, above = _widest_band(group, rows, floors)
         hopeful, bottom = below >= 0, 0
         first = 0
         while hopeful and first < group.columns[group.needed[query] - 1]:
             if v.is_set(group.cancelled):
                 return count
-            old_bottom, bottom = bottom, min(rows, first + COMMON_BITS + below)
+            old_bottom, bottom = bottom, min(rows, first + LCS_BITS + below)
             for slot in range(VECTORS * old_bottom, VECTORS * bottom):
                 v.store(edge, slot, zero)
             for k in range(VECTORS):
                 v.store(states, k, ones)
-            word = first // COMMON_BITS * group.letters
+            word = first // LCS_BITS * group.letters
             for row in range(max(0, first - above), bottom):
                 at = (word + codes[np.uint64(start + row)]) * VECTORS
                 for k in range(VECTORS):
@@ -121,23 +121,23 @@ def sweep_common(
                     added = v.plus(v.plus(state, v.load(edge, VECTORS * row + k)), matches)
                     v.store(edge, VECTORS * row + k, v.shifted_right(added, word_bits))
                     v.store(states, k, v.bit_or(v.bit_and(added, ones), v.bit_xor(state, matches)))
-            first += COMMON_BITS
+            first += LCS_BITS
             hopeful = False
             for k in range(VECTORS):
                 grown = v.count_bits(v.bit_xor(v.load(states, k), ones))
-                common = v.plus(v.load(commons, k), grown)
-                v.store(commons, k, common)
+                lcs = v.plus(v.load(lcs_lengths, k), grown)
+                v.store(lcs_lengths, k, lcs)
                 left = v.larger(v.minus(v.load(group.columns, k), v.splat(edge, first)), zero)
-                hopeful |= v.as_bits(v.at_least(v.plus(common, left), v.load(floors, k))) != 0
+                hopeful |= v.as_bits(v.at_least(v.plus(lcs, left), v.load(floors, k))) != 0
         if hopeful:
             for k in range(VECTORS):
-                reached = v.as_bits(v.at_least(v.load(commons, k), v.load(floors, k)))
+                reached = v.as_bits(v.at_least(v.load(lcs_lengths, k), v.load(floors, k)))
                 for lane in range(k * lanes, min((k + 1) * lanes, group.needed[query])):
                     if reached >> (lane - k * lanes) & 1:
                         place = np.uint64(count)
                         chosen[0, place] = origin[0] + lane
                         chosen[1, place] = origin[1] + query
-                        chosen[2, place] = commons[np.uint64(lane)]
+                        chosen[2, place] = lcs_lengths[np.uint64(lane)]
                         count += 1
     return count
 

@@ -11,7 +11,7 @@ from gpualign.backends.cpu import counting, lanes
 from gpualign.backends.cpu.pairs import pair_values
 from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 
 GROUP = lane_count(np.int8)
 # Past these, the profile or the edge array would take tens of megabytes for each thread.

@@ -29,7 +29,7 @@ def _align(
         np.zeros(1, np.int64),
         np.zeros(1, np.uint8),
     )
-    named = striped.Costs(costs[0], costs[1], costs[2], costs[3] != 0, costs[4] != 0)
+    named = striped.GapCosts(costs[0], costs[1], costs[2], costs[3] != 0, costs[4] != 0)
     top = np.int64(0)
     striped.prepare(table, target, named, work)
     value, row, column = striped.fill(

@@ -9,20 +9,19 @@ from numpy.typing import NDArray
 from gpualign._util.arrays import Codes, Integers, divide_up
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign._util.paths import Paths
-from gpualign.backends.checkpoints import Slabs
 from gpualign.backends.cpu import banded, striped
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, band_fits_32_bits, striped_widths
 from gpualign.backends.gotoh import Cursor, End
-from gpualign.backends.outcomes import OUTCOME, gather_paths
 from gpualign.backends.problem import Problem, Scoring
+from gpualign.backends.traceback import OUTCOME, Slabs, gather_paths
 
 # The profile of a longer target would not stay in the cache.
 _LONGEST_CACHED_TARGET = 2048
 
 
-def striped_costs(scoring: Scoring, pack: int) -> striped.Costs:
+def striped_costs(scoring: Scoring, pack: int) -> striped.GapCosts:
     packed = scoring.gap_open * pack, scoring.gap_extend * pack, scoring.tilt * pack
-    return striped.Costs(*packed, scoring.free_query, scoring.free_target)
+    return striped.GapCosts(*packed, scoring.free_query, scoring.free_target)
 
 
 class _Setup:

@@ -18,14 +18,14 @@ from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.backends.gotoh import FINISHED
-from gpualign.backends.outcomes import NO_END
+from gpualign.backends.traceback import NO_END
 
 # Direction bits take four words for each vector, with one bit a lane.
 PLANES = 4
 _FROM_ABOVE, _FROM_DIAGONAL, _EXTENDS_DOWN, _EXTENDS_RIGHT = range(PLANES)
 
 
-class Costs(NamedTuple):
+class GapCosts(NamedTuple):
     """Packed penalties, and the tilt that was added to the table."""
 
     gap_open: int
@@ -69,7 +69,7 @@ def _width(columns: int, like: Any) -> int:
 
 
 @helper
-def border_value(position: int, free: bool, costs: Costs) -> int:
+def border_value(position: int, free: bool, costs: GapCosts) -> int:
     if free or position == 0:
         return position * costs.tilt
     return costs.gap_extend - costs.gap_open
@@ -112,7 +112,7 @@ def move_into(planes: Any, place: int, lane: int, move_out: int) -> int:
 
 @helper
 def leave_slab(
-    row: int, column: int, move: int, costs: Costs, slot: Codes, count: int
+    row: int, column: int, move: int, costs: GapCosts, slot: Codes, count: int
 ) -> tuple[int, int, int, int]:
     """Finish a walk. On a border, what is left of it is the gap that the alignment starts with."""
     if row > 0 and column > 0:
@@ -129,7 +129,7 @@ def leave_slab(
 
 
 @compiled
-def prepare(table: Any, target: Codes, costs: Costs, work: Workspace) -> None:
+def prepare(table: Any, target: Codes, costs: GapCosts, work: Workspace) -> None:
     """Build the target's profile, as [query letter][vector][lane], and the top row."""
     profile, best, down = work.profile, work.best, work.down
     lanes = v.lanes_of(best)
@@ -165,7 +165,7 @@ def _first_column_of(value: int, highest: Vector, row: Any, width: int) -> int:
 
 @compiled
 def fill(
-    query: Codes, columns: int, slab: Any, costs: Costs, floor: Any, work: Workspace, planes: Any
+    query: Codes, columns: int, slab: Any, costs: GapCosts, floor: Any, work: Workspace, planes: Any
 ) -> tuple[int, int, int]:
     """Fill rows `first + 1` to `last`, and give the best end among them.
 
@@ -252,7 +252,7 @@ def fill(
 
 @compiled
 def walk(
-    planes: Any, width: int, first: int, cursor: Any, costs: Costs, slot: Codes
+    planes: Any, width: int, first: int, cursor: Any, costs: GapCosts, slot: Codes
 ) -> tuple[int, int, int, int]:
     """Write moves backwards from the end of `slot`; give the new cursor and their number."""
     row, column, move = cursor
@@ -279,7 +279,7 @@ def walk(
 def align_each(
     table: Any,
     listed: Listed,
-    costs: Costs,
+    costs: GapCosts,
     floor: Any,
     work: Workspace,
     planes: Any,

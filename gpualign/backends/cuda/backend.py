@@ -8,7 +8,6 @@ import numpy as np
 
 from gpualign._util.arrays import Floats, Integers
 from gpualign._util.paths import Paths
-from gpualign.backends.bands import Costs, listed_bands
 from gpualign.backends.cuda import batches
 from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.choosing import choose_on_device
@@ -17,9 +16,8 @@ from gpualign.backends.cuda.powers import LARGEST_SIZE, launch_powers
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
 from gpualign.backends.cuda.variants import BITS, PAIR_SHAPE, POWERS, SELECT
-from gpualign.backends.floors import Chosen, Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Counted, Tile
+from gpualign.backends.protocol import Chosen, Counted, Floors, ShortcutCosts, Tile, listed_bands
 from gpualign.errors import DeviceError, InputError
 
 # Each holds a tile's values, and more would only wait for the host's memory.
@@ -72,24 +70,24 @@ class CudaBackend:
             launches = plan_launches(problem, everything, gpu.architecture, gpu.processors)
             gpu.kernels.start_compiling(launch.variant for launch in launches if launch.variant)
 
-    def costs(self, problem: Problem, tile: Tile | None) -> Costs:
+    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
         """Only pairs.cu has bands: the strips of tile.cu are as wide as its sequences' bands."""
         list_margin = None if problem.scoring.local else PAIR_SHAPE.strip
         if tile is None:
-            return Costs(list_margin=list_margin)
+            return ShortcutCosts(list_margin=list_margin)
         can_filter = suits_bits(problem, tile)
         listed = _COST_OF_A_LISTED_CELL
         if problem.is_edit_distance and can_filter:
             listed *= _CELLS_PER_BIT_PARALLEL_CELL
-        return Costs(listed, list_margin, None, can_filter)
+        return ShortcutCosts(listed, list_margin, None, can_filter)
 
-    def common_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+    def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
         def compute(channel: Channel) -> Chosen:
             channel.gpu.kernels.start_compiling([BITS, SELECT])
             proven(channel, BITS)
             proven(channel, SELECT)
-            common = launch_bits(channel, problem, tile, floors)
-            return choose_on_device(channel, common, tile, floors)
+            lcs = launch_bits(channel, problem, tile, floors)
+            return choose_on_device(channel, lcs, tile, floors)
 
         return self.run(compute)
 

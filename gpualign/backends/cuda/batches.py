@@ -8,7 +8,6 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.paths import Paths
-from gpualign.backends.checkpoints import paths_in_bounded_memory
 from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.pairs import DeviceSlabs, PairBatch, pair_variant
@@ -16,7 +15,8 @@ from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import Launch, edge_bytes, launch_tile, plan_launches, value_type
 from gpualign.backends.cuda.variants import BITS
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
+from gpualign.backends.traceback import paths_in_bounded_memory
 
 
 def _attempt(channel: Channel, size: int, divisible: bool, run: Callable[[], object]) -> bool:

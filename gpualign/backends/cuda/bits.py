@@ -9,9 +9,8 @@ from gpualign.backends.cuda.arguments import struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.tiles import value_type
 from gpualign.backends.cuda.variants import BITS
-from gpualign.backends.floors import RULES, Floors
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import RULES, Floors, Tile
 
 _THREADS = 128
 _WORD_BITS = 32

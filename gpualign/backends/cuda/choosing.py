@@ -8,8 +8,7 @@ from gpualign._util.arrays import divide_up
 from gpualign.backends.cuda.arguments import struct
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import SELECT
-from gpualign.backends.floors import RULES, Chosen, Floors
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import RULES, Chosen, Floors, Tile
 
 _THREADS = 256
 _WARP = 32

@@ -19,8 +19,8 @@ from gpualign.backends.cuda.variants import (
     narrowest,
 )
 from gpualign.backends.gotoh import Cursor, End
-from gpualign.backends.outcomes import OUTCOME, gather_paths
 from gpualign.backends.problem import Problem
+from gpualign.backends.traceback import OUTCOME, gather_paths
 
 # Few pairs fill the device only if cut finely; many are better off with less wavefront ramp.
 _MANY_PAIRS = 2048

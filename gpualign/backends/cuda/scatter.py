@@ -9,7 +9,7 @@ from gpualign._util.arrays import Integers, divide_up
 from gpualign.backends.cuda.arguments import struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import SCATTER
-from gpualign.backends.tile import Tile
+from gpualign.backends.protocol import Tile
 
 KINDS = ("integers", "scaled", "shortest", "longest", "mean")
 _THREADS = 256

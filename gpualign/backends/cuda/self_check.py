@@ -16,10 +16,9 @@ from gpualign.backends.cuda.powers import launch_powers
 from gpualign.backends.cuda.scatter import DeviceMatrix
 from gpualign.backends.cuda.tiles import Launch, launch_tile, value_type
 from gpualign.backends.cuda.variants import BITS, INT64, POWERS, SCATTER, SELECT, Variant, narrowest
-from gpualign.backends.floors import RULES, Floors, choose
 from gpualign.backends.problem import Pool, Problem, Scoring
+from gpualign.backends.protocol import RULES, Floors, Tile, reaching_floors
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.backends.tile import Tile
 
 _LETTERS = 5
 _LARGEST_FACTOR = 2**32
@@ -114,7 +113,7 @@ def _chooses_rightly(channel: Channel) -> bool:
     ):
         values = rng.integers(-30, 30, tile.shape).astype(dtype)
         found = choose_on_device(channel, channel.cupy.asarray(values), tile, floors)
-        expected = choose(values, tile, floors)
+        expected = reaching_floors(values, tile, floors)
         if sorted(np.transpose(found).tolist()) != np.transpose(expected).tolist():
             return False
     return True
@@ -130,9 +129,11 @@ def _compares_bits_rightly(channel: Channel) -> bool:
     problem, reference = Problem(pool, unit), ReferenceBackend()
     scores = channel.download(launch_bits(channel, problem, tile, None))
     floors = Floors(pool.lengths // 2, pool.lengths // 2, "mean")
-    common = choose(channel.download(launch_bits(channel, problem, tile, floors)), tile, floors)
+    lcs = reaching_floors(
+        channel.download(launch_bits(channel, problem, tile, floors)), tile, floors
+    )
     return np.array_equal(scores, reference.tile(problem, tile)) and np.array_equal(
-        common, reference.common_above(problem, tile, floors)
+        lcs, reference.lcs_above(problem, tile, floors)
     )
 
 

@@ -18,7 +18,7 @@ from gpualign.backends.cuda.variants import (
     shapes_of,
 )
 from gpualign.backends.problem import Problem
-from gpualign.backends.tile import Tile, TileSize
+from gpualign.backends.protocol import Tile, TileSize
 
 # For each multiprocessor, a tile is about a tenth of a second: short enough for a display's
 # watchdog and for Ctrl-C. Even the smallest fills the device many times over.

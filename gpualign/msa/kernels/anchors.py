@@ -6,39 +6,39 @@ import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.jit.compiling import compiled
-from gpualign.msa.kernels.band import Singles
-from gpualign.msa.kernels.tallies import BEGUN, ENDED, PRESENT
-from gpualign.msa.kernels.words import NO_WORD, words_of
+from gpualign.msa.kernels.band import Float32s
+from gpualign.msa.kernels.kmers import NO_KMER, kmers_of
+from gpualign.msa.kernels.profiles import BEGUN, ENDED, PRESENT
 
-_CHANCE = 0.01  # that unrelated profiles share any word
-_LONGEST_WORD = 64
+_CHANCE = 0.01  # that unrelated profiles share any k-mer
+_LONGEST_KMER = 64
 _REPEATED = -2
 _ROW, _COLUMN, _LENGTH = range(3)
 
 
 @compiled
-def _consensus(tally: Singles, is_sure: Flags) -> tuple[Codes, Integers]:
+def _consensus(profile: Float32s, is_sure: Flags) -> tuple[Codes, Integers]:
     """The commonest letter of each column that most rows have, and where those columns are."""
-    length = tally.shape[1]
+    length = profile.shape[1]
     letters = np.full(length, is_sure.argmin(), np.uint8)
     most = np.zeros(length, np.float32)
     for letter in np.flatnonzero(is_sure):
         for column in range(length):
-            if tally[letter, column] > most[column]:
-                letters[column], most[column] = letter, tally[letter, column]
+            if profile[letter, column] > most[column]:
+                letters[column], most[column] = letter, profile[letter, column]
     columns = np.empty(length, np.int64)
     count = 0
     spanning = 0.0
     for column in range(length):
-        spanning += tally[BEGUN, column]
+        spanning += profile[BEGUN, column]
         letters[count], columns[count] = letters[column], column
-        count += 2 * tally[PRESENT, column] >= spanning
-        spanning -= tally[ENDED, column]
+        count += 2 * profile[PRESENT, column] >= spanning
+        spanning -= profile[ENDED, column]
     return letters[:count], columns[:count]
 
 
 @compiled
-def _word_length(one: Codes, other: Codes, is_sure: Flags) -> int:
+def _kmer_size(one: Codes, other: Codes, is_sure: Flags) -> int:
     counts = np.ones((2, len(is_sure)))
     for letter in one:
         counts[0, letter] += is_sure[letter]
@@ -46,34 +46,34 @@ def _word_length(one: Codes, other: Codes, is_sure: Flags) -> int:
         counts[1, letter] += is_sure[letter]
     alike = (counts[0] * counts[1]).sum() / (counts[0].sum() * counts[1].sum())
     needed = math.log((1 + len(one) * len(other)) / _CHANCE) / max(-math.log(alike), 1e-9)
-    return math.ceil(min(needed, _LONGEST_WORD))
+    return math.ceil(min(needed, _LONGEST_KMER))
 
 
 @compiled
 def _partners(one: Integers, other: Integers) -> Integers:
-    """For each of `one`'s words, its place in `other` if each has it exactly once; else under 0."""
+    """For each k-mer of `one`, its place in `other` if each has it just once; else under 0."""
     mask = (1 << int(math.log2(1 + len(one)) + 2)) - 1  # so the table stays half empty
-    keys = np.full(mask + 1, NO_WORD)
+    keys = np.full(mask + 1, NO_KMER)
     owners = np.empty(mask + 1, np.int64)
     partners = np.full(len(one), -1)
-    for place, word in enumerate(one):
-        slot = word & mask
-        while keys[slot] != NO_WORD and keys[slot] != word:
+    for place, kmer in enumerate(one):
+        slot = kmer & mask
+        while keys[slot] != NO_KMER and keys[slot] != kmer:
             slot = (slot + 1) & mask
-        owners[slot] = place if keys[slot] == NO_WORD else _REPEATED
-        keys[slot] = word
-    for place, word in enumerate(other):
-        slot = word & mask
-        while keys[slot] != NO_WORD and keys[slot] != word:
+        owners[slot] = place if keys[slot] == NO_KMER else _REPEATED
+        keys[slot] = kmer
+    for place, kmer in enumerate(other):
+        slot = kmer & mask
+        while keys[slot] != NO_KMER and keys[slot] != kmer:
             slot = (slot + 1) & mask
-        if keys[slot] != NO_WORD and owners[slot] != _REPEATED:
+        if keys[slot] != NO_KMER and owners[slot] != _REPEATED:
             partners[owners[slot]] = place if partners[owners[slot]] == -1 else _REPEATED
     return partners
 
 
 @compiled
 def _runs_of(partners: Integers) -> Integers:
-    """Words that follow each other in both, as the row, column and number of each run."""
+    """K-mers that follow each other in both, as the row, column and number of each run."""
     runs = np.empty((len(partners), 3), np.int64)
     count = 0
     for row, column in enumerate(partners):
@@ -115,17 +115,17 @@ def _heaviest_chain(runs: Integers, columns: int) -> Integers:
 
 
 @compiled
-def anchor_corners(one: Singles, other: Singles, is_sure: Flags, spacing: int) -> Integers:
-    """Cells along the anchors, as `band_through` takes them. Words have only sure letters."""
+def anchor_corners(one: Float32s, other: Float32s, is_sure: Flags, spacing: int) -> Integers:
+    """Cells along the anchors, as `band_through` takes them. K-mers have only sure letters."""
     letters, rows = _consensus(one, is_sure)
     other_letters, columns = _consensus(other, is_sure)
-    size = _word_length(letters, other_letters, is_sure)
-    words, other_words = words_of(letters, is_sure, size), words_of(other_letters, is_sure, size)
-    runs = _runs_of(_partners(words, other_words))
-    corners = np.zeros((len(words) + 2, 2), np.int64)
+    size = _kmer_size(letters, other_letters, is_sure)
+    kmers, other_kmers = kmers_of(letters, is_sure, size), kmers_of(other_letters, is_sure, size)
+    runs = _runs_of(_partners(kmers, other_kmers))
+    corners = np.zeros((len(kmers) + 2, 2), np.int64)
     count = 1
-    for run in _heaviest_chain(runs, len(other_words))[::-1]:
-        # The middle of a word is surer than its ends.
+    for run in _heaviest_chain(runs, len(other_kmers))[::-1]:
+        # The middle of a k-mer is surer than its ends.
         for step in range(size // 2, size // 2 + runs[run, _LENGTH], spacing):
             corners[count, 0] = rows[runs[run, _ROW] + step]
             corners[count, 1] = columns[runs[run, _COLUMN] + step]

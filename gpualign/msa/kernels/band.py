@@ -1,6 +1,6 @@
 """The cells of a matrix that are computed, and where they are kept.
 
-Rows go in groups, and columns in vectors. `band[g]` has the first column of group g, the column
+PlacedRows go in groups, and columns in vectors. `band[g]` has the first column of group g, the column
 after its last, and the place of its first cell. Both columns are whole vectors, and never fall
 from one group to the next. The band starts in the first column and ends in the last.
 """
@@ -12,7 +12,7 @@ from gpualign._util.arrays import Integers
 from gpualign._util.jit.compiling import brief, compiled, helper
 from gpualign._util.jit.floats import LANES
 
-Singles = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 GROUP = 8
 FIRST, STOP, PLACE = range(3)
 _CACHE_LINE = 64
@@ -24,7 +24,7 @@ def padded(count: int) -> int:
 
 
 @compiled
-def room_for(count: int) -> Singles:
+def room_for(count: int) -> Float32s:
     """Numbers that are not yet set, none of whose vectors straddles a cache line."""
     block = np.empty(count + LANES, np.float32)
     start = -np.int64(block.ctypes.data) % _CACHE_LINE // 4

@@ -7,12 +7,12 @@ from gpualign._util.jit import floats as f
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.floats import LANES
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
-from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Singles, room_for, row_origin
-from gpualign.msa.kernels.tallies import MOVES, Places
+from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Float32s, room_for, row_origin
+from gpualign.msa.kernels.profiles import MOVES, Places
 
 
 @compiled
-def _add_up(cells: Singles, rows: int, band: Integers, bonus: float) -> None:
+def _add_up(cells: Float32s, rows: int, band: Integers, bonus: float) -> None:
     """Each cell becomes the most that a path can have collected by then."""
     totals = room_for(band[-2, STOP])
     zero, gained = f.splat(0), f.splat(bonus)
@@ -38,14 +38,14 @@ def _add_up(cells: Singles, rows: int, band: Integers, bonus: float) -> None:
 
 
 @helper
-def _total(cells: Singles, band: Integers, row: int, column: int) -> float:
+def _total(cells: Float32s, band: Integers, row: int, column: int) -> float:
     if row < 0 or column < band[row // GROUP, FIRST]:
         return -1.0
     return cells[row_origin(band, row) + min(column, band[row // GROUP, STOP] - 1)]
 
 
 @compiled
-def best_path(cells: Singles, shape: tuple[int, int], band: Integers, bonus: float) -> Places:
+def best_path(cells: Float32s, shape: tuple[int, int], band: Integers, bonus: float) -> Places:
     """As runs. Each pair gains a small `bonus`. The cells are overwritten."""
     _add_up(cells, shape[0], band, bonus)
     row, column = shape[0] - 1, shape[1] - 1

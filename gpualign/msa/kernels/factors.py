@@ -13,12 +13,12 @@ from gpualign.msa.kernels.band import (
     GROUP,
     PLACE,
     STOP,
-    Singles,
+    Float32s,
     padded,
     room_for,
     row_origin,
 )
-from gpualign.msa.kernels.tallies import (
+from gpualign.msa.kernels.profiles import (
     BEGUN,
     CLOSED,
     ENDED,
@@ -33,13 +33,14 @@ from gpualign.msa.kernels.tallies import (
 OPENING, SKIPPING, CLOSING, AFTER, OVERHANG, FULLNESS = range(6)
 _FACTORS = 6
 MOST_BITS = 9.0  # of one pair of columns, either way
-# Nats to open a gap between two unknown letters. No pair would keep such gaps from scattering.
+# The cost, in natural log-odds, to open a gap between two unknown letters.
+# No pair would keep such gaps from scattering.
 _WITHIN_MASK = 8.0
 _WINDOW = 4  # columns around a gap whose letters decide its discount
 
 
 class Tuning(NamedTuple):
-    """In nats, so that they suit any matrix."""
+    """In natural log-odds, so that they suit any matrix."""
 
     open: float  # a gap, half at each end
     extend: float  # each full column that it skips
@@ -50,9 +51,9 @@ class Tuning(NamedTuple):
 
 
 @compiled
-def gap_factors(tally: Singles, loops: Singles, unknown: int, tuning: Tuning) -> Singles:
+def gap_factors(profile: Float32s, loops: Float32s, unknown: int, tuning: Tuning) -> Float32s:
     """As [forwards or backwards, factor, column]. Going backwards, the padding comes first."""
-    length = tally.shape[1]
+    length = profile.shape[1]
     width = padded(length)
     factors = room_for(2 * _FACTORS * width).reshape(2, _FACTORS, width)
     factors[:] = 0
@@ -60,21 +61,21 @@ def gap_factors(tally: Singles, loops: Singles, unknown: int, tuning: Tuning) ->
     excess = np.zeros(length + _WINDOW, np.float32)
     for letter in range(len(loops)):
         for column in range(length):
-            excess[column + _WINDOW // 2 - 1] += tally[letter, column] * loops[letter]
-    whole = weight_of(tally)
+            excess[column + _WINDOW // 2 - 1] += profile[letter, column] * loops[letter]
+    whole = weight_of(profile)
     spanning = 0.0
     overhang = 0.0
     for column in range(length):
-        present = tally[PRESENT, column]
+        present = profile[PRESENT, column]
         excess[column + _WINDOW // 2 - 1] /= present
-        # A sequence that does not reach a column has no say on gaps there.
-        spanning += tally[BEGUN, column]
+        # A sequence that does not reach a column does not weigh on gaps there.
+        spanning += profile[BEGUN, column]
         voters = max(spanning, present)
-        spanning -= tally[ENDED, column]
+        spanning -= profile[ENDED, column]
         # Skipping what some rows already skip is cheap.
         fullness = present / voters
-        forward[OPENING, column] = -tuning.open / 2 * (1 - tally[OPENED, column] / voters)
-        forward[CLOSING, column] = -tuning.open / 2 * (1 - tally[CLOSED, column] / voters)
+        forward[OPENING, column] = -tuning.open / 2 * (1 - profile[OPENED, column] / voters)
+        forward[CLOSING, column] = -tuning.open / 2 * (1 - profile[CLOSED, column] / voters)
         forward[SKIPPING, column] = -tuning.extend * fullness
         forward[FULLNESS, column] = fullness
         forward[OVERHANG, column] = overhang
@@ -84,8 +85,8 @@ def gap_factors(tally: Singles, loops: Singles, unknown: int, tuning: Tuning) ->
             forward[AFTER, column] += tuning.loop * excess[column + near] / _WINDOW
     for column in range(1, length if unknown >= 0 else 0):
         masked = min(
-            tally[unknown, column - 1] / tally[PRESENT, column - 1],
-            tally[unknown, column] / tally[PRESENT, column],
+            profile[unknown, column - 1] / profile[PRESENT, column - 1],
+            profile[unknown, column] / profile[PRESENT, column],
         )
         forward[AFTER, column - 1] -= _WITHIN_MASK * masked
         forward[OPENING, column] -= _WITHIN_MASK * masked
@@ -103,14 +104,14 @@ def gap_factors(tally: Singles, loops: Singles, unknown: int, tuning: Tuning) ->
 
 
 @compiled
-def _odds_against(tally: Singles, letter_odds: Singles) -> Singles:
+def _odds_against(profile: Float32s, letter_odds: Float32s) -> Float32s:
     """Each letter's mean odds against each column."""
-    letters, length = len(letter_odds), tally.shape[1]
+    letters, length = len(letter_odds), profile.shape[1]
     width = padded(length)
     shares = room_for(letters * width).reshape(letters, width)
     for letter in range(letters):
         for column in range(length):
-            shares[letter, column] = tally[letter, column] / tally[PRESENT, column]
+            shares[letter, column] = profile[letter, column] / profile[PRESENT, column]
         shares[letter, length:] = 1
     against = room_for(letters * width)
     for column in range(0, width, LANES):
@@ -118,21 +119,21 @@ def _odds_against(tally: Singles, letter_odds: Singles) -> Singles:
             mean = f.splat(0)
             for other in range(letters):
                 share = f.load(shares, other * width + column)
-                mean = f.times_plus(f.splat(letter_odds[letter, other]), share, mean)
+                mean = f.fma(f.splat(letter_odds[letter, other]), share, mean)
             f.store(against, letter * width + column, mean)
     return against
 
 
 @compiled
 def pair_odds(
-    one: Singles,
-    other: Singles,
-    down: Singles,
-    across: Singles,
-    letter_odds: Singles,
+    one: Float32s,
+    other: Float32s,
+    down: Float32s,
+    across: Float32s,
+    letter_odds: Float32s,
     band: Integers,
     tuning: Tuning,
-) -> Singles:
+) -> Float32s:
     """The factor for pairing each two columns; 0 for padding. Columns with gaps count for less."""
     letters = len(one) - EXTRA_FIELDS
     width = across.shape[1]
@@ -168,7 +169,7 @@ def pair_odds(
                 f.store(
                     odds,
                     origin + column,
-                    f.times_plus(share, f.load(against, source + column), so_far),
+                    f.fma(share, f.load(against, source + column), so_far),
                 )
         weight = f.splat(down[FULLNESS, row] * tuning.sharpness)
         for column in range(first, stop, LANES):

@@ -1,7 +1,7 @@
 """Join clusters, nearest first: from all the distances, or from a few edges that span them.
 
 An edge is one number, `distance << 2 * bits | lower << bits | higher`. No two are equal, so the
-lightest forest is the same in whatever order and portions the edges come.
+minimum spanning forest is the same in whatever order and portions the edges come.
 """
 
 import numpy as np
@@ -78,7 +78,7 @@ def edges_of(ones: Integers, others: Integers, apart: NDArray[np.float32], bits:
 def hopeful_edges(
     lanes: Integers, streamed: Integers, edges: Integers, shape: tuple[int, int]
 ) -> Integers:
-    """Fewer edges of a tile that have the same lightest forest.
+    """Fewer edges of a tile that have the same minimum spanning forest.
 
     Each streamed sequence keeps its lightest edge, and so belongs with one lane. Between what
     belongs with two lanes, only the lightest edge can be in the forest.
@@ -105,7 +105,9 @@ def _top(above: Integers, node: int) -> int:
 
 
 @compiled
-def lightest_forest(rising: Integers, count: int, bits: int) -> tuple[Integers, Integers, Floats]:
+def minimum_spanning_forest(
+    rising: Integers, count: int, bits: int
+) -> tuple[Integers, Integers, Floats]:
     """Kruskal's method: the edges kept; and the children and distance of the join that each is."""
     above = np.arange(2 * count)
     kept = np.empty(count, np.int64)

@@ -12,8 +12,8 @@ from gpualign._util.arrays import Integers
 from gpualign._util.jit import floats as f
 from gpualign._util.jit.compiling import brief, compiled, helper
 from gpualign._util.jit.floats import LANES
-from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Singles, row_origin
-from gpualign.msa.kernels.tallies import Places
+from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Float32s, row_origin
+from gpualign.msa.kernels.profiles import Places
 
 LINK = np.dtype([("landmark", np.int32), ("column", np.int32), ("weight", np.float32)])
 Links = Any
@@ -29,7 +29,7 @@ def _set(link: Any, landmark: int, column: int, weight: float) -> None:
 
 @compiled
 def likely_pairs(
-    cells: Singles,
+    cells: Float32s,
     shape: tuple[int, int],
     band: Integers,
     least: float,
@@ -39,7 +39,7 @@ def likely_pairs(
 
     Links to the rows take the weight of the columns' profile, and the other way round.
     """
-    by_row = np.empty(int(shape[0] * (1 / least + 1)), LINK)  # a row's chances add up to 1 at most
+    by_row = np.empty(int(shape[0] * (1 / least + 1)), LINK)  # a row's posteriors sum to <= 1
     starts = np.zeros(shape[1] + 1, np.int64)
     count = 0
     for row in range(shape[0]):
@@ -67,7 +67,7 @@ def renumber(links: Links, first_landmark: int, columns: Integers) -> None:
 
 
 @compiled
-def add_agreement(cells: Singles, band: Integers, one: Links, other: Links, scale: float) -> None:
+def add_agreement(cells: Float32s, band: Integers, one: Links, other: Links, scale: float) -> None:
     """Add to each pair of columns the weight of the landmark columns that both are linked to."""
     start = 0
     for k in range(len(one)):

@@ -1,4 +1,4 @@
-"""The chance that two columns belong together, over all the alignments of two profiles.
+"""Posterior probabilities that two columns belong together, over all alignments of two profiles.
 
 An alignment weighs the product of its pairs' odds and its affine gaps' factors. It begins in the
 first row or column, and ends in the last. One sweep sums the weights of all the ways to reach each
@@ -18,7 +18,7 @@ from gpualign._util.arrays import Integers
 from gpualign._util.jit import floats as f
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.floats import LANES
-from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, Singles, room_for, row_origin
+from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, Float32s, room_for, row_origin
 from gpualign.msa.kernels.factors import AFTER, CLOSING, OPENING, OVERHANG, SKIPPING
 
 # What a sweep holds for each vector of columns, end to end. First the weights of the paths that
@@ -45,7 +45,7 @@ def _state_at(column: int, field: int) -> int:
 
 
 @helper
-def _rescale(state: Singles, across: Singles, first: int, stop: int) -> None:
+def _rescale(state: Float32s, across: Float32s, first: int, stop: int) -> None:
     width = across.shape[1]
     zero, one = f.splat(0), f.splat(1)
     before = f.splat(state[_state_at(max(0, first - 1), _EXPONENT)])
@@ -75,7 +75,7 @@ def _rescale(state: Singles, across: Singles, first: int, stop: int) -> None:
 
 
 @helper
-def _enter(state: Singles, across: Singles, old_stop: int, stop: int) -> None:
+def _enter(state: Float32s, across: Float32s, old_stop: int, stop: int) -> None:
     """Columns that join the band are first reached by a horizontal gap, whose units they take."""
     bits = np.float64(state[_state_at(old_stop - 1, _EXPONENT)])
     for column in range(old_stop, stop):
@@ -84,7 +84,7 @@ def _enter(state: Singles, across: Singles, old_stop: int, stop: int) -> None:
 
 
 @helper
-def _begin(state: Singles, across: Singles, padding: int, stop: int) -> None:
+def _begin(state: Float32s, across: Float32s, padding: int, stop: int) -> None:
     """A row above the first, from which each column is reached by an overhang."""
     width = across.shape[1]
     for column in range(0, stop, LANES):
@@ -98,13 +98,13 @@ def _begin(state: Singles, across: Singles, padding: int, stop: int) -> None:
 
 @compiled
 def _sweep(
-    odds: Singles,
-    down: Singles,
-    across: Singles,
+    odds: Float32s,
+    down: Float32s,
+    across: Float32s,
     shape: tuple[int, int],
     band: Integers,
-    cells: Singles,
-    exponents: Singles,
+    cells: Float32s,
+    exponents: Float32s,
     total: float,
     backward: bool,
 ) -> None:
@@ -169,7 +169,7 @@ def _sweep(
                 at = column * _FIELDS
                 leaving = f.load(state, at + _LEAVING)
                 arriving = f.shifted(left_leaving, leaving, 1)
-                arriving = f.times_plus(arriving, f.load(state, at + _RATIO), begun)
+                arriving = f.fma(arriving, f.load(state, at + _RATIO), begun)
                 left_leaving, begun = leaving, zero
                 if backward:
                     cell = origin + width - LANES - column
@@ -180,14 +180,14 @@ def _sweep(
                     paired = arriving * f.load(odds, origin + column)
                     f.store(cells, origin + column, paired)
                 opened = f.load(state, at + _PAIRED) * f.load(across, AFTER * width + column)
-                vertical = f.times_plus(opened, opening, f.load(state, at + _VERTICAL)) * skipping
+                vertical = f.fma(opened, opening, f.load(state, at + _VERTICAL)) * skipping
                 # Each lane's horizontal gap takes in those of 1, 2, 4 and 8 lanes before.
                 gap = f.shifted(left_paired, paired, 1) * f.load(state, at + _OPEN)
-                gap = f.times_plus(f.shifted(zero, gap, 1), f.load(state, at + _BY_1), gap)
-                gap = f.times_plus(f.shifted(zero, gap, 2), f.load(state, at + _BY_2), gap)
-                gap = f.times_plus(f.shifted(zero, gap, 4), f.load(state, at + _BY_4), gap)
-                gap = f.times_plus(f.shifted(zero, gap, 8), f.load(state, at + _BY_8), gap)
-                gap = f.times_plus(left_gap, f.load(state, at + _BY_ALL), gap)
+                gap = f.fma(f.shifted(zero, gap, 1), f.load(state, at + _BY_1), gap)
+                gap = f.fma(f.shifted(zero, gap, 2), f.load(state, at + _BY_2), gap)
+                gap = f.fma(f.shifted(zero, gap, 4), f.load(state, at + _BY_4), gap)
+                gap = f.fma(f.shifted(zero, gap, 8), f.load(state, at + _BY_8), gap)
+                gap = f.fma(left_gap, f.load(state, at + _BY_ALL), gap)
                 left_paired, left_gap = paired, f.last_in_all(gap)
                 closed = f.load(across, CLOSING * width + column) * after
                 f.store(state, at + _PAIRED, paired)
@@ -195,18 +195,18 @@ def _sweep(
                 f.store(
                     state,
                     at + _LEAVING,
-                    f.times_plus(gap, closed, f.times_plus(vertical, closing, paired)),
+                    f.fma(gap, closed, f.fma(vertical, closing, paired)),
                 )
 
 
 @compiled
 def _total_bits(
-    down: Singles,
-    across: Singles,
+    down: Float32s,
+    across: Float32s,
     shape: tuple[int, int],
     band: Integers,
-    cells: Singles,
-    exponents: Singles,
+    cells: Float32s,
+    exponents: Float32s,
 ) -> float:
     """Of all the paths, each of which ends in the last row or column. The factors go backwards."""
     rows, columns = shape
@@ -228,8 +228,8 @@ def _total_bits(
 
 @compiled
 def posteriors(
-    odds: Singles, down: Singles, across: Singles, shape: tuple[int, int], band: Integers
-) -> Singles:
+    odds: Float32s, down: Float32s, across: Float32s, shape: tuple[int, int], band: Integers
+) -> Float32s:
     """For the cells of the band. `down` and `across` are the profiles' gap factors."""
     cells = room_for(len(odds))
     exponents = room_for(len(odds) // GROUP)

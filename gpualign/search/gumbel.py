@@ -12,8 +12,8 @@ import numpy as np
 
 from gpualign._util.arrays import Floats, Integers
 
-# From here on exp(-nats) is 0 in floating point.
-_MOST_NATS = 750.0
+# From here on exp(-lambda * score) is 0 in floating point.
+_LARGEST_EXPONENT = 750.0
 # Areas are computed at this many scores for each nat, between which they differ by about 1 %.
 _LEVELS_PER_NAT = 16
 _LEVELS_AT_ONCE = 256
@@ -26,7 +26,7 @@ class KarlinAltschul(NamedTuple):
     source: str
 
 
-class Reach(NamedTuple):
+class SpanMoments(NamedTuple):
     """The residues that a chance alignment spans in each sequence. All is linear in its score."""
 
     mean_slope: float
@@ -37,9 +37,11 @@ class Reach(NamedTuple):
     covariance_intercept: float
 
 
-class Chance(NamedTuple):
+class Gumbel(NamedTuple):
+    """The Gumbel law of chance scores, with its finite-size correction."""
+
     statistics: KarlinAltschul
-    reach: Reach
+    spans: SpanMoments
 
     def _spread(self, scores: Floats, slope: float, intercept: float) -> Floats:
         return np.maximum(slope * scores + intercept, 2 * slope / self.statistics.lambda_)
@@ -48,9 +50,9 @@ class Chance(NamedTuple):
         """The residues that are left over on average, and the chance that the alignment fits."""
         from scipy.special import ndtr
 
-        reach = self.reach
-        spare = lengths - (reach.mean_slope * scores + reach.mean_intercept)
-        deviation = np.sqrt(self._spread(scores, reach.variance_slope, reach.variance_intercept))
+        spans = self.spans
+        spare = lengths - (spans.mean_slope * scores + spans.mean_intercept)
+        deviation = np.sqrt(self._spread(scores, spans.variance_slope, spans.variance_intercept))
         fits = ndtr(spare / deviation)
         density = np.exp(-((spare / deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
         return spare * fits + deviation * density, fits
@@ -58,7 +60,7 @@ class Chance(NamedTuple):
     def areas(self, scores: Floats, query_lengths: Integers, target_lengths: Integers) -> Floats:
         """For each score and its query's length, the area in all the targets together."""
         per_score = self.statistics.lambda_ * _LEVELS_PER_NAT
-        steps = np.rint(scores * per_score).clip(0, _MOST_NATS * _LEVELS_PER_NAT)
+        steps = np.rint(scores * per_score).clip(0, _LARGEST_EXPONENT * _LEVELS_PER_NAT)
         distinct, level_of = np.unique(steps, return_inverse=True)
         levels = distinct / per_score
         lengths, copies = np.unique(target_lengths, return_counts=True)
@@ -71,9 +73,9 @@ class Chance(NamedTuple):
             target_fits[some] = (fits * copies).sum(axis=1)
         room, fits = self._room(levels[level_of], query_lengths)
         # An alignment that is long in one sequence is long in the other.
-        reach = self.reach
+        spans = self.spans
         covariance = self._spread(
-            levels[level_of], reach.covariance_slope, reach.covariance_intercept
+            levels[level_of], spans.covariance_slope, spans.covariance_intercept
         )
         return room * target_room[level_of] + covariance * fits * target_fits[level_of]
 
@@ -89,7 +91,7 @@ class Chance(NamedTuple):
         """For each query, a score just under the lowest that has at most this E-value."""
         lengths, length_of = np.unique(query_lengths, return_inverse=True)
         failing = np.zeros(len(lengths))
-        step = _MOST_NATS / self.statistics.lambda_
+        step = _LARGEST_EXPONENT / self.statistics.lambda_
         for _ in range(_BISECTIONS):
             step /= 2
             failing[self.evalues(failing + step, lengths, target_lengths) > evalue] += step

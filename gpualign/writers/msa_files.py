@@ -1,10 +1,9 @@
-"""Multiple alignments as text."""
+"""Multiple alignments as text, and one record as FASTA."""
 
 from collections.abc import Iterator
 
 from gpualign._util.checks import require_choice
 from gpualign._util.text.names import as_words, strict_phylip_names
-from gpualign.writers.fasta import fasta_record
 
 MSA_FORMATS = ("clustal", "fasta", "stockholm", "phylip", "phylip-strict")
 MSA_EXTENSIONS = {
@@ -47,3 +46,8 @@ def alignment_text(names: list[str], rows: list[str], conservation: str, format_
     if format_ == "stockholm":
         return f"# STOCKHOLM 1.0\n{body}//\n"
     return f" {len(rows)} {len(rows[0])}\n{body}"
+
+
+def fasta_record(name: str, row: str) -> str:
+    lines = [row[start : start + _LINE] + "\n" for start in range(0, len(row), _LINE)]
+    return f">{' '.join(name.splitlines())}\n{''.join(lines)}"
