@@ -16,7 +16,7 @@ from bench import shortcuts
 from bench.aligners import Benchmark, triangle_cells
 from bench.timing import PROTEINS, chosen, spread
 from gpualign import IdentityWarning, read_sequences
-from gpualign.engine.devices import open_backend
+from gpualign.engine.devices import open_devices
 
 
 def main() -> None:
@@ -42,7 +42,7 @@ def main() -> None:
                 print(line, flush=True)
         return
     sequences = read_sequences(options.file)[: options.count]
-    label = open_backend(options.device, options.threads).label
+    label = open_devices(options.device, options.threads).current.label
     print(f"{len(sequences)} sequences, {triangle_cells(sequences):.3g} cells, on {label}")
     print(f"{'job':<32}{'GCUPS':>7}  {'peer':<50}{'GCUPS':>7}  ratio: median (range)")
     rows = []

@@ -12,6 +12,7 @@ from gpualign.aligner import prepare
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
 from gpualign.backends.cuda.variants import PAIR_SHAPE, TILE_THREADS, Variant
 from gpualign.backends.protocol import Tile
+from gpualign.engine.plan import Plan
 
 _PROCESSORS = 132  # of an H100
 _RESIDENT_BLOCKS = 2 * _PROCESSORS
@@ -22,7 +23,9 @@ def launches(
 ) -> Iterator[tuple[Tile, Variant | None]]:
     job = prepare(Aligner(), sequences)
     problem = job.comparison.problem(identities=values == "identities")
-    for planned in job.plan(diagonal=values == "scores").tiles(tile_size(_PROCESSORS)):
+    for planned in Plan.of(job.comparison, values == "scores", prunes=True).pieces(
+        tile_size(_PROCESSORS)
+    ):
         for launch in plan_launches(problem, planned.tile, architecture, _PROCESSORS):
             yield launch.part_of(planned.tile), launch.variant
 

@@ -20,8 +20,9 @@ from gpualign import (
     read_sequences,
 )
 from gpualign.aligner import prepare
-from gpualign.engine.pitfalls import warn_of_pitfalls
-from gpualign.measures import DEFAULT_DENOMINATOR, Measure
+from gpualign.measures.measure import DEFAULT_DENOMINATOR, Measure
+from gpualign.measures.pitfalls import warn_of_pitfalls
+from gpualign.measures.tables import PairwiseTable
 from gpualign.residues.alphabets import choose_alphabet
 
 _CPU = {"device": "cpu", "threads": 1}
@@ -87,7 +88,7 @@ def checks() -> Iterator[str]:
     ):
         job = prepare(Aligner(**_CPU), *sides)
         calls = [
-            partial(job.matrix, measure),
+            PairwiseTable(job, measure).matrix,
             partial(warn_of_pitfalls, job.comparison, measure),
             partial(choose_alphabet, "auto", None, sides),
         ]

@@ -10,7 +10,8 @@ import numpy as np
 from bench.timing import MANY_PROTEINS, in_new_process, require, run_parts, timed
 from gpualign import Aligner, Sequences, open_store, read_sequences
 from gpualign.aligner import prepare
-from gpualign.measures import Measure
+from gpualign.measures.measure import Measure
+from gpualign.measures.tables import PairwiseTable
 from gpualign.readers.zarr_store import chunk_file
 from gpualign.stores.writer import StoreWriter
 
@@ -67,7 +68,7 @@ def opening() -> Iterator[str]:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "d.zarr")
             job = prepare(Aligner(), Sequences(["MKVLE"] * count))
-            writer = StoreWriter.create(path, job.comparison, Measure("distances"))
+            writer = StoreWriter.create(path, PairwiseTable(job, Measure("distances")))
             writer.values[:1024, :1024] = 0
             for i, j in list(np.ndindex(writer.values.cdata_shape))[1:]:
                 chunk_file(path, i, j).parent.mkdir(exist_ok=True)

@@ -11,8 +11,12 @@ from gpualign.alignment import Alignment, Alignments
 from gpualign.clustering.clusters import Clusters
 from gpualign.errors import DeviceError, DeviceWarning, IdentityWarning, InputError, InputWarning
 from gpualign.matrices.blosum_rounds import blosum_from_families
+from gpualign.measures.from_alignment import (
+    alignment_differences,
+    alignment_distances,
+    bootstrap_tree,
+)
 from gpualign.msa.alignment import MultipleAlignment, read_alignment, sum_of_pairs
-from gpualign.msa.distances import alignment_differences, alignment_distances, bootstrap_tree
 from gpualign.msa.progressive import multiple_align
 from gpualign.pair_hmm import PairHMM
 from gpualign.pairs import Pairs

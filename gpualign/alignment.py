@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -257,19 +257,18 @@ class Alignments(Sequence[Alignment]):
     def to_pandas(self) -> Any:
         """A frame with a row for each alignment. Its ranges are as in `Alignment`.
 
-        With missing letters, `length` and `gaps` leave out the columns that have one.
+        `percent_identity` leaves out the columns with a missing letter, and `length` does not.
         """
-        lengths, gaps = self.lengths, self.lengths - self._paths.paired
+        counted = self.lengths
         if self._scheme.missing_letters:
-            counted = [(counts.columns, counts.gaps) for counts in map(counts_of, self)]
-            lengths, gaps = np.array(counted, np.int64).reshape(-1, 2).T
+            counted = np.array([counts_of(one).columns for one in self], np.int64)
         columns = {
             "query": labels_at(labels_of(self._queries), self.query_indices),
             "target": labels_at(labels_of(self._targets), self.target_indices),
             "score": self.scores,
             "identities": self.identities,
-            "length": lengths,
-            "gaps": gaps,
+            "length": self.lengths,
+            "gaps": self.lengths - self._paths.paired,
             "query_start": self.query_starts,
             "query_end": self.query_ends,
             "target_start": self.target_starts,
@@ -278,6 +277,7 @@ class Alignments(Sequence[Alignment]):
             "cigar": self.cigars,
             "query_index": self.query_indices,
             "target_index": self.target_indices,
+            "percent_identity": 100 * self.identities / counted.clip(1),
         }
         return pandas().DataFrame(columns)
 
@@ -285,10 +285,10 @@ class Alignments(Sequence[Alignment]):
         return len(self.scores)
 
     @overload
-    def __getitem__(self, index: int) -> Alignment: ...
+    def __getitem__(self, index: SupportsIndex) -> Alignment: ...
     @overload
     def __getitem__(self, index: slice) -> list[Alignment]: ...
-    def __getitem__(self, index: int | slice) -> Alignment | list[Alignment]:
+    def __getitem__(self, index: SupportsIndex | slice) -> Alignment | list[Alignment]:
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
         k = range(len(self))[index]

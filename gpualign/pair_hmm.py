@@ -1,26 +1,32 @@
 """The three-state pair hidden Markov model (Durbin, Eddy, Krogh and Mitchison 1998, chapter 4)."""
 
 import math
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.checks import require_number
-from gpualign.aligner import Aligner
+from gpualign.aligner import Aligner, DeviceOptions
 from gpualign.alignment import Alignment
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.single_pair import SinglePair
+from gpualign.engine import Comparison, SinglePair
 from gpualign.errors import InputError
-from gpualign.scheme import Settings
+from gpualign.residues.alphabets import Alphabet
+from gpualign.scheme import Ambiguous, Mode, Settings
 from gpualign.sequences import SequenceInput, as_single
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import statistics, statistics_on
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import MatrixInput, SubstitutionMatrix
 
 if TYPE_CHECKING:
     from gpualign.pairwise.hmm import Decoder
+
+
+class _ToAlignerOptions(DeviceOptions, total=False):
+    mode: Mode
+    alphabet: Alphabet
+    ambiguous: Ambiguous
+    prune: bool
 
 
 class PairHMM:
@@ -34,7 +40,7 @@ class PairHMM:
 
     def __init__(
         self,
-        matrix: str | PathLike[str] | SubstitutionMatrix = "BLOSUM62",
+        matrix: MatrixInput = "BLOSUM62",
         *,
         delta: float = 0.02,
         epsilon: float = 0.7,
@@ -81,7 +87,7 @@ class PairHMM:
         """The alignment with the most pairs expected to be right; its score is that number."""
         return self._decoder(query, target).max_expected_accuracy()
 
-    def to_aligner(self, **options: Any) -> Aligner:
+    def to_aligner(self, **options: Unpack[_ToAlignerOptions]) -> Aligner:
         """The global affine scheme, in bits to four decimals, that ranks paths as Viterbi does.
 
         Two differences remain: the model never follows a gap in one sequence with a gap in the

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from os import PathLike
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +20,12 @@ from gpualign.residues.alphabets import (
 from gpualign.sequences import RESIDUES, Sequences
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background_expectation
-from gpualign.substitution.matrix import SubstitutionMatrix, common_scale, scores_for
+from gpualign.substitution.matrix import MatrixInput, SubstitutionMatrix, common_scale, scores_for
 
-MODES = ("global", "local", "semiglobal", "glocal")
-AMBIGUOUS = ("letter", "missing")
-# In place of a mode, where the rows of an alignment are compared as they are.
-ALIGNED = "aligned"
+Mode: TypeAlias = Literal["global", "local", "semiglobal", "glocal"]
+Ambiguous: TypeAlias = Literal["letter", "missing"]
+PresetName: TypeAlias = Literal["needle", "water", "blastp", "clustalw"]
+MODES: tuple[Mode, ...] = get_args(Mode)
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Defaults:
 
 @dataclass(frozen=True)
 class Preset:
-    mode: str
+    mode: Mode
     protein: Defaults
     nucleic: Defaults | None
 
@@ -128,7 +127,7 @@ class Settings:
     @classmethod
     def of(
         cls,
-        matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
+        matrix: MatrixInput | None = None,
         *,
         match: float | None = None,
         mismatch: float | None = None,
@@ -147,7 +146,7 @@ class Settings:
             table = match_matrix(match, mismatch)
         alphabet = alphabet_named(alphabet)
         require_choice("mode", mode, MODES)
-        require_choice("treatment of ambiguous letters", ambiguous, AMBIGUOUS)
+        require_choice("treatment of ambiguous letters", ambiguous, get_args(Ambiguous))
         check_gaps(gap_open, gap_extend)
         if table and implied and alphabet not in ("auto", implied):
             raise InputError(
@@ -202,15 +201,6 @@ class Settings:
 
 def standard_scheme(alphabet: str, mode: str) -> Scheme:
     return Settings.of(mode=mode, alphabet=alphabet).settle([Sequences()])
-
-
-def scheme_of_columns(alphabet: str, rows: list[Sequences]) -> Scheme:
-    """For rows that are already aligned, which nothing scores."""
-    alphabet = choose_alphabet(alphabet_named(alphabet), None, rows)
-    if alphabet == NUCLEIC:
-        for side in rows:
-            require_nucleotides(side)
-    return Scheme(SubstitutionMatrix("X", [[0]], "none"), 0, 0, ALIGNED, alphabet, "missing")
 
 
 def check_gaps(gap_open: float | None, gap_extend: float | None) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from string import ascii_lowercase, ascii_uppercase
-from typing import Any, TypeAlias, overload
+from typing import Any, SupportsIndex, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,8 @@ GAPS = b"-.~"
 BLANKS = b" \t\r\n\v\f"
 TO_UPPER = bytes.maketrans(ascii_lowercase.encode(), ascii_uppercase.encode())
 
-SequenceInput: TypeAlias = "Sequences | str | bytes | Iterable[Any] | Mapping[str, Any]"
+# One sequence, or anything that holds several; `Sequences` lists them.
+SequenceInput: TypeAlias = str | bytes | Iterable[Any] | Mapping[str, Any]
 
 
 class Sequences(Sequence[str]):
@@ -107,7 +108,7 @@ class Sequences(Sequence[str]):
         return from_given(Given(names, texts, self._are_numbered, index))
 
     @overload
-    def __getitem__(self, index: int | str) -> str: ...
+    def __getitem__(self, index: SupportsIndex | str) -> str: ...
     @overload
     def __getitem__(self, index: slice | Iterable[Any]) -> "Sequences": ...
     def __getitem__(self, index: Any) -> "str | Sequences":
@@ -216,7 +217,7 @@ def as_sequences(sequences: SequenceInput) -> Sequences:
     return sequences if isinstance(sequences, Sequences) else Sequences(sequences)
 
 
-def sides_of(queries: SequenceInput, targets: "SequenceInput | None") -> list[Sequences]:
+def sides_of(queries: SequenceInput, targets: SequenceInput | None) -> list[Sequences]:
     """The queries, and then the targets if there are any."""
     if targets is None:
         return [as_sequences(queries)]

@@ -8,8 +8,10 @@ from numbers import Real
 from types import ModuleType
 from typing import Any
 
-from gpualign.errors import InputError
+from gpualign.errors import InputError, warn
 
+# Thresholds are typed as decimals, which binary fractions miss by a hair.
+SLACK = 1e-9
 IN_COMMAND = ContextVar("in_command", default=False)
 
 
@@ -71,3 +73,14 @@ def import_optional(module: str, package: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise InputError(f"this needs {package}: run pip install {package}") from error
+
+
+def check_threshold(name: str, value: float | None) -> None:
+    if value is None:
+        return
+    require_percent(name, value)
+    if 0 < value <= 1:
+        warn(
+            f"{option_name(name)} is a percentage, so {value:g} keeps nearly every pair; "
+            f"for {value:.0%} give {100 * value:g}"
+        )

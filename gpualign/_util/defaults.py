@@ -3,9 +3,7 @@
 None would be plainer, but released signatures show these values, and for some None has a meaning.
 """
 
-from typing import Any, TypeVar
-
-Value = TypeVar("Value", str, int)
+from typing import Any
 
 
 class _DefaultText(str):
@@ -16,9 +14,8 @@ class _DefaultNumber(int):
     pass
 
 
-def default(value: Value) -> Value:
-    marked: Any = _DefaultText(value) if isinstance(value, str) else _DefaultNumber(value)
-    return marked
+def default(value: str | int) -> Any:
+    return _DefaultText(value) if isinstance(value, str) else _DefaultNumber(value)
 
 
 def is_default(value: object) -> bool:

@@ -12,6 +12,18 @@ from gpualign._util.arrays import Codes, Flags, Integers, offsets_of
 
 # The columns of an alignment: both sequences advance, only the query, or only the target.
 BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2
+# Four bits for each cell. The low two say where its best score came from; the others say whether
+# the gap leaving it downwards, or rightwards, extends one that entered it.
+FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE = 0, 1, 2, 3
+SOURCE_BITS, EXTENDS_DOWN, EXTENDS_RIGHT = 3, 4, 8
+# A walk back remembers its last move, or that it has reached the alignment's start.
+FINISHED = 3
+_MOVE_FROM = {
+    FROM_LEFT: TARGET_ONLY,
+    FROM_ABOVE: QUERY_ONLY,
+    FROM_DIAGONAL: BOTH,
+    STARTS_HERE: FINISHED,
+}
 
 
 class Paths(NamedTuple):
@@ -105,3 +117,43 @@ def paired_positions(moves: Codes) -> tuple[Integers, Integers]:
     """For each column without a gap, how many query and target residues come before it."""
     both = moves == BOTH
     return np.cumsum(moves != TARGET_ONLY)[both] - 1, np.cumsum(moves != QUERY_ONLY)[both] - 1
+
+
+class Cursor(NamedTuple):
+    row: int
+    column: int
+    last_move: int
+
+
+def walk_back(
+    directions: Codes, first: int, cursor: Cursor, free_query: bool, free_target: bool
+) -> tuple[Codes, Cursor]:
+    """Follow the directions back from the cursor, to row `first` or the alignment's start.
+
+    `directions[0]` is for the row after `first`. A free sequence's end gap is left out.
+    """
+    i, j, move = cursor
+    backwards = []
+    while i > first and j > 0:
+        bits = int(directions[i - first - 1, j - 1])
+        stays_in_gap = (move == QUERY_ONLY and bits & EXTENDS_DOWN) or (
+            move == TARGET_ONLY and bits & EXTENDS_RIGHT
+        )
+        if not stays_in_gap:
+            move = _MOVE_FROM[bits & SOURCE_BITS]
+        if move == FINISHED:
+            break
+        backwards.append(move)
+        if move != TARGET_ONLY:
+            i -= 1
+        if move != QUERY_ONLY:
+            j -= 1
+    if i == 0 or j == 0:
+        move = FINISHED
+        if not free_query:
+            backwards += [QUERY_ONLY] * i
+            i = 0
+        if not free_target:
+            backwards += [TARGET_ONLY] * j
+            j = 0
+    return np.array(backwards[::-1], np.uint8), Cursor(i, j, move)

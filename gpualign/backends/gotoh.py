@@ -9,7 +9,7 @@ For query position i and target position j:
 `best` is the best alignment of the first i and j residues. `down` and `right` are the best that
 leave the cell in a gap, with the step to the next cell already paid for. Every kernel uses these
 names. Scores are packed with identities, as problem.py explains, and are Python's integers, which
-cannot overflow.
+cannot overflow. _util/paths.py has the direction bits, and the walk back through them.
 """
 
 from typing import NamedTuple
@@ -17,33 +17,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes
-from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
+from gpualign._util.paths import (
+    BOTH,
+    EXTENDS_DOWN,
+    EXTENDS_RIGHT,
+    FROM_ABOVE,
+    FROM_DIAGONAL,
+    FROM_LEFT,
+    STARTS_HERE,
+    Cursor,
+    walk_back,
+)
 from gpualign.backends.problem import Scoring
-
-# Four bits for each cell. The low two say where its best score came from; the others say whether
-# the gap leaving it downwards, or rightwards, extends one that entered it.
-FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE = 0, 1, 2, 3
-SOURCE_BITS, EXTENDS_DOWN, EXTENDS_RIGHT = 3, 4, 8
-# A walk back remembers its last move, or that it has reached the alignment's start.
-FINISHED = 3
-_MOVE_FROM = {
-    FROM_LEFT: TARGET_ONLY,
-    FROM_ABOVE: QUERY_ONLY,
-    FROM_DIAGONAL: BOTH,
-    STARTS_HERE: FINISHED,
-}
 
 
 class End(NamedTuple):
     value: int
     row: int
     column: int
-
-
-class Cursor(NamedTuple):
-    row: int
-    column: int
-    last_move: int
 
 
 class Solution(NamedTuple):
@@ -59,7 +50,7 @@ def solve(scoring: Scoring, query: Codes, target: Codes) -> Solution:
     pack = len(query) + 2
     best, directions = _fill(scoring, query, target, pack)
     end = _best_end(scoring, best)
-    moves, start = walk(scoring, directions, 0, Cursor(end.row, end.column, BOTH))
+    moves, start = walk_back(directions, 0, Cursor(end.row, end.column, BOTH), *scoring.free_ends)
     score, identities = divmod(end.value, pack)
     return Solution(score, identities, start.row, start.column, moves.tolist())
 
@@ -122,35 +113,3 @@ def _best_end(scoring: Scoring, best: list[list[int]]) -> End:
             ):
                 ends.append(End(value, i, j))
     return max(ends, key=lambda end: end.value)
-
-
-def walk(scoring: Scoring, directions: Codes, first: int, cursor: Cursor) -> tuple[Codes, Cursor]:
-    """Follow the directions back from the cursor, to row `first` or the alignment's start.
-
-    `directions[0]` is for the row after `first`.
-    """
-    i, j, move = cursor
-    backwards = []
-    while i > first and j > 0:
-        bits = int(directions[i - first - 1, j - 1])
-        stays_in_gap = (move == QUERY_ONLY and bits & EXTENDS_DOWN) or (
-            move == TARGET_ONLY and bits & EXTENDS_RIGHT
-        )
-        if not stays_in_gap:
-            move = _MOVE_FROM[bits & SOURCE_BITS]
-        if move == FINISHED:
-            break
-        backwards.append(move)
-        if move != TARGET_ONLY:
-            i -= 1
-        if move != QUERY_ONLY:
-            j -= 1
-    if i == 0 or j == 0:
-        move = FINISHED
-        if not scoring.free_query:
-            backwards += [QUERY_ONLY] * i
-            i = 0
-        if not scoring.free_target:
-            backwards += [TARGET_ONLY] * j
-            j = 0
-    return np.array(backwards[::-1], np.uint8), Cursor(i, j, move)

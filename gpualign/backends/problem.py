@@ -126,6 +126,10 @@ class Scoring:
         return None
 
     @property
+    def free_ends(self) -> tuple[bool, bool]:
+        return self.free_query, self.free_target
+
+    @property
     def tilt(self) -> int:
         return 0 if self.local else self.gap_extend
 

@@ -41,6 +41,9 @@ class Tile(NamedTuple):
         targets, queries = np.nonzero(self.is_needed())
         return targets, queries
 
+    def has_empty(self, lengths: Integers) -> bool:
+        return not lengths[[self.queries[0], self.targets[0]]].all()
+
     def cells(self, lengths: Integers) -> int:
         rows = offsets_of(lengths[self.queries])
         return int(lengths[self.targets] @ (rows[-1] - rows[self.first]).astype(float))

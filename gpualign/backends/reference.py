@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers
-from gpualign._util.paths import BOTH, Paths
-from gpualign.backends.gotoh import (
+from gpualign._util.paths import (
+    BOTH,
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
     FROM_ABOVE,
@@ -20,9 +20,10 @@ from gpualign.backends.gotoh import (
     FROM_LEFT,
     STARTS_HERE,
     Cursor,
-    End,
-    walk,
+    Paths,
+    walk_back,
 )
+from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem, Scoring
 from gpualign.backends.protocol import (
     Chosen,
@@ -180,7 +181,7 @@ class _Slabs:
 
     def walk(self, first: int, above: _Frontier | None, cursor: Cursor) -> tuple[Codes, Cursor]:
         directions, _ = self.batch.directions(first, cursor.row, above)
-        return walk(self.batch.scoring, directions[0], first, cursor)
+        return walk_back(directions[0], first, cursor, *self.batch.scoring.free_ends)
 
 
 def _batches(
@@ -205,7 +206,9 @@ def _trace_whole(problem: Problem, queries: Integers, targets: Integers, paired:
         walks = []
         for pair, bits in enumerate(directions):
             end = ends[pair]
-            moves, start = walk(problem.scoring, bits, 0, Cursor(end.row, end.column, BOTH))
+            moves, start = walk_back(
+                bits, 0, Cursor(end.row, end.column, BOTH), *problem.scoring.free_ends
+            )
             walks.append((end, moves, start))
         parts.append((where, walked_paths(walks, batch.pack)))
     return Paths.joined(parts, len(queries))

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers, divide_up, offsets_of
-from gpualign._util.paths import BOTH, TARGET_ONLY, Paths
-from gpualign.backends.gotoh import FINISHED, Cursor, End
+from gpualign._util.paths import BOTH, FINISHED, TARGET_ONLY, Cursor, Paths
+from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem
 
 # Below any packed value, since the engine refuses schemes that could reach 2^62.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain, combinations, islice, product, tee
 from math import comb
 from typing import Annotated, Any
@@ -16,31 +17,24 @@ from gpualign.aligner import prepare, prepare_with_matrix
 from gpualign.alignment import Alignment, Alignments
 from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import (
-    BothStrands,
     Dpi,
-    MinCoverage,
     format_option,
     input_file,
     output_option,
 )
-from gpualign.cli.outputs import PICTURES, Formats, Output
-from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Session
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.job import AlignOptions, Job
-from gpualign.engine.single_pair import SinglePair
+from gpualign.cli.outputs import Output, outputs_in
+from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Comparing, Session
+from gpualign.engine import Comparison, Job, SinglePair
 from gpualign.errors import InputError, warn
 from gpualign.pair_hmm import PairHMM, decoder_for
-from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
+from gpualign.plots.canvas import DEFAULT_DPI, save
 from gpualign.plots.diagrams import MOST_PATHS, dot_plot
 from gpualign.search.hits import DEFAULT_TOP
 from gpualign.sequences import Sequences
 from gpualign.substitution.dipeptides import read_dipeptides
-from gpualign.writers.alignment_files import ALIGNMENT_FORMATS, AlignmentWriter, blast_table
+from gpualign.writers.alignment_files import AlignmentWriter, blast_table
+from gpualign.writers.formats import ALIGNMENTS, HITS, PICTURE_FORMATS
 
-_EXTENSIONS = {f".{name}": name for name in ALIGNMENT_FORMATS} | {".fa": "fasta", ".afa": "fasta"}
-_EXTENSIONS |= {".needle": "pair", ".water": "pair", ".aln": "pair"}
-_ALIGNMENTS = Formats(ALIGNMENT_FORMATS, _EXTENSIONS | PICTURES)
-_TABLE = Formats(("tsv",), dict.fromkeys((".tsv", ".tab", ".m8", ".blast", ".b6"), "tsv"))
 _HMM_TABLES = ("forward", "posterior")
 _HMM_JOBS = ("viterbi", "accuracy", *_HMM_TABLES)
 _OTHER_METHODS = ("alternatives", "gap_cost", "dipeptides", "hmm")
@@ -70,12 +64,13 @@ def _pairs(comparison: Comparison, paired: bool) -> tuple[Iterator[Pair], int]:
 def _counted(
     session: Session, pairs: Iterator[Pair], total: int, size: int
 ) -> Iterator[list[Pair]]:
+    progress = session.progress or (lambda done, total: None)
     done = 0
     while batch := list(islice(pairs, size)):
-        session.progress(done, total)
+        progress(done, total)
         yield batch
         done += len(batch)
-    session.progress(total, total)
+    progress(total, total)
 
 
 def _one_by_one(session: Session, comparison: Comparison, paired: bool) -> Iterator[SinglePair]:
@@ -83,15 +78,13 @@ def _one_by_one(session: Session, comparison: Comparison, paired: bool) -> Itera
     return (SinglePair(comparison, *pair) for (pair,) in batches)
 
 
-def _best_alignments(
-    session: Session, job: Job, paired: bool, options: AlignOptions
-) -> Iterator[Alignments]:
+def _best_alignments(session: Session, job: Job, paired: bool) -> Iterator[Alignments]:
     comparison = job.comparison
     ends_are_free = comparison.scheme.mode in ("semiglobal", "glocal")
     hides_ends = False
     for batch in _counted(session, *_pairs(comparison, paired), _PAIRS_AT_ONCE):
         queries, targets = np.transpose(batch)
-        found = job.alignments(queries, targets, options)
+        found = job.alignments(queries, targets)
         shown = found.query_ends - found.query_starts + found.target_ends - found.target_starts
         lengths = (
             comparison.queries.lengths[found.query_indices]
@@ -195,7 +188,7 @@ def _warn_of_idle_options(session: Session) -> None:
 
 
 def align(
-    session: Aligning,
+    session: Comparing,
     queries: Annotated[str, input_file("Alone, all its pairs are aligned.", "QUERIES")],
     targets: Annotated[
         str | None, input_file("Each query is aligned with each of these.", "TARGETS")
@@ -203,7 +196,7 @@ def align(
     output: Annotated[
         list[str] | None, output_option(".pair .fasta .tsv .paf .sam .png .svg .pdf")
     ] = None,
-    format_: Annotated[str | None, format_option(ALIGNMENT_FORMATS)] = None,
+    format_: Annotated[str | None, format_option(ALIGNMENTS.names)] = None,
     dpi: Dpi = DEFAULT_DPI,
     paired: Annotated[
         bool, Option("--paired", help="Align the two files record by record.")
@@ -214,8 +207,6 @@ def align(
     overhangs: Annotated[
         bool, Option("--overhangs", help="Show and count free end gaps, as needle does.")
     ] = False,
-    both_strands: BothStrands = False,
-    min_coverage: MinCoverage = None,
     alternatives: Annotated[
         int | None, _method("The best N local alignments that do not intersect.", "N")
     ] = None,
@@ -234,7 +225,7 @@ def align(
     other_methods = len(session.given & set(_OTHER_METHODS))
     if other_methods > 1:
         raise InputError("--alternatives, --gap-cost, --dipeptides and --hmm exclude each other")
-    if other_methods and (overhangs or both_strands or min_coverage is not None):
+    if other_methods and session.given & {"overhangs", "both_strands", "min_coverage"}:
         raise InputError(
             "--overhangs, --both-strands and --min-coverage are for the best alignment, "
             "not for --alternatives, --gap-cost, --dipeptides or --hmm"
@@ -243,8 +234,8 @@ def align(
         raise InputError("give either --dipeptides, or --match and --mismatch, but not both")
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
-    formats = _TABLE if hmm in _HMM_TABLES else _ALIGNMENTS
-    outputs = formats.outputs(output, format_, dpi)
+    formats = HITS if hmm in _HMM_TABLES else ALIGNMENTS
+    outputs = outputs_in(formats, output, format_, dpi)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     _warn_of_idle_options(session)
     inputs = read_inputs(session, queries, targets)
@@ -258,7 +249,13 @@ def align(
         _write(outputs, (align_dipeptides(pair, table) for pair in singles), comparison.sides)
         return
 
-    job = prepare(aligner, inputs[0], second, None, both_strands)
+    # Progress counts the pairs here, and not the cells of each batch.
+    options: Any = {
+        "overhangs": overhangs,
+        "ties": "high" if other_methods else ties,
+        "progress": None,
+    }
+    job = prepare(aligner, inputs[0], second, replace(session.options, **options))
     if hmm is not None:
         model = PairHMM(job.comparison.scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
         singles = _one_by_one(session, job.comparison, paired)
@@ -279,9 +276,8 @@ def align(
     else:
         if job.comparison.scheme.mode == "global":
             session.ignore("overhangs", because="on a global alignment, which shows all its gaps")
-        options = AlignOptions(ties, overhangs, min_coverage)
-        alignments = chain.from_iterable(_best_alignments(session, job, paired, options))
-    _write(outputs, alignments, job.comparison.sides, both_strands)
+        alignments = chain.from_iterable(_best_alignments(session, job, paired))
+    _write(outputs, alignments, job.comparison.sides, job.options.both_strands)
 
 
 def search(
@@ -289,7 +285,7 @@ def search(
     queries: Annotated[str, input_file("What to search with.", "QUERIES")],
     targets: Annotated[str, input_file("What to search in.", "TARGETS")],
     output: Annotated[list[str] | None, output_option(".tsv .m8")] = None,
-    format_: Annotated[str | None, format_option(_TABLE.names)] = None,
+    format_: Annotated[str | None, format_option(HITS.names)] = None,
     top: Annotated[
         int | None, Option(help="Hits for each query. Default: 10, or all that pass a threshold.")
     ] = None,
@@ -306,7 +302,7 @@ def search(
     ] = False,
 ) -> None:
     """The best targets of each query, in BLAST's 12 tabular columns. The default mode is local."""
-    outputs = _TABLE.outputs(output, format_)
+    outputs = outputs_in(HITS, output, format_)
     aligner = session.aligner(mode="local")
     first, second = read_inputs(session, queries, targets)
     if top is None and min_score is None and max_evalue is None:

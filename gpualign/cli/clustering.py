@@ -11,25 +11,22 @@ from gpualign._util.arrays import Integers
 from gpualign._util.text.names import listed
 from gpualign._util.text.output import COMPRESSED, has_room_beside, whole_file
 from gpualign._util.text.tables import number_in
-from gpualign.aligner import prepare
+from gpualign.aligner import table_of_pairs
 from gpualign.cli.inputs import read_inputs
-from gpualign.cli.options import BothStrands, MinCoverage, format_option, input_file, output_option
-from gpualign.cli.outputs import Formats, Output, planned
-from gpualign.cli.session import Aligning, Session
+from gpualign.cli.options import format_option, input_file, output_option
+from gpualign.cli.outputs import Output, chosen_outputs, outputs_in, planned
+from gpualign.cli.session import Comparing, Session
 from gpualign.cli.tables import result_labels
 from gpualign.clustering import clusters, neighbours, splits
-from gpualign.engine.job import Job
 from gpualign.errors import InputError, warn
-from gpualign.measures import Measure
+from gpualign.measures.measure import GROUPING_DENOMINATOR, Measure
+from gpualign.measures.tables import PairwiseTable
 from gpualign.residues.alphabets import NUCLEIC
+from gpualign.sequences import Sequences
 from gpualign.writers.cluster_files import clstr, member_table, part_table, records_at
+from gpualign.writers.formats import CLUSTERS, PAIRS, PARTS
 from gpualign.writers.results import PairWriter
 
-_TABLES = {".tsv": "tsv", ".tab": "tsv", ".csv": "csv"}
-_FASTA = dict.fromkeys((".fasta", ".fa", ".faa", ".fna", ".fas"), "fasta")
-_CLUSTERS = Formats(("tsv", "csv", "fasta", "clstr"), _TABLES | _FASTA | {".clstr": "clstr"})
-_PARTS = Formats(("tsv", "csv", "fasta"), _TABLES | _FASTA)
-_PAIRS = Formats(("tsv", "csv"), _TABLES)
 _DELIMITERS = {"tsv": "\t", "csv": ","}
 _USUAL_PARTS = {2: ["train", "test"], 3: ["train", "validation", "test"]}
 _LEFT_OUT = "left-out"
@@ -38,36 +35,39 @@ File = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
 Over = Annotated[str, Option(help="longest, shortest, mean, alignment or aligned.", metavar="NAME")]
 
 
+def _table(session: Session, sides: list[Sequences], denominator: str) -> PairwiseTable:
+    return table_of_pairs(
+        session.aligner(), sides, Measure("distances", denominator), session.options
+    )
+
+
 def cluster(
-    session: Aligning,
+    session: Comparing,
     file: File,
     output: Annotated[
         list[str] | None, output_option(".tsv .csv (members) .fasta (representatives) .clstr")
     ] = None,
-    format_: Annotated[str | None, format_option(_CLUSTERS.names)] = None,
+    format_: Annotated[str | None, format_option(CLUSTERS.names)] = None,
     min_identity: Annotated[
         float, Option(help="Join sequences at least this identical.", metavar="PERCENT")
     ] = 90,
     linkage: Annotated[
         str, Option(help="greedy (to a representative) or single (by any chain).", metavar="NAME")
     ] = "greedy",
-    denominator: Over = "longest",
-    both_strands: BothStrands = False,
-    min_coverage: MinCoverage = None,
+    denominator: Over = GROUPING_DENOMINATOR,
 ) -> None:
     """Remove redundancy: clusters at a percent identity, with no pair missed."""
-    outputs = _CLUSTERS.outputs(output, format_)
-    measure = Measure("distances", denominator, min_coverage=min_coverage)
+    outputs = outputs_in(CLUSTERS, output, format_)
     (sequences,) = read_inputs(session, file)
-    job = prepare(session.aligner(), sequences, None, session.progress, both_strands)
-    found = clusters.clusters(job, measure, min_identity, linkage)
+    table = _table(session, [sequences], denominator)
+    found = clusters.clusters(table, min_identity, linkage)
     for one in outputs:
         if one.format == "fasta":
             one.write(records_at(sequences, np.sort(found.representatives)))
         elif one.format == "clstr":
-            one.write(clstr(found, sequences.lengths, job.comparison.scheme.alphabet == NUCLEIC))
+            one.write(clstr(found, sequences.lengths, table.alphabet == NUCLEIC))
         else:
-            one.write(member_table(found, _DELIMITERS[one.format], both_strands))
+            one.write(member_table(found, _DELIMITERS[one.format], session.options.both_strands))
     session.note(
         f"clusters at {min_identity:g} %: {len(found):,}, of {len(sequences):,} sequences; "
         f"the largest has {found.sizes.max():,}"
@@ -107,10 +107,8 @@ def _warn_of_older_parts(output: Output, titles: list[str]) -> None:
         warn(f"{listed(older)} is left from another split, and may overlap with these parts")
 
 
-def _report(
-    session: Session, job: Job, measure: Measure, parts: Integers, titles: list[str]
-) -> None:
-    names = job.comparison.queries.names
+def _report(session: Session, table: PairwiseTable, parts: Integers, titles: list[str]) -> None:
+    names = table.sides.queries.names
     sizes = np.bincount(parts[parts != splits.LEFT_OUT])
     counted = zip(titles, sizes, 100 * sizes / sizes.sum(), strict=False)
     session.note(", ".join(f"{title} {size:,} ({share:.1f} %)" for title, size, share in counted))
@@ -118,7 +116,7 @@ def _report(
         session.note(f"left out {len(left_out):,}, which would link parts: {listed(left_out)}")
     else:
         session.note("no sequence was left out")
-    if closest := splits.closest_between(job, measure, parts):
+    if closest := splits.closest_between(table, parts):
         one, other, distance = closest
         session.note(
             f"the highest identity between parts is {100 * (1 - distance):.2f} % "
@@ -129,12 +127,12 @@ def _report(
 
 
 def split(
-    session: Aligning,
+    session: Comparing,
     file: File,
     output: Annotated[
         list[str] | None, output_option(".tsv .csv, or .fasta for NAME.train.fasta and so on")
     ] = None,
-    format_: Annotated[str | None, format_option(_PARTS.names)] = None,
+    format_: Annotated[str | None, format_option(PARTS.names)] = None,
     max_identity: Annotated[
         float, Option(help="No pair between parts is more identical.", metavar="PERCENT")
     ] = 30,
@@ -145,24 +143,21 @@ def split(
         str | None, Option(help="The parts' names. Default: train,validation,test.", metavar="LIST")
     ] = None,
     seed: Annotated[int, Option(help="Chooses among equally good splits.", metavar="N")] = 0,
-    denominator: Over = "longest",
-    both_strands: BothStrands = False,
-    min_coverage: MinCoverage = None,
+    denominator: Over = GROUPING_DENOMINATOR,
 ) -> None:
     """Split a data set so that no sequence has a close relative in another part."""
     wanted = _shares(shares)
     titles = [*_part_names(names, len(wanted)), _LEFT_OUT]
-    chosen = _PARTS.chosen(output, format_)
+    chosen = chosen_outputs(PARTS, output, format_)
     tables = planned(one for one in chosen if one.format != "fasta")
     files = [
         planned(_file_of_part(one, title) for title in titles[:-1])
         for one in chosen
         if one.format == "fasta"
     ]
-    measure = Measure("distances", denominator, min_coverage=min_coverage)
     (sequences,) = read_inputs(session, file)
-    job = prepare(session.aligner(), sequences, None, session.progress, both_strands)
-    parts = splits.split(job, measure, max_identity, wanted, seed)
+    table = _table(session, [sequences], denominator)
+    parts = splits.split(table, max_identity, wanted, seed)
     for of_parts in files:
         for part, one in enumerate(of_parts):
             one.write(records_at(sequences, np.flatnonzero(parts == part)))
@@ -174,36 +169,32 @@ def split(
         if one.format == "fasta":
             _warn_of_older_parts(one, titles)
     if not session.running.quiet:
-        _report(session, job, measure, parts, titles)
+        _report(session, table, parts, titles)
 
 
 def nearest(
-    session: Aligning,
+    session: Comparing,
     queries: Annotated[str, input_file("Such as a test set.", "QUERIES")],
     targets: Annotated[
         str | None, input_file("Such as a training set. Default: the other queries.", "TARGETS")
     ] = None,
     output: Annotated[list[str] | None, output_option(".tsv .csv")] = None,
-    format_: Annotated[str | None, format_option(_PAIRS.names)] = None,
+    format_: Annotated[str | None, format_option(PAIRS.names)] = None,
     top: Annotated[int, Option(help="Neighbours for each query.", metavar="N")] = 1,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
-    denominator: Over = "longest",
-    both_strands: BothStrands = False,
-    min_coverage: MinCoverage = None,
+    denominator: Over = GROUPING_DENOMINATOR,
 ) -> None:
     """The distance of each query to its nearest targets: the check for leaks."""
-    outputs = _PAIRS.outputs(output, format_)
-    measure = Measure("distances", denominator, min_coverage=min_coverage)
+    outputs = outputs_in(PAIRS, output, format_)
     inputs = read_inputs(session, queries, targets)
-    second = None if targets is None else inputs[1]
-    job = prepare(session.aligner(), inputs[0], second, session.progress, both_strands)
-    pairs = neighbours.nearest(job, measure, top)
+    table = _table(session, inputs, denominator)
+    pairs = neighbours.nearest(table, top)
     percent = 100 * (1 - pairs.values)
-    labels = result_labels(job.comparison, "percent-identities" if identity else "distances")
+    labels = result_labels(table, "percent-identities" if identity else "distances")
     for one in outputs:
         with whole_file(one.path) as file:
             form = "long-csv" if one.format == "csv" else "long"
-            writer = PairWriter(file, labels, form, len(percent), both_strands)
+            writer = PairWriter(file, labels, form, len(percent), session.options.both_strands)
             writer.write(pairs._replace(values=percent) if identity else pairs)
     if len(percent):
         k = percent.argmax()

@@ -1,14 +1,14 @@
 """From a command's files and options to a job."""
 
 from collections.abc import Callable
-from functools import partial
 
-from gpualign.aligner import prepare
+from gpualign._util.checks import option_name
+from gpualign.aligner import table_of_pairs
 from gpualign.cli.session import Session
-from gpualign.engine.job import Job
 from gpualign.errors import InputError
-from gpualign.measures import DEFAULT_DENOMINATOR, Measure
-from gpualign.msa.distances import prepare_columns
+from gpualign.measures.from_alignment import column_table
+from gpualign.measures.measure import DEFAULT_DENOMINATOR, Measure
+from gpualign.measures.tables import PairTable
 from gpualign.readers.sequence_files import read_all, read_rows
 from gpualign.sequences import Sequences
 
@@ -31,7 +31,6 @@ def distance_measure(
     session: Session,
     denominator: str,
     correction: str | None,
-    min_coverage: float | None,
     aligned: bool,
     differences: bool,
     identity: bool = False,
@@ -48,7 +47,7 @@ def distance_measure(
         values = "percent-identities"
     if not named:
         denominator = "aligned" if aligned else DEFAULT_DENOMINATOR
-    measure = Measure(values, denominator, correction, min_coverage=min_coverage)
+    measure = Measure(values, denominator, correction)
     if measure.needs_letters and "min_identity" not in session.given:
         session.ignore(
             "denominator", because=f"under {correction}, which takes the columns with two residues"
@@ -56,12 +55,17 @@ def distance_measure(
     return measure
 
 
-def preparer(session: Session, both_strands: bool, aligned: bool = False) -> Callable[..., Job]:
-    """What turns the queries, and any targets, into a job."""
+def table_maker(
+    session: Session, measure: Measure, aligned: bool = False
+) -> Callable[[list[Sequences]], PairTable]:
+    """What turns the queries, and any targets, into a table of their pairs."""
     if not aligned:
         aligner = session.aligner()
-        return partial(prepare, aligner, progress=session.progress, both_strands=both_strands)
-    given = session.scheme | {"both_strands": both_strands, "scheduler": session.running.scheduler}
+        return lambda sides: table_of_pairs(aligner, sides, measure, session.options)
+    given = session.scheme | {
+        "both_strands": session.options.both_strands,
+        "scheduler": session.running.scheduler,
+    }
     alphabet = str(given.pop("alphabet", "auto"))
     if given.get("ambiguous") == "missing":
         del given["ambiguous"]
@@ -69,10 +73,10 @@ def preparer(session: Session, both_strands: bool, aligned: bool = False) -> Cal
     if idle := [name for name, value in given.items() if value is not None and value is not False]:
         raise InputError(
             f"--aligned compares the columns as they are, on this machine, and leaves out gaps and "
-            f"ambiguous letters, so --{idle[0].replace('_', '-')} does not apply"
+            f"ambiguous letters, so {option_name(idle[0])} does not apply"
         )
     session.ignore(
         "device", "prune", because="with --aligned, which compares every column on the CPU"
     )
     threads = session.running.threads
-    return partial(prepare_columns, alphabet=alphabet, threads=threads, progress=session.progress)
+    return lambda sides: column_table(sides, measure, alphabet, threads, session.options)

@@ -12,7 +12,7 @@ from gpualign import matrices
 from gpualign._util.text.output import STANDARD_OUTPUT, format_extension
 from gpualign._util.text.tables import number_in, text_cell
 from gpualign.cli.options import Dpi, output_option
-from gpualign.cli.outputs import PICTURES, Output, planned
+from gpualign.cli.outputs import Output, planned
 from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Computing, Plain, Session
 from gpualign.errors import InputError
 from gpualign.matrices.blosum_rounds import blosum_from_families
@@ -23,11 +23,12 @@ from gpualign.readers.sequence_files import read_all, read_rows, read_sequences
 from gpualign.substitution.evolution import evolution_model
 from gpualign.substitution.matrix import scores_for
 from gpualign.substitution.matrix_files import read_letter_table
+from gpualign.writers.formats import PICTURES
 
 Outputs = Annotated[
     list[str] | None, output_option(".png .svg .pdf, or any other for NCBI's format")
 ]
-Units = Annotated[
+UnitsOption = Annotated[
     str | None,
     Option(help="Scores per bit (2 is half bits), or 'dayhoff' for 10 log10.", metavar="N"),
 ]
@@ -40,7 +41,7 @@ def _files(description: str, metavar: str = "FILE") -> Any:
 
 
 BlockFiles = Annotated[list[str], _files("Blocks files or multiple alignments.")]
-Identity = Annotated[float, Option(help="Cluster rows at or above this percentage.")]
+IdentityOption = Annotated[float, Option(help="Cluster rows at or above this percentage.")]
 MinWidth = Annotated[int, Option(help="The narrowest block to cut from an alignment.")]
 NoClustering = Annotated[bool, Option("--no-clustering", help="Count every pair of rows.")]
 
@@ -60,7 +61,8 @@ def _write(outputs: list[Output], matrix: matrices.SubstitutionMatrix) -> None:
             output.draw(substitution_matrix(matrix))
 
 
-def _units(text: str | None) -> str | float | None:
+def _units(text: str | None) -> Any:
+    """A number if it is one. Any other text goes on, for the library to take or refuse."""
     return text and (number_in(text) or text)
 
 
@@ -165,7 +167,7 @@ def pam(
         str | None, Option(help="Build PAM1 from this table of changes.", metavar="FILE")
     ] = None,
     pseudocount: Pseudocount = False,
-    units: Units = None,
+    units: UnitsOption = None,
     probabilities: Annotated[
         bool, Option("--probabilities", help="Write probabilities, not scores.")
     ] = False,
@@ -213,13 +215,13 @@ def blosum(
     files: BlockFiles,
     output: Outputs = None,
     dpi: Dpi = DEFAULT_DPI,
-    identity: Identity = 62,
+    identity: IdentityOption = 62,
     no_clustering: NoClustering = False,
     interval: Annotated[
         tuple[float, float] | None, Option(help="Count only pairs within these percentages.")
     ] = None,
     pseudocount: Pseudocount = False,
-    units: Units = None,
+    units: UnitsOption = None,
     min_width: MinWidth = 5,
     unaligned: Annotated[
         bool, Option("--unaligned", help="Each file is an unaligned family; build in rounds.")
@@ -272,12 +274,12 @@ def dipeptides(
     session: Plain,
     files: BlockFiles,
     output: Annotated[list[str] | None, output_option("any, for text")] = None,
-    identity: Identity = 62,
+    identity: IdentityOption = 62,
     no_clustering: NoClustering = False,
     pseudocount: Annotated[
         float, Option(help="How strongly to pull towards the product of the single-letter odds.")
     ] = DEFAULT_PSEUDOCOUNT,
-    units: Units = None,
+    units: UnitsOption = None,
     min_width: MinWidth = 5,
 ) -> None:
     """Build a dipeptide matrix from your own blocks or alignments, for `align --dipeptides`."""

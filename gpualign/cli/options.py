@@ -44,6 +44,21 @@ class SchemeOptions:
     ] = None
 
 
+@dataclass(frozen=True)
+class PairOptions:
+    """They become the call's `Options`, whose fields have these names."""
+
+    both_strands: Annotated[
+        bool, Option("--both-strands", help="Also try the reverse complement, and take the better.")
+    ] = False
+    min_coverage: Annotated[
+        float | None,
+        Option(
+            help="The percentage of both sequences that an alignment must cover.", metavar="PERCENT"
+        ),
+    ] = None
+
+
 def _reading(description: str, *names: str, metavar: str | None = None) -> Any:
     return Option(*names, help=description, metavar=metavar, rich_help_panel="Reading")
 
@@ -103,7 +118,7 @@ def format_option(names: tuple[str, ...]) -> Any:
     return Option("--format", help=f"{', '.join(names)}; overrides the extension.", metavar="NAME")
 
 
-Denominator = Annotated[
+DenominatorOption = Annotated[
     str,
     Option(
         help="shortest (default), longest, mean, alignment or aligned (default with --aligned).",
@@ -111,25 +126,16 @@ Denominator = Annotated[
         show_default=False,
     ),
 ]
-Correction = Annotated[
+CorrectionOption = Annotated[
     str | None,
     Option(
         help="clustalw, kimura, jukes-cantor, poisson, k2p, tn93, pam or pam-ml.", metavar="NAME"
     ),
 ]
-BothStrands = Annotated[
-    bool, Option("--both-strands", help="Also try the reverse complement, and take the better.")
-]
-MinCoverage = Annotated[
-    float | None,
-    Option(
-        help="The percentage of both sequences that an alignment must cover.", metavar="PERCENT"
-    ),
-]
 Aligned = Annotated[
     bool, Option("--aligned", help="The input is an alignment: use its columns as they are.")
 ]
-Deletion = Annotated[
+DeletionOption = Annotated[
     str,
     Option(
         help="With --aligned: pairwise, or complete to drop every column that has a gap.",

@@ -1,6 +1,6 @@
 """Settle where results go and in what format, before any computing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,11 +15,10 @@ from gpualign._util.text.output import (
 )
 from gpualign.cli.session import say
 from gpualign.errors import InputError
-from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS, save
+from gpualign.plots.canvas import DEFAULT_DPI, save
 from gpualign.readers.distance_layouts import name_map_path
+from gpualign.writers.formats import PICTURE_FORMATS, Formats
 from gpualign.writers.results import name_map
-
-PICTURES = {f".{name}": name for name in PICTURE_FORMATS}
 
 
 class Output(NamedTuple):
@@ -38,36 +37,34 @@ class Output(NamedTuple):
                 file.write(piece.encode())
 
 
-class Formats(NamedTuple):
-    """A command's text formats, the first being its default, and what each extension means."""
+def _format_of(formats: Formats, path: str, asked: str | None) -> str:
+    suffix = format_extension(path)
+    implied = formats.extensions.get(suffix)
+    if implied and (asked is None or implied not in formats.names):
+        return implied
+    if asked is None and suffix not in ("", ".txt", ".out"):
+        raise InputError(
+            f"the extension of {path} names no format; use one of "
+            f"{' '.join(formats.extensions)}, or --format"
+        )
+    return asked or formats.names[0]
 
-    names: tuple[str, ...]
-    extensions: Mapping[str, str]
 
-    def _of(self, path: str, asked: str | None) -> str:
-        suffix = format_extension(path)
-        implied = self.extensions.get(suffix)
-        if implied and (asked is None or implied not in self.names):
-            return implied
-        if asked is None and suffix not in ("", ".txt", ".out"):
-            raise InputError(
-                f"the extension of {path} names no format; use one of "
-                f"{' '.join(self.extensions)}, or --format"
-            )
-        return asked or self.names[0]
+def chosen_outputs(formats: Formats, paths: list[str] | None, asked: str | None) -> list[Output]:
+    if asked is not None:
+        require_choice(
+            "format", asked, dict.fromkeys([*formats.names, *formats.extensions.values()])
+        )
+    return [
+        Output(path, _format_of(formats, path, asked))
+        for path in dict.fromkeys(paths or [STANDARD_OUTPUT])
+    ]
 
-    def chosen(self, paths: list[str] | None, asked: str | None) -> list[Output]:
-        if asked is not None:
-            require_choice("format", asked, dict.fromkeys([*self.names, *self.extensions.values()]))
-        return [
-            Output(path, self._of(path, asked))
-            for path in dict.fromkeys(paths or [STANDARD_OUTPUT])
-        ]
 
-    def outputs(
-        self, paths: list[str] | None, asked: str | None, dpi: int = DEFAULT_DPI
-    ) -> list[Output]:
-        return planned(output._replace(dpi=dpi) for output in self.chosen(paths, asked))
+def outputs_in(
+    formats: Formats, paths: list[str] | None, asked: str | None, dpi: int = DEFAULT_DPI
+) -> list[Output]:
+    return planned(output._replace(dpi=dpi) for output in chosen_outputs(formats, paths, asked))
 
 
 def planned(outputs: Iterable[Output]) -> list[Output]:

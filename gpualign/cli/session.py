@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
@@ -18,14 +19,21 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from gpualign._util.checks import IN_COMMAND, import_extra, option_name
+from gpualign._util.progress import Bar, Summary
 from gpualign._util.text.ledger import keeping_a_ledger
 from gpualign._util.text.output import STANDARD_OUTPUT, format_extension, silence
 from gpualign.aligner import Aligner
-from gpualign.cli.options import QuietOption, ReadingOptions, RunningOptions, SchemeOptions
-from gpualign.engine.progress import Summary
+from gpualign.cli.options import (
+    PairOptions,
+    QuietOption,
+    ReadingOptions,
+    RunningOptions,
+    SchemeOptions,
+)
+from gpualign.engine import Options
 from gpualign.errors import DeviceError, InputError, warn
-from gpualign.plots.canvas import PICTURE_FORMATS
 from gpualign.readers.records import Reading
+from gpualign.writers.formats import PICTURE_FORMATS
 
 WHERE_TO_COMPUTE = ("device", "threads", "scheduler")
 _SECONDS_TO_CLOSE = 3
@@ -56,27 +64,24 @@ def _close_client(client: Any, kind: type[BaseException] | None, *ignored: Any) 
 class Session(logging.Handler):
     """One run of a command. It is also the handler of the library's log.
 
-    `given` are the options that were typed, by their parameters' names.
+    `groups` has the values of the shared options, and `given` names all options that were typed.
     """
 
     def __init__(
-        self,
-        stack: ExitStack,
-        scheme: dict[str, Any],
-        reading: dict[str, Any],
-        running: RunningOptions,
-        given: set[str],
+        self, stack: ExitStack, groups: dict[type, dict[str, Any]], given: set[str]
     ) -> None:
         super().__init__(logging.INFO)
-        self.given = given
         self.stack = stack
-        self.scheme = scheme
-        self.also: list[str] = reading.pop("also", [])
-        self.reading = Reading(**reading)
-        self.running = running
+        self.given = given
+        self.scheme = groups[SchemeOptions]
+        self.also: list[str] = groups[ReadingOptions].pop("also", [])
+        self.reading = Reading(**groups[ReadingOptions])
+        self.running = RunningOptions(**groups[RunningOptions], **groups[QuietOption])
         self.summaries: list[Summary] = []
         self._warned: set[str] = set()
-        self._bar: Any = None
+        self.bar = Bar(is_transient=True)
+        self.progress = self.bar if sys.stderr.isatty() and not self.running.quiet else None
+        self.options = Options(**groups[PairOptions], progress=self.progress)
 
     def ignore(self, *names: str, because: str) -> None:
         """Warn of those of these options that were typed. `because` follows "has no effect"."""
@@ -121,36 +126,14 @@ class Session(logging.Handler):
 
     def note(self, text: str) -> None:
         if not self.running.quiet:
+            self.bar.wipe()
             say(text)
 
     def show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
         if str(message) not in self._warned:
             self._warned.add(str(message))
+            self.bar.wipe()
             say(f"warning: {message}")
-
-    def progress(self, done: int, total: int) -> None:
-        if self._bar is None and done < total and sys.stderr.isatty() and not self.running.quiet:
-            from rich import console, progress
-
-            columns = (
-                progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn(),
-                "ETA", progress.TimeRemainingColumn(),
-            )  # fmt: skip
-            terminal = console.Console(file=sys.stderr)
-            self._bar = progress.Progress(
-                *columns, console=terminal, transient=True, redirect_stdout=False
-            )
-            self._bar.start()
-            self._bar.add_task("", total=total)
-        if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=done, total=total)
-            if done >= total:
-                self.end_progress()
-
-    def end_progress(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-            self._bar = None
 
     def closing_line(self) -> None:
         if self.summaries and not self.running.quiet:
@@ -206,12 +189,10 @@ def _reporting_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _session(
-    scheme: dict[str, Any], reading: dict[str, Any], running: RunningOptions, given: set[str]
-) -> Iterator[Session]:
+def _session(groups: dict[type, dict[str, Any]], given: set[str]) -> Iterator[Session]:
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
-        session = Session(stack, scheme, reading, running, given)
+        session = Session(stack, groups, given)
         stack.enter_context(keeping_a_ledger())
         stack.callback(IN_COMMAND.reset, IN_COMMAND.set(True))
         if threading.current_thread() is threading.main_thread():
@@ -225,7 +206,7 @@ def _session(
         log.setLevel(logging.INFO)
         log.addHandler(session)
         stack.callback(log.removeHandler, session)
-        stack.callback(session.end_progress)
+        stack.callback(session.bar.wipe)
         yield session
         session.closing_line()
 
@@ -235,6 +216,7 @@ Plain = Annotated[Session, (QuietOption,)]
 Computing = Annotated[Session, (RunningOptions,)]
 ReadingFiles = Annotated[Session, (ReadingOptions, RunningOptions)]
 Aligning = Annotated[Session, (SchemeOptions, ReadingOptions, RunningOptions)]
+Comparing = Annotated[Session, (PairOptions, SchemeOptions, ReadingOptions, RunningOptions)]
 
 
 def _taken(group: type, options: dict[str, Any]) -> dict[str, Any]:
@@ -270,10 +252,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def run(context: typer.Context, **options: Any) -> None:
         options |= {name: options[name].lower() for name in _WORDS if options.get(name)}
         given = {name for name in options if _was_typed(context, name)}
-        scheme = _taken(SchemeOptions, options) if SchemeOptions in groups else {}
-        reading = _taken(ReadingOptions, options)
-        running = RunningOptions(**_taken(RunningOptions, options))
-        with _session(scheme, reading, running, given) as session:
+        values = {group: _taken(group, options) for group in groups}
+        with _session(defaultdict(dict, values), given) as session:
             _warn_of_idle_output_options(session, options)
             function(session, **options)
 

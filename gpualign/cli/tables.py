@@ -7,46 +7,37 @@ from typer import Argument, Option
 
 from gpualign._util.checks import require_choice
 from gpualign._util.text.output import whole_file
-from gpualign.cli.inputs import distance_measure, preparer, read_inputs
+from gpualign.cli.inputs import distance_measure, read_inputs, table_maker
 from gpualign.cli.options import (
     Aligned,
-    BothStrands,
-    Correction,
-    Deletion,
-    Denominator,
+    CorrectionOption,
+    DeletionOption,
+    DenominatorOption,
     Differences,
     Dpi,
-    MinCoverage,
     format_option,
     input_file,
     output_option,
 )
-from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
-from gpualign.cli.session import Aligning, Plain
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.job import Job
+from gpualign.cli.outputs import Output, outputs_in, write_name_map
+from gpualign.cli.session import Comparing, Plain
 from gpualign.errors import InputError, warn
-from gpualign.measures import Measure, Threshold
-from gpualign.msa.distances import after_deletion
-from gpualign.plots.canvas import DEFAULT_DPI, PICTURE_FORMATS
+from gpualign.measures.from_alignment import after_deletion
+from gpualign.measures.measure import Measure, Threshold
+from gpualign.measures.tables import PairTable
+from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.plots.heat_maps import PICTURES_OF_PAIRS, require_identities
 from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
-from gpualign.writers.results import (
+from gpualign.writers.formats import (
     LONG_FORMATS,
-    MATRIX_FORMATS,
+    MATRICES,
+    MATRICES_OR_STORES,
     PHYLIP_FORMATS,
-    Labels,
-    PairWriter,
-    write_long,
-    write_matrix,
+    PICTURE_FORMATS,
 )
-
-_TEXT = {".tsv": "tsv", ".tab": "tsv", ".csv": "csv", ".npy": "npy"}
-_TEXT |= dict.fromkeys((".phy", ".phylip", ".dist"), "phylip")
-FILES = Formats(MATRIX_FORMATS, _TEXT | PICTURES)
-_FILES_OR_STORE = Formats(MATRIX_FORMATS, {**FILES.extensions, ".zarr": "zarr"})
+from gpualign.writers.results import Labels, PairWriter, write_long, write_matrix
 
 
 def _store_flag(name: str, description: str) -> Any:
@@ -61,8 +52,10 @@ def _threshold(description: str) -> Any:
 
 Queries = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
 Targets = Annotated[str | None, input_file("Compare FILE with these, not with itself.", "TARGETS")]
-Outputs = Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .zarr .png .svg .pdf")]
-Format = Annotated[str | None, format_option(MATRIX_FORMATS)]
+MatrixOutputs = Annotated[
+    list[str] | None, output_option(".tsv .csv .phy .npy .zarr .png .svg .pdf")
+]
+MatrixFormat = Annotated[str | None, format_option(MATRICES.names)]
 Picture = Annotated[
     str | None, Option(help="heat-map (default), triangle or histogram.", metavar="KIND")
 ]
@@ -76,10 +69,11 @@ MinIdentity = Annotated[
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
-def result_labels(comparison: Comparison, values: str) -> Labels:
-    names = comparison.queries.names, comparison.targets.names
+def result_labels(table: PairTable, values: str | None = None) -> Labels:
+    sides = table.sides
+    names = sides.queries.names, sides.targets.names
     return Labels.of(
-        names, values, comparison.scheme.scale, comparison.all_vs_all, comparison.triangular
+        names, values or table.measure.values, table.scale, sides.all_vs_all, sides.triangular
     )
 
 
@@ -152,38 +146,37 @@ def _if_exists(**flags: bool) -> str:
 
 def _compute(
     sides: list[Sequences],
-    prepare: Callable[..., Job],
+    make_table: Callable[[list[Sequences]], PairTable],
     outputs: list[Output],
-    measure: Measure,
     threshold: Threshold,
     if_exists: str,
 ) -> None:
-    job: Job
+    table: PairTable
 
-    def prepared(*sides: Sequences) -> Job:
-        nonlocal job
-        job = prepare(*sides)
-        _require_fitting(outputs, result_labels(job.comparison, measure.values))
-        return job
+    def table_of(sides: list[Sequences]) -> PairTable:
+        """A store that grows puts its own sequences first."""
+        nonlocal table
+        table = make_table(sides)
+        _require_fitting(outputs, result_labels(table))
+        return table
 
     stores = [output for output in outputs if output.format == "zarr"]
     if stores:
-        values = fill_store(stores[0].path, sides, prepared, measure, if_exists).values
+        values = fill_store(stores[0].path, sides, table_of, if_exists).values
     else:
-        prepared(*sides)
-    labels = result_labels(job.comparison, measure.values)
-    stranded = job.comparison.both_strands
+        table_of(sides)
+    labels, stranded = result_labels(table), table.options.both_strands
     # A list can say each pair's strand, and leave out those that lack coverage; a matrix cannot.
     lists = []
-    if threshold.is_set or stranded or measure.min_coverage:
+    if threshold.is_set or stranded or table.options.min_coverage:
         lists = [output for output in outputs if output.format in LONG_FORMATS]
     if matrices := [output for output in outputs if output not in [*lists, *stores]]:
-        write_outputs(matrices, values if stores else job.matrix(measure), labels)
+        write_outputs(matrices, values if stores else table.matrix(), labels)
     if lists:
-        pairs = job.sparse(measure, threshold)
+        pairs = table.sparse(threshold)
         for path, format_, *_ in lists:
             with whole_file(path) as file:
-                PairWriter(file, labels, format_, len(pairs.values), stranded).write(pairs)
+                PairWriter(file, labels, format_, pairs.size, stranded).write(pairs)
 
 
 def _settled(outputs: list[Output], as_list: bool, if_exists: str) -> list[Output]:
@@ -198,21 +191,19 @@ def _settled(outputs: list[Output], as_list: bool, if_exists: str) -> list[Outpu
 
 
 def distances(
-    session: Aligning,
+    session: Comparing,
     file: Queries,
     targets: Targets = None,
-    output: Outputs = None,
-    format_: Format = None,
+    output: MatrixOutputs = None,
+    format_: MatrixFormat = None,
     dpi: Dpi = DEFAULT_DPI,
     picture: Picture = None,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
     differences: Differences = False,
-    denominator: Denominator = "shortest",
-    correction: Correction = None,
+    denominator: DenominatorOption = "shortest",
+    correction: CorrectionOption = None,
     aligned: Aligned = False,
-    deletion: Deletion = "pairwise",
-    both_strands: BothStrands = False,
-    min_coverage: MinCoverage = None,
+    deletion: DeletionOption = "pairwise",
     min_identity: MinIdentity = None,
     max_distance: MaxDistance = None,
     resume: Resume = False,
@@ -220,10 +211,8 @@ def distances(
     overwrite: Overwrite = False,
 ) -> None:
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
-    outputs = _FILES_OR_STORE.outputs(output, format_, dpi)
-    measure = distance_measure(
-        session, denominator, correction, min_coverage, aligned, differences, identity
-    )
+    outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
+    measure = distance_measure(session, denominator, correction, aligned, differences, identity)
     outputs = _with_picture(outputs, picture, measure)
     if all(one.format in PICTURE_FORMATS and one.picture != "heat-map" for one in outputs):
         session.ignore("identity", because=f"on the {picture}, which always shows percent identity")
@@ -234,44 +223,40 @@ def distances(
         raise InputError(
             "under --deletion complete new rows change every value, so use --overwrite"
         )
-    prepare = preparer(session, both_strands, aligned)
+    make_table = table_maker(session, measure, aligned)
     sides = after_deletion(read_inputs(session, file, targets, aligned), deletion)
-    _compute(sides, prepare, outputs, measure, threshold, if_exists)
+    _compute(sides, make_table, outputs, threshold, if_exists)
 
 
 def scores(
-    session: Aligning,
+    session: Comparing,
     file: Queries,
     targets: Targets = None,
-    output: Outputs = None,
-    format_: Format = None,
+    output: MatrixOutputs = None,
+    format_: MatrixFormat = None,
     dpi: Dpi = DEFAULT_DPI,
-    both_strands: BothStrands = False,
     min_score: MinScore = None,
-    min_coverage: Annotated[
-        float | None, _threshold("Keep pairs whose alignment covers this percentage of both.")
-    ] = None,
     resume: Resume = False,
     grow: Grow = False,
     overwrite: Overwrite = False,
 ) -> None:
     """The alignment score of every pair."""
-    outputs = _FILES_OR_STORE.outputs(output, format_, dpi)
+    outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
+    min_coverage = session.options.min_coverage
     if not min_coverage:
         session.ignore("ambiguous", because="on scores, since ambiguous letters always score")
-    measure = Measure("scores", min_coverage=min_coverage)
     threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set or min_coverage is not None, if_exists)
-    prepare = preparer(session, both_strands)
-    _compute(read_inputs(session, file, targets), prepare, outputs, measure, threshold, if_exists)
+    make_table = table_maker(session, Measure("scores"))
+    _compute(read_inputs(session, file, targets), make_table, outputs, threshold, if_exists)
 
 
 def convert(
     session: Plain,
     store: Annotated[str, Argument(help="A finished .zarr store.", metavar="STORE")],
     output: Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .png .svg .pdf")] = None,
-    format_: Format = None,
+    format_: MatrixFormat = None,
     dpi: Dpi = DEFAULT_DPI,
     picture: Picture = None,
     min_score: MinScore = None,
@@ -279,7 +264,7 @@ def convert(
     max_distance: MaxDistance = None,
 ) -> None:
     """Write a Zarr store in another format, without loading it whole."""
-    outputs = FILES.outputs(output, format_, dpi)
+    outputs = outputs_in(MATRICES, output, format_, dpi)
     opened = open_store(store)
     about = opened.description
     outputs = _with_picture(

@@ -1,6 +1,6 @@
 """The commands that give trees and multiple alignments."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from typer import Option
@@ -8,46 +8,46 @@ from typer import Option
 from gpualign import plots
 from gpualign._util.checks import require_choice
 from gpualign._util.text.source import read_lines
-from gpualign.cli.inputs import distance_measure, preparer, read_inputs, require_one_standard_input
+from gpualign.cli.inputs import (
+    distance_measure,
+    read_inputs,
+    require_one_standard_input,
+    table_maker,
+)
 from gpualign.cli.options import (
     Aligned,
-    BothStrands,
-    Correction,
-    Deletion,
-    Denominator,
+    CorrectionOption,
+    DeletionOption,
+    DenominatorOption,
     Differences,
     Dpi,
-    MinCoverage,
     format_option,
     input_file,
     output_option,
 )
-from gpualign.cli.outputs import PICTURES, Formats, Output, write_name_map
-from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, ReadingFiles, Session, say
-from gpualign.cli.tables import FILES, write_outputs
+from gpualign.cli.outputs import Output, outputs_in, write_name_map
+from gpualign.cli.session import WHERE_TO_COMPUTE, Comparing, ReadingFiles, Session, say
+from gpualign.cli.tables import write_outputs
 from gpualign.errors import InputError
-from gpualign.measures import Measure
+from gpualign.measures.from_alignment import after_deletion, supported_tree
+from gpualign.measures.measure import Measure
 from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment
-from gpualign.msa.distances import after_deletion, supported_tree
 from gpualign.msa.guide import require_room_for_distances
 from gpualign.msa.progressive import multiple_align
 from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.readers.distance_files import read_distances_or_sequences
 from gpualign.readers.distance_layouts import Distances
+from gpualign.residues.alphabets import Alphabet
 from gpualign.sequences import Sequences, warn_if_lone
 from gpualign.trees.building import METHODS, tree_by
 from gpualign.trees.tree import Tree
-from gpualign.writers.msa_files import MSA_EXTENSIONS, MSA_FORMATS
+from gpualign.writers.formats import MATRICES, MULTIPLE_ALIGNMENTS, TREES, MsaFormat
 from gpualign.writers.results import Labels
-
-_NEWICK = dict.fromkeys((".nwk", ".newick", ".tree", ".tre", ".nw", ".ph"), "newick")
-_TREES = Formats(("newick", "newick-plain"), _NEWICK | {".dnd": "newick-plain"} | PICTURES)
-_ALIGNMENTS = Formats(MSA_FORMATS, MSA_EXTENSIONS | PICTURES)
 
 
 def _write_tree(outputs: list[Output], tree: Tree) -> None:
     for output in outputs:
-        if output.format in _TREES.names:
+        if output.format in TREES.names:
             output.write([tree.newick(plain=output.format == "newick-plain"), "\n"])
         else:
             output.draw(plots.tree(tree))
@@ -68,20 +68,18 @@ def _read_existing(session: Session, path: str, file: str) -> MultipleAlignment:
 
 
 def tree(
-    session: Aligning,
+    session: Comparing,
     file: Annotated[str, input_file("Sequences, an alignment, distances or a Zarr store.", "FILE")],
     output: Annotated[list[str] | None, output_option(".nwk .dnd .png .svg .pdf")] = None,
-    format_: Annotated[str | None, format_option(_TREES.names)] = None,
+    format_: Annotated[str | None, format_option(TREES.names)] = None,
     dpi: Dpi = DEFAULT_DPI,
     method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
     midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
-    denominator: Denominator = "shortest",
-    correction: Correction = None,
+    denominator: DenominatorOption = "shortest",
+    correction: CorrectionOption = None,
     differences: Differences = False,
     aligned: Aligned = False,
-    deletion: Deletion = "pairwise",
-    both_strands: BothStrands = False,
-    min_coverage: MinCoverage = None,
+    deletion: DeletionOption = "pairwise",
     bootstrap: Annotated[
         int | None, Option(help="With --aligned: support from this many replicates.", metavar="N")
     ] = None,
@@ -96,8 +94,8 @@ def tree(
         )
     if bootstrap is None:
         session.ignore("seed", because="without --bootstrap")
-    outputs = _TREES.outputs(output, format_, dpi)
-    measure = distance_measure(session, denominator, correction, min_coverage, aligned, differences)
+    outputs = outputs_in(TREES, output, format_, dpi)
+    measure = distance_measure(session, denominator, correction, aligned, differences)
     found: Distances | Sequences
     if aligned:
         (found,) = after_deletion(read_inputs(session, file, aligned=True), deletion)
@@ -105,12 +103,16 @@ def tree(
         found = read_distances_or_sequences([file, *session.also], session.reading)
 
     if isinstance(found, Sequences):
-        job: Any = preparer(session, both_strands, aligned)(found)
+        table: Any = table_maker(session, measure, aligned)([found])
         if bootstrap is None:
-            built = tree_by(method, job.matrix(measure, condensed=True), found.names)
+            built = tree_by(method, table.matrix(condensed=True), found.names)
         else:
-            built = supported_tree(job, measure, method, bootstrap, seed)
-    elif session.scheme or both_strands or measure != Measure("distances"):
+            built = supported_tree(table, method, bootstrap, seed)
+    elif (
+        session.scheme
+        or session.given & {"both_strands", "min_coverage"}
+        or measure != Measure("distances")
+    ):
         raise InputError(
             f"{file} already holds distances, so scoring and distance options do not apply"
         )
@@ -127,7 +129,7 @@ def msa(
     output: Annotated[
         list[str] | None, output_option(".aln .fasta .sto .phy .png .svg .pdf")
     ] = None,
-    format_: Annotated[str | None, format_option(MSA_FORMATS)] = None,
+    format_: Annotated[str | None, format_option(MULTIPLE_ALIGNMENTS.names)] = None,
     dpi: Dpi = DEFAULT_DPI,
     alphabet: Annotated[str, Option(help="auto, protein or nucleic.", metavar="NAME")] = "auto",
     matrix: Annotated[
@@ -157,9 +159,9 @@ def msa(
     ] = None,
 ) -> None:
     """A multiple alignment, in Clustal format by default."""
-    outputs = _ALIGNMENTS.outputs(output, format_, dpi)
-    trees = _TREES.outputs([save_tree], None, dpi) if save_tree else []
-    tables = FILES.outputs([save_distances], None, dpi) if save_distances else []
+    outputs = outputs_in(MULTIPLE_ALIGNMENTS.drawn_too(), output, format_, dpi)
+    trees = outputs_in(TREES, [save_tree], None, dpi) if save_tree else []
+    tables = outputs_in(MATRICES, [save_distances], None, dpi) if save_distances else []
     if guide_tree and save_distances:
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
     if aligned and add_to is None:
@@ -184,7 +186,7 @@ def msa(
         MultipleAlignment(sequences) if aligned else sequences,
         add_to=existing,
         matrix=matrix,
-        alphabet=alphabet,
+        alphabet=cast(Alphabet, alphabet),
         guide_tree=guide,
         refine=refine,
         both_strands=both_strands,
@@ -196,8 +198,8 @@ def msa(
     if alignment.tree is not None:
         _write_tree(trees, alignment.tree)
     for one in outputs:
-        if one.format in MSA_FORMATS:
-            one.write([alignment.format(one.format)])
+        if one.format in MULTIPLE_ALIGNMENTS.names:
+            one.write([alignment.format(cast(MsaFormat, one.format))])
             write_name_map(one, alignment.names)
         else:
             one.draw(plots.alignment(alignment))

@@ -1,22 +1,21 @@
 """Clusters at a threshold of identity, each with a representative."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Flags, Integers, offsets_of
-from gpualign._util.checks import require_choice
+from gpualign._util.checks import SLACK, require_choice
 from gpualign._util.other_libraries import labels_at, labels_for, pandas
 from gpualign.clustering.components import components, distance_for
-from gpualign.engine.job import Job
-from gpualign.engine.rounds import Rounds
-from gpualign.measures import SLACK, Measure
+from gpualign.measures.rounds import Rounds, in_rounds
+from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, places_of, take
 from gpualign.sequences import Sequences, index_of
 
-LINKAGES = ("greedy", "single")
+Linkage: TypeAlias = Literal["greedy", "single"]
 # Of the sequences that no representative has claimed, this many at a time are tried as new ones.
 _FEWEST_CANDIDATES = 32
 _MOST_CANDIDATES = 1024
@@ -177,16 +176,16 @@ def _place_copies(rounds: Rounds, members: _Members) -> None:
     members.lead(copied_leaders)
 
 
-def clusters(job: Job, measure: Measure, min_identity: float, linkage: str) -> Clusters:
-    require_choice("linkage", linkage, LINKAGES)
+def clusters(table: PairwiseTable, min_identity: float, linkage: str) -> Clusters:
+    require_choice("linkage", linkage, get_args(Linkage))
     farthest = distance_for("min_identity", min_identity) + SLACK
-    sequences = job.comparison.queries
-    rounds = Rounds(job, measure)
-    members = _Members(job.comparison.residues.lengths[: len(sequences)], rounds.first_copies)
-    if linkage == "greedy":
-        _greedy(rounds, members, farthest)
-    else:
-        _single(rounds, members, farthest)
-    _place_copies(rounds, members)
-    rounds.finish()
+    sequences = table.sides.queries
+    with in_rounds(table) as rounds:
+        lengths = rounds.comparison.residues.lengths[: len(sequences)]
+        members = _Members(lengths, rounds.first_copies)
+        if linkage == "greedy":
+            _greedy(rounds, members, farthest)
+        else:
+            _single(rounds, members, farthest)
+        _place_copies(rounds, members)
     return members.clusters(sequences)

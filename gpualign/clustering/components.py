@@ -6,7 +6,7 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.checks import require_percent
-from gpualign.engine.rounds import Rounds
+from gpualign.measures.rounds import Rounds
 from gpualign.pairs import Pairs
 
 _LINKS_AT_ONCE = 1 << 20

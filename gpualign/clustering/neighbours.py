@@ -8,9 +8,8 @@ import numpy as np
 
 from gpualign._util.arrays import Flags, Integers, runs
 from gpualign._util.checks import require_count
-from gpualign.engine.job import Job
-from gpualign.engine.rounds import Rounds
-from gpualign.measures import Measure
+from gpualign.measures.rounds import Rounds, in_rounds
+from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, concatenated, no_pairs, places_of, take
 from gpualign.residues.alphabets import NUCLEIC
 
@@ -92,16 +91,15 @@ def _search(rounds: Rounds, queries: Integers, targets: Integers, top: int) -> P
     return take(found, np.argsort(found.queries, kind="stable"))
 
 
-def nearest(job: Job, measure: Measure, top: int) -> Pairs:
+def nearest(table: PairwiseTable, top: int) -> Pairs:
     require_count("top", top)
-    rounds = Rounds(job, measure)
-    comparison = job.comparison
+    comparison = table.sides
     # Copies tie, and the earlier wins. So a copy that has `top` others before it, apart from the
     # query itself, is nobody's neighbour, and has the same neighbours as the copy before it.
-    stand_ins = rounds.stand_ins(comparison.query_ids, top + 1)
-    targets = np.unique(rounds.stand_ins(comparison.target_ids, top + 1))
-    found = _search(rounds, np.unique(stand_ins), targets, top)
-    rounds.finish()
+    with in_rounds(table) as rounds:
+        stand_ins = rounds.stand_ins(comparison.query_ids, top + 1)
+        targets = np.unique(rounds.stand_ins(comparison.target_ids, top + 1))
+        found = _search(rounds, np.unique(stand_ins), targets, top)
     starts = np.searchsorted(found.queries, stand_ins)
     counts = np.searchsorted(found.queries, stand_ins, side="right") - starts
     found = take(found, runs(starts, counts))
@@ -109,4 +107,4 @@ def nearest(job: Job, measure: Measure, top: int) -> Pairs:
         queries=np.repeat(comparison.query_ids, counts),
         targets=found.targets - comparison.target_offset,
     )
-    return job.labelled(by_position, measure)
+    return table.labelled(by_position)

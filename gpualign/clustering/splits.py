@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 
 from gpualign._util.arrays import Flags, Floats, Integers
-from gpualign._util.checks import require_count, require_number
+from gpualign._util.checks import SLACK, require_count, require_number
 from gpualign._util.machine import require_memory
 from gpualign.clustering.components import components, distance_for
 from gpualign.clustering.cutting import cut, neighbours
 from gpualign.clustering.neighbours import trial_distances
 from gpualign.clustering.packing import misfit, pack
-from gpualign.engine.job import Job
-from gpualign.engine.plan import Plan
-from gpualign.engine.rounds import Rounds
+from gpualign.engine import Plan
 from gpualign.errors import InputError, warn
-from gpualign.measures import SLACK, Measure
+from gpualign.measures.rounds import Rounds, in_rounds
+from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, take
 
 LEFT_OUT = -1
@@ -148,22 +147,21 @@ def _warn_of_misfit(parts: Integers, shares: Floats) -> None:
 
 
 def split(
-    job: Job, measure: Measure, max_identity: float, shares: Iterable[float], seed: int
+    table: PairwiseTable, max_identity: float, shares: Iterable[float], seed: int
 ) -> Integers:
     wanted = checked_shares(shares)
     require_count("seed", seed, least=0)
     farthest = distance_for("max_identity", max_identity) - SLACK
     rng = np.random.default_rng(seed)
-    rounds = Rounds(job, measure)
-    labels = components(rounds, farthest, _SHARE_OF_LINKING)
-    sizes = np.bincount(labels)
-    too_large = sizes[labels] > np.ceil(wanted.max() * len(labels) - SLACK)
-    parts = None
-    if too_large.any():
-        parts = _Cutter(rounds, labels, too_large, farthest, wanted).best(rng)
-    elif len(sizes) >= len(wanted):
-        parts = pack(sizes, wanted, rng)[labels]
-    rounds.finish()
+    with in_rounds(table) as rounds:
+        labels = components(rounds, farthest, _SHARE_OF_LINKING)
+        sizes = np.bincount(labels)
+        too_large = sizes[labels] > np.ceil(wanted.max() * len(labels) - SLACK)
+        parts = None
+        if too_large.any():
+            parts = _Cutter(rounds, labels, too_large, farthest, wanted).best(rng)
+        elif len(sizes) >= len(wanted):
+            parts = pack(sizes, wanted, rng)[labels]
     if parts is None:
         raise InputError(
             f"{len(wanted)} parts cannot be filled: pairs above {max_identity:g} % link the "
@@ -174,26 +172,29 @@ def split(
     return parts
 
 
-def closest_between(job: Job, measure: Measure, parts: Integers) -> tuple[int, int, float] | None:
+def closest_between(table: PairwiseTable, parts: Integers) -> tuple[int, int, float] | None:
     """Two sequences in different parts that no other such two are nearer than, and how near."""
-    rounds = Rounds(job, measure)
-    plans = []
-    for part in range(parts.max() + 1):
-        others = parts > part if job.comparison.symmetric else (parts != part) & (parts != LEFT_OUT)
-        plans.append(rounds.between(np.flatnonzero(parts == part), np.flatnonzero(others)))
-    plan = Plan.joined(rounds.lengths, plans)
-    found: list[tuple[float, int, int]] = []
+    with in_rounds(table) as rounds:
+        plans = []
+        for part in range(parts.max() + 1):
+            others = (
+                parts > part if table.sides.symmetric else (parts != part) & (parts != LEFT_OUT)
+            )
+            plans.append(rounds.between(np.flatnonzero(parts == part), np.flatnonzero(others)))
+        plan = Plan.joined(rounds.lengths, plans)
+        found: list[tuple[float, int, int]] = []
 
-    def keep(pairs: Pairs) -> None:
-        if len(pairs.values):
-            closest = take(pairs, pairs.values == pairs.values.min())
-            found.append(min(zip(closest.values, closest.queries, closest.targets, strict=True)))
+        def keep(pairs: Pairs) -> None:
+            if len(pairs.values):
+                closest = take(pairs, pairs.values == pairs.values.min())
+                found.append(
+                    min(zip(closest.values, closest.queries, closest.targets, strict=True))
+                )
 
-    for farthest in trial_distances(rounds, plan.cells):
-        rounds.stream(plan, farthest, keep, settled=float(farthest == np.inf))
-        if found:
-            break
-    rounds.finish()
+        for farthest in trial_distances(rounds, plan.cells):
+            rounds.stream(plan, farthest, keep, settled=float(farthest == np.inf))
+            if found:
+                break
     if not found:
         return None
     distance, one, other = min(found)

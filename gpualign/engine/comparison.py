@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Integers, starts_of
+from gpualign._util.arrays import Codes, Integers, starts_of
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
+from gpualign.alignment import Alignment
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.engine.traced import Residues
 from gpualign.errors import InputError
@@ -15,6 +18,7 @@ from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 
 # Past this, a score scaled up in floating point may miss its whole number.
 LARGEST_EXACT_SCORE = 2**50
+_MOST_SORTED_PER_PARTNER = 10_000
 _MOST_PADDING = 1024  # residues; more than any kernel adds to a pair
 
 
@@ -23,20 +27,74 @@ def _letters_in(sequences: Sequences) -> str:
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """Queries against targets. A sequence's id is its place in the pool.
+class Sides:
+    """Queries against targets. The queries have the first ids, and other targets the next."""
 
-    The pool holds the queries; then the targets, unless they are the same set; then, with
-    `both_strands`, the reverse complements of all those. Code k stands for `letters[k]`.
-    """
-
-    scheme: Scheme
     queries: Sequences
     targets: Sequences
     all_vs_all: bool
+
+    @property
+    def sides(self) -> list[Sequences]:
+        return [self.queries] if self.all_vs_all else [self.queries, self.targets]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.queries), len(self.targets)
+
+    @property
+    def target_offset(self) -> int:
+        """What turns a target's position in the input into its id."""
+        return 0 if self.all_vs_all else len(self.queries)
+
+    @property
+    def query_ids(self) -> Integers:
+        return np.arange(len(self.queries))
+
+    @property
+    def target_ids(self) -> Integers:
+        return np.arange(len(self.targets)) + self.target_offset
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether query and target may be exchanged."""
+        return True
+
+    @property
+    def triangular(self) -> bool:
+        """Whether each pair needs computing in one order only."""
+        return self.all_vs_all and self.symmetric
+
+    @cached_property
+    def pool(self) -> Pool:
+        """The letters of every id."""
+        lengths = np.concatenate([side.lengths for side in self.sides])
+        letters = b"".join([*map(letters_of, self.sides), b"\0"])
+        return Pool(np.frombuffer(letters, np.uint8), starts_of(lengths), lengths)
+
+    def ranks(self, prunes: bool) -> Integers | None:
+        """What tells a plan the equal sequences, unless finding them would cost more."""
+        smaller, larger = sorted(self.shape)
+        if not prunes or smaller * _MOST_SORTED_PER_PARTNER < larger:
+            return None
+        return self.pool.ranks
+
+
+@dataclass(frozen=True)
+class Comparison(Sides):
+    """Sides that are encoded under a scheme. Code k stands for `letters[k]`.
+
+    With `both_strands`, the pool goes on with the reverse complements of all the sequences.
+    """
+
+    scheme: Scheme
     both_strands: bool
     letters: str
-    pool: Pool
+    encoded: Pool
+
+    @property
+    def pool(self) -> Pool:
+        return self.encoded
 
     @classmethod
     def encode(
@@ -69,7 +127,7 @@ class Comparison:
             lengths = np.tile(lengths, 2)
         codes.append(0)
         pool = Pool(np.frombuffer(codes, np.uint8), starts, lengths)
-        return cls(scheme, queries, sides[-1], targets is None, both_strands, letters, pool)
+        return cls(queries, sides[-1], targets is None, scheme, both_strands, letters, pool)
 
     def turned(self, strands: Integers) -> "Comparison":
         """One set against itself on one strand, with the sequences marked -1 reversed."""
@@ -78,7 +136,7 @@ class Comparison:
         texts = [reverse_complement(text) if strand < 0 else text for text, strand in marked]
         sequences = Sequences(texts, self.queries.names)
         pool = Pool.of([self.pool[k] for k in ids])
-        return replace(self, queries=sequences, targets=sequences, both_strands=False, pool=pool)
+        return replace(self, queries=sequences, targets=sequences, both_strands=False, encoded=pool)
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -121,26 +179,9 @@ class Comparison:
         return replace(self.problem(identities=True), common_pack=shorter + 1)
 
     @property
-    def sides(self) -> list[Sequences]:
-        return [self.queries] if self.all_vs_all else [self.queries, self.targets]
-
-    @property
-    def target_offset(self) -> int:
-        """What turns a target's position in the input into its id."""
-        return 0 if self.all_vs_all else len(self.queries)
-
-    @property
     def reverse_offset(self) -> int:
         """What turns a sequence's id into that of its reverse complement."""
         return self.target_offset + len(self.targets)
-
-    @property
-    def query_ids(self) -> Integers:
-        return np.arange(len(self.queries))
-
-    @property
-    def target_ids(self) -> Integers:
-        return np.arange(len(self.targets)) + self.target_offset
 
     def ids_of(
         self, queries: Integers, targets: Integers, strands: Integers
@@ -151,10 +192,7 @@ class Comparison:
 
     @cached_property
     def symmetric(self) -> bool:
-        """Whether query and target may be exchanged.
-
-        Reversing one is then like reversing the other, if complements score as their letters do.
-        """
+        """Reversing one side is like reversing the other, if complements score as letters do."""
         if not self.both_strands:
             return self.scheme.symmetric
         table = self.scheme.table
@@ -162,11 +200,41 @@ class Comparison:
             table(self.letters), table(complement(self.letters))
         )
 
-    @property
-    def triangular(self) -> bool:
-        """Whether each pair needs computing in one order only."""
-        return self.all_vs_all and self.symmetric
+
+class SinglePair(NamedTuple):
+    """The query and the target at these positions in the input."""
+
+    comparison: Comparison
+    query_index: int = 0
+    target_index: int = 0
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.queries), len(self.targets)
+    def query(self) -> Codes:
+        return self.comparison.pool[self.query_index]
+
+    @property
+    def target(self) -> Codes:
+        return self.comparison.pool[self.target_index + self.comparison.target_offset]
+
+    @property
+    def names(self) -> tuple[str, str]:
+        comparison = self.comparison
+        return comparison.queries.names[self.query_index], comparison.targets.names[
+            self.target_index
+        ]
+
+    def alignment(self, score: float, moves: Codes, query_end: int, target_end: int) -> Alignment:
+        query_name, target_name = self.names
+        return Alignment(
+            query_name=query_name,
+            target_name=target_name,
+            score=score,
+            query_start=query_end - int(np.count_nonzero(moves != TARGET_ONLY)),
+            query_end=query_end,
+            target_start=target_end - int(np.count_nonzero(moves != QUERY_ONLY)),
+            target_end=target_end,
+            query=self.comparison.queries[self.query_index],
+            target=self.comparison.targets[self.target_index],
+            _moves=moves.astype(np.uint8).tobytes(),
+            _scheme=self.comparison.scheme,
+        )

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from importlib import import_module
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -18,7 +19,7 @@ from distributed.comm import CommClosedError
 
 from gpualign._util.version import __version__
 from gpualign.backends.protocol import TileSize
-from gpualign.engine.runners import Sink, Task
+from gpualign.engine.runners import Sink, Work
 from gpualign.errors import DeviceError, DeviceWarning, warn
 
 CELLS_PER_TASK = 1 << 33
@@ -36,9 +37,8 @@ def _entry_point(version: str) -> Callable[[Any, bytes], Any]:
     """A closure travels as code, so it runs even where gpualign is missing, and can say so."""
 
     def compute(job: Any, piece: bytes) -> Any:
-
         try:
-            from gpualign import __version__ as found
+            found = import_module("gpualign").__version__
         except ImportError:
             found = ""
         if found != version:
@@ -93,7 +93,7 @@ class DaskRunner:
         except (CancelledError, asyncio.CancelledError, CommClosedError) as error:
             raise DeviceError(_LOST_SCHEDULER.format(self.address)) from error
 
-    def run(self, task: Task, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
+    def run(self, work: Work, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
         """Nothing is left on the cluster but futures, which end with their client."""
         waiting = iter(pieces)
         running: dict[Any, tuple[Any, str | None]] = {}
@@ -102,7 +102,7 @@ class DaskRunner:
         threads, counted, said = self._threads(), time.monotonic(), False
         with warnings.catch_warnings(action="ignore"):  # that the sequences make a large graph
             job = self.client.submit(
-                np.frombuffer, pickle.dumps((task, self.device)), "u1", key=f"job-{uuid4().hex}"
+                np.frombuffer, pickle.dumps((work, self.device)), "u1", key=f"job-{uuid4().hex}"
             )
         try:
             while True:

@@ -10,12 +10,11 @@ from distributed.comm import get_address_host
 from distributed.utils import sync
 
 from gpualign._util.arrays import Codes
-from gpualign.backends.protocol import Backend
-from gpualign.engine.devices import open_backend
-from gpualign.engine.runners import Task
+from gpualign.engine.devices import Devices, open_devices
+from gpualign.engine.runners import Work
 
 _opening = threading.Lock()
-_jobs: dict[int, tuple[Task, Backend]] = {}
+_jobs: dict[int, tuple[Work, Devices]] = {}
 
 
 def _own_gpus(gpus: range) -> range:
@@ -28,17 +27,17 @@ def _own_gpus(gpus: range) -> range:
 
 
 def _forget(key: int) -> None:
-    task, backend = _jobs.pop(key)
-    task.problem.cancel()
-    backend.release()
+    work, devices = _jobs.pop(key)
+    work.cancel()
+    devices.first.release()
 
 
 def compute(job: Codes, piece: bytes) -> Any:
     """The scheduler drops `job` when its client is done or dead, and so all that hangs on it."""
     with _opening:
         if id(job) not in _jobs:
-            task, device = pickle.loads(job.data)
-            _jobs[id(job)] = task, open_backend(device, 1, _own_gpus)
+            work, device = pickle.loads(job.data)
+            _jobs[id(job)] = work, open_devices(device, 1, _own_gpus)
             weakref.finalize(job, _forget, id(job)).atexit = False
-        task, backend = _jobs[id(job)]
-    return task(backend, pickle.loads(piece))
+        work, devices = _jobs[id(job)]
+    return devices.attempt(work, pickle.loads(piece))

@@ -1,20 +1,20 @@
-"""Turn a device name into a back end."""
+"""Turn a device name into back ends, go on where a GPU fails, and say what GPUs there are."""
 
 import logging
 import re
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Floats, Integers
 from gpualign._util.machine import usable_cores
-from gpualign._util.paths import Paths
-from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, Chosen, Counted, Floors, ShortcutCosts, Tile
+from gpualign.backends.protocol import Backend
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
 
 _log = logging.getLogger("gpualign")
+_FEWEST_POWERS_FOR_A_GPU = 200_000  # which take NumPy about as long as a GPU takes to start
 
 
 def parse_device(device: str) -> tuple[str, tuple[int, ...] | None]:
@@ -42,89 +42,65 @@ def _cuda(numbers: tuple[int, ...] | None, threads: int) -> Backend:
     return CudaBackend(numbers, threads)
 
 
-def warn_of_fallback(error: DeviceError) -> None:
+def _warn_of_fallback(error: DeviceError) -> None:
     warn(f"carrying on with the CPU, because the GPU failed: {error}", DeviceWarning)
 
 
-class _GpusThenCpu:
-    """The GPUs that still work, and the CPU once none does. Tiles keep the GPUs' size."""
+class Devices:
+    """The back end that is in use.
 
-    def __init__(self, numbers: tuple[int, ...], threads: int) -> None:
-        self.numbers = numbers
-        self.threads = threads
-        self.first = self.current = _cuda(numbers, threads)
-        self.workers = self.first.workers
-        self.tile_size = self.first.tile_size
-        self.lock = threading.Lock()
+    With GPUs to `fall_back_from`, one that fails is left out, and the CPU takes over after the
+    last. Tiles keep the first back end's size.
+    """
 
-    @property
-    def label(self) -> str:
-        return self.current.label
+    def __init__(
+        self, backend: Backend, fall_back_from: tuple[int, ...] = (), threads: int = 1
+    ) -> None:
+        self.first = self.current = backend
+        self.workers = backend.workers
+        self._gpus = fall_back_from
+        self._falls_back = bool(fall_back_from)
+        self._threads = threads
+        self._lock = threading.Lock()
 
     def _go_on_without(self, failed: Backend, error: DeviceError) -> None:
-        with self.lock:
+        with self._lock:
             if self.current is not failed:
                 return  # another worker has seen to it
-            others = tuple(number for number in self.numbers if number != error.gpu)
+            others = tuple(number for number in self._gpus if number != error.gpu)
             if others and error.gpu is not None:
-                self.numbers = others
-                self.current = _cuda(others, self.threads)
+                self._gpus = others
+                self.current = _cuda(others, self._threads)
                 warn(f"carrying on without GPU {error.gpu}: {error}", DeviceWarning)
             else:
-                self.numbers = ()
-                self.current = _cpu(self.threads)
-                self.workers = self.threads
-                warn_of_fallback(error)
+                self._gpus = ()
+                self.current = _cpu(self._threads)
+                self.workers = self._threads
+                _warn_of_fallback(error)
 
-    def _attempt(self, call: Callable[[Backend], Any]) -> Any:
+    def attempt(self, compute: Callable[[Backend, Any], Any], piece: Any) -> Any:
+        """A piece on which a GPU fails is computed again from its start."""
         while True:
             backend = self.current
             try:
-                return call(backend)
+                return compute(backend, piece)
             except DeviceError as error:
+                if not self._falls_back:
+                    raise
                 self._go_on_without(backend, error)
-
-    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
-        return self.current.costs(problem, tile)
-
-    def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
-        return self._attempt(lambda backend: backend.tile(problem, tile, paired))
-
-    def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        return self._attempt(lambda backend: backend.tile_above(problem, tile, floors))
-
-    def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        return self._attempt(lambda backend: backend.lcs_above(problem, tile, floors))
-
-    def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
-        return self._attempt(lambda backend: backend.counted(problem, tile, low_road))
-
-    def pairs(
-        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
-    ) -> Integers:
-        return self._attempt(lambda backend: backend.pairs(problem, queries, targets, paired))
-
-    def paths(
-        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
-    ) -> Paths:
-        return self._attempt(lambda backend: backend.paths(problem, queries, targets, paired))
-
-    def release(self) -> None:
-        self.first.release()
 
 
 def usable_gpus(share: Callable[[range], range] | None = None) -> tuple[int, ...]:
     """The GPUs that open, of all or of a share. Having none is no fault; one that fails is."""
-    from gpualign.backends.cuda.driver import count_gpus
     from gpualign.backends.cuda.gpu import open_gpu
 
     try:
-        numbers = range(count_gpus())
+        numbers = range(gpu_count())
     except DeviceError as error:
         if error.is_absence:
             _log.debug("no GPU: %s", error)
         else:
-            warn_of_fallback(error)
+            _warn_of_fallback(error)
         return ()
     usable = []
     for number in share(numbers) if share else numbers:
@@ -136,21 +112,76 @@ def usable_gpus(share: Callable[[range], range] | None = None) -> tuple[int, ...
     return tuple(usable)
 
 
-def open_backend(
+def open_devices(
     device: str, threads: int | None, share: Callable[[range], range] | None = None
-) -> Backend:
+) -> Devices:
     """`share` picks this process's GPUs from all, where the device does not name any."""
     kind, numbers = parse_device(device)
     threads = threads or usable_cores()
     if kind == "numpy":
-        return ReferenceBackend()
-    if kind == "cpu":
-        return _cpu(threads)
-    if kind == "auto":
-        numbers = usable_gpus(share)
-        return _GpusThenCpu(numbers, threads) if numbers else _cpu(threads)
+        return Devices(ReferenceBackend())
+    if kind == "auto" and (numbers := usable_gpus(share)):
+        return Devices(_cuda(numbers, threads), numbers, threads)
+    if kind != "cuda":
+        return Devices(_cpu(threads))
     if share and numbers is None:
-        from gpualign.backends.cuda.driver import count_gpus
+        numbers = tuple(share(range(gpu_count())))
+    return Devices(_cuda(numbers, threads))
 
-        numbers = tuple(share(range(count_gpus())))
-    return _cuda(numbers, threads)
+
+def gpu_count() -> int:
+    """It raises `DeviceError` where there is no GPU, driver or CuPy."""
+    from gpualign.backends.cuda.driver import count_gpus
+
+    return count_gpus()
+
+
+def matrix_powers(step: Floats, exponents: Integers, device: str) -> Floats | None:
+    """Computed on a GPU; or None where the host is to compute them."""
+    kind, numbers = parse_device(device)
+    if kind == "auto" and len(exponents) >= _FEWEST_POWERS_FOR_A_GPU:
+        numbers = usable_gpus()
+    if kind != "cuda" and not numbers:
+        return None
+    from gpualign.backends.cuda.backend import CudaBackend
+
+    try:
+        return CudaBackend(numbers and numbers[:1]).powers(step, exponents)
+    except DeviceError as error:
+        if kind == "cuda":
+            raise
+        _warn_of_fallback(error)
+        return None
+
+
+def cuda_versions() -> str:
+    from gpualign.backends.cuda.driver import load_cupy
+
+    cupy = load_cupy()
+    try:
+        compiler = "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
+    except Exception as error:  # however it is missing, the report goes on
+        compiler = f"missing ({error})"
+    runtime = cupy.cuda.runtime
+    return (
+        f"CuPy {cupy.__version__}, driver {runtime.driverGetVersion()}, runtime "
+        f"{runtime.runtimeGetVersion()}, NVRTC {compiler}"
+    )
+
+
+def prove_kernels(number: int) -> str:
+    """Run the self-check of every kernel that this GPU could be given."""
+    from gpualign.backends.cuda.backend import CudaBackend
+    from gpualign.backends.cuda.self_check import proven
+    from gpualign.backends.cuda.variants import all_variants
+
+    backend = CudaBackend((number,))
+    (gpu,) = backend.gpus
+    variants = all_variants(gpu.architecture)
+    gpu.kernels.start_compiling(variants)
+    for variant in variants:
+        backend.run(partial(proven, variant=variant, again=True))
+    return (
+        f"{gpu.name}, sm_{gpu.architecture}: {len(variants)} "
+        "kernel variants passed their self-checks"
+    )

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpualign._util.checks import require_count
-from gpualign.engine.devices import open_backend, parse_device
+from gpualign.backends.protocol import TileSize
+from gpualign.engine.devices import open_devices, parse_device
 from gpualign.engine.runners import Runner, ThreadRunner
 
 # Up to this many cells NumPy takes a few hundredths of a second, and Numba far longer to start.
@@ -20,7 +21,8 @@ class Hardware:
     """`client` is a Dask client, whose workers then each open `device`.
 
     What `auto` chooses depends on the job and the machine alone. `in_a_loop` marks the calls that
-    users repeat, for which starting Numba pays even if each is tiny.
+    users repeat, for which starting Numba pays even if each is tiny. A `tile_size` replaces the
+    devices' own.
     """
 
     device: str = "auto"
@@ -28,6 +30,7 @@ class Hardware:
     client: Any = None
     prunes: bool = True
     in_a_loop: bool = False
+    tile_size: TileSize | None = None
 
     def __post_init__(self) -> None:
         parse_device(self.device)
@@ -45,4 +48,4 @@ class Hardware:
             device = "numpy"
         elif device == "auto" and cells < _FEWEST_GPU_CELLS:
             device = "cpu"
-        return ThreadRunner(open_backend(device, self.threads))
+        return ThreadRunner(open_devices(device, self.threads))

@@ -1,8 +1,10 @@
-"""Sort by length and cut a job into tiles.
+"""Sort by length and cut a job into tiles, or a list of pairs into batches.
 
 A back end lays one side of a tile across its lanes and streams the other past. Lanes are padded to
 their longest member, so each pair is placed with its shorter sequence in the lanes wherever that
 saves padding. The pairs of such a sweep form a staircase.
+
+Of equal sequences, one stands for them all in a plan, and the sink hands its results round.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,23 +15,100 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags, Integers, divide_up, offsets_of
+from gpualign._util.arrays import Flags, Integers, divide_up, offsets_of, runs, starts_of
 from gpualign.backends.protocol import Tile, TileSize
-from gpualign.engine.copies import Copies, TileCopies
-from gpualign.pairs import Pairs
+from gpualign.engine.comparison import Sides
+from gpualign.pairs import Pairs, take
 
+_VALUES_AT_ONCE = 1 << 20
 # A cell of a listed pair costs several times one of a tile.
 _COST_OF_A_LISTED_CELL = 4
 _TYPICAL_LANES = 64
 
 
+class Copies(NamedTuple):
+    """Distinct sequence k stands for `counts[k]` of the `members`, and is the first of them."""
+
+    distinct: Integers
+    counts: Integers
+    members: Integers
+
+    @classmethod
+    def among(cls, members: Integers, lengths: Integers, ranks: Integers | None) -> "Copies":
+        """In rising length. Without `ranks`, all count as distinct."""
+        if ranks is None:
+            members = members[np.argsort(lengths[members], kind="stable")]
+            return cls(members, np.ones_like(members), members)
+        members = members[np.argsort(ranks[members], kind="stable")]
+        starts = np.flatnonzero(np.diff(ranks[members], prepend=-1))
+        return cls(members[starts], np.diff(starts, append=len(members)), members)
+
+    @property
+    def exist(self) -> bool:
+        return len(self.members) > len(self.distinct)
+
+    def of(self, ids: Integers) -> "Copies":
+        """Those of these distinct sequences, in their order."""
+        order = np.argsort(self.distinct)
+        places = order[np.searchsorted(self.distinct, ids, sorter=order)]
+        counts = self.counts[places]
+        return Copies(ids, counts, self.members[runs(starts_of(self.counts)[places], counts)])
+
+    @property
+    def sources(self) -> Integers:
+        """For each member, the position of the one that stands for it."""
+        return np.repeat(np.arange(len(self.distinct)), self.counts)
+
+
+class TileCopies(NamedTuple):
+    """Those of a tile's targets and queries.
+
+    In a triangle, a sequence against itself stands for each two of its copies, once. `skip` is then
+    1, or 0 if a copy also meets itself.
+    """
+
+    targets: Copies
+    queries: Copies
+    skip: int | None
+
+    def tiles(self, tile: Tile, values: NDArray[Any]) -> Iterator[tuple[Tile, NDArray[Any]]]:
+        lanes, streamed = self.targets.sources, self.queries.sources
+        first = offsets_of(self.queries.counts)[tile.first[lanes]]
+        if self.skip is not None:
+            partners = tile.queries[tile.first.clip(max=len(tile.queries) - 1)]
+            meets_itself = (partners == tile.targets) & (tile.first < len(tile.queries))
+            nth = runs(np.zeros_like(tile.first), self.targets.counts)
+            first += np.where(meets_itself[lanes], nth + self.skip, 0)
+        step = divide_up(_VALUES_AT_ONCE, len(streamed))
+        for start in range(0, len(lanes), step):
+            some = slice(start, start + step)
+            whole = Tile(self.targets.members[some], self.queries.members, first[some])
+            yield whole, values[lanes[some]].take(streamed, axis=1)
+
+    def pairs(self, pairs: Pairs, swapped: bool) -> Pairs:
+        of_queries, of_targets = self.queries, self.targets
+        if swapped:
+            of_queries, of_targets = of_targets, of_queries
+        is_own = (pairs.queries == pairs.targets) & (self.skip is not None)
+        down = of_queries.of(pairs.queries)
+        across = of_targets.of(pairs.targets[down.sources])
+        sources = down.sources[across.sources]
+        queries = down.members[across.sources]
+        spread = take(pairs, sources)._replace(queries=queries, targets=across.members)
+        return take(spread, ~is_own[sources] | (queries + (self.skip or 0) <= across.members))
+
+
 class PlannedTile(NamedTuple):
-    """`swapped` says that the tile's targets are the user's queries. `cells` are for progress."""
+    """`swapped` says that the tile's targets are the user's queries. `cells` are for progress.
+
+    A `tag` tells the sink what the tile belongs to, where there are several things.
+    """
 
     tile: Tile
     swapped: bool
     cells: int
     copies: TileCopies | None = None
+    tag: Any = None
 
     def with_copies(self, values: NDArray[Any]) -> Iterable[tuple[Tile, NDArray[Any]]]:
         return self.copies.tiles(self.tile, values) if self.copies else [(self.tile, values)]
@@ -100,6 +179,14 @@ class Plan:
     covered: int
 
     @classmethod
+    def of(cls, sides: Sides, diagonal: bool, prunes: bool) -> "Plan":
+        """All the pairs of these sides."""
+        lengths, ranks = sides.pool.lengths, sides.ranks(prunes)
+        if sides.triangular:
+            return cls.triangle(lengths, sides.query_ids, diagonal, ranks)
+        return cls.rectangle(lengths, sides.query_ids, sides.target_ids, ranks)
+
+    @classmethod
     def triangle(
         cls, lengths: Integers, members: Integers, diagonal: bool, ranks: Integers | None = None
     ) -> "Plan":
@@ -145,7 +232,7 @@ class Plan:
         """Those of the distinct pairs."""
         return sum(sweep.tile.cells(self.lengths) for sweep in self.sweeps)
 
-    def tiles(self, size: TileSize) -> Iterator[PlannedTile]:
+    def pieces(self, size: TileSize) -> Iterator[PlannedTile]:
         """Each claims a share of the cells covered that matches its share of the work."""
         cells = self.cells
         size = size._replace(cells=size.cells_for(cells))
@@ -197,20 +284,33 @@ class Batch(NamedTuple):
     cells: int
 
 
-def batches(
-    lengths: Integers, queries: Integers, targets: Integers, size: TileSize
-) -> Iterator[Batch]:
-    """Cut a list of pairs into batches of similar pairs."""
-    cells = lengths[queries] * lengths[targets]
-    if not len(cells):
-        return
-    order = np.argsort(-cells, kind="stable")
-    running = np.cumsum(cells[order] + 1, dtype=float)
-    budget = size.cells_for(_COST_OF_A_LISTED_CELL * running[-1]) // _COST_OF_A_LISTED_CELL
-    start = 0
-    while start < len(order):
-        affordable = int(np.searchsorted(running, running[start] + budget))
-        stop = min(max(affordable, start + 1), start + size.pairs)
-        where = order[start:stop]
-        yield Batch(where, queries[where], targets[where], int(cells[where].sum()))
-        start = stop
+class PairList(NamedTuple):
+    """A plan for listed pairs, given by their ids."""
+
+    lengths: Integers
+    queries: Integers
+    targets: Integers
+
+    @property
+    def cells(self) -> int:
+        return int(self.lengths[self.queries] @ self.lengths[self.targets].astype(float))
+
+    @property
+    def covered(self) -> int:
+        return self.cells
+
+    def pieces(self, size: TileSize) -> Iterator[Batch]:
+        """Each holds pairs of similar size."""
+        cells = self.lengths[self.queries] * self.lengths[self.targets]
+        if not len(cells):
+            return
+        order = np.argsort(-cells, kind="stable")
+        running = np.cumsum(cells[order] + 1, dtype=float)
+        budget = size.cells_for(_COST_OF_A_LISTED_CELL * running[-1]) // _COST_OF_A_LISTED_CELL
+        start = 0
+        while start < len(order):
+            affordable = int(np.searchsorted(running, running[start] + budget))
+            stop = min(max(affordable, start + 1), start + size.pairs)
+            where = order[start:stop]
+            yield Batch(where, self.queries[where], self.targets[where], int(cells[where].sum()))
+            start = stop

@@ -1,26 +1,46 @@
 """Run a task on many pieces of a job, on a back end's threads, with prompt cancelling."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
+from gpualign._util.threads import in_threads
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Backend, TileSize
+from gpualign.engine.devices import Devices
+from gpualign.engine.pruning.pruner import Pruner
 
 # Takes a piece and what the task made of it.
 Sink: TypeAlias = Callable[[Any, Any], object]
-
-_MOST_THREADS = 4096
-_SECONDS_BETWEEN_WAKINGS = 0.2  # on some systems a wait cannot be interrupted
 
 
 class Task(Protocol):
     """What to compute for each piece: a tile, or a batch of pairs. It can be pickled."""
 
     @property
-    def problem(self) -> Problem: ...
-    def __call__(self, backend: Backend, piece: Any, /) -> Any: ...
+    def problem(self) -> Problem | None:
+        """Through which its kernels are cancelled, if it has any that take long."""
+
+    def __call__(self, pruner: Pruner, piece: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Work:
+    """A task as a worker runs it: it gives the task's result, and the cells computed for that."""
+
+    task: Task
+    prunes: bool
+
+    def __call__(self, backend: Backend, piece: Any) -> tuple[Any, int]:
+        pruner = Pruner(backend, self.prunes)
+        result = self.task(pruner, piece)
+        if self.task.problem:
+            self.task.problem.stop_if_cancelled()
+        return result, pruner.computed
+
+    def cancel(self) -> None:
+        if self.task.problem:
+            self.task.problem.cancel()
 
 
 class Runner(Protocol):
@@ -29,48 +49,28 @@ class Runner(Protocol):
     @property
     def tile_size(self) -> TileSize: ...
 
-    def run(self, task: Task, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
-        """Pass each piece and its result to the sink, on any thread, and then yield the piece."""
+    def run(self, work: Work, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
+        """Pass each piece and its outcome to the sink, on any thread, and then yield the piece."""
 
 
 class ThreadRunner:
-    def __init__(self, backend: Backend) -> None:
-        self.backend = backend
-        self.tile_size = backend.tile_size
+    def __init__(self, devices: Devices) -> None:
+        self.devices = devices
+        self.tile_size = devices.first.tile_size
 
     @property
     def label(self) -> str:
-        return self.backend.label
+        return self.devices.current.label
 
-    def run(self, task: Task, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
+    def run(self, work: Work, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
         def compute(piece: Any) -> Any:
-            result = task(self.backend, piece)
-            task.problem.stop_if_cancelled()
-            sink(piece, result)
+            sink(piece, self.devices.attempt(work, piece))
             return piece
 
-        # Even one worker gets its own thread, so that this one stays free to take Ctrl-C. Threads
-        # start as they are needed, and a back end that falls back to the CPU then needs more.
-        threads = ThreadPoolExecutor(_MOST_THREADS, "gpualign")
-        waiting = iter(pieces)
-        running: set[Future[Any]] = set()
-
-        def start_more() -> None:
-            for piece in islice(waiting, max(0, self.backend.workers - len(running))):
-                running.add(threads.submit(compute, piece))
-
+        wakings = in_threads(compute, pieces, lambda: self.devices.workers, work.cancel)
         try:
-            start_more()
-            while running:
-                finished, running = wait(running, _SECONDS_BETWEEN_WAKINGS, FIRST_COMPLETED)
-                # Workers get their next pieces first, since the caller may take long over these.
-                start_more()
-                for future in finished:
-                    yield future.result()
-        except BaseException:
-            task.problem.cancel()
-            threads.shutdown(wait=False, cancel_futures=True)
-            raise
+            for finished in wakings:
+                yield from finished
         finally:
-            self.backend.release()
-        threads.shutdown()
+            wakings.close()
+            self.devices.first.release()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpualign._util.arrays import Integers
 from gpualign.backends.protocol import Tile
-from gpualign.engine.comparison import Comparison
+from gpualign.engine.comparison import Sides
 from gpualign.engine.plan import PlannedTile
 from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs, take
 
@@ -48,7 +48,7 @@ class MatrixSink:
             first_streamed, first_lane = self.origin
         shifted = Tile(tile.targets - first_lane, tile.queries - first_streamed, tile.first)
         if self.matrix.size >= _FEWEST_FOR_KERNELS:
-            from gpualign.engine.sink_kernels import fill_rows
+            from gpualign.engine.kernels import fill_rows
 
             fill_rows(by_lane, *shifted, values)
             return
@@ -64,7 +64,7 @@ class MatrixSink:
         # Each pair was written to one side only, and the other side is still 0.
         own = matrix.diagonal().copy() if diagonal is None else diagonal
         if matrix.size >= _FEWEST_FOR_KERNELS:
-            from gpualign.engine.sink_kernels import add_mirror_image
+            from gpualign.engine.kernels import add_mirror_image
 
             add_mirror_image(matrix)
         else:
@@ -88,7 +88,7 @@ class CondensedSink:
 
     def _fill(self, tile: Tile, values: NDArray[Any]) -> None:
         if self.vector.size >= _FEWEST_FOR_KERNELS:
-            from gpualign.engine.sink_kernels import fill_condensed
+            from gpualign.engine.kernels import fill_condensed
 
             fill_condensed(self.vector, self.row_starts, *tile, values)
             return
@@ -126,8 +126,9 @@ class OrderedPairSink:
     A pair is held as its value and one key: its place in the matrix, and last a bit for its strand.
     """
 
-    def __init__(self, comparison: Comparison, dtype: type) -> None:
-        self.comparison = comparison
+    def __init__(self, sides: Sides, dtype: type, stranded: bool) -> None:
+        self.sides = sides
+        self.stranded = stranded
         self.keys = np.zeros(0, np.int64)
         self.values: NDArray[Any] = np.zeros(0, dtype)
         self.count = 0
@@ -138,13 +139,13 @@ class OrderedPairSink:
             column.resize(size, refcheck=False)  # in place, so a large one is not copied
 
     def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
-        comparison = self.comparison
+        sides = self.sides
         pairs = planned.pairs_with_copies(pairs)
         pairs = take(pairs, pairs.queries != pairs.targets)
-        queries, targets = pairs.queries, pairs.targets - comparison.target_offset
-        if comparison.triangular:
+        queries, targets = pairs.queries, pairs.targets - sides.target_offset
+        if sides.triangular:
             queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
-        keys = 2 * (queries * comparison.shape[1] + targets) + (pairs.strands < 0)
+        keys = 2 * (queries * sides.shape[1] + targets) + (pairs.strands < 0)
         with self.lock:
             start, self.count = self.count, self.count + len(keys)
             if self.count > len(self.keys):
@@ -164,12 +165,12 @@ class OrderedPairSink:
         self.values = values
         keys.sort()
         strands = None
-        if self.comparison.both_strands:
+        if self.stranded:
             strands = keys & 1
             strands *= -2
             strands += 1
         keys >>= 1
-        columns = max(1, self.comparison.shape[1])
+        columns = max(1, self.sides.shape[1])
         queries = keys // columns
         keys %= columns
         return Pairs(queries, keys, values, strands)

@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers
+from gpualign._util.arrays import Flags, Floats, Integers
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Pool
-from gpualign.measures import SLACK
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ class Traced:
 
     def letter_pairs(self, classes: Integers, size: int) -> Integers:
         """Columns without a gap, as (pairs, size, size), by the classes of their two codes."""
-        from gpualign.engine.column_kernel import count_letter_pairs
+        from gpualign.engine.kernels import count_letter_pairs
 
         pool = self.residues.pool
         paths = self.paths
@@ -87,9 +86,9 @@ class Traced:
         both, one = self._paired
         return residues - both - one
 
-    def covers(self, percent: float) -> Flags:
-        """Whether this much of both sequences lies inside the alignment's range."""
-        covered = np.ones(len(self.queries), bool)
-        for ids, inside in zip((self.queries, self.targets), self._inside(), strict=True):
-            covered &= 100 * inside / self.residues.lengths[ids].clip(1) >= percent - SLACK
-        return covered
+    @property
+    def coverage(self) -> tuple[Floats, Floats]:
+        """The percentage of each query, and of each target, that lies in the alignment's range."""
+        of_queries, of_targets = self._inside()
+        lengths = self.residues.lengths.clip(1)
+        return 100 * of_queries / lengths[self.queries], 100 * of_targets / lengths[self.targets]

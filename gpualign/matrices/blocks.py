@@ -21,7 +21,13 @@ from gpualign.residues.alphabets import (
     looks_nucleic,
 )
 from gpualign.residues.grid import GAP, letter_grid
-from gpualign.substitution.matrix import SubstitutionMatrix, log_odds_matrix, rounded, units_per_nat
+from gpualign.substitution.matrix import (
+    SubstitutionMatrix,
+    Units,
+    log_odds_matrix,
+    rounded,
+    units_per_nat,
+)
 
 _USUAL_AMBIGUOUS_SHARE = 0.05
 
@@ -115,7 +121,7 @@ class BlosumCounts:
             self.letters[a] + self.letters[b] for a, b in np.argwhere(np.triu(self.counts == 0))
         ]
 
-    def matrix(self, name: str = "BLOSUM", units: str | float = 2) -> SubstitutionMatrix:
+    def matrix(self, name: str = "BLOSUM", units: Units = 2) -> SubstitutionMatrix:
         """The rounded table, in `units` scores per bit. It warns of any pair never seen."""
         per_nat, joint = units_per_nat(units), self.joint
         if unseen := self.unseen:
@@ -249,7 +255,7 @@ def blosum(
     *,
     pseudocount: float = 0,
     interval: tuple[float, float] | None = None,
-    units: str | float = 2,
+    units: Units = 2,
 ) -> SubstitutionMatrix:
     """Build a BLOSUM matrix from blocks, each a list of equal-length strings without gaps.
 

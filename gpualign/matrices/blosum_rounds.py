@@ -1,15 +1,24 @@
 """BLOSUM from unaligned families, in rounds, as the published family was made."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Unpack
 
 from gpualign._util.checks import require_count
+from gpualign._util.progress import ProgressOption
+from gpualign.aligner import DeviceOptions
 from gpualign.errors import InputError
 from gpualign.matrices.blocks import blosum, cut_blocks
 from gpualign.msa.progressive import multiple_align
-from gpualign.residues.alphabets import AMINO_ACIDS, BASES, NUCLEIC, likeliest_alphabet
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES, NUCLEIC, Alphabet, likeliest_alphabet
 from gpualign.sequences import SequenceInput, as_sequences
 from gpualign.substitution.matrix import SubstitutionMatrix
+
+
+class _AlignOptions(DeviceOptions, total=False):
+    alphabet: Alphabet
+    refine: int
+    both_strands: bool
+    progress: ProgressOption
 
 
 def blosum_from_families(
@@ -18,7 +27,7 @@ def blosum_from_families(
     *,
     rounds: int = 3,
     min_width: int = 5,
-    **options: Any,
+    **options: Unpack[_AlignOptions],
 ) -> SubstitutionMatrix:
     """Align each family, cut blocks and build a matrix; then align again with that matrix.
 

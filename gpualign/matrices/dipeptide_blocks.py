@@ -10,7 +10,13 @@ from gpualign._util.checks import require_number
 from gpualign.errors import InputError
 from gpualign.matrices.blocks import counted_blocks, counts_of_grids, row_clusters
 from gpualign.substitution.dipeptides import DipeptideMatrix, sums_of
-from gpualign.substitution.matrix import core_letters, log_odds_matrix, rounded, units_per_nat
+from gpualign.substitution.matrix import (
+    Units,
+    core_letters,
+    log_odds_matrix,
+    rounded,
+    units_per_nat,
+)
 
 DEFAULT_PSEUDOCOUNT = 300
 
@@ -38,7 +44,7 @@ def dipeptide_matrix(
     identity: float | None = 62,
     *,
     pseudocount: float = DEFAULT_PSEUDOCOUNT,
-    units: str | float = 2,
+    units: Units = 2,
     decimals: int = 2,
 ) -> DipeptideMatrix:
     """Build a dipeptide matrix, and its single-letter one, from blocks as `blosum` takes them.

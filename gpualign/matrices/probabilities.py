@@ -3,15 +3,12 @@
 from numpy.typing import ArrayLike
 
 from gpualign._util.arrays import Floats
-from gpualign.engine.devices import parse_device, usable_gpus, warn_of_fallback
-from gpualign.errors import DeviceError
-from gpualign.substitution.evolution import PamModel, evolution_model, powers, whole_distances
-
-_FEWEST_FOR_A_GPU = 200_000  # powers, which take NumPy about as long as a GPU takes to start
+from gpualign.engine import matrix_powers
+from gpualign.substitution.evolution import ModelInput, evolution_model, powers, whole_distances
 
 
 def pam_probabilities(
-    distances: ArrayLike, device: str = "auto", *, model: str | PamModel | ArrayLike = "dayhoff"
+    distances: ArrayLike, device: str = "auto", *, model: ModelInput = "dayhoff"
 ) -> Floats:
     """PAM1 raised to each distance: `[k, a, b]` is the chance that a becomes b in `distances[k]`.
 
@@ -20,16 +17,5 @@ def pam_probabilities(
     """
     step = evolution_model(model).probabilities
     exponents = whole_distances(distances)
-    kind, numbers = parse_device(device)
-    if kind == "auto" and len(exponents) >= _FEWEST_FOR_A_GPU:
-        numbers = usable_gpus()
-    if kind == "cuda" or numbers:
-        from gpualign.backends.cuda.backend import CudaBackend
-
-        try:
-            return CudaBackend(numbers and numbers[:1]).powers(step, exponents)
-        except DeviceError as error:
-            if kind == "cuda":
-                raise
-            warn_of_fallback(error)
-    return powers(step, exponents)
+    on_gpu = matrix_powers(step, exponents, device)
+    return powers(step, exponents) if on_gpu is None else on_gpu

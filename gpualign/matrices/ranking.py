@@ -1,16 +1,15 @@
 """Which matrix finds the most true relatives."""
 
 from collections.abc import Hashable, Iterable
-from os import PathLike
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from gpualign.aligner import Aligner
+from gpualign.aligner import Aligner, OptionsButMatrix
 from gpualign.errors import InputError
 from gpualign.sequences import SequenceInput, as_sequences
 from gpualign.substitution.catalogue import load
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import MatrixInput
 
 
 class Ranking(NamedTuple):
@@ -24,8 +23,8 @@ class Ranking(NamedTuple):
 def rank_relatives(
     sequences: SequenceInput,
     families: Iterable[Hashable],
-    matrices: Iterable[str | PathLike[str] | SubstitutionMatrix],
-    **options: Any,
+    matrices: Iterable[MatrixInput],
+    **options: Unpack[OptionsButMatrix],
 ) -> list[Ranking]:
     """Search with each sequence in turn, under each matrix; `families` labels the sequences.
 
@@ -42,9 +41,10 @@ def rank_relatives(
         )
     unrelated = labels[:, None] != labels
     related = ~unrelated & ~np.eye(len(labels), dtype=bool)
+    options.setdefault("mode", "local")
     rankings = []
     for matrix in map(load, [matrices] if isinstance(matrices, str) else matrices):
-        scores = Aligner(matrix, **{"mode": "local", **options}).scores(sequences)
+        scores = Aligner(matrix, **options).scores(sequences)
         best_unrelated = np.where(unrelated, scores, -np.inf).max(axis=1, keepdims=True)
         rankings.append(
             Ranking(

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
-from gpualign.engine.progress import Progress
-from gpualign.msa.joins import Joins
+from gpualign._util.progress import Progress
+from gpualign.msa.joins import Joins, Workers
 from gpualign.msa.kernels.band import Float32s
 from gpualign.msa.kernels.links import NO_LINKS
 from gpualign.msa.kernels.merges import merged
@@ -15,7 +15,6 @@ from gpualign.msa.kernels.profiles import Places, columns_of, joined_profile, we
 from gpualign.msa.merging import Merger, band_for
 from gpualign.msa.passes import MOST_GROUPS
 from gpualign.msa.placed_rows import PlacedRows
-from gpualign.msa.workers import Workers
 from gpualign.trees.tree import Tree
 
 _MOST_RELATIVES = 16

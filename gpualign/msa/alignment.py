@@ -1,30 +1,30 @@
 """A multiple alignment as a value, and its sum-of-pairs score."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign._util.arrays import Codes
+from gpualign._util.arrays import Codes, Floats
+from gpualign._util.progress import ProgressOption
 from gpualign._util.text.output import format_extension, whole_file
-from gpualign.aligner import Aligner
-from gpualign.engine.job import Job
-from gpualign.engine.progress import Progress
+from gpualign.aligner import Aligner, ScoreOptions, prepare
+from gpualign.engine import Hardware, Options
 from gpualign.errors import InputError
 from gpualign.msa.guide import score_distances
-from gpualign.readers.records import Reading
+from gpualign.readers.records import InputFormat, Reading
 from gpualign.readers.sequence_files import read_rows
 from gpualign.readers.several_files import Sources
 from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
-from gpualign.residues.grid import GAP, given_rows, grid_of_texts
+from gpualign.residues.grid import GAP, RowsInput, given_rows, grid_of_texts
 from gpualign.sequences import Sequences, as_given, from_given
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import MatrixInput
 from gpualign.trees.tree import Tree
-from gpualign.writers.msa_files import MSA_EXTENSIONS, alignment_text
+from gpualign.writers.formats import MULTIPLE_ALIGNMENTS, MsaFormat
+from gpualign.writers.msa_files import alignment_text
 
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
 _STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")
@@ -53,9 +53,9 @@ class MultipleAlignment:
     """
 
     tree: Tree | None = None
-    _unscored: Job | None = None
+    _scored_with: dict[str, Any] | None = None  # the options of an `Aligner`
 
-    def __init__(self, rows: Iterable[str], names: Iterable[str] | None = None) -> None:
+    def __init__(self, rows: RowsInput, names: Iterable[str] | None = None) -> None:
         given = given_rows(rows, "the alignment")
         grid = grid_of_texts(given.texts, "the alignment", gaps=True)
         ungapped = [row.tobytes().replace(b"-", b"") for row in grid]
@@ -71,7 +71,7 @@ class MultipleAlignment:
     @cached_property
     def distances(self) -> NDArray[np.float64] | None:
         """From local scores. A large set's tree does without them, so they are computed here."""
-        return None if self._unscored is None else score_distances(self._unscored)
+        return distances_on(self, None, None)
 
     @cached_property
     def _alphabet(self) -> str:
@@ -87,13 +87,14 @@ class MultipleAlignment:
         """Clustal's line: "*" under one letter, ":" under a strong group, "." under a weak one."""
         return "".join(_mark(column.tobytes().decode(), self._alphabet) for column in self._grid.T)
 
-    def format(self, format: str = "clustal") -> str:
+    def format(self, format: MsaFormat = "clustal") -> str:
         """As "clustal", "fasta", "stockholm", "phylip" or "phylip-strict" text."""
         return alignment_text(self.names, self.rows, self.conservation, format)
 
-    def write(self, path: str | PathLike[str], format: str | None = None) -> None:
+    def write(self, path: str | PathLike[str], format: MsaFormat | None = None) -> None:
         """Save in this format, or in that of the extension; Clustal if it names none."""
-        text = self.format(format or MSA_EXTENSIONS.get(format_extension(path), "clustal"))
+        implied = MULTIPLE_ALIGNMENTS.extensions.get(format_extension(path), "clustal")
+        text = alignment_text(self.names, self.rows, self.conservation, format or implied)
         with whole_file(path) as file:
             file.write(text.encode())
 
@@ -114,16 +115,23 @@ def from_grid(grid: Codes, ungapped: Sequences) -> MultipleAlignment:
     return alignment
 
 
-def score_on_demand(alignment: MultipleAlignment, job: Job) -> None:
-    """By then a Dask client may be closed, so the job is kept without it."""
-    alignment._unscored = replace(job, hardware=replace(job.hardware, client=None), progress=None)
+def score_on_demand(alignment: MultipleAlignment, alphabet: str, hardware: Hardware) -> None:
+    """By then a Dask client may be closed, so none is kept."""
+    alignment._scored_with = {
+        "alphabet": alphabet,
+        "device": hardware.device,
+        "threads": hardware.threads,
+    }
 
 
-def distances_on(alignment: MultipleAlignment, client: Any, progress: Progress | None) -> Any:
+def distances_on(
+    alignment: MultipleAlignment, client: Any, progress: ProgressOption
+) -> Floats | None:
     """As `alignment.distances`, with a Dask client if there is one."""
-    if (job := alignment._unscored) is None:
-        return alignment.distances
-    return score_distances(Job(job.comparison, replace(job.hardware, client=client), progress))
+    if alignment._scored_with is None:
+        return vars(alignment).get("distances")
+    aligner = Aligner(client=client, **alignment._scored_with)
+    return score_distances(prepare(aligner, alignment._ungapped, None, Options(progress=progress)))
 
 
 def as_alignment(rows: Any) -> MultipleAlignment:
@@ -148,7 +156,7 @@ def read_alignment(
     source: Sources,
     *,
     whole_headers: bool = False,
-    input_format: str | None = None,
+    input_format: InputFormat | None = None,
     column: str | int | None = None,
     name_column: str | int | None = None,
 ) -> MultipleAlignment:
@@ -172,11 +180,11 @@ def _gap_openings(gaps: NDArray[np.bool_], weights: NDArray[np.float64]) -> floa
 
 
 def sum_of_pairs(
-    alignment: MultipleAlignment | Iterable[str],
-    matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
+    alignment: RowsInput,
+    matrix: MatrixInput | None = None,
     *,
     weights: ArrayLike | None = None,
-    **scoring: Any,
+    **scoring: Unpack[ScoreOptions],
 ) -> float:
     """The sum, over all pairs of rows, of the global score of the two as they are aligned.
 

@@ -1,15 +1,17 @@
-"""The guide tree: which sequences to align first."""
+"""What is settled before any merge: the strands, and the guide tree of which to align first."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from gpualign._util.arrays import Floats
+from gpualign._util.arrays import Floats, Integers
 from gpualign._util.machine import require_memory
 from gpualign._util.text.names import as_word, listed
-from gpualign.engine.job import Job
+from gpualign.engine import Job
 from gpualign.errors import InputError
-from gpualign.measures import Measure
+from gpualign.measures.measure import Measure, Threshold
+from gpualign.measures.tables import PairwiseTable
+from gpualign.residues.strands import strands_by_kmers
 from gpualign.scheme import standard_scheme
 from gpualign.trees.tree import Tree, children_of, tree_of_joins
 
@@ -42,7 +44,7 @@ def require_room_for_distances(count: int) -> None:
 def score_distances(job: Job) -> Floats:
     """1 minus each local score over the lesser of the two sequences' own."""
     require_room_for_distances(len(job.comparison.queries))
-    scores = with_standard_scheme(job).matrix(Measure("scores"))
+    scores = PairwiseTable(with_standard_scheme(job), Measure("scores")).matrix()
     own = scores.diagonal().clip(1e-9)
     distances = np.empty(scores.shape)
     for k, row in enumerate(scores):
@@ -81,3 +83,33 @@ def in_input_order(tree: Tree, names: list[str]) -> Tree:
     )
     ordered = Tree(names, tree.parents[order], tree.lengths[order].clip(0))
     return ordered.midpoint_rooted() if len(children_of(ordered.parents)[-1]) > 2 else ordered
+
+
+def _strands_by_scores(job: Job, fixed: int) -> Integers:
+    """Each follows the best-scoring one that is already placed."""
+    count = len(job.comparison.queries)
+    pairs = PairwiseTable(
+        with_standard_scheme(job).with_options(progress=None), Measure("scores")
+    ).sparse(Threshold())
+    scores = np.zeros((count, count))
+    turns = np.ones((count, count), np.int8)
+    for table, values in ((scores, pairs.values), (turns, pairs.strands)):
+        table[pairs.queries, pairs.targets] = table[pairs.targets, pairs.queries] = values
+
+    strands = np.zeros(count, np.int64)
+    strands[:fixed] = 1
+    best = scores[:fixed].max(axis=0)
+    leaders = scores[:fixed].argmax(axis=0)
+    for _ in range(count - fixed):
+        placed = int(np.where(strands == 0, best, -np.inf).argmax())
+        strands[placed] = strands[leaders[placed]] * turns[leaders[placed], placed]
+        leaders[scores[placed] > best] = placed
+        best = np.maximum(best, scores[placed])
+    return strands
+
+
+def common_strands(job: Job, fixed: int) -> Integers:
+    """1 or -1 for each sequence, to put it on the strand of the first `fixed`, which stay."""
+    if affords_scores(job):
+        return _strands_by_scores(job, fixed)
+    return strands_by_kmers(job.comparison.queries, fixed)

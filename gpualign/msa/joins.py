@@ -1,15 +1,60 @@
-"""A guide tree as the order of work: joins of two, without the empty sequences."""
+"""A guide tree as the order of work: joins of two, in many small steps on a few threads."""
 
 import heapq
 from collections.abc import Callable, Iterator
+from contextlib import closing
+from threading import Event, Lock
 from typing import Any
 
 from gpualign._util.arrays import Flags
-from gpualign.msa.workers import Workers
+from gpualign._util.progress import Progress
+from gpualign._util.threads import in_threads
 from gpualign.trees.tree import Tree, children_of
 
 # Of a join that is undone, against the top's. Near copies must not count as many groups.
 _LEAST_HEIGHT = 0.05
+
+
+class Workers:
+    """`steps` is how many all the runs are expected to take together."""
+
+    def __init__(self, threads: int, steps: int, progress: Progress | None) -> None:
+        self.threads = threads
+        self.steps = steps
+        self.progress = progress
+        self.done = 0
+        self._counting = Lock()
+
+    def _report(self) -> None:
+        if self.progress and self.done < self.steps:
+            self.progress(self.done, self.steps)
+
+    def count_step(self) -> None:
+        """One that the calling thread took."""
+        self.done += 1
+        self._report()
+
+    def run(self, work: Callable[[Any], Iterator[None]], pieces: list[Any]) -> None:
+        """`work` takes a piece, and yields after each of its steps."""
+        waiting = iter(pieces)
+        stopped = Event()
+
+        def keep_working(thread: int) -> None:
+            for piece in waiting:
+                for _ in work(piece):
+                    with self._counting:
+                        self.done += 1
+                    if stopped.is_set():
+                        return
+
+        threads = range(min(self.threads, len(pieces)))
+        with closing(in_threads(keep_working, threads, threads.__len__, stopped.set)) as wakings:
+            for _ in wakings:
+                self._report()
+
+    def finish(self) -> None:
+        if self.progress and self.steps:
+            self.progress(self.steps, self.steps)
 
 
 class Joins:

@@ -15,14 +15,13 @@ import numpy as np
 from gpualign._util.arrays import Integers, offsets_of
 from gpualign._util.machine import require_memory
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
-from gpualign.msa.joins import Joins
+from gpualign.msa.joins import Joins, Workers
 from gpualign.msa.kernels.anchors import anchor_corners
 from gpualign.msa.kernels.band import PLACE, Float32s, band_through
 from gpualign.msa.kernels.links import LINK, NO_LINKS, Links, renumber
 from gpualign.msa.kernels.merges import ProfileModel, links_between, merged
 from gpualign.msa.kernels.profiles import BEGUN, ENDED, PRESENT, Places, columns_of, weight_of
 from gpualign.msa.placed_rows import PlacedRows
-from gpualign.msa.workers import Workers
 
 _MOST_UNANCHORED_CELLS = 1 << 16
 _MARGIN = 32  # columns on each side of an anchor

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from gpualign._util.arrays import Flags, Floats
-from gpualign.engine.comparison import Comparison
+from gpualign.engine import Comparison
 from gpualign.msa.kernels.factors import Tuning
 from gpualign.msa.kernels.merges import ProfileModel
 from gpualign.residues.alphabets import NUCLEIC, PROTEIN, ambiguous_letters

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gpualign.engine.progress import Progress
-from gpualign.msa.joins import Joins
+from gpualign._util.progress import Progress
+from gpualign.msa.joins import Joins, Workers
 from gpualign.msa.merging import Merger
 from gpualign.msa.placed_rows import PlacedRows
-from gpualign.msa.workers import Workers
 from gpualign.trees.tree import Tree, leaf_order
 
 MOST_GROUPS = 24

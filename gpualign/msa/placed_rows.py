@@ -4,7 +4,7 @@ import numpy as np
 
 from gpualign._util.arrays import Codes, Floats, Integers, offsets_of, runs
 from gpualign._util.machine import require_memory
-from gpualign.backends.problem import Pool
+from gpualign.engine import Pool
 from gpualign.msa.kernels.band import Float32s
 from gpualign.msa.kernels.merges import ProfileModel
 from gpualign.msa.kernels.profiles import Places, profile_of_rows

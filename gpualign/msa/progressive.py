@@ -9,12 +9,12 @@ import numpy as np
 from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.checks import require_count
 from gpualign._util.machine import usable_cores
+from gpualign._util.progress import ProgressOption, as_progress
 from gpualign._util.text.names import default_names, listed
 from gpualign.aligner import Aligner, prepare
-from gpualign.engine.job import Job
-from gpualign.engine.pitfalls import warn_of_strands
-from gpualign.engine.progress import ProgressOption
+from gpualign.engine import Job, Options
 from gpualign.errors import InputError, warn
+from gpualign.measures.pitfalls import warn_of_strands
 from gpualign.msa.alignment import (
     MultipleAlignment,
     as_alignment,
@@ -23,14 +23,13 @@ from gpualign.msa.alignment import (
     score_on_demand,
     ungapped_of,
 )
-from gpualign.msa.guide import computed_tree, in_input_order
+from gpualign.msa.guide import common_strands, computed_tree, in_input_order
 from gpualign.msa.masks import with_masked_gaps_settled
-from gpualign.msa.orienting import common_strands
-from gpualign.residues.alphabets import NUCLEIC
-from gpualign.residues.grid import GAP
+from gpualign.residues.alphabets import NUCLEIC, Alphabet
+from gpualign.residues.grid import GAP, RowsInput
 from gpualign.scheme import standard_scheme
 from gpualign.sequences import SequenceInput, Sequences, are_numbered, as_sequences, letters_of
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import MatrixInput
 from gpualign.trees.tree import Tree
 
 
@@ -82,9 +81,9 @@ def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine:
         if has_old_residues:
             add_alignment(rows, len(kept[0]))
     elif has_old_residues:
-        add_sequences(rows, tree, len(kept[0]), threads, job.progress)
+        add_sequences(rows, tree, len(kept[0]), threads, as_progress(job.options.progress))
     elif len(rows.columns):
-        align_along(rows, tree, refine, threads, job.progress)
+        align_along(rows, tree, refine, threads, as_progress(job.options.progress))
     grid = rows.grid(np.frombuffer(letters_of(comparison.queries), np.uint8))
     if comparison.scheme.alphabet == NUCLEIC and not kept:
         grid = with_masked_gaps_settled(grid, standard_scheme(NUCLEIC, "global"))
@@ -92,13 +91,13 @@ def _grid(job: Job, tree: Tree, kept: list[Flags], has_own_matrix: bool, refine:
 
 
 def multiple_align(
-    sequences: "SequenceInput | MultipleAlignment",
+    sequences: SequenceInput | MultipleAlignment,
     *,
-    matrix: str | PathLike[str] | SubstitutionMatrix | None = None,
-    alphabet: str = "auto",
+    matrix: MatrixInput | None = None,
+    alphabet: Alphabet = "auto",
     guide_tree: Tree | None = None,
     refine: int = 1,
-    add_to: MultipleAlignment | None = None,
+    add_to: MultipleAlignment | RowsInput | None = None,
     both_strands: bool = False,
     device: str = "auto",
     threads: int | None = None,
@@ -135,7 +134,7 @@ def multiple_align(
     aligner = Aligner(
         matrix, mode="local", alphabet=alphabet, device=device, threads=threads, client=client
     )
-    job = prepare(aligner, sequences, progress=progress, both_strands=both_strands)
+    job = prepare(aligner, sequences, None, Options(both_strands, progress=progress))
     warn_of_strands(job.comparison)
     strands = np.ones(len(sequences), np.int64)
     if both_strands:
@@ -144,7 +143,9 @@ def multiple_align(
         if len(kept) == 2:  # an alignment turns as a whole
             strands[fixed:] = -1 if strands[fixed:].sum() < 0 else 1
             kept[1] = kept[1][:, :: strands[-1]]
-        job = replace(job, comparison=job.comparison.turned(strands))
+        job = replace(
+            job.with_options(both_strands=False), comparison=job.comparison.turned(strands)
+        )
 
     if guide_tree is None:
         tree, distances = computed_tree(job)
@@ -158,5 +159,5 @@ def multiple_align(
     if distances is not None:
         alignment.distances = distances
     elif guide_tree is None:
-        score_on_demand(alignment, job)
+        score_on_demand(alignment, job.comparison.scheme.alphabet, job.hardware)
     return alignment

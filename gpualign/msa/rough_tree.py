@@ -13,12 +13,7 @@ import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up, offsets_of
 from gpualign._util.jit.compiling import compiled
-from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, Floors, Tile
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.job import Job
-from gpualign.engine.plan import Plan, PlannedTile
-from gpualign.engine.progress import ProgressCounter
+from gpualign.engine import Comparison, Floors, Job, Plan, PlannedTile, Problem, Pruner, Tile
 from gpualign.msa.kernels.band import Float32s
 from gpualign.msa.kernels.kmers import NO_KMER, kmers_of, shared_kmers
 from gpualign.msa.kernels.linkage import edges_of, hopeful_edges, minimum_spanning_forest
@@ -65,9 +60,9 @@ class LcsDistance:
 
     problem: Problem
 
-    def __call__(self, backend: Backend, tile: Tile) -> Near:
+    def __call__(self, pruner: Pruner, tile: Tile) -> Near:
         floors = Floors(np.zeros_like(tile.targets), np.zeros_like(tile.queries), "lesser")
-        found = tuple(backend.lcs_above(self.problem, tile, floors))
+        found = tuple(pruner.backend.lcs_above(self.problem, tile, floors))
         lengths = self.problem.pool.lengths
         apart = _from_lcs(found, lengths[tile.targets], lengths[tile.queries])
         return Near(found[0], found[1], apart)
@@ -103,7 +98,7 @@ class KmerDistance:
         offsets = offsets_of(np.array([len(kmers) for kmers in each]))
         return cls(comparison.problem(identities=False), size, np.concatenate(each), offsets)
 
-    def __call__(self, backend: Backend, tile: Tile) -> Near:
+    def __call__(self, pruner: Pruner, tile: Tile) -> Near:
         lanes, streamed = map(np.ascontiguousarray, tile.needed())
         ones, others = tile.targets[lanes], tile.queries[streamed]
         own = np.diff(self.offsets).clip(1)
@@ -131,9 +126,9 @@ class _EdgeTask:
     def problem(self) -> Problem:
         return self.measure.problem
 
-    def __call__(self, backend: Backend, planned: PlannedTile) -> Integers:
+    def __call__(self, pruner: Pruner, planned: PlannedTile) -> Integers:
         tile = planned.tile
-        lanes, streamed, apart = self.measure(backend, tile)
+        lanes, streamed, apart = self.measure(pruner, tile)
         edges = edges_of(tile.targets[lanes], tile.queries[streamed], apart, self.bits)
         if len(tile.targets) > len(tile.queries):
             return hopeful_edges(streamed, lanes, edges, tile.shape[::-1])
@@ -190,17 +185,10 @@ def minimum_spanning_tree(job: Job) -> Tree:
         seeds = np.sort(np.random.default_rng(0).choice(members, _SEEDS, replace=False))
         first = among(seeds) + Plan.rectangle(lengths, np.setdiff1d(members, seeds), seeds)
         cells = first.covered + in_blocks(members).covered  # the true blocks differ little
-    runner = job.runner(cells)
-    counter = ProgressCounter(cells, job.progress)
-
-    def sweep(plan: Plan) -> Tree:
-        for tile in job.run_pruned(runner, task, plan.tiles(runner.tile_size), forest, counter):
-            counter.add(tile.cells)
-        return forest.tree(empty, members[0] if len(members) else empty[0])
-
-    tree = sweep(first)
-    if is_seeded:
-        order = np.array(leaf_order(tree))
-        tree = sweep(in_blocks(order[lengths[order] > 0]))
-    counter.finish()
-    return tree
+    any_other = members[0] if len(members) else empty[0]
+    with replace(job, is_reported=False).start(cells) as run:
+        run.drive(first, task, forest)
+        if is_seeded:
+            order = np.array(leaf_order(forest.tree(empty, any_other)))
+            run.drive(in_blocks(order[lengths[order] > 0]), task, forest)
+    return forest.tree(empty, any_other)

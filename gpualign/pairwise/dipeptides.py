@@ -14,8 +14,7 @@ from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.machine import require_memory
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.engine.comparison import LARGEST_EXACT_SCORE
-from gpualign.engine.single_pair import SinglePair
+from gpualign.engine import LARGEST_EXACT_SCORE, SinglePair
 from gpualign.errors import InputError
 from gpualign.substitution.dipeptides import DipeptideMatrix
 

@@ -7,7 +7,7 @@ few starts that can still win (Miller and Myers 1988).
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +17,9 @@ from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.machine import require_memory
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.engine.single_pair import SinglePair
+from gpualign.engine import SinglePair
 from gpualign.errors import InputError
 from gpualign.scheme import Scheme
-
-GapCost: TypeAlias = str | Callable[[int], float]
 
 _BYTES_PER_CELL = 3 * 8 + 2 * 4 + 2 * 4
 _MOST_CUBIC_STEPS = 2e11
@@ -133,7 +131,7 @@ def _walk(states: Floats, starts: Any, i: int, j: int, local: bool) -> Codes:
     return np.array(moves[::-1], np.uint8)
 
 
-def _costs(scheme: Scheme, gap_cost: GapCost, longest: int) -> Floats:
+def _costs(scheme: Scheme, gap_cost: str | Callable[[int], float], longest: int) -> Floats:
     if gap_cost == "logarithmic":
         return np.append(0, scheme.gap_open + scheme.gap_extend * np.log(np.arange(1, longest + 1)))
     if not callable(gap_cost):
@@ -150,7 +148,7 @@ def _costs(scheme: Scheme, gap_cost: GapCost, longest: int) -> Floats:
     return np.array([0, *costs], float)
 
 
-def align_general(pair: SinglePair, gap_cost: GapCost) -> Alignment:
+def align_general(pair: SinglePair, gap_cost: str | Callable[[int], float]) -> Alignment:
     scheme = pair.comparison.scheme
     if scheme.mode not in ("global", "local"):
         raise InputError(

@@ -10,7 +10,7 @@ from gpualign._util.arrays import Floats
 from gpualign._util.machine import require_memory
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
-from gpualign.engine.single_pair import SinglePair
+from gpualign.engine import SinglePair
 from gpualign.pairwise import hmm_kernels as kernels
 
 _CELLS_PER_CALL = 1 << 20

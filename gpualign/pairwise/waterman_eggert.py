@@ -12,9 +12,8 @@ from gpualign._util.arrays import Codes, Integers, divide_up
 from gpualign._util.checks import require_count
 from gpualign._util.jit.compiling import compiled
 from gpualign._util.machine import require_memory
-from gpualign._util.paths import BOTH, paired_positions
-from gpualign.alignment import Alignment
-from gpualign.backends.gotoh import (
+from gpualign._util.paths import (
+    BOTH,
     EXTENDS_DOWN,
     EXTENDS_RIGHT,
     FROM_ABOVE,
@@ -22,9 +21,11 @@ from gpualign.backends.gotoh import (
     FROM_LEFT,
     STARTS_HERE,
     Cursor,
-    walk,
+    paired_positions,
+    walk_back,
 )
-from gpualign.engine.single_pair import SinglePair
+from gpualign.alignment import Alignment
+from gpualign.engine import SinglePair
 
 _FORBIDDEN = 16
 _SLAB = 64
@@ -101,7 +102,7 @@ def local_alignments(pair: SinglePair, count: int) -> list[Alignment]:
         value, row, column = tops[tops[:, 0].argmax()].tolist()
         if value < pack:
             break
-        moves, start = walk(scoring, cells, 0, Cursor(row, column, BOTH))
+        moves, start = walk_back(cells, 0, Cursor(row, column, BOTH), *scoring.free_ends)
         down, across = paired_positions(moves)
         cells[start.row + down, start.column + across] |= _FORBIDDEN
         changed = range(start.row // _SLAB, (row - 1) // _SLAB + 1)

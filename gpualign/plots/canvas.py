@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from gpualign._util.checks import import_extra
 from gpualign.errors import InputError
 
-PICTURE_FORMATS = ("png", "svg", "pdf")
 DEFAULT_DPI = 150
 _LONGEST_LABEL = 40
 _MARGIN = 0.15  # inches

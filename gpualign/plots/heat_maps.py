@@ -1,6 +1,6 @@
 """Pictures of a value for every pair: a heat map, SDT's triangle, and a histogram."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from gpualign._util.other_libraries import (
 )
 from gpualign._util.text.names import default_names
 from gpualign.errors import InputError
-from gpualign.measures import VALUES, Measure
+from gpualign.measures.measure import VALUES, Measure
 from gpualign.plots.canvas import add_colour_bar, beside, label, picture, write_values
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.writers.labelled import Names, names_in
 from gpualign.writers.results import Labels, bands
 
+Kind: TypeAlias = Literal["distance", "identity", "score", "identities", "differences"]
 _MOST_DRAWN = 4000
 _MOST_NAMED = 80
 _MOST_WRITTEN = 14
@@ -267,7 +268,7 @@ def _labelled(matrix: Any, queries: Names, targets: Names, kind: str) -> tuple[A
 
 
 def heat_map(
-    matrix: Any, queries: Names = None, targets: Names = None, *, kind: str = "distance"
+    matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
 ) -> Any:
     """A matrix in the order of average linkage, beside its dendrogram.
 
@@ -278,13 +279,13 @@ def heat_map(
     return draw_heat_map(*_labelled(matrix, queries, targets, kind))
 
 
-def identity_triangle(matrix: Any, sequences: Names = None, *, kind: str = "distance") -> Any:
+def identity_triangle(matrix: Any, sequences: Names = None, *, kind: Kind = "distance") -> Any:
     """Each pair's percent identity, as SDT shows it; from uncorrected distances or identities."""
     return draw_triangle(*_labelled(matrix, sequences, None, kind))
 
 
 def identity_histogram(
-    matrix: Any, queries: Names = None, targets: Names = None, *, kind: str = "distance"
+    matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
 ) -> Any:
     """How many pairs have each percent identity; from uncorrected distances or identities."""
     return draw_histogram(*_labelled(matrix, queries, targets, kind))

@@ -1,13 +1,12 @@
 """A substitution matrix as a picture."""
 
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from gpualign.plots.canvas import add_colour_bar, label, picture, write_values
 from gpualign.substitution.catalogue import load
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import MatrixInput, SubstitutionMatrix
 
 _SIDE_CHAINS = ("C", "STAGP", "DEQN", "HRK", "MILV", "FYW")
 
@@ -22,7 +21,7 @@ def by_side_chain(matrix: SubstitutionMatrix) -> tuple[SubstitutionMatrix, list[
     return grouped, np.cumsum([len(group) for group in present if group]).tolist()
 
 
-def substitution_matrix(matrix: str | PathLike[str] | SubstitutionMatrix) -> Any:
+def substitution_matrix(matrix: MatrixInput) -> Any:
     """A matrix's scores, grouped by side-chain chemistry."""
     matrix = load(matrix)
     grouped, ends = by_side_chain(matrix)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate, chain, count
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +28,12 @@ from gpualign.sequences import (
     mark_as_unnamed,
 )
 
-INPUT_FORMATS = (
+InputFormat: TypeAlias = Literal[
     "fasta", "fastq", "genbank", "embl", "swiss", "clustal", "stockholm", "phylip",
     "phylip-interleaved", "phylip-sequential", "nexus", "msf", "mega", "pir", "a2m", "a3m",
     "table", "csv", "tsv", "lines", "bare",
-)  # fmt: skip
+]  # fmt: skip
+INPUT_FORMATS = get_args(InputFormat)
 Lines = list[tuple[int, bytes]]  # each with its number
 
 MOST_RECORDS = 10_000_000

@@ -1,6 +1,7 @@
 """Protein or nucleic acid: the letters of each, and telling them apart."""
 
 from functools import cache
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from gpualign._util.text.names import listed
 from gpualign.errors import InputError, warn
 from gpualign.sequences import RESIDUES, Sequences, letter_counts, letters_of
 
+Alphabet: TypeAlias = Literal["auto", "protein", "nucleic", "dna", "rna"]
 PROTEIN, NUCLEIC = "protein", "nucleic"
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"
 BASES = "ACGT"

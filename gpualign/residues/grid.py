@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from gpualign.errors import InputError
 from gpualign.sequences import as_given
 
 GAP = ord("-")
+# A `MultipleAlignment`, an alignment of another library, or anything that holds sequences.
+RowsInput: TypeAlias = Any
 
 
 def given_rows(rows: Any, what: str) -> Given:

@@ -16,10 +16,9 @@ import numpy as np
 
 from gpualign._util.arrays import Floats, Integers
 from gpualign._util.checks import spelled_for_caller
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.hardware import Hardware
-from gpualign.engine.job import Job
-from gpualign.measures import Measure
+from gpualign.engine import Comparison, Hardware, Job
+from gpualign.measures.measure import Measure
+from gpualign.measures.tables import PairwiseTable
 from gpualign.residues.alphabets import BASES, NUCLEIC
 from gpualign.scheme import Scheme
 from gpualign.search.gumbel import Gumbel, KarlinAltschul, SpanMoments
@@ -111,7 +110,9 @@ def calibrate(scheme: Scheme, threads: int | None) -> Gumbel | None:
     if lambda_ is None:
         return None
     jobs = {length: _random_job(scheme, length, threads) for length in _SAMPLES}
-    scores = {length: job.matrix(Measure("scores")) for length, job in jobs.items()}
+    scores = {
+        length: PairwiseTable(job, Measure("scores")).matrix() for length, job in jobs.items()
+    }
     spans = _span_moments(jobs[_TRACED_LENGTH], scores[_TRACED_LENGTH])
     rough = Gumbel(KarlinAltschul(lambda_, 1.0, "ungapped"), spans)
     return _fitted([_tails(length, scores[length]) for length in _SAMPLES], rough)

@@ -17,7 +17,7 @@ import numpy as np
 from gpualign._util.arrays import Codes, Floats, Integers
 from gpualign._util.jit.compiling import compiled
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
-from gpualign.engine.comparison import Comparison
+from gpualign.engine import Comparison
 from gpualign.substitution.information import statistics_on
 
 # Each composition is mixed with this many residues of the background, as in BLAST.

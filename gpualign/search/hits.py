@@ -12,10 +12,10 @@ from gpualign._util.defaults import default, is_default
 from gpualign._util.paths import Paths
 from gpualign._util.text.names import listed
 from gpualign.alignment import Alignments
-from gpualign.engine.job import Job
-from gpualign.engine.plan import Plan
+from gpualign.engine import Job, Plan
 from gpualign.errors import InputError, warn
-from gpualign.measures import Bounds, Measure
+from gpualign.measures.measure import Bounds, Measure
+from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, best_of_each, places_of, take
 from gpualign.search.calibration import gumbel_of, why_no_evalues
 from gpualign.search.gumbel import Gumbel, KarlinAltschul
@@ -132,7 +132,9 @@ class _Search:
             ids = np.append(ids, ids + comparison.reverse_offset)
         plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids, job.ranks)
         bounds = Bounds(self._least_scores(cutoffs))
-        found = job.select(plan, Measure("scores"), bounds, top, strands=False)
+        # Each strand is a query of its own here.
+        table = PairwiseTable(job.with_options(both_strands=False), Measure("scores"))
+        found = table.select(plan, bounds, top)
 
         # The strand rides in the target's lowest bit, so both strands compete for a query's places.
         reverse = found.queries >= comparison.reverse_offset
@@ -153,7 +155,7 @@ class _Search:
         return corrected_scores(self.job.comparison, *self._ids(pairs), paths)
 
     def aligned(self, pairs: Pairs) -> _Found:
-        paths = replace(self.job, progress=None).paths(*self._ids(pairs))
+        paths = self.job.with_options(progress=None).paths(*self._ids(pairs))
         if self.corrects_composition:
             return _Found(pairs, paths, self._corrected(pairs, paths))
         return _Found(pairs, paths, pairs.values)

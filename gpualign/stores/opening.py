@@ -4,15 +4,14 @@ import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from gpualign._util.arrays import offsets_of
 from gpualign._util.checks import require_choice
-from gpualign.engine.job import Job
 from gpualign.errors import InputError, warn
-from gpualign.measures import Measure
+from gpualign.measures.tables import PairTable
 from gpualign.readers.zarr_store import (
     SIDES,
     StoredMatrix,
@@ -26,7 +25,7 @@ from gpualign.stores import arrays
 from gpualign.stores.filling import fill_missing
 from gpualign.stores.writer import StoreWriter, locked, require_same_settings, settings_of
 
-IF_EXISTS = ("fail", "resume", "grow", "overwrite")
+IfExists: TypeAlias = Literal["fail", "resume", "grow", "overwrite"]
 
 
 def _mended_sequences(path: Path, given: list[Sequences]) -> list[Sequences]:
@@ -129,12 +128,11 @@ def _continued(
 def fill_store(
     destination: str | os.PathLike[str],
     sides: list[Sequences],
-    prepare: Callable[..., Job],
-    measure: Measure,
+    table_of: Callable[[list[Sequences]], PairTable],
     if_exists: str,
 ) -> StoredMatrix:
-    """`sides` are the queries and any targets; `prepare` encodes them, once they are settled."""
-    require_choice("if_exists", if_exists, IF_EXISTS)
+    """`sides` are the queries and any targets; `table_of` gets them once they are settled."""
+    require_choice("if_exists", if_exists, get_args(IfExists))
     path = Path(destination)
     with locked(path):
         exists = path.is_file() or (path.is_dir() and any(path.iterdir()))
@@ -150,18 +148,18 @@ def fill_store(
             description = open_group(path, "r")[1]
             stored = _mended_sequences(path, sides)
             sides = _continued(path, stored, sides, grow=if_exists == "grow")
-        job = prepare(*sides)
+        table = table_of(sides)
         try:
             if continues:
-                require_same_settings(path, description, settings_of(job.comparison, measure))
-                _mend_arrays(path, measure.dtype(job.comparison.scheme))
+                require_same_settings(path, description, settings_of(table))
+                _mend_arrays(path, table.dtype)
                 writer = StoreWriter(path)
                 if lost := writer.forget_damaged():
                     warn(f"{path} was damaged; {lost:,} of its blocks are computed again")
-                writer.hold(job.comparison)
+                writer.hold(table.sides)
             else:
-                writer = StoreWriter.create(path, job.comparison, measure)
-            fill_missing(writer, job, measure)
+                writer = StoreWriter.create(path, table)
+            fill_missing(writer, table)
         except OSError as error:
             if error.errno:
                 error.filename = str(path)

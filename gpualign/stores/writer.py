@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from gpualign._util.arrays import divide_up
 from gpualign._util.checks import import_extra
 from gpualign._util.text.output import require_writable
-from gpualign.corrections import BY_KIND_OF_CHANGE
-from gpualign.engine.comparison import Comparison
+from gpualign.engine import Sides
 from gpualign.errors import InputError
-from gpualign.measures import Measure
+from gpualign.measures.corrections import BY_KIND_OF_CHANGE
+from gpualign.measures.tables import PairTable
 from gpualign.readers.zarr_store import (
     FORMAT_VERSION,
     SIDES,
@@ -47,29 +47,21 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
-def settings_of(comparison: Comparison, measure: Measure) -> dict[str, Any]:
+def settings_of(table: PairTable) -> dict[str, Any]:
     """All that decides the values, other than the sequences."""
-    scheme = comparison.scheme
+    measure, options = table.measure, table.options
     shares = None
     if measure.correction == "tn93":
-        shares = base_shares(comparison.sides, comparison.both_strands).tolist()
+        shares = base_shares(table.sides.sides, options.both_strands).tolist()
     return {
         "values": measure.values,
         "denominator": measure.denominator if measure.is_ratio else None,
         "correction": measure.correction,
-        "ambiguous": scheme.ambiguous,
-        "both_strands": comparison.both_strands,
-        "min_coverage": float(measure.min_coverage) if measure.min_coverage else None,
+        "both_strands": bool(options.both_strands),
+        "min_coverage": float(options.min_coverage) if options.min_coverage else None,
         "base_shares": shares,
-        "alphabet": scheme.alphabet,
-        "mode": scheme.mode,
-        "gap_open": float(scheme.gap_open),
-        "gap_extend": float(scheme.gap_extend),
-        "matrix": {
-            "name": scheme.matrix.name,
-            "letters": scheme.matrix.letters,
-            "scores": scheme.matrix.values.tolist(),
-        },
+        "alphabet": table.alphabet,
+        **table.scoring_settings,
     }
 
 
@@ -138,33 +130,32 @@ class StoreWriter:
         self.done: NDArray[np.int64] = self.group["done"][:]
 
     @classmethod
-    def create(cls, path: Path, comparison: Comparison, measure: Measure) -> "StoreWriter":
+    def create(cls, path: Path, table: PairTable) -> "StoreWriter":
         """Build an empty store beside `path` and move it there, so that none is ever half made."""
-        zarr = load_zarr()
+        zarr, sides = load_zarr(), table.sides
         path = path.resolve()
         partial = path.with_name(f".{path.name}.partial")
         replaced = path.with_name(f".{path.name}.replaced")
         for leftover in (partial, replaced):
             shutil.rmtree(leftover, ignore_errors=True)
-        block = _block_size(max(comparison.shape))
-        dtype = measure.dtype(comparison.scheme)
+        block = _block_size(max(sides.shape))
         description = {
             "complete": False,
             "block": block,
             "shape": [0, 0],
-            "all_vs_all": comparison.all_vs_all,
-            "symmetric": comparison.triangular,
-            "scale": comparison.scheme.scale,
+            "all_vs_all": sides.all_vs_all,
+            "symmetric": sides.triangular,
+            "scale": table.scale,
             "digest": "",
-            **_versioned(settings_of(comparison, measure)),
+            **_versioned(settings_of(table)),
         }
         try:
             group = zarr.create_group(partial, zarr_format=3, attributes={"gpualign": description})
-            arrays.create_values(group, (0, 0), dtype, block)
+            arrays.create_values(group, (0, 0), table.dtype, block)
             arrays.create_done(group, (0, 0))
-            for side in SIDES[: len(comparison.sides)]:
+            for side in SIDES[: len(sides.sides)]:
                 arrays.create_side(group, side)
-            cls(partial).hold(comparison)
+            cls(partial).hold(sides)
             if path.exists():
                 path.rename(replaced)
             partial.rename(path)
@@ -180,21 +171,21 @@ class StoreWriter:
         self.group.update_attributes({"gpualign": self.description})
         arrays.sync([self.path / "zarr.json", self.path])
 
-    def hold(self, comparison: Comparison) -> None:
+    def hold(self, sides: Sides) -> None:
         """Size the store for these sequences, which start with the ones that it has."""
-        fingerprint = digest(*comparison.sides)
-        if fingerprint == self.description["digest"] and self.values.shape == comparison.shape:
+        fingerprint = digest(*sides.sides)
+        if fingerprint == self.description["digest"] and self.values.shape == sides.shape:
             return
         self._describe(complete=False)
         # First to grow and last to shrink, `values` shows by its shape that this was cut short.
-        self.values.resize(np.maximum(self.values.shape, comparison.shape).tolist())
-        for side, sequences in zip(SIDES, comparison.sides, strict=False):
+        self.values.resize(np.maximum(self.values.shape, sides.shape).tolist())
+        for side, sequences in zip(SIDES, sides.sides, strict=False):
             arrays.write_side(self.group, side, sequences)
         done = self.group["done"]
-        done.resize((*(divide_up(size, self.block) for size in comparison.shape), 2))
+        done.resize((*(divide_up(size, self.block) for size in sides.shape), 2))
         self.done = done[:]
-        self.values.resize(comparison.shape)
-        self._describe(shape=list(comparison.shape), digest=fingerprint)
+        self.values.resize(sides.shape)
+        self._describe(shape=list(sides.shape), digest=fingerprint)
 
     def missing_blocks(self) -> list[Block]:
         """Of a symmetric matrix, those on and above the diagonal."""

@@ -14,7 +14,7 @@ from gpualign._util.other_libraries import is_frame
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
 from gpualign.substitution.evolution import evolution_model
-from gpualign.substitution.matrix import SubstitutionMatrix
+from gpualign.substitution.matrix import MatrixInput, SubstitutionMatrix
 from gpualign.substitution.matrix_files import read_matrix
 from gpualign.substitution.point_accepted import COMPUTED_FAMILIES, pam
 
@@ -125,7 +125,7 @@ def _from_another_library(table: Any) -> SubstitutionMatrix:
     return SubstitutionMatrix("".join(letters), np.asarray(values))
 
 
-def load(source: str | PathLike[str] | SubstitutionMatrix) -> SubstitutionMatrix:
+def load(source: MatrixInput) -> SubstitutionMatrix:
     """A matrix by name, in any letter case, from a file, or from another library.
 
     Those are Biopython, Biotite, scikit-bio and pandas.

@@ -14,6 +14,7 @@ from gpualign._util.text.tables import numbers_of
 from gpualign.errors import InputError
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.matrix import (
+    MatrixInput,
     SubstitutionMatrix,
     common_scale,
     core_letters,
@@ -48,7 +49,7 @@ class DipeptideMatrix:
 
     def __init__(
         self,
-        single: str | PathLike[str] | SubstitutionMatrix,
+        single: MatrixInput,
         values: ArrayLike | None = None,
         name: str = "dipeptides",
     ) -> None:
@@ -118,9 +119,7 @@ def _dipeptide_values(label: str, rows: list[Row], wanted: list[str]) -> np.ndar
     return values[np.ix_(order, columns)]
 
 
-def read_dipeptides(
-    source: Source, single: str | PathLike[str] | SubstitutionMatrix | None = None
-) -> DipeptideMatrix:
+def read_dipeptides(source: Source, single: MatrixInput | None = None) -> DipeptideMatrix:
     """Read what `DipeptideMatrix.write` wrote. A file of dipeptides alone needs `single`."""
     label, rows = read_matrix_rows(source)
     start = next((k for k, (_, cells) in enumerate(rows) if is_dipeptide_header(cells)), None)

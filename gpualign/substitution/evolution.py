@@ -1,7 +1,9 @@
 """Markov models of substitution (Dayhoff, Schwartz and Orcutt 1978), and distances under them."""
 
+from collections.abc import Sequence
 from functools import cache, cached_property
 from importlib.resources import files
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +13,8 @@ from gpualign._util.checks import require_choice
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES
 
-MODELS = ("dayhoff", "jtt", "nucleotide")
+ModelName: TypeAlias = Literal["dayhoff", "jtt", "nucleotide"]
+MODELS = get_args(ModelName)
 MOST_PAMS = 1000
 
 
@@ -127,6 +130,10 @@ class PamModel:
 
     def __repr__(self) -> str:
         return f"<PamModel {self.name}: {self.letters}>"
+
+
+# A table is named apart from text, so that a type checker finds a misspelt name.
+ModelInput: TypeAlias = ModelName | PamModel | NDArray[Any] | Sequence[Sequence[float]]
 
 
 def whole_distances(distances: ArrayLike) -> NDArray[np.int64]:

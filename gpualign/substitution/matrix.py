@@ -5,7 +5,7 @@ import zlib
 from fractions import Fraction
 from math import lcm
 from os import PathLike
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from gpualign._util.text.output import whole_file
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE, NUCLEIC, PROTEIN
 
+Units: TypeAlias = Literal["dayhoff"] | float
 _LARGEST_SCALE = 10**6
 
 
@@ -123,6 +124,16 @@ class SubstitutionMatrix:
 
     def __repr__(self) -> str:
         return f"<SubstitutionMatrix {self.name}: {self.letters}>"
+
+
+class _LabelledTable(Protocol):
+    """A matrix of another library."""
+
+    @property
+    def shape(self) -> Any: ...
+
+
+MatrixInput: TypeAlias = str | PathLike[str] | SubstitutionMatrix | _LabelledTable
 
 
 def core_letters(matrix: SubstitutionMatrix) -> str:

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES
 from gpualign.sequences import as_given
 from gpualign.substitution.evolution import (
-    PamModel,
+    ModelInput,
+    ModelName,
     evolution_model,
     likeliest_pams,
     pair_counts,
@@ -18,19 +19,19 @@ from gpualign.substitution.evolution import (
     published_name,
     whole_distances,
 )
-from gpualign.substitution.matrix import SubstitutionMatrix, log_odds_matrix, units_per_nat
+from gpualign.substitution.matrix import SubstitutionMatrix, Units, log_odds_matrix, units_per_nat
 
 # NCBI's tables are in 1/2 bits up to the first of these distances, 1/3 bits up to the next, ...
 _NCBI_UNIT_STEPS = (160, 260, 340, 400, 460)
 # The start of a name, as in JTT120, and the model that it stands for.
-COMPUTED_FAMILIES = {"PAM": "dayhoff", "JTT": "jtt", "DNAPAM": "nucleotide"}
+COMPUTED_FAMILIES: dict[str, ModelName] = {"PAM": "dayhoff", "JTT": "jtt", "DNAPAM": "nucleotide"}
 
 
 def pam(
     distance: int,
     *,
-    model: str | PamModel | ArrayLike = "dayhoff",
-    units: str | float | None = None,
+    model: ModelInput = "dayhoff",
+    units: Units | None = None,
     decimals: int = 0,
 ) -> SubstitutionMatrix:
     """The log-odds matrix for `distance` PAMs, computed from the model.
@@ -76,9 +77,7 @@ def _rows_of(alignment: Any) -> list[str]:
     return [row.decode(errors="replace") for row in as_given(alignment).texts]
 
 
-def pam_distances(
-    alignments: Iterable[Any], *, model: str | PamModel | ArrayLike = "dayhoff"
-) -> PamEstimates:
+def pam_distances(alignments: Iterable[Any], *, model: ModelInput = "dayhoff") -> PamEstimates:
     """The maximum-likelihood distance, from 0 to 1000 PAM, of each alignment.
 
     An alignment is an `Alignment` or a pair of gapped strings. Columns with a gap or with a
@@ -99,7 +98,7 @@ def pam_distances(
         counts = pair_counts(owner, one, other, len(some), chain)
         distances[start : start + 4096] = likeliest_pams(counts, chain)
     # Names that `load` knows, where there are any; below 2 PAM some pairs have no score.
-    prefixes = {model: prefix for prefix, model in COMPUTED_FAMILIES.items()}
+    prefixes: dict[str, str] = {model: prefix for prefix, model in COMPUTED_FAMILIES.items()}
     prefix = prefixes.get(published_name(chain) or "", f"{chain.name} PAM")
     least = 2 if chain.letters == AMINO_ACIDS else 1
     return PamEstimates(distances, [f"{prefix}{max(least, int(value))}" for value in distances])

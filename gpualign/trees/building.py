@@ -1,6 +1,7 @@
 """Trees from a matrix of distances."""
 
 from collections.abc import Iterable
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,7 @@ from gpualign.errors import InputError
 from gpualign.trees.similarities import warn_of_similarities
 from gpualign.trees.tree import Tree, tree_of_joins
 
+TreeMethod: TypeAlias = Literal["nj", "upgma"]
 _CHECKED_AT_ONCE = 256
 _CELLS_PER_CALL = 1 << 28
 

@@ -15,7 +15,6 @@ from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.writers.msa_files import fasta_record
 
-ALIGNMENT_FORMATS = ("pair", "fasta", "tsv", "paf", "sam")
 _TSV_COLUMNS = (
     "query", "target", "score", "identities", "length", "percent_identity",
     "query_start", "query_end", "target_start", "target_end", "cigar",

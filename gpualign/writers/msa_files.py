@@ -4,14 +4,8 @@ from collections.abc import Iterator
 
 from gpualign._util.checks import require_choice
 from gpualign._util.text.names import as_words, strict_phylip_names
+from gpualign.writers.formats import MULTIPLE_ALIGNMENTS
 
-MSA_FORMATS = ("clustal", "fasta", "stockholm", "phylip", "phylip-strict")
-MSA_EXTENSIONS = {
-    ".aln": "clustal", ".clustal": "clustal", ".clw": "clustal",
-    ".fasta": "fasta", ".fa": "fasta", ".afa": "fasta", ".faa": "fasta", ".fna": "fasta",
-    ".sto": "stockholm", ".stk": "stockholm", ".stockholm": "stockholm",
-    ".phy": "phylip", ".phylip": "phylip",
-}  # fmt: skip
 _LINE = 60
 
 
@@ -26,7 +20,7 @@ def _blocks(labels: list[str], rows: list[str]) -> Iterator[str]:
 
 
 def alignment_text(names: list[str], rows: list[str], conservation: str, format_: str) -> str:
-    require_choice("format", format_, MSA_FORMATS)
+    require_choice("format", format_, MULTIPLE_ALIGNMENTS.names)
     if format_ == "fasta":
         return "".join(map(fasta_record, names, rows))
     # A line that starts with one of these would be taken for markup.

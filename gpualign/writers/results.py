@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 from gpualign._util.arrays import Flags
 from gpualign._util.text.names import as_words, strict_phylip_names
 from gpualign._util.text.tables import text_cell
-from gpualign.measures import Bounds, Measure
+from gpualign.measures.measure import Bounds, Measure
 from gpualign.pairs import Pairs, take
 from gpualign.readers.distance_layouts import LONG_TITLES
 from gpualign.readers.zarr_store import StoredMatrix
+from gpualign.writers.formats import LONG_FORMATS, PHYLIP_FORMATS
 from gpualign.writers.numbers import RowFormatter, decimals_for
 
-PHYLIP_FORMATS = ("phylip", "phylip-lower", "phylip-strict")
-LONG_FORMATS = ("long", "long-csv")
-MATRIX_FORMATS = ("tsv", "csv", *PHYLIP_FORMATS, *LONG_FORMATS, "npy")
 _VALUES_AT_ONCE = 1 << 18
 
 

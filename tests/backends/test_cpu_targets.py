@@ -46,8 +46,8 @@ def test_threads_follow_affinity():
     script = """
 import os
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-from gpualign.engine.devices import open_backend
-print(open_backend("cpu", None).workers)
+from gpualign.engine.devices import open_devices
+print(open_devices("cpu", None).current.workers)
 """
     assert run_python("-c", script).stdout == "1\n"
 

@@ -16,7 +16,8 @@ from gpualign.backends.cuda.tiles import Launch, launch_tile
 from gpualign.backends.cuda.variants import all_variants
 from gpualign.backends.protocol import Tile, TileSize
 from gpualign.engine import hardware
-from gpualign.measures import Bounds, Measure
+from gpualign.measures.measure import Bounds, Measure
+from gpualign.measures.tables import PairwiseTable
 from tests.emulator import emulate, install
 from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, random_text
 
@@ -193,7 +194,9 @@ def test_only_narrow_or_chosen_values_leave_the_device(rng):
     for sides in ((queries, targets), (targets, queries)):
         job = prepare(gpu, *sides)
         with emulate(80) as machine:
-            found = job.select(job.plan(diagonal=False), Measure("scores"), Bounds(), top=1)
+            found = (table := PairwiseTable(job, Measure("scores"))).select(
+                table.plan(diagonal=False), Bounds(), top=1
+            )
         best = cpu.scores(*sides).max(axis=1)
         assert best.tolist() == [found.values[found.queries == k].max() for k in range(len(best))]
         assert machine.downloaded < 16 * 3 * len(best)

@@ -13,8 +13,8 @@ from gpualign import Aligner, DeviceError, DeviceWarning
 from gpualign.backends.cuda import backend as cuda_backend
 from gpualign.backends.cuda import compiler
 from gpualign.backends.protocol import TileSize
-from gpualign.engine import hardware
-from gpualign.matrices import pam_probabilities, probabilities
+from gpualign.engine import devices, hardware
+from gpualign.matrices import pam_probabilities
 from tests.emulator import driver, emulate, install
 from tests.support import family, run_python
 
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.slow
 def always_gpu(monkeypatch):
     monkeypatch.setattr(hardware, "_MOST_NUMPY_CELLS", 0)
     monkeypatch.setattr(hardware, "_FEWEST_GPU_CELLS", 0)
-    monkeypatch.setattr(probabilities, "_FEWEST_FOR_A_GPU", 0)
+    monkeypatch.setattr(devices, "_FEWEST_POWERS_FOR_A_GPU", 0)
 
 
 @pytest.fixture
@@ -135,11 +135,11 @@ def test_an_unwritable_home(tmp_path, first):
         from tests.emulator.machine import Machine
         driver.install()
         driver.machine = Machine((80,))
-        from gpualign.engine.devices import open_backend
+        from gpualign.engine.devices import open_devices
         from gpualign.readers.zarr_store import load_zarr
         {first}
         warnings.simplefilter("error")
-        print(open_backend("auto", 1).label)
+        print(open_devices("auto", 1).current.label)
     """
     (home := tmp_path / "home").write_text("a file, in which not even root can make a folder")
     environment = {key: value for key, value in os.environ.items() if key != "CUPY_CACHE_DIR"}

@@ -51,7 +51,7 @@ VALUES = {
     "hmm": ["viterbi", "accuracy"],
     "identity": ["95", "99"],
     "input_format": ["fasta", "fastq"],
-    "interval": ["0 80"],
+    "interval": ["0 80", "55 100"],
     "linkage": ["single"],
     "match": ["2 --mismatch -1"],
     "matrix": ["TRANSITION", "IUB"],

@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 
-from gpualign.engine import pruning
+from gpualign.engine import runners
 from tests.cli.catalogue import (
     COMMANDS,
     OUTPUT_OPTIONS,
@@ -40,7 +40,7 @@ def outcome_of(command, words, arguments=None):
     before = set(Path().iterdir())
     with (
         mock.patch.object(os, "sched_getaffinity", wraps=os.sched_getaffinity) as counting_cores,
-        mock.patch.object(pruning, "Pruner", wraps=pruning.Pruner) as pruner,
+        mock.patch.object(runners, "Pruner", wraps=runners.Pruner) as pruner,
     ):
         arguments = arguments or arguments_of(command, "--aligned" in words)
         done = invoke(*command.split(), *arguments, *words)

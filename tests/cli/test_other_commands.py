@@ -7,7 +7,7 @@ import pytest
 from Bio import Align, AlignIO, Phylo, SearchIO
 
 from gpualign import Aligner, PairHMM, matrices, read_distances, read_sequences
-from gpualign.cli import diagnosis
+from gpualign.cli import doctor
 from gpualign.residues.alphabets import reverse_complement
 from tests.emulator import emulate
 from tests.support import GLOBINS, REPRESSORS, mutated, program, random_text
@@ -259,7 +259,7 @@ def test_emboss_reads_a_built_matrix(run):
 
 
 def test_doctor(run, monkeypatch):
-    monkeypatch.setattr(diagnosis, "_TIMED_SECONDS", 1e-9)
+    monkeypatch.setattr(doctor, "_TIMED_SECONDS", 1e-9)
     with emulate():
         printed = run("doctor").stdout
     assert (

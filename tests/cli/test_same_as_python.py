@@ -277,9 +277,7 @@ def search(call):
         rows = table(form)
         names = frame[["query", "target"]].replace(" ", "_", regex=True)
         assert [row[:2] for row in rows] == names.values.tolist()
-        assert_close(
-            [row[2] for row in rows], 100 * frame["identities"] / frame["length"].clip(1), 3
-        )
+        assert_close([row[2] for row in rows], frame["percent_identity"], 3)
         np.testing.assert_allclose([float(row[10]) for row in rows], frame["evalue"], rtol=0.006)
 
     return check

@@ -18,8 +18,10 @@ from gpualign.cli import app
 from gpualign.engine import job as job_module
 from gpualign.engine import sinks
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.runners import ThreadRunner
-from gpualign.measures import Bounds, Measure
+from gpualign.engine.devices import Devices
+from gpualign.engine.runners import ThreadRunner, Work
+from gpualign.measures.measure import Bounds, Measure
+from gpualign.measures.tables import PairwiseTable
 from tests.support import BLOSUM62, GLOBINS, Oracle, family, random_text
 
 
@@ -69,7 +71,7 @@ def test_auto_chooses_by_the_job_alone(globins, caplog):
             call()
         return caplog.records[-1].summary.device
 
-    assert device_of(lambda: Aligner().align(globins[0], globins[1])) != "numpy"
+    assert device_of(lambda: Aligner().align_pairs(globins[:1], globins[1:2])) != "numpy"
     assert (
         device_of(lambda: Aligner().scores([text[k:] for text in globins for k in range(4)]))
         != "numpy"
@@ -94,7 +96,9 @@ def test_the_best_hits_survive_pruning(rng, tiny_tiles, monkeypatch):
     assert hits.target_indices.tolist() == expected[:, :3].ravel().tolist()
 
     job = prepare(aligner, queries, targets)
-    held = job.select(job.plan(diagonal=False), Measure("scores"), Bounds(), top=1)
+    held = (table := PairwiseTable(job, Measure("scores"))).select(
+        table.plan(diagonal=False), Bounds(), top=1
+    )
     assert len(held.values) <= 4 * len(queries)
 
 
@@ -164,7 +168,11 @@ def test_a_cancelled_job_stops_the_pieces_that_are_running(globins):
 
     Endless.problem = problem
     with pytest.raises(ZeroDivisionError):
-        list(ThreadRunner(CpuBackend(2)).run(Endless(), ["fails", "runs on"], print))
+        list(
+            ThreadRunner(Devices(CpuBackend(2))).run(
+                Work(Endless(), prunes=True), ["fails", "runs on"], print
+            )
+        )
     assert stopped.wait(10)
 
 

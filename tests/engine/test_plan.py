@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from gpualign.backends.protocol import TileSize
-from gpualign.engine.plan import Plan, batches
+from gpualign.engine.plan import PairList, Plan
 
 SIZES = [TileSize(4, 3000, 50), TileSize(16, 10**9, 10**6), TileSize(1, 1, 1)]
 
 
 def coverage(plan, size, count):
     seen, cells = np.zeros((count, count), int), 0
-    for planned in plan.tiles(size):
+    for planned in plan.pieces(size):
         lanes, streamed = planned.tile.needed()
         pair = planned.tile.queries[streamed], planned.tile.targets[lanes]
         np.add.at(seen, pair[::-1] if planned.swapped else pair, 1)
@@ -36,5 +36,5 @@ def test_a_rectangle_holds_each_pair_once(rng, size, queries):
 
 @pytest.mark.parametrize("size", SIZES)
 def test_batches_hold_each_pair_once(rng, size):
-    pieces = batches(rng.integers(0, 30, 9), *rng.integers(0, 9, (2, 200)), size)
+    pieces = PairList(rng.integers(0, 30, 9), *rng.integers(0, 9, (2, 200))).pieces(size)
     assert sorted(np.concatenate([batch.where for batch in pieces])) == list(range(200))

@@ -12,9 +12,10 @@ from gpualign.backends import traceback
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.backends.protocol import RULES, Floors, ShortcutCosts, Tile, reaching_floors
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.engine import filtering, pruning
-from gpualign.engine.bound_kernel import least_paired
-from gpualign.engine.devices import open_backend
+from gpualign.engine.devices import open_devices
+from gpualign.engine.pruning import lcs_filter
+from gpualign.engine.pruning import pruner as pruning
+from gpualign.engine.pruning.band_bound import least_paired
 from tests.conftest import REAL_GPU
 from tests.support import MODES, mutated, random_text
 
@@ -107,7 +108,7 @@ def test_the_bound_is_reached_by_a_shift():
 def test_the_cpu_finds_a_path_on_the_edge_of_its_band(scheme, mode, rng):
     pool = relatives(rng, 130, 24)
     tile = whole_tile(pool)
-    pairs, cpu = listed(tile), open_backend("cpu", 1)
+    pairs, cpu = listed(tile), open_devices("cpu", 1).current
     for turn in (False, True):
         problem = Problem(pool, Scoring.for_mode(*SCHEMES[scheme], mode), identities=True)
         problem = problem.transposed if turn else problem
@@ -133,7 +134,7 @@ def test_lanes_that_all_lie_on_the_edge(shift, mode, rng):
     tile = Tile(np.zeros(16, np.int64), np.ones(8, np.int64), np.zeros(16, np.int64))
     for pair in ([early, late], [late, early]):
         problem = Problem(Pool.of(pair), Scoring.for_mode(*SCHEMES["dna"], mode))
-        found = open_backend("cpu", 1).tile(problem, tile, np.full(tile.shape, len(core)))
+        found = open_devices("cpu", 1).current.tile(problem, tile, np.full(tile.shape, len(core)))
         assert (found == REFERENCE.pairs(problem, np.array([1]), np.array([0]))).all()
 
 
@@ -148,7 +149,7 @@ def test_long_pairs_in_bands(backend, mode, in_slabs, rng, monkeypatch):
     expected = REFERENCE.paths(problem, *pairs)
     if in_slabs:
         monkeypatch.setattr(traceback, "DIRECTION_BYTES", 70_000)
-    opened = open_backend(backend, 1)
+    opened = open_devices(backend, 1).current
     assert_same_paths(opened.paths(problem, *pairs, expected.paired), expected)
     np.testing.assert_array_equal(
         opened.pairs(problem, *pairs, expected.paired), expected.identities
@@ -164,7 +165,7 @@ def test_a_long_path_along_either_edge(backend, rng):
     pool = Pool.of([np.append(core, [3] * 40), np.append([4] * 40, core)])
     problem = Problem(pool, Scoring.for_mode(*SCHEMES["dna"], "semiglobal"), identities=True)
     pairs = np.array([0, 1]), np.array([1, 0])
-    found = open_backend(backend, 1).paths(problem, *pairs, np.array([600, 600]))
+    found = open_devices(backend, 1).current.paths(problem, *pairs, np.array([600, 600]))
     assert found.scores.tolist() == [3000] * 2 and found.lengths.tolist() == [600] * 2
 
 
@@ -207,8 +208,10 @@ def test_a_band_whose_values_need_64_bits(rng):
     for factor in (1 << k for k in range(9, 19)):
         scoring = Scoring.for_mode(table * factor, gap_open * factor, gap_extend * factor, "glocal")
         problem = Problem(pool, scoring, identities=True)
-        expected = open_backend("cpu", 1).paths(problem, *pairs)
-        assert_same_paths(open_backend("cpu", 1).paths(problem, *pairs, expected.paired), expected)
+        expected = open_devices("cpu", 1).current.paths(problem, *pairs)
+        assert_same_paths(
+            open_devices("cpu", 1).current.paths(problem, *pairs, expected.paired), expected
+        )
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -223,7 +226,7 @@ def test_common_subsequences_exactly_on_their_floors(backend, rule, rng):
     for share in (0.1, 0.7, 0.8, 0.9, 1):
         floors = Floors(*[(share * pool.lengths).astype(np.int64)] * 2, rule)
         expected = reaching_floors(common, tile, floors)
-        found = open_backend(backend, 1).lcs_above(problem, tile, floors)
+        found = open_devices(backend, 1).current.lcs_above(problem, tile, floors)
         assert sorted(np.transpose(found).tolist()) == np.transpose(expected).tolist()
 
 
@@ -235,7 +238,7 @@ def test_a_common_subsequence_on_the_edge_of_its_band(backend, shift, rng):
     for one, floor in itertools.product((0, 1), (97, 98)):
         tile = Tile(np.array([one]), np.array([1 - one]), np.array([0]))
         floors = Floors(np.array([floor]), np.array([floor]), "mean")
-        found = open_backend(backend, 1).lcs_above(problem, tile, floors)
+        found = open_devices(backend, 1).current.lcs_above(problem, tile, floors)
         assert found.values.tolist() == [97] * (floor == 97)
 
 
@@ -266,8 +269,8 @@ def eager(monkeypatch):
     monkeypatch.setattr(pruning, "_FIRST_MARGIN", 2)
     monkeypatch.setattr(pruning, "_FIRST_TRIAL_SHARE", 0.9)
     monkeypatch.setattr(pruning, "_LATER_TRIAL_SHARE", 0.9)
-    monkeypatch.setattr(filtering, "_FEWEST_CELLS", 0)
-    monkeypatch.setattr(filtering, "_FEWEST_QUERIES_TO_SAMPLE", 32)
+    monkeypatch.setattr(lcs_filter, "_FEWEST_CELLS", 0)
+    monkeypatch.setattr(lcs_filter, "_FEWEST_QUERIES_TO_SAMPLE", 32)
 
 
 def texts_of(pool):

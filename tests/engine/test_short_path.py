@@ -16,7 +16,7 @@ def test_a_plain_pair_gives_what_a_job_gives(mode, letters, gaps, rng, monkeypat
     targets = [mutated(rng, query, letters)[3:] for query in queries]
     aligner = Aligner(mode=mode, ambiguous="missing", **gaps)
     expected = aligner.align_pairs(queries, targets)
-    monkeypatch.delattr(Job, "runner")
+    monkeypatch.delattr(Job, "start")
     for query, target, one in zip(queries, targets, expected, strict=True):
         score, found = aligner.score(query, target), aligner.align(query, target)
         assert (score, type(score)) == (one.score, type(one.score))
@@ -42,5 +42,5 @@ def test_a_doubtful_pair_still_gets_its_warning_or_error(globins):
 
 def test_a_listening_log_does_not_close_the_short_path(globins, caplog, monkeypatch):
     caplog.set_level(logging.INFO)
-    monkeypatch.delattr(Job, "runner")
+    monkeypatch.delattr(Job, "start")
     assert Aligner().score(globins[0], globins[1]) == 645

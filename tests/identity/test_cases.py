@@ -279,8 +279,7 @@ def test_every_format_leaves_out_the_columns_with_a_missing_letter(run, rng):
     assert row[9:11] == ["108", "110"] and "NM:i:2" in row
     assert "# Identity: 108/110" in run("align", *options).stdout
     found = Aligner(mode="local", ambiguous="missing").align_pairs([masked], [gene])
-    frame = found.to_pandas()
-    assert frame.loc[0, ["identities", "length", "gaps"]].tolist() == [identities, columns, 2]
+    assert found.to_pandas().loc[0, "percent_identity"] == 100 * identities / columns
     assert str(found[0]).splitlines()[0].endswith("gaps 2")
 
 

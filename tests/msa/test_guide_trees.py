@@ -110,9 +110,9 @@ def test_a_large_family_is_recovered_better_than_by_famsa(rng):
     )
 
 
-@pytest.mark.parametrize("by", ["scores", "words"])
+@pytest.mark.parametrize("by", ["scores", "k-mers"])
 def test_strands_follow_the_first_through_a_chain_of_overlaps(rng, by, request):
-    if by == "words":
+    if by == "k-mers":
         request.getfixturevalue("no_scores")
     genome = random_text(rng, 4200, "ACGT")
     starts = [0, *rng.permutation(range(300, 3900, 300))]

@@ -129,8 +129,8 @@ def test_the_fit_does_not_run_on_the_reference(globins, monkeypatch):
     from gpualign.engine import hardware
 
     opened = []
-    real = hardware.open_backend
-    monkeypatch.setattr(hardware, "open_backend", lambda *how: opened.append(how[0]) or real(*how))
+    real = hardware.open_devices
+    monkeypatch.setattr(hardware, "open_devices", lambda *how: opened.append(how[0]) or real(*how))
     aligner = Aligner(gap_open=17, gap_extend=3, mode="local", device="numpy")
     assert aligner.search(globins[0], globins[1]).statistics.source == "fitted"
     assert opened.count("numpy") == 2  # the search, and its alignments

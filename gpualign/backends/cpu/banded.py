@@ -54,7 +54,7 @@ def _place(column: int, lanes: int) -> int:
 
 
 @compiled
-def prepare(
+def lay_out_target(
     table: Any, query: Codes, target: Codes, paired: int, costs: GapCosts, work: Workspace
 ) -> None:
     """Build the target's profile, as [query letter][column], and the top row."""
@@ -202,7 +202,7 @@ def align_each(
         shape = listed.rows[pair], listed.columns[pair], listed.paired[pair]
         query = listed.codes[listed.query_starts[pair] :][: shape[0]]
         target = listed.codes[listed.target_starts[pair] :][: shape[1]]
-        prepare(table, query, target, shape[2], costs, work)
+        lay_out_target(table, query, target, shape[2], costs, work)
         value, row, column = fill(query, shape, (top, shape[0]), costs, work, planes)
         if v.is_set(work.cancelled):
             return

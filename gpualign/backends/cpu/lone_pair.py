@@ -31,7 +31,7 @@ def _align(
     )
     named = striped.GapCosts(costs[0], costs[1], costs[2], costs[3] != 0, costs[4] != 0)
     top = np.int64(0)
-    striped.prepare(table, target, named, work)
+    striped.lay_out_target(table, target, named, work)
     value, row, column = striped.fill(
         query, len(target), (top, len(query)), named, floor, work, planes
     )

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers, divide_up
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
-from gpualign._util.paths import Paths
+from gpualign._util.paths import Cursor, Paths
 from gpualign.backends.cpu import banded, striped
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, band_fits_32_bits, striped_widths
-from gpualign.backends.gotoh import Cursor, End
+from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem, Scoring
 from gpualign.backends.traceback import OUTCOME, Slabs, gather_paths
 
@@ -175,7 +175,7 @@ class _StripedSlabs:
         self.columns = len(pool[target])
         _, dtype, pack = next(_by_width(problem, pool.lengths[[query]], pool.lengths[[target]]))
         self.setup = setup = _Setup(problem, dtype, pack, self.columns)
-        striped.prepare(setup.table, pool[target], setup.costs, setup.work)
+        striped.lay_out_target(setup.table, pool[target], setup.costs, setup.work)
         self.top = self._frontier()
 
     def _frontier(self) -> Any:
@@ -211,7 +211,9 @@ class _BandedSlabs:
         self.shape = len(self.query), len(pool[target]), paired
         _, dtype, pack = next(_bands_by_width(problem, *np.array(self.shape)[:, None]))
         self.setup = setup = _Setup(problem, dtype, pack, len(pool[target]))
-        banded.prepare(setup.table, self.query, pool[target], paired, setup.costs, setup.work)
+        banded.lay_out_target(
+            setup.table, self.query, pool[target], paired, setup.costs, setup.work
+        )
         self.top = self._frontier(0)
 
     def _window(self, row: int) -> slice:

@@ -16,8 +16,7 @@ from gpualign._util.arrays import Codes, Integers
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
-from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
-from gpualign.backends.gotoh import FINISHED
+from gpualign._util.paths import BOTH, FINISHED, QUERY_ONLY, TARGET_ONLY
 from gpualign.backends.traceback import NO_END
 
 # Direction bits take four words for each vector, with one bit a lane.
@@ -129,7 +128,7 @@ def leave_slab(
 
 
 @compiled
-def prepare(table: Any, target: Codes, costs: GapCosts, work: Workspace) -> None:
+def lay_out_target(table: Any, target: Codes, costs: GapCosts, work: Workspace) -> None:
     """Build the target's profile, as [query letter][vector][lane], and the top row."""
     profile, best, down = work.profile, work.best, work.down
     lanes = v.lanes_of(best)
@@ -292,7 +291,7 @@ def align_each(
         columns = listed.columns[pair]
         query = listed.codes[listed.query_starts[pair] :][:rows]
         target = listed.codes[listed.target_starts[pair] :][:columns]
-        prepare(table, target, costs, work)
+        lay_out_target(table, target, costs, work)
         value, row, column = fill(query, columns, (top, rows), costs, floor, work, planes)
         if v.is_set(work.cancelled):
             return

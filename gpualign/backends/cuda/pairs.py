@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers, divide_up, starts_of
-from gpualign._util.paths import Paths
+from gpualign._util.paths import Cursor, Paths
 from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import (
@@ -18,7 +18,7 @@ from gpualign.backends.cuda.variants import (
     Variant,
     narrowest,
 )
-from gpualign.backends.gotoh import Cursor, End
+from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem
 from gpualign.backends.traceback import OUTCOME, gather_paths
 

@@ -1,6 +1,6 @@
 """The cells of a matrix that are computed, and where they are kept.
 
-PlacedRows go in groups, and columns in vectors. `band[g]` has the first column of group g, the column
+Rows go in groups, and columns in vectors. `band[g]` has the first column of group g, the column
 after its last, and the place of its first cell. Both columns are whole vectors, and never fall
 from one group to the next. The band starts in the first column and ends in the last.
 """

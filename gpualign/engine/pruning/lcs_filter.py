@@ -1,7 +1,7 @@
 """Drop the pairs that cannot reach a number of identities, before any is aligned.
 
 In any mode, an alignment's identical columns spell a common subsequence, so there are no more of
-them than the longest has letters.
+them than the longest common subsequence (LCS) has letters.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _FEWEST_QUERIES_TO_SAMPLE = 256
 def _reaching(
     backend: Backend, problem: Problem, tiles: list[Tile], floors: Floors
 ) -> tuple[Integers, Integers, Integers]:
-    """Target and query positions, and the longest common subsequence, of each pair that passes."""
+    """Target and query positions, and the LCS, of each pair that passes."""
     found = np.concatenate([backend.lcs_above(problem, tile, floors) for tile in tiles], axis=1)
     if len(tiles) > 1:
         found = found[:, np.unique(found[0] * len(floors.queries) + found[1], return_index=True)[1]]
@@ -29,12 +29,12 @@ def _is_few(
     problem: Problem, tile: Tile, costs: ShortcutCosts, found: tuple[Integers, Integers, Integers]
 ) -> bool:
     """Whether these pairs, in bands that suit what they have in common, cost less than the tile."""
-    lanes, streamed, common = found
+    lanes, streamed, lcs = found
     lengths = problem.pool.lengths
     rows, columns = lengths[tile.queries[streamed]], lengths[tile.targets[lanes]]
     likely = np.zeros_like(rows)
     if costs.list_margin is not None:  # a difference costs about what two paired columns gain
-        likely = (2 * common - np.minimum(rows, columns)).clip(0)
+        likely = (2 * lcs - np.minimum(rows, columns)).clip(0)
     cells = band_cells(rows, columns, likely, costs.list_margin or 0).sum()
     return bool(costs.listed * cells <= tile.cells(lengths))
 
@@ -46,7 +46,7 @@ def _sampled(tiles: list[Tile], floors: Floors) -> tuple[list[Tile], Floors]:
     return samples, floors._replace(queries=floors.queries[some])
 
 
-def survivors(
+def lcs_survivors(
     backend: Backend, problem: Problem, tiles: list[Tile], floors: Floors, to_be_traced: bool
 ) -> tuple[Integers, Integers] | None:
     """The positions of the pairs that may reach their floors in any of `tiles`, one for a strand.
@@ -55,8 +55,7 @@ def survivors(
     """
     tile = tiles[0]
     lengths = problem.pool.lengths
-    has_empty = not lengths[[tile.queries[0], tile.targets[0]]].all()
-    if has_empty or not floors.queries.any() or tile.cells(lengths) < _FEWEST_CELLS:
+    if tile.has_empty(lengths) or not floors.queries.any() or tile.cells(lengths) < _FEWEST_CELLS:
         return None
     costs = backend.costs(problem, tile)
     if not costs.can_filter:

@@ -5,9 +5,9 @@ import numpy as np
 from gpualign._util.checks import as_option, spelled_for_caller
 from gpualign._util.defaults import is_default
 from gpualign._util.text.names import listed
-from gpualign.engine.comparison import Comparison
+from gpualign.engine import Comparison
 from gpualign.errors import IdentityWarning, warn
-from gpualign.measures import Measure
+from gpualign.measures.measure import Measure
 from gpualign.residues.alphabets import NUCLEIC, PROTEIN, ambiguous_letters, count_each
 from gpualign.residues.strands import reversed_pairs
 from gpualign.sequences import was_aligned
@@ -19,10 +19,10 @@ _LENGTH_RATIO = 1.5
 _AMBIGUOUS_SHARE = {NUCLEIC: 0.03, PROTEIN: 0.1}
 _FEWEST_AMBIGUOUS = 3
 _ALWAYS_MANY_AMBIGUOUS = 100
-# A word's strand costs as much as some thousands of cells, which keeps the look a small share.
-_CELLS_PER_WORD = 2_000_000
-_FEWEST_WORDS = 1 << 12
-_MOST_WORDS = 1 << 16
+# A k-mer's strand costs as much as some thousands of cells, which keeps the look a small share.
+_CELLS_PER_KMER = 2_000_000
+_FEWEST_KMERS = 1 << 12
+_MOST_KMERS = 1 << 16
 
 
 def _warn_of_lengths(comparison: Comparison) -> None:
@@ -66,10 +66,10 @@ def warn_of_strands(comparison: Comparison) -> None:
     if comparison.scheme.alphabet != NUCLEIC or comparison.both_strands:
         return
     cells = int(comparison.queries.lengths.sum()) * int(comparison.targets.lengths.sum())
-    words = min(_MOST_WORDS, max(_FEWEST_WORDS, cells // _CELLS_PER_WORD))
-    if sum(int(side.lengths.sum()) for side in comparison.sides) <= _MOST_WORDS:
-        words = _MOST_WORDS  # a few milliseconds
-    if found := reversed_pairs(comparison.sides, words):
+    kmers = min(_MOST_KMERS, max(_FEWEST_KMERS, cells // _CELLS_PER_KMER))
+    if sum(int(side.lengths.sum()) for side in comparison.sides) <= _MOST_KMERS:
+        kmers = _MOST_KMERS  # a few milliseconds
+    if found := reversed_pairs(comparison.sides, kmers):
         name, partner = found[0]
         others = f", and {len(found) - 1:,} more look reversed" if len(found) > 1 else ""
         warn(
@@ -79,18 +79,8 @@ def warn_of_strands(comparison: Comparison) -> None:
         )
 
 
-def warn_of_idle_coverage(mode: str, min_coverage: float | None) -> None:
-    if min_coverage and mode == "global":
-        warn(
-            f"a global alignment covers all of both sequences, so every pair has the coverage; use "
-            f"{as_option('mode', 'semiglobal')} or {as_option('mode', 'local')}",
-            IdentityWarning,
-        )
-
-
 def warn_of_pitfalls(comparison: Comparison, measure: Measure) -> None:
     scheme = comparison.scheme
-    warn_of_idle_coverage(scheme.mode, measure.min_coverage)
     if measure.values == "scores":
         return
     if comparison.all_vs_all and was_aligned(comparison.queries):

@@ -1,6 +1,5 @@
 """Tell the caller how far a job is, and the log how fast it was."""
 
-import logging
 import sys
 import threading
 import time
@@ -9,26 +8,32 @@ from datetime import timedelta
 from typing import NamedTuple, TypeAlias
 
 from gpualign.errors import InputError
-from gpualign.scheme import Scheme
 
 Progress: TypeAlias = Callable[[int, int], object]
 # As users give it: True draws a bar.
 ProgressOption: TypeAlias = Progress | bool | None
 
 _BAR_WIDTH = 24
+_LINE_WIDTH = 64
 _SECONDS_BETWEEN_DRAWINGS = 0.25
 
-_log = logging.getLogger("gpualign")
 
+class Bar:
+    """Plain text that returns to the start of its line, which terminals and notebooks both show.
 
-class _Bar:
-    """Plain text that returns to the start of its line, which terminals and notebooks both show."""
+    One that `is_transient` is wiped when it is full.
+    """
 
-    def __init__(self) -> None:
+    def __init__(self, is_transient: bool = False) -> None:
+        self.is_transient = is_transient
         self.started: float | None = None
         self.drawn = 0.0
 
     def __call__(self, done: int, total: int) -> None:
+        if done >= total and self.is_transient:
+            self.wipe()
+            self.started = None
+            return
         now = time.perf_counter()
         if self.started is None:
             self.started = now
@@ -39,15 +44,22 @@ class _Bar:
         spent = now - self.started
         line = f"[{'#' * int(share * _BAR_WIDTH):<{_BAR_WIDTH}}] {int(100 * share):3d} %"
         line += f"  {timedelta(seconds=round(spent))}"
-        left = f", {timedelta(seconds=round(spent / share - spent))} left" if 0 < share < 1 else ""
-        print(f"\r{line}{left:<16}", end="" if done < total else "\n", file=sys.stderr, flush=True)
+        if 0 < share < 1:
+            line += f", ETA {timedelta(seconds=round(spent / share - spent))}"
+        ending = "" if done < total else "\n"
+        print(f"\r{line:<{_LINE_WIDTH}}", end=ending, file=sys.stderr, flush=True)
         if done >= total:
             self.started = None
+
+    def wipe(self) -> None:
+        """Make room for other text. The next call draws it again."""
+        if self.started is not None:
+            print(f"\r{'':{_LINE_WIDTH}}\r", end="", file=sys.stderr, flush=True)
 
 
 def as_progress(progress: ProgressOption) -> Progress | None:
     if progress is None or isinstance(progress, bool):
-        return _Bar() if progress else None
+        return Bar() if progress else None
     if not callable(progress):
         raise InputError(f"progress is True, or a function of two numbers; not {progress!r}")
     return progress
@@ -72,9 +84,9 @@ class Summary(NamedTuple):
 
 
 class ProgressCounter:
-    def __init__(self, cells: int, progress: Progress | None) -> None:
+    def __init__(self, cells: int, progress: ProgressOption) -> None:
         self.cells = cells
-        self.progress = progress
+        self.progress = as_progress(progress)
         self.done = 0
         self.computed = 0
         self._counting = threading.Lock()
@@ -95,7 +107,7 @@ class ProgressCounter:
         if self.done < self.cells:
             self.add(self.cells)
 
-    def log_summary(self, scheme: Scheme, device: str) -> None:
-        seconds = time.perf_counter() - self.started
-        summary = Summary(str(scheme), device, self.cells, seconds, self.computed)
-        _log.info("%s", summary, extra={"summary": summary})
+    def summary(self, scheme: str, device: str) -> Summary:
+        return Summary(
+            scheme, device, self.cells, time.perf_counter() - self.started, self.computed
+        )

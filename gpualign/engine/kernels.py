@@ -1,12 +1,13 @@
-"""Put large tiles in their places, where NumPy would wait for memory one value at a time."""
+"""The engine's own compiled loops: putting large tiles in place, and counting traced columns."""
 
 from typing import Any
 
 import numpy as np
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Codes, Integers
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled
+from gpualign._util.paths import BOTH, QUERY_ONLY
 
 _AHEAD = 24  # places asked for before they are written
 _MIRROR_BLOCK = 32  # rows and columns that stay in the cache while they are transposed
@@ -61,3 +62,31 @@ def add_mirror_image(matrix: Any) -> None:
                     both = matrix[row, column] + matrix[column, row]
                     matrix[row, column] = both
                     matrix[column, row] = both
+
+
+@compiled
+def count_letter_pairs(
+    moves: Codes,
+    offsets: Integers,
+    codes: Codes,
+    query_starts: Integers,
+    target_starts: Integers,
+    classes: Integers,
+    counts: Integers,
+) -> None:
+    """Add each column without a gap to `counts[pair, query's class, target's class]`.
+
+    The starts are where each alignment's first residues lie among the codes.
+    """
+    for pair in range(len(counts)):
+        down = query_starts[pair]
+        across = target_starts[pair]
+        for move in moves[offsets[pair] : offsets[pair + 1]]:
+            if move == BOTH:
+                counts[pair, classes[codes[down]], classes[codes[across]]] += 1
+                down += 1
+                across += 1
+            elif move == QUERY_ONLY:
+                down += 1
+            else:
+                across += 1

@@ -1,10 +1,10 @@
 """Compute only the bands that can hold an optimal alignment, and count the cells computed.
 
-A narrow trial gives a score that a pair reaches, and bound_kernel.py turns that into a band that is
+A narrow trial gives a score that a pair reaches, and band_bound.py turns that into a band that is
 proven. ShortcutCosts and samples only reaching_floors the way; every way gives the same result.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ from gpualign.backends.protocol import (
     band_cells,
     reaching_floors,
 )
-from gpualign.engine.runners import Task
+from gpualign.engine.pruning.empty_sequences import gap_paths, gap_values
+from gpualign.engine.pruning.lcs_filter import lcs_survivors
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256
@@ -72,24 +73,18 @@ def _sample(tile: Tile) -> tuple[Integers, Integers]:
 
 
 class Pruner:
-    """A back end that prunes, unless told not to, and passes the rest to a real one."""
+    """What a task computes with: the operations that can be pruned, and the `backend` for others.
+
+    Unlike a back end, it takes empty sequences. Unless it `prunes`, it computes every cell.
+    """
 
     def __init__(self, backend: Backend, prunes: bool) -> None:
         self.backend = backend
         self.prunes = prunes
-        self.label = backend.label
-        self.workers = backend.workers
-        self.tile_size = backend.tile_size
         self.computed = 0
 
-    def release(self) -> None:
-        self.backend.release()
-
-    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
+    def _costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
         return self.backend.costs(problem, tile) if self.prunes else ShortcutCosts()
-
-    def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        return self.backend.lcs_above(problem, tile, floors)
 
     def _count(self, problem: Problem, queries: Integers, targets: Integers, paired: Any) -> None:
         lengths = problem.pool.lengths
@@ -105,7 +100,7 @@ class Pruner:
         self, problem: Problem, queries: Integers, targets: Integers, margin: int
     ) -> _Narrowed:
         """Try wider and wider bands, for as long as a better score may save more than it costs."""
-        from gpualign.engine.bound_kernel import least_paired
+        from gpualign.engine.pruning.band_bound import least_paired
 
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         shorter = np.minimum(rows, columns)
@@ -136,7 +131,7 @@ class Pruner:
 
     def _list_bands(self, problem: Problem, queries: Integers, targets: Integers) -> _Narrowed:
         lengths = problem.pool.lengths
-        margin = self.costs(problem, None).list_margin
+        margin = self._costs(problem, None).list_margin
         is_worth_it = lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS
         if margin is not None and is_worth_it:
             some = _evenly(len(queries))
@@ -155,22 +150,37 @@ class Pruner:
             values[rest] = self._listed(problem, queries[rest], targets[rest], paired[rest])
         return values
 
-    def pairs(
-        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
-    ) -> Integers:
-        narrowed = self._list_bands(problem, queries, targets)
-        return self._finished(problem, queries, targets, narrowed)
+    def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+        """The value of each query against its own target."""
+        rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
+        values = gap_values(problem, rows, columns)
+        real = (rows > 0) & (columns > 0)
+        if real.any():
+            listed = problem, queries[real], targets[real]
+            values[real] = self._finished(*listed, self._list_bands(*listed))
+        return values
 
-    def paths(
-        self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
-    ) -> Paths:
+    def _traced(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
         paired = self._list_bands(problem.scores_only, queries, targets).paired
         self._count(problem, queries, targets, paired)
         return self.backend.paths(problem, queries, targets, paired)
 
+    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
+        """The high-road alignment of each query with its own target."""
+        rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
+        real = (rows > 0) & (columns > 0)
+        if len(real) and real.all():
+            return self._traced(problem, queries, targets)
+        parts = [(np.flatnonzero(~real), gap_paths(problem.scoring, rows[~real], columns[~real]))]
+        if real.any():
+            parts.append(
+                (np.flatnonzero(real), self._traced(problem, queries[real], targets[real]))
+            )
+        return Paths.joined(parts, len(queries))
+
     def _shares(self, problem: Problem, tile: Tile, costs: ShortcutCosts) -> tuple[float, float]:
         """What a sample says that bands would cost, of the whole: in a list, and in the tile."""
-        from gpualign.engine.bound_kernel import least_paired
+        from gpualign.engine.pruning.band_bound import least_paired
 
         queries, targets = _sample(tile)
         scores_only = problem.scores_only
@@ -198,7 +208,7 @@ class Pruner:
     def _way(self, problem: Problem, tile: Tile) -> str:
         """Bands in a "list" or in the "tile", or the "whole"."""
         lengths = problem.pool.lengths
-        costs = self.costs(problem, tile)
+        costs = self._costs(problem, tile)
         has_bands = costs.list_margin is not None or costs.tile_margin is not None
         margin = costs.list_margin if costs.tile_margin is None else costs.tile_margin
         longest = lengths[tile.targets[-1]]
@@ -222,14 +232,14 @@ class Pruner:
         narrowed = self._list_bands(problem, queries, targets)
         lengths = problem.pool.lengths
         left = band_cells(lengths[queries], lengths[targets], narrowed.paired)[~narrowed.settled]
-        if self.costs(problem, tile).listed * left.sum() > tile.cells(lengths):
+        if self._costs(problem, tile).listed * left.sum() > tile.cells(lengths):
             return self._whole(problem, tile)  # the sample misled
         values = np.zeros(tile.shape, np.int64)
         values[lanes, streamed] = self._finished(problem, queries, targets, narrowed)
         return values
 
     def _in_tile(self, problem: Problem, tile: Tile) -> Integers:
-        from gpualign.engine.bound_kernel import least_paired
+        from gpualign.engine.pruning.band_bound import least_paired
 
         lanes, streamed = tile.needed()
         ids = tile.queries[streamed], tile.targets[lanes]
@@ -248,15 +258,37 @@ class Pruner:
         ways = {"whole": self._whole, "list": self._by_list, "tile": self._in_tile}
         return ways[way](problem, tile)
 
-    def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
-        return self._by(self._way(problem, tile), problem, tile)
+    def tile(self, problem: Problem, tile: Tile) -> Integers:
+        """Values as (targets, queries). Unneeded ones are arbitrary."""
+        if not tile.has_empty(problem.pool.lengths):
+            return self._by(self._way(problem, tile), problem, tile)
+        rows, columns = problem.pool.lengths[tile.queries], problem.pool.lengths[tile.targets]
+        values = gap_values(problem, rows[None, :], columns[:, None])
+        top, left = np.count_nonzero(rows == 0), np.count_nonzero(columns == 0)
+        if top < len(rows) and left < len(columns):
+            rest = Tile(tile.targets[left:], tile.queries[top:], (tile.first[left:] - top).clip(0))
+            values[left:, top:] = self.tile(problem, rest)
+        return values
 
     def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
+        """The tile's needed values that reach their floors."""
+        if tile.has_empty(problem.pool.lengths):
+            return reaching_floors(self.tile(problem, tile), tile, floors)
         way = self._way(problem, tile)
         if way != "whole":
             return reaching_floors(self._by(way, problem, tile), tile, floors)
         self.computed += tile.cells(problem.pool.lengths)
         return self.backend.tile_above(problem, tile, floors)
+
+    def survivors(
+        self, problem: Problem, tiles: list[Tile], floors: Floors, to_be_traced: bool
+    ) -> tuple[Integers, Integers] | None:
+        """The positions of the pairs that may reach their floors; see lcs_filter.py."""
+        return (
+            lcs_survivors(self.backend, problem, tiles, floors, to_be_traced)
+            if self.prunes
+            else None
+        )
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
         if self._way(problem, tile) == "list":  # then tracing bands is faster still
@@ -265,19 +297,3 @@ class Pruner:
         lanes, streamed = np.nonzero(tile.is_needed() & (counted.paired >= 0))
         self._count(problem, tile.queries[streamed], tile.targets[lanes], 0)
         return counted
-
-
-@dataclass(frozen=True)
-class PrunedTask:
-    """Gives a task's result, and the cells computed for it."""
-
-    task: Task
-    prunes: bool
-
-    @property
-    def problem(self) -> Problem:
-        return self.task.problem
-
-    def __call__(self, backend: Backend, piece: Any) -> tuple[Any, int]:
-        pruner = Pruner(backend, self.prunes)
-        return self.task(pruner, piece), pruner.computed

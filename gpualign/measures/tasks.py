@@ -1,4 +1,4 @@
-"""The task that turns a tile into scores, identities or distances."""
+"""The tasks that turn a tile, or listed pairs, into scores, identities or distances."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -7,15 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Flags, Integers, divide_up
-from gpualign.backends.problem import Pool, Problem
-from gpualign.backends.protocol import NO_FLOOR, Backend, Floors, Tile, reaching_floors
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.empty_sequences import pair_paths, pair_values, tile_above, tile_values
-from gpualign.engine.filtering import survivors
-from gpualign.engine.formula import Formula
-from gpualign.engine.plan import PlannedTile
-from gpualign.engine.traced import Residues, Traced
-from gpualign.measures import SLACK, Bounds, Measure
+from gpualign._util.checks import SLACK
+from gpualign.engine import (
+    NO_FLOOR,
+    Batch,
+    Floors,
+    Job,
+    Options,
+    PlannedTile,
+    Pool,
+    Problem,
+    Pruner,
+    Residues,
+    Tile,
+    Traced,
+    reaching_floors,
+)
+from gpualign.measures.measure import Bounds, Formula, Measure
+from gpualign.measures.pitfalls import warn_of_pitfalls
 from gpualign.pairs import Pairs, take
 from gpualign.scheme import Scheme
 
@@ -30,10 +39,10 @@ class Measuring(Protocol):
     """A task that gives a tile's values, and that can also list those within bounds."""
 
     @property
-    def problem(self) -> Problem: ...
-    def __call__(self, backend: Backend, planned: PlannedTile, /) -> NDArray[Any]: ...
+    def problem(self) -> Problem | None: ...
+    def __call__(self, pruner: Pruner, planned: PlannedTile, /) -> NDArray[Any]: ...
     def within(
-        self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
+        self, pruner: Pruner, planned: PlannedTile, bounds: Bounds, top: int | None
     ) -> Pairs:
         """By id. With `top`, pairs may be left out that are not among their query's highest."""
 
@@ -50,7 +59,7 @@ class MeasureTask:
 
     problem: Problem
     ranking: Problem
-    both_strands: bool
+    options: Options
     reverse_offset: int
     symmetric: bool
     scheme: Scheme
@@ -59,17 +68,21 @@ class MeasureTask:
     formula: Formula
 
     @classmethod
-    def of(cls, comparison: Comparison, measure: Measure, strands: bool) -> "MeasureTask":
-        formula = Formula.of(comparison, measure)
+    def of(cls, job: Job, measure: Measure) -> "MeasureTask":
+        comparison, options = job.comparison, job.options
+        warn_of_pitfalls(comparison, measure)
+        formula = Formula.of(
+            measure, comparison.scheme.alphabet, comparison.sides, options.both_strands
+        )
         measure = formula.measure
         problem = comparison.problem(identities=measure.values != "scores")
         ranking = problem
-        if strands or measure.min_coverage or measure.needs_paths:
+        if options.both_strands or options.min_coverage or measure.needs_paths:
             ranking = replace(comparison.ranking_problem(), cancelled=problem.cancelled)
         return cls(
             problem,
             ranking,
-            strands,
+            options.for_workers,
             comparison.reverse_offset,
             comparison.symmetric,
             comparison.scheme,
@@ -85,45 +98,47 @@ class MeasureTask:
     @property
     def _checks_coverage(self) -> bool:
         """A global alignment covers all of both sequences."""
-        return bool(self.measure.min_coverage) and self.scheme.mode != "global"
+        return bool(self.options.min_coverage) and self.scheme.mode != "global"
 
     @property
     def _needs_only_counts(self) -> bool:
         """Whether, of a path, only its identities and its number of paired columns matter."""
-        needs_more = self.measure.needs_letters or self._checks_coverage or self.both_strands
+        needs_more = (
+            self.measure.needs_letters or self._checks_coverage or self.options.both_strands
+        )
         is_plain = self.scheme.mode != "local" and not self.residues.missing.any()
         return self.measure.needs_paths and is_plain and not needs_more
 
     @property
     def _is_only_traced(self) -> bool:
         """Whether a pair's path is all that needs computing."""
-        return self.measure.needs_paths and not self.both_strands
+        return self.measure.needs_paths and not self.options.both_strands
 
     def _facing(self, planned: PlannedTile, problem: Problem) -> Problem:
         return problem.transposed if planned.swapped else problem
 
-    def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
+    def __call__(self, pruner: Pruner, planned: PlannedTile) -> NDArray[Any]:
         """The tile's values. A pair that lacks coverage counts as having nothing in common."""
-        found, strands = self._whole_tile(backend, planned)
+        found, strands = self._whole_tile(pruner, planned)
         values = self._untraced_tile(found, planned)
         if self.measure.needs_paths or self._checks_coverage:
             left = planned.tile.is_needed()
             if self._needs_only_counts:
-                self._count_in_lanes(backend, planned, values, left)
+                self._count_in_lanes(pruner, planned, values, left)
             chosen = None if strands is None else strands[left]
             traced, covered = self._trace(
-                backend, Pairs(*planned.ids_where(left), values[left], chosen)
+                pruner, Pairs(*planned.ids_where(left), values[left], chosen)
             )
             values[left] = np.where(covered, traced.values, self.formula.unrelated)
         return values
 
     def _count_in_lanes(
-        self, backend: Backend, planned: PlannedTile, values: NDArray[Any], left: Flags
+        self, pruner: Pruner, planned: PlannedTile, values: NDArray[Any], left: Flags
     ) -> None:
         """Fill in the values that need no tracing, and strike them from those `left`."""
         tile, pool = planned.tile, self.problem.pool
         columns, rows = pool.lengths[tile.targets], pool.lengths[tile.queries]
-        if not (columns[0] and rows[0]):
+        if tile.has_empty(pool.lengths):
             return
         # A path is the high road with its query down the rows, so the low road if in a lane.
         in_lane = np.full(tile.shape, planned.swapped)
@@ -133,9 +148,7 @@ class MeasureTask:
             wanted = left & (in_lane == low_road)
             if wanted.sum() * _COST_OF_TRACING < left.size - tile.first.sum():
                 continue
-            identities, paired = backend.counted(
-                self._facing(planned, self.problem), tile, low_road
-            )
+            identities, paired = pruner.counted(self._facing(planned, self.problem), tile, low_road)
             wanted &= paired >= 0
             sizes = (columns[:, None] + rows - paired)[wanted]
             values[wanted] = self._from_counts(identities[wanted], paired[wanted], sizes)
@@ -150,35 +163,33 @@ class MeasureTask:
         return self.formula.from_share(identities / sizes.clip(1))
 
     def within(
-        self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
+        self, pruner: Pruner, planned: PlannedTile, bounds: Bounds, top: int | None
     ) -> Pairs:
         """Each step works on the pairs that the last one left, and tracing comes last."""
         floors = self._floors(planned, bounds, top)
-        pairs = self._filtered(backend, planned, floors)
+        pairs = self._filtered(pruner, planned, floors)
         if pairs is None and self._needs_only_counts and not floors.targets.any():
             needed = planned.tile.is_needed()
-            pairs = Pairs(*planned.ids_where(needed), self(backend, planned)[needed])
+            pairs = Pairs(*planned.ids_where(needed), self(pruner, planned)[needed])
             return take(pairs, bounds.hold(pairs))
         if pairs is None:
-            pairs = self._candidates(backend, planned, floors)
-        return self._finished(backend, pairs, bounds)
+            pairs = self._candidates(pruner, planned, floors)
+        return self._finished(pruner, pairs, bounds)
 
-    def listed(
-        self, backend: Backend, queries: Integers, targets: Integers, bounds: Bounds
-    ) -> Pairs:
+    def listed(self, pruner: Pruner, queries: Integers, targets: Integers, bounds: Bounds) -> Pairs:
         """Those of these pairs that lie within bounds."""
-        return self._finished(backend, self._counted(backend, queries, targets), bounds)
+        return self._finished(pruner, self._counted(pruner, queries, targets), bounds)
 
-    def _finished(self, backend: Backend, pairs: Pairs, bounds: Bounds) -> Pairs:
+    def _finished(self, pruner: Pruner, pairs: Pairs, bounds: Bounds) -> Pairs:
         """From scores or counts to the values within bounds."""
         values = self._untraced_values(pairs.values, pairs.queries, pairs.targets)
         pairs = pairs._replace(values=values)
         if not self.measure.needs_paths:
             pairs = take(pairs, bounds.hold(pairs))
-        if self.both_strands:
-            self._settle_tied_strands(backend, pairs)
+        if self.options.both_strands:
+            self._settle_tied_strands(pruner, pairs)
         if self.measure.needs_paths or self._checks_coverage:
-            pairs, covered = self._trace(backend, pairs)
+            pairs, covered = self._trace(pruner, pairs)
             pairs = take(pairs, covered & bounds.hold(pairs))
         return pairs
 
@@ -209,74 +220,70 @@ class MeasureTask:
 
     def _strand_tiles(self, planned: PlannedTile) -> list[Tile]:
         tile = planned.tile
-        if not self.both_strands:
+        if not self.options.both_strands:
             return [tile]
         if planned.swapped:
             return [tile, tile._replace(targets=tile.targets + self.reverse_offset)]
         return [tile, tile._replace(queries=tile.queries + self.reverse_offset)]
 
-    def _filtered(self, backend: Backend, planned: PlannedTile, floors: Floors) -> Pairs | None:
+    def _filtered(self, pruner: Pruner, planned: PlannedTile, floors: Floors) -> Pairs | None:
         """The pairs that a filter leaves, with their counts; None if there is no use in one."""
         if self.measure.values == "scores":
             return None
         problem = self._facing(planned, self.problem)
-        places = survivors(
-            backend, problem, self._strand_tiles(planned), floors, self._is_only_traced
+        places = pruner.survivors(
+            problem, self._strand_tiles(planned), floors, self._is_only_traced
         )
         if places is None:
             return None
-        return self._counted(backend, *planned.ids_at(*places))
+        return self._counted(pruner, *planned.ids_at(*places))
 
-    def _counted(self, backend: Backend, queries: Integers, targets: Integers) -> Pairs:
+    def _counted(self, pruner: Pruner, queries: Integers, targets: Integers) -> Pairs:
         """These pairs with their scores or counts, unless paths will give those."""
         if self._is_only_traced:
             return Pairs(queries, targets, np.zeros_like(queries))
-        if not self.both_strands:
-            return Pairs(queries, targets, pair_values(backend, self.problem, queries, targets))
-        forward, backward = self._ranked_strands(backend, queries, targets)
+        if not self.options.both_strands:
+            return Pairs(queries, targets, pruner.pairs(self.problem, queries, targets))
+        forward, backward = self._ranked_strands(pruner, queries, targets)
         scores, counts = np.divmod(np.maximum(forward, backward), self.ranking.common_pack)
         found = scores if self.measure.values == "scores" else counts
         return Pairs(queries, targets, found, np.where(backward > forward, -1, 1))
 
     def _ranked_strands(
-        self, backend: Backend, queries: Integers, targets: Integers
+        self, pruner: Pruner, queries: Integers, targets: Integers
     ) -> tuple[Integers, Integers]:
         return (
-            pair_values(backend, self.ranking, queries, targets),
-            pair_values(backend, self.ranking, queries + self.reverse_offset, targets),
+            pruner.pairs(self.ranking, queries, targets),
+            pruner.pairs(self.ranking, queries + self.reverse_offset, targets),
         )
 
-    def _candidates(self, backend: Backend, planned: PlannedTile, floors: Floors) -> Pairs:
+    def _candidates(self, pruner: Pruner, planned: PlannedTile, floors: Floors) -> Pairs:
         """The pairs whose score or count reaches its floor, with that as their value."""
         tile = planned.tile
         if self._is_only_traced and not floors.targets.any():
             queries, targets = planned.ids_where(tile.is_needed())
             return Pairs(queries, targets, np.zeros(len(queries), np.int64))
-        if not self.both_strands:
-            chosen = tile_above(backend, self._facing(planned, self.problem), tile, floors)
+        if not self.options.both_strands:
+            chosen = pruner.tile_above(self._facing(planned, self.problem), tile, floors)
             return Pairs(*planned.ids_at(chosen.targets, chosen.queries), chosen.values)
-        found, strands = self._both_strands(backend, planned)
+        found, strands = self._both_strands(pruner, planned)
         chosen = reaching_floors(found, tile, floors)
         ids = planned.ids_at(chosen.targets, chosen.queries)
         return Pairs(*ids, chosen.values, strands[chosen.targets, chosen.queries])
 
-    def _whole_tile(
-        self, backend: Backend, planned: PlannedTile
-    ) -> tuple[Integers, Integers | None]:
+    def _whole_tile(self, pruner: Pruner, planned: PlannedTile) -> tuple[Integers, Integers | None]:
         """Scores or counts, unless paths will give those, and the strands if both are tried."""
-        if self.both_strands:
-            return self._both_strands(backend, planned)
+        if self.options.both_strands:
+            return self._both_strands(pruner, planned)
         if self.measure.needs_paths:
             return np.zeros(planned.tile.shape, np.int64), None
-        return tile_values(backend, self._facing(planned, self.problem), planned.tile), None
+        return pruner.tile(self._facing(planned, self.problem), planned.tile), None
 
-    def _both_strands(self, backend: Backend, planned: PlannedTile) -> tuple[Integers, Integers]:
+    def _both_strands(self, pruner: Pruner, planned: PlannedTile) -> tuple[Integers, Integers]:
         """The better strand's score or count, and that strand: 0 where scores alone tie."""
         by_score = self.measure.values == "scores"
         problem = self._facing(planned, self.problem if by_score else self.ranking)
-        forward, backward = (
-            tile_values(backend, problem, tile) for tile in self._strand_tiles(planned)
-        )
+        forward, backward = (pruner.tile(problem, tile) for tile in self._strand_tiles(planned))
         better = np.maximum(forward, backward)
         strands = np.where(backward > forward, -1, 1)
         if by_score:
@@ -303,7 +310,7 @@ class MeasureTask:
     ) -> NDArray[Any]:
         measure = self.measure
         if measure.needs_paths:
-            return np.zeros(found.shape, measure.dtype(self.scheme))
+            return np.zeros(found.shape, measure.dtype(self.scheme.scale))
         if measure.values == "scores":
             return self.scheme.unscaled(found)
         if measure.values == "identities":
@@ -313,13 +320,13 @@ class MeasureTask:
         )
         return self.formula.from_share(np.divide(found, sizes, out=sizes))
 
-    def _settle_tied_strands(self, backend: Backend, pairs: Pairs) -> None:
+    def _settle_tied_strands(self, pruner: Pruner, pairs: Pairs) -> None:
         """Scores alone left identities out, which decide between strands that score the same."""
         tied = take(pairs, pairs.strands == 0)
-        forward, backward = self._ranked_strands(backend, tied.queries, tied.targets)
+        forward, backward = self._ranked_strands(pruner, tied.queries, tied.targets)
         pairs.strands[pairs.strands == 0] = np.where(backward > forward, -1, 1)
 
-    def _trace(self, backend: Backend, pairs: Pairs) -> tuple[Pairs, Flags]:
+    def _trace(self, pruner: Pruner, pairs: Pairs) -> tuple[Pairs, Flags]:
         """The pairs, with their values if those need paths, and which have the coverage."""
         pool = self.ranking.pool
         queries, targets = pairs.queries, pairs.targets
@@ -334,12 +341,12 @@ class MeasureTask:
         for start in range(0, len(values), step):
             self.ranking.stop_if_cancelled()
             some = slice(start, start + step)
-            paths = pair_paths(backend, self.ranking, queries[some], targets[some])
+            paths = pruner.paths(self.ranking, queries[some], targets[some])
             traced = Traced(self.residues, queries[some], targets[some], paths)
             if self.measure.needs_paths:
                 values[some] = self._values_of(traced)
             if self._checks_coverage:
-                covered[some] = traced.covers(self.measure.min_coverage or 0)
+                covered[some] = self.options.covers(*traced.coverage)
         return pairs._replace(values=values), covered
 
     def _values_of(self, traced: Traced) -> NDArray[Any]:
@@ -361,3 +368,34 @@ class MeasureTask:
             counts = traced.letter_pairs(classes, size + 1)
             by_letters = self.formula.from_letter_pairs(counts[:, :size, :size])
         return self.formula.from_share(identities / sizes, by_letters)
+
+
+@dataclass(frozen=True)
+class SelectTask:
+    """Keeps the pairs within bounds; with `top`, at least each query's highest."""
+
+    measuring: Measuring
+    bounds: Bounds
+    top: int | None = None
+
+    @property
+    def problem(self) -> Problem | None:
+        return self.measuring.problem
+
+    def __call__(self, pruner: Pruner, planned: PlannedTile) -> Pairs:
+        return self.measuring.within(pruner, planned, self.bounds, self.top)
+
+
+@dataclass(frozen=True)
+class ListedTask:
+    """Keeps those of a batch's pairs that lie within bounds."""
+
+    measuring: MeasureTask
+    bounds: Bounds
+
+    @property
+    def problem(self) -> Problem:
+        return self.measuring.problem
+
+    def __call__(self, pruner: Pruner, batch: Batch) -> Pairs:
+        return self.measuring.listed(pruner, batch.queries, batch.targets, self.bounds)

@@ -1,27 +1,39 @@
-"""What to report for each pair, and which pairs to keep."""
+"""What to report for each pair, the formula from counts to that value, and which pairs to keep."""
 
 import sys
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags, Floats
+from gpualign._util.arrays import Flags, Floats, Integers
 from gpualign._util.checks import (
+    SLACK,
     as_option,
+    check_threshold,
     option_name,
     require_choice,
     require_number,
-    require_percent,
     spelled_for_caller,
 )
 from gpualign._util.defaults import default
-from gpualign.corrections import BY_KIND_OF_CHANGE, CORRECTIONS, KIMURA_LIMIT, corrected, saturation
 from gpualign.errors import IdentityWarning, InputError, warn
+from gpualign.measures.corrections import (
+    BY_KIND_OF_CHANGE,
+    KIMURA_LIMIT,
+    Changes,
+    Correction,
+    corrected,
+    model_for,
+    saturation,
+    tamura_nei,
+    two_parameter,
+)
 from gpualign.pairs import Pairs
-from gpualign.residues.alphabets import PROTEIN
-from gpualign.scheme import Scheme
+from gpualign.residues.alphabets import NUCLEIC, PROTEIN, base_shares
+from gpualign.sequences import Sequences
+from gpualign.substitution.evolution import likeliest_pams
 
 _TITLES = {
     "scores": "score",
@@ -30,30 +42,23 @@ _TITLES = {
     "percent-identities": "identity",
     "differences": "differences",
 }
-VALUES = tuple(_TITLES)
-DENOMINATORS = ("shortest", "longest", "mean", "alignment", "aligned")
-# Thresholds are typed as decimals, which binary fractions miss by a hair.
-SLACK = 1e-9
+Values: TypeAlias = Literal[
+    "scores", "identities", "distances", "percent-identities", "differences"
+]
+Denominator: TypeAlias = Literal["shortest", "longest", "mean", "alignment", "aligned"]
+VALUES: tuple[Values, ...] = get_args(Values)
 
 
-DEFAULT_DENOMINATOR = default("shortest")
-
-
-def check_threshold(name: str, value: float | None) -> None:
-    if value is None:
-        return
-    require_percent(name, value)
-    if 0 < value <= 1:
-        warn(
-            f"{option_name(name)} is a percentage, so {value:g} keeps nearly every pair; "
-            f"for {value:.0%} give {100 * value:g}"
-        )
+DEFAULT_DENOMINATOR: Denominator = default("shortest")
+# For clusters, splits and neighbours: it cannot make unrelated sequences look close.
+GROUPING_DENOMINATOR: Denominator = "longest"
+_SHARE_STEPS = 4096
 
 
 def _warn_if_no_limit(max_distance: float, correction: str | None) -> None:
-    if correction and max_distance >= saturation(correction):
+    if correction and max_distance > saturation(correction):
         why = f"the {correction} correction gives at most {saturation(correction):g}"
-    elif not correction and max_distance >= 1:
+    elif not correction and max_distance > 1:
         counts = spelled_for_caller("--differences", "differences()")
         why = f"a distance is a share from 0 to 1, such as 0.03 for 3 %, and {counts} counts sites"
     else:
@@ -69,18 +74,12 @@ class Measure:
     denominator: str = "shortest"
     correction: str | None = None
     min_identity: float | None = None
-    min_coverage: float | None = None
 
     def __post_init__(self) -> None:
-        check_threshold("min_coverage", self.min_coverage)
-        if self.min_coverage and self.values == "differences":
-            raise InputError(
-                "a least coverage applies to identities and distances, not to counts of differences"
-            )
         require_choice("kind of values", self.values, VALUES)
-        require_choice("denominator", self.denominator, DENOMINATORS)
+        require_choice("denominator", self.denominator, get_args(Denominator))
         if self.correction is not None:
-            require_choice("correction", self.correction, CORRECTIONS)
+            require_choice("correction", self.correction, get_args(Correction))
             if self.values != "distances":
                 raise InputError(f"a correction applies to distances, not to {self.values}")
 
@@ -108,8 +107,9 @@ class Measure:
         """A sequence's value against itself, where that needs no computing."""
         return {"distances": 0.0, "percent-identities": 100.0, "differences": 0}.get(self.values)
 
-    def dtype(self, scheme: Scheme) -> type:
-        if self.is_ratio or (self.values == "scores" and scheme.scale != 1):
+    def dtype(self, scale: int) -> type:
+        """Where scores are whole multiples of 1 / scale."""
+        if self.is_ratio or (self.values == "scores" and scale != 1):
             return np.float64
         return np.int64
 
@@ -196,3 +196,94 @@ class Threshold:
         if measure.values == "percent-identities":
             return Bounds(least=100 * (1 - min(farthest, 1)) - SLACK)
         return Bounds(most=farthest + SLACK)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`base_shares` are the whole input's, for the one correction that uses them."""
+
+    measure: Measure
+    alphabet: str
+    base_shares: Floats
+
+    @classmethod
+    def of(
+        cls, measure: Measure, alphabet: str, inputs: list[Sequences], both_strands: bool
+    ) -> "Formula":
+        if measure.correction == "clustalw" and alphabet == NUCLEIC:
+            measure = replace(measure, correction="k2p")
+        if measure.correction == "kimura" and alphabet == NUCLEIC:
+            warn("Kimura's correction was fitted to proteins; 'k2p' is his for nucleic acids")
+        if measure.correction in BY_KIND_OF_CHANGE and alphabet != NUCLEIC:
+            raise InputError(
+                f"the correction {measure.correction} is for nucleic acids, and this input is "
+                "protein; use clustalw or pam-ml"
+            )
+        return cls(measure, alphabet, base_shares(inputs, both_strands))
+
+    def length_sizes(self, one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
+        """The denominators that need only lengths; above 0 even for empty sequences."""
+        if self.measure.denominator == "mean":
+            return np.maximum((one + other) / 2, 0.5)
+        pick = np.minimum if self.measure.denominator == "shortest" else np.maximum
+        return pick(np.maximum(one, 1.0), np.maximum(other, 1.0))
+
+    def letter_classes(self, letters: str) -> tuple[Integers, int]:
+        """Each letter's place in the correction's model, and its size, which the others get."""
+        known = model_for(self.alphabet).letters
+        places = [known.index(letter) if letter in known else len(known) for letter in letters]
+        return np.array(places), len(known)
+
+    def from_changes(self, changes: Changes) -> Floats:
+        if self.measure.correction == "k2p":
+            return two_parameter(changes)
+        return tamura_nei(changes, self.base_shares)
+
+    def from_letter_pairs(self, counts: Integers) -> Floats:
+        """Corrected distances from counts as (pairs, letters, letters), in the model's order."""
+        if self.measure.correction in BY_KIND_OF_CHANGE:
+            return self.from_changes(Changes.of(counts))
+        return likeliest_pams(
+            counts.reshape(len(counts), -1).astype(float), model_for(self.alphabet)
+        )
+
+    def from_share(self, identical: Floats, by_letters: Floats | None = None) -> Floats:
+        """`by_letters` are the distances, where the correction needs more than the share."""
+        measure = self.measure
+        if measure.values == "percent-identities":
+            return 100 * identical
+        if by_letters is not None:
+            distances = by_letters
+        elif measure.correction:
+            distances = corrected((1 - identical).clip(0), measure.correction, self.alphabet)
+        else:
+            distances = 1 - identical
+        if measure.min_identity is not None:
+            distances[100 * identical < measure.min_identity - SLACK] = np.inf
+        return distances
+
+    def least_share(self, bounds: Bounds) -> float:
+        """No pair within bounds has a smaller share of identities."""
+        measure = self.measure
+        if not measure.is_ratio:
+            return 0
+        if measure.needs_letters:
+            return max(0, (measure.min_identity or 0) / 100 - 2 * SLACK)
+        # Values rise or fall with the share, so all below the last step that fails do too. The
+        # correction clustalw turns back once, but at a share of 1/4, which is one of the steps.
+        shares = np.linspace(0, 1, _SHARE_STEPS + 1)
+        values = self.from_share(shares)
+        passes = (values >= bounds.least) & (values <= bounds.most)
+        return float(shares[max(0, int(passes.argmax()) - 1)]) if passes.any() else 1
+
+    @property
+    def unrelated(self) -> Any:
+        """The value of a pair that has nothing in common."""
+        measure = self.measure
+        if not measure.is_ratio:
+            return 0
+        return (
+            saturation(measure.correction)
+            if measure.correction
+            else self.from_share(np.zeros(1))[0]
+        )

@@ -1,28 +1,33 @@
-"""The job that measures pairs of rows by an alignment's own columns, in place of aligning them."""
+"""Measure pairs of rows by an alignment's own columns, in place of aligning them."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up
+from gpualign._util.progress import ProgressCounter
 from gpualign._util.text.names import listed
-from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, TileSize
-from gpualign.corrections import BY_KIND_OF_CHANGE, Changes
-from gpualign.engine.comparison import Comparison
-from gpualign.engine.formula import Formula
-from gpualign.engine.job import Job
-from gpualign.engine.plan import PlannedTile
-from gpualign.engine.progress import ProgressCounter
-from gpualign.engine.runners import Runner
+from gpualign.engine import (
+    Hardware,
+    Options,
+    PlannedTile,
+    Pruner,
+    Run,
+    Sides,
+    TileSize,
+)
 from gpualign.errors import warn
-from gpualign.measures import SLACK, Bounds, Measure
-from gpualign.msa import column_kernels as kernels
+from gpualign.measures import column_kernels as kernels
+from gpualign.measures.corrections import BY_KIND_OF_CHANGE, Changes
+from gpualign.measures.measure import Bounds, Formula, Measure
+from gpualign.measures.tables import PairTable
 from gpualign.pairs import Pairs, take
-from gpualign.residues.alphabets import ambiguous_letters
+from gpualign.residues.alphabets import NUCLEIC, ambiguous_letters
+from gpualign.sequences import letter_counts, letters_of
 
 _log = logging.getLogger("gpualign")
 # A tile's 64 rows stay in the cache while the others pass, and it takes well under a second.
@@ -32,6 +37,7 @@ _PAIRS_COUNTED_AT_ONCE = 1024
 
 
 def _bit_planes(codes: Codes, letters: str, alphabet: str) -> NDArray[np.uint64]:
+    """Code k stands for `letters[k]`."""
     present = np.array([letter != "-" for letter in letters])
     called = present & [letter not in ambiguous_letters(alphabet) for letter in letters]
     # In the order ACGT, the lowest bit of a base's number marks the pyrimidines.
@@ -62,36 +68,38 @@ class _Spans:
         self.stops = (padded.shape[1] - padded[:, ::-1].argmax(axis=1)) % padded.shape[1]
         self.before = np.pad(called, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.int32)
 
-    def cover(self, one: Integers, other: Integers, percent: float) -> Flags:
-        """Whether this much of each row lies where the two overlap."""
+    def coverage(self, one: Integers, other: Integers) -> list[Floats]:
+        """The percentage of each of the two rows that lies where they overlap."""
         start = np.maximum(self.starts[one], self.starts[other])
         stop = np.minimum(self.stops[one], self.stops[other])
-        shares = [
-            (self.before[rows, stop] - self.before[rows, start]) / self.before[rows, -1].clip(1)
+        return [
+            100
+            * (self.before[rows, stop] - self.before[rows, start]).clip(0)
+            / self.before[rows, -1].clip(1)
             for rows in (one, other)
         ]
-        return 100 * np.minimum(*shares) >= percent - SLACK
 
 
 @dataclass(frozen=True)
 class _ColumnTask:
     """`disjoint` collects a few pairs that have no column in common."""
 
-    problem: Problem
+    options: Options
     formula: Formula
     bits: NDArray[np.uint64]
     lengths: Integers
     classes: Codes | None
     spans: _Spans | None
     disjoint: list[tuple[int, int]]
+    problem: None = None
 
-    def __call__(self, backend: Backend, planned: PlannedTile) -> NDArray[Any]:
+    def __call__(self, pruner: Pruner, planned: PlannedTile) -> NDArray[Any]:
         values, covered = self._measured(planned)
         values[~covered] = self.formula.unrelated
         return values
 
     def within(
-        self, backend: Backend, planned: PlannedTile, bounds: Bounds, top: int | None
+        self, pruner: Pruner, planned: PlannedTile, bounds: Bounds, top: int | None
     ) -> Pairs:
         values, covered = self._measured(planned)
         covered &= planned.tile.is_needed()
@@ -114,9 +122,7 @@ class _ColumnTask:
         other = self.lengths[tile.queries]
         covered = np.ones(tile.shape, bool)
         if self.spans is not None:
-            covered = self.spans.cover(
-                tile.targets[:, None], tile.queries, measure.min_coverage or 0
-            )
+            covered = self.options.covers(*self.spans.coverage(*planned.user_ids))
         if measure.values == "differences":
             return differences, covered
         if measure.denominator in ("aligned", "alignment"):
@@ -143,56 +149,83 @@ class _ColumnTask:
         for start in range(0, len(ones), _PAIRS_COUNTED_AT_ONCE):
             some = slice(start, start + _PAIRS_COUNTED_AT_ONCE)
             counts = np.zeros((len(ones[some]), size + 1, size + 1), np.int64)
-            kernels.count_letter_pairs(classes, ones[some], others[some], counts)
+            kernels.count_column_pairs(classes, ones[some], others[some], counts)
             found[some] = self.formula.from_letter_pairs(counts[:, :size, :size])
         distances = np.zeros(needed.shape)
         distances[needed] = found
         return distances
 
 
-def _code_grid(comparison: Comparison) -> Codes:
-    return comparison.pool.codes[:-1].reshape(len(comparison.pool.lengths), -1)
+class ColumnTable(PairTable):
+    """The sides hold gapped rows of one `width`."""
 
+    def __init__(
+        self,
+        sides: Sides,
+        width: int,
+        alphabet: str,
+        threads: int | None,
+        options: Options,
+        measure: Measure,
+    ) -> None:
+        pairs = min(_MOST_PAIRS_PER_TILE, divide_up(_COLUMNS_PER_TILE, max(1, width)))
+        size = TileSize(targets=64, cells=pairs * max(1, width) ** 2, pairs=pairs)
+        super().__init__(
+            sides, Hardware("cpu", threads, tile_size=size), options, measure, alphabet, scale=1
+        )
+        self.width = width
+        counts = np.sum([letter_counts(side) for side in sides.sides], axis=0)
+        present = "".join(map(chr, np.flatnonzero(counts)))
+        spelled = present.replace("U", "T") if alphabet == NUCLEIC else present
+        self._letters = "".join(sorted(set(spelled))) or "-"
+        encoding = bytes.maketrans(present.encode(), bytes(map(self._letters.index, spelled)))
+        codes = b"".join(letters_of(side).translate(encoding) for side in sides.sides)
+        self._codes = np.frombuffer(codes, np.uint8).reshape(sum(map(len, sides.sides)), width)
+        self._is_replicate = False
+        self._disjoint: list[tuple[int, int]] = []
 
-@dataclass(frozen=True)
-class ColumnJob(Job):
-    """Its comparison holds the gapped rows. `columns`, unless None, are those to use, in order."""
+    def resampled(self, columns: Integers) -> "ColumnTable":
+        """A bootstrap replicate, which reports nothing."""
+        replicate = copy(self)
+        replicate.options = replace(self.options, progress=None)
+        replicate._codes = self._codes.take(columns, axis=1)
+        replicate._is_replicate = True
+        replicate._disjoint = []
+        return replicate
 
-    columns: Integers | None = None
-    _disjoint: list[tuple[int, int]] = field(default_factory=list)
-
-    def resampled(self, columns: Integers) -> "ColumnJob":
-        return replace(self, columns=columns, progress=None, _disjoint=[])
-
-    def task(self, measure: Measure, strands: bool = True) -> _ColumnTask:
-        comparison = self.comparison
-        formula = Formula.of(comparison, measure)
-        codes = _code_grid(comparison)
-        if self.columns is not None:
-            codes = codes.take(self.columns, axis=1)
-        bits = _bit_planes(codes, comparison.letters, comparison.scheme.alphabet)
+    def task(self, measure: Measure) -> _ColumnTask:
+        formula = Formula.of(measure, self.alphabet, self.sides.sides, both_strands=False)
+        bits = _bit_planes(self._codes, self._letters, self.alphabet)
         lengths = np.bitwise_count(bits[:, kernels.CALLED]).sum(axis=1, dtype=np.int64)
         classes = None
         if measure.correction == "pam-ml":
-            classes = formula.letter_classes(comparison.letters)[0].astype(np.uint8)[codes]
-        spans = _Spans(bits) if measure.min_coverage else None
-        problem = Problem(comparison.pool, comparison.scoring)  # only to be cancelled
-        return _ColumnTask(problem, formula, bits, lengths, classes, spans, self._disjoint)
+            classes = formula.letter_classes(self._letters)[0].astype(np.uint8)[self._codes]
+        spans = _Spans(bits) if self.options.min_coverage else None
+        return _ColumnTask(
+            self.options.for_workers, formula, bits, lengths, classes, spans, self._disjoint
+        )
 
-    def runner(self, cells: int) -> Runner:
-        runner: Any = super().runner(cells)
-        width = max(1, _code_grid(self.comparison).shape[1])
-        pairs = min(_MOST_PAIRS_PER_TILE, divide_up(_COLUMNS_PER_TILE, width))
-        runner.tile_size = TileSize(targets=64, cells=pairs * width**2, pairs=pairs)
-        return runner
+    def start(self, covered: int, cells: int | None = None) -> Run:
+        counter = ProgressCounter(covered, self.options.progress)
+        return Run(self.hardware, self.hardware.runner(covered, self.width), counter, self._report)
 
-    def report(self, counter: ProgressCounter, runner: Runner) -> None:
-        if self.columns is not None:
+    @property
+    def scoring_settings(self) -> dict[str, Any]:
+        """Nothing is scored, but the store's format has a place for it."""
+        return {
+            "ambiguous": "missing",
+            "mode": "aligned",
+            "gap_open": 0.0,
+            "gap_extend": 0.0,
+            "matrix": {"name": "none", "letters": "X", "scores": [[0.0]]},
+        }
+
+    def _report(self, counter: ProgressCounter, device: str) -> None:
+        if self._is_replicate:
             return
-        rows, width = _code_grid(self.comparison).shape
-        _log.info("compared %s rows of %s columns", f"{rows:,}", f"{width:,}")
+        _log.info("compared %s rows of %s columns", f"{len(self._codes):,}", f"{self.width:,}")
         if self._disjoint:
-            names = [name for side in self.comparison.sides for name in side.names]
+            names = [name for side in self.sides.sides for name in side.names]
             one, other = (listed([names[k]]) for k in sorted(self._disjoint[0]))
             warn(
                 f"some pairs, such as {one} and {other}, have no column in common; they are "

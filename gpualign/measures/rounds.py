@@ -1,18 +1,17 @@
 """A job in rounds, where what each one finds decides the next one's pairs."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
 from gpualign._util.arrays import Integers
-from gpualign.engine.job import Job
-from gpualign.engine.measuring import MeasureTask
-from gpualign.engine.plan import Plan, PlannedTile, batches
-from gpualign.engine.progress import ProgressCounter
-from gpualign.engine.selecting import ListedTask, SelectTask
-from gpualign.measures import Bounds, Measure
+from gpualign.engine import PairList, Plan, PlannedTile, Run
+from gpualign.measures.measure import Bounds
+from gpualign.measures.tables import PairwiseTable
+from gpualign.measures.tasks import ListedTask, MeasureTask, SelectTask
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
 
 
@@ -22,15 +21,13 @@ class Rounds:
     Progress counts the cells of the whole matrix, of which each round settles a share.
     """
 
-    def __init__(self, job: Job, measure: Measure) -> None:
-        self.job = job
-        self.comparison = job.comparison
-        self.lengths = job.comparison.pool.lengths
-        self.measure = measure
-        self._measuring = job.task(measure)
-        cells = job.plan(diagonal=False).covered
-        self._runner = job.runner(cells)
-        self._counter = ProgressCounter(cells, job.progress)
+    def __init__(self, table: PairwiseTable, run: Run, measuring: MeasureTask) -> None:
+        self.job = table.job
+        self.comparison = table.job.comparison
+        self.lengths = self.comparison.pool.lengths
+        self.measure = table.measure
+        self._run = run
+        self._measuring = measuring
 
     def between(self, queries: Integers, targets: Integers) -> Plan:
         return Plan.rectangle(self.lengths, queries, targets, self.job.ranks)
@@ -70,12 +67,7 @@ class Rounds:
             with lock:
                 receive(take(pairs, pairs.queries != pairs.targets))
 
-        counter = self._counter
-        gained = max(0, int(settled * counter.cells) - counter.done)
-        task = SelectTask(self._measuring, Bounds(most=farthest))
-        tiles = plan.tiles(self._runner.tile_size)
-        for tile in self.job.run_pruned(self._runner, task, tiles, sink, counter):
-            counter.add(gained * tile.cells // max(1, plan.covered))
+        self._run.drive(plan, SelectTask(self._measuring, Bounds(most=farthest)), sink, settled)
 
     def pairs(self, plan: Plan, farthest: float) -> Pairs:
         parts = [no_pairs(float)]
@@ -84,16 +76,14 @@ class Rounds:
 
     def listed(self, queries: Integers, targets: Integers) -> Pairs:
         """The distances of these pairs, in no order. Those that lack the coverage are left out."""
-        assert isinstance(self._measuring, MeasureTask)
         parts = [no_pairs(float)]
-        task = ListedTask(self._measuring, Bounds())
-        pieces = batches(self.lengths, queries, targets, self._runner.tile_size)
-        for _ in self.job.run_pruned(
-            self._runner, task, pieces, lambda batch, pairs: parts.append(pairs), self._counter
-        ):
-            pass
+        plan, task = PairList(self.lengths, queries, targets), ListedTask(self._measuring, Bounds())
+        self._run.drive(plan, task, lambda batch, pairs: parts.append(pairs), until=0)
         return concatenated(parts)
 
-    def finish(self) -> None:
-        self._counter.finish()
-        self.job.report(self._counter, self._runner)
+
+@contextmanager
+def in_rounds(table: PairwiseTable) -> Iterator[Rounds]:
+    measuring = table.task(table.measure)
+    with table.start(table.plan(diagonal=False).covered) as run:
+        yield Rounds(table, run, measuring)

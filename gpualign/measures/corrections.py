@@ -1,6 +1,6 @@
 """Corrections that turn observed differences into an evolutionary distance."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from gpualign.substitution.evolution import (
 )
 
 BY_KIND_OF_CHANGE = ("k2p", "tn93")
-CORRECTIONS = ("kimura", "jukes-cantor", "poisson", "pam", "pam-ml", *BY_KIND_OF_CHANGE, "clustalw")
+Correction: TypeAlias = Literal[
+    "kimura", "jukes-cantor", "poisson", "pam", "pam-ml", "k2p", "tn93", "clustalw"
+]
 MOST_SUBSTITUTIONS = 10.0
 # Shares of differences: from the first on ClustalW leaves Kimura's formula for Dayhoff's PAMs, and
 # above the second it gives up.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers
 from gpualign._util.jit.compiling import compiled
-from gpualign.backends.protocol import Tile
+from gpualign.engine import Tile
 
 CALLED, PRESENT, NUMBER = 0, 1, 2
 # What is counted for each pair. FACING are the plain residues that face a gap.
@@ -67,7 +67,7 @@ def compare_rows(
 
 
 @compiled
-def count_letter_pairs(classes: Codes, ones: Integers, others: Integers, counts: Integers) -> None:
+def count_column_pairs(classes: Codes, ones: Integers, others: Integers, counts: Integers) -> None:
     """Add each column of the listed pairs of rows to `counts[pair, one's class, other's]`."""
     for pair in range(len(ones)):
         one = classes[ones[pair]]

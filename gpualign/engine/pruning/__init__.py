@@ -1,0 +1,1 @@
+"""Skip the cells and pairs that provably cannot change a result."""

@@ -1,0 +1,1 @@
+"""What is reported for a pair: denominators, corrections, thresholds, and warnings about them."""

@@ -1,0 +1,176 @@
+"""A measure for every pair of two sides: as a matrix, or as the pairs past a threshold."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from gpualign._util.machine import require_memory
+from gpualign.engine import (
+    CondensedSink,
+    Hardware,
+    Job,
+    MatrixSink,
+    Options,
+    OrderedPairSink,
+    PairSink,
+    Plan,
+    Run,
+    Sides,
+    one_gpu,
+)
+from gpualign.errors import InputError
+from gpualign.measures.measure import Bounds, Measure, Threshold, warn_of_saturation
+from gpualign.measures.pitfalls import warn_of_pitfalls
+from gpualign.measures.tasks import MeasureTask, Measuring, SelectTask
+from gpualign.pairs import Pairs, Titles, take, with_titles
+from gpualign.sequences import labels_of
+
+
+class PairTable(ABC):
+    """What is common to aligning each pair, and to comparing the columns of an alignment."""
+
+    def __init__(
+        self,
+        sides: Sides,
+        hardware: Hardware,
+        options: Options,
+        measure: Measure,
+        alphabet: str,
+        scale: int,
+    ) -> None:
+        if options.min_coverage and measure.values == "differences":
+            raise InputError(
+                "a least coverage applies to identities and distances, not to counts of differences"
+            )
+        self.sides = sides
+        self.hardware = hardware
+        self.options = options
+        self.measure = measure
+        self.alphabet = alphabet
+        self.scale = scale
+        self.dtype = measure.dtype(scale)
+
+    @abstractmethod
+    def task(self, measure: Measure) -> Measuring:
+        """For this table's measure, or for one that only adds a least identity."""
+
+    @abstractmethod
+    def start(self, covered: int, cells: int | None = None) -> Run:
+        """As `Job.start`."""
+
+    @property
+    @abstractmethod
+    def scoring_settings(self) -> dict[str, Any]:
+        """What a store records of how the pairs were compared."""
+
+    def plan(self, diagonal: bool) -> Plan:
+        return Plan.of(self.sides, diagonal, self.hardware.prunes)
+
+    def _sweep(self, plan: Plan, task: Any, sink: Any) -> None:
+        with self.start(plan.covered, plan.cells) as run:
+            run.drive(plan, task, sink)
+
+    def matrix(self, condensed: bool = False) -> NDArray[Any]:
+        values = self.unchecked_matrix(condensed)
+        warn_of_saturation(values, self.measure, self.alphabet)
+        return values
+
+    def unchecked_matrix(self, condensed: bool) -> NDArray[Any]:
+        sides, measure = self.sides, self.measure
+        rows, columns = sides.shape
+        if condensed and not sides.triangular:
+            raise InputError(
+                "the condensed form needs a symmetric result: one set of sequences, "
+                "a symmetric matrix, and a mode other than glocal"
+            )
+        count = rows * (rows - 1) // 2 if condensed else rows * columns
+        require_memory(
+            8 * count,
+            f"the {rows:,} x {columns:,} result",
+            "write it to a .zarr store, or keep only the pairs past a threshold",
+        )
+        task = self.task(measure)
+        if condensed:
+            vector = CondensedSink(rows, self.dtype)
+            self._sweep(self.plan(diagonal=False), task, vector)
+            return vector.vector
+        matrix = MatrixSink(sides.shape, self.dtype, (0, sides.target_offset), sides.triangular)
+        self._sweep(self.plan(diagonal=measure.diagonal is None), task, matrix)
+        return matrix.result(measure.diagonal)
+
+    def select(self, plan: Plan, bounds: Bounds, top: int | None = None) -> Pairs:
+        """The ids of the plan's pairs that lie within bounds, in no order, without self-pairs.
+
+        With `top`, some pairs may be missing that are not among their query's best.
+        """
+        sink = PairSink(self.dtype, top)
+        self._sweep(plan, SelectTask(self.task(self.measure), bounds, top), sink)
+        pairs = sink.result()
+        return take(pairs, pairs.queries != pairs.targets)
+
+    def sparse(self, threshold: Threshold) -> Pairs:
+        """The pairs past a threshold in input order, the earlier first where order is free."""
+        measure = replace(self.measure, min_identity=threshold.min_identity)
+        task = SelectTask(self.task(measure), threshold.bounds(measure))
+        sink = OrderedPairSink(self.sides, self.dtype, self.options.both_strands)
+        self._sweep(self.plan(diagonal=False), task, sink)
+        pairs = sink.result()
+        warn_of_saturation(pairs.values, measure, self.alphabet)
+        return self.labelled(pairs)
+
+    def labelled(self, pairs: Pairs) -> Pairs:
+        """For pairs given by position."""
+        labels = labels_of(self.sides.queries), labels_of(self.sides.targets)
+        return with_titles(pairs, Titles(*labels, self.measure.title))
+
+
+class PairwiseTable(PairTable):
+    """Each pair is aligned."""
+
+    def __init__(self, job: Job, measure: Measure) -> None:
+        scheme = job.comparison.scheme
+        super().__init__(
+            job.comparison, job.hardware, job.options, measure, scheme.alphabet, scheme.scale
+        )
+        self.job = job
+
+    def task(self, measure: Measure) -> MeasureTask:
+        return MeasureTask.of(self.job, measure)
+
+    def start(self, covered: int, cells: int | None = None) -> Run:
+        return self.job.start(covered, cells)
+
+    @property
+    def scoring_settings(self) -> dict[str, Any]:
+        scheme = self.job.comparison.scheme
+        return {
+            "ambiguous": scheme.ambiguous,
+            "mode": scheme.mode,
+            "gap_open": float(scheme.gap_open),
+            "gap_extend": float(scheme.gap_extend),
+            "matrix": {
+                "name": scheme.matrix.name,
+                "letters": scheme.matrix.letters,
+                "scores": scheme.matrix.values.tolist(),
+            },
+        }
+
+    def on_device(self) -> Any:
+        """The matrix as a CuPy array."""
+        measure, options = self.measure, self.options
+        if measure.needs_paths or measure.values == "percent-identities":
+            raise InputError(
+                "a matrix left on the device holds scores, identities, or distances over the "
+                "shortest, longest or mean length"
+            )
+        if options.min_coverage and measure.values == "scores":
+            raise InputError("a pair without the coverage has no score to hold; use sparse_scores")
+        gpu = one_gpu(self.job)
+        if options.both_strands or options.min_coverage:  # which the host decides
+            values = PairwiseTable(gpu.job, measure).matrix()
+            return gpu.users_array(lambda cupy: cupy.asarray(values))
+        warn_of_pitfalls(self.job.comparison, measure)
+        denominator = measure.denominator if measure.is_ratio else None
+        return gpu.matrix(self.dtype, measure.values != "scores", denominator)
