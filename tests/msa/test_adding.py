@@ -124,10 +124,20 @@ def test_a_record_that_is_really_named_seq1_keeps_its_name(tmp_path):
     assert read_sequences(tmp_path).names == ["bare", "seq1"]
 
 
+def with_gaps(rng, text):
+    letters = list(text)
+    letters[rng.integers(len(letters))] = "S"
+    for _ in range(3):
+        letters.insert(rng.integers(len(letters)), "-")
+    return "".join(letters)
+
+
 def test_a_copy_gets_the_row_of_its_first_copy(rng):
-    for _ in range(10):
-        old = MultipleAlignment([random_text(rng, 30, AMINO_ACIDS + "-" * 8) for _ in range(5)])
+    for _ in range(20):
+        # Close rows whose gaps disagree, so that the profile would place the copy otherwise.
+        old = MultipleAlignment([with_gaps(rng, "MKVLAAAAGIVTWWDE") for _ in range(5)])
         new = random_text(rng, 20)
-        grown = multiple_align([old.rows[3].replace("-", ""), new, new], add_to=old)
-        assert grown.rows[5] == grown.rows[3] and grown.rows[7] == grown.rows[6]
+        texts = [row.replace("-", "") for row in old.rows]
+        grown = multiple_align([texts[3], new, new], add_to=old)
+        assert grown.rows[5] == grown.rows[texts.index(texts[3])] and grown.rows[7] == grown.rows[6]
         assert on_their_own(grown.rows[:5]) == on_their_own(old.rows)
