@@ -5,6 +5,7 @@ The public interface is the names in `__all__`, here, in `gpualign.matrices` and
 """
 
 from gpualign import matrices, plots
+from gpualign._util import pickling as _pickling
 from gpualign._util.version import __version__ as __version__
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
@@ -21,9 +22,11 @@ from gpualign.msa.progressive import multiple_align
 from gpualign.pair_hmm import PairHMM
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import read_distances
+from gpualign.readers.distance_layouts import Distances
 from gpualign.readers.sequence_files import read_sequences
 from gpualign.readers.zarr_store import StoredMatrix, open_store
 from gpualign.scheme import Scheme
+from gpualign.search.gumbel import KarlinAltschul
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.trees.building import neighbor_joining, upgma
@@ -37,10 +40,12 @@ __all__ = [
     "Clusters",
     "DeviceError",
     "DeviceWarning",
+    "Distances",
     "Hits",
     "IdentityWarning",
     "InputError",
     "InputWarning",
+    "KarlinAltschul",
     "MultipleAlignment",
     "PairHMM",
     "Pairs",
@@ -65,3 +70,14 @@ __all__ = [
     "to_skbio",
     "upgma",
 ]
+
+_pickling.make_home(__name__, __all__)
+_pickling.make_home(matrices.__name__, matrices.__all__)
+_pickling.keep_old_paths(
+    {
+        "gpualign.paths": "gpualign._util.paths",
+        "gpualign.search.chance": "gpualign.search.gumbel",
+        "gpualign.hmm": "gpualign.pairwise",
+        "gpualign.hmm.pair_hmm": "gpualign.pair_hmm",
+    }
+)

@@ -32,7 +32,7 @@ from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.residues.alphabets import Alphabet
-from gpualign.scheme import PRESETS, Ambiguous, Mode, PresetName, Scheme, Settings
+from gpualign.scheme import PRESETS, STANDARD, Ambiguous, Mode, PresetName, Scheme, Settings
 from gpualign.search.hits import DEFAULT_TOP, Cutoffs, Hits, search
 from gpualign.sequences import (
     SequenceInput,
@@ -80,29 +80,37 @@ class AlignerOptions(OptionsButMatrix, total=False):
 class Aligner:
     """Exact pairwise alignment under one scoring scheme.
 
-    A gap of length k costs `gap_open + (k - 1) * gap_extend`, as in EMBOSS, parasail and
-    Biopython; BLAST's 11/1 is 12/1 here. What is left out follows the alphabet: BLOSUM62 with
-    11/1 for protein, NUC.4.4 with 16/4 for nucleic acids.
+    A gap of length k costs `gap_open + (k - 1) * gap_extend`, as in EMBOSS, parasail and Biopython;
+    BLAST's 11/1 is 12/1 here.
+
+    With `both_strands`, a pair takes the strand that scores more, then the one with more
+    identities, then the forward one. A pair that lacks `min_coverage` is left out of lists, and has
+    no identities in matrices.
 
     Args:
-        matrix: A name, a path or a `SubstitutionMatrix`.
-        match, mismatch: Signed scores, instead of a matrix.
-        gap_open, gap_extend: Positive penalties, with `gap_open >= gap_extend`.
-        mode: "global", "local", "semiglobal" (all end gaps free) or "glocal" (the whole query,
-            the target's ends free).
-        alphabet: "auto", "protein" or "nucleic".
-        ambiguous: "letter", or "missing": letters such as N and X still score, but are never an
-            identity, and count in no length or denominator.
-        device: "auto", "cuda", "cuda:1", "cuda:0,1", "cpu" or "numpy".
-        threads: CPU threads; by default, all the cores that this process may use.
-        client: A `dask.distributed.Client`, whose workers then do the computing.
-        prune: Skip the cells, pairs and copies that provably cannot change a result.
+        matrix: A name, a path or a `SubstitutionMatrix`. By default, BLOSUM62 for protein and
+            NUC.4.4 for nucleic acids.
+        match: The score of two equal letters. By default, the matrix gives it.
+        mismatch: The signed score of two others. By default, the matrix gives it.
+        gap_open: A positive penalty. By default, 11 for protein and 16 for nucleic acids.
+        gap_extend: At most `gap_open`. By default, 1 for protein and 4 for nucleic acids.
+        mode: "global", "local", "semiglobal" (all end gaps free) or "glocal" (the whole query, the
+            target's ends free). Default: "global".
+        alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
+        ambiguous: Letters such as N and X are each a "letter", or "missing": they then still score,
+            but are never an identity, and count in no length or denominator. Default: "letter".
+        device: "auto", "cuda", "cuda:1", "cuda:0,1", "cpu" or "numpy". Default: "auto".
+        threads: CPU threads. By default, all the cores that this process may use.
+        client: A `dask.distributed.Client` whose workers compute. By default, this process does.
+        prune: Skip the cells, pairs and copies that provably cannot change a result. Default: True.
 
-    Batch methods take `progress`: True for a bar, or a function of the cells done and their total.
-    With `both_strands`, a pair takes the strand that scores more, then the one with more
-    identities, then the forward one. `min_coverage` is the percentage of each sequence that must
-    lie inside the alignment; a pair that lacks it is left out of lists, and has no identities in
-    matrices.
+    Raises:
+        InputError: An option cannot be used, or two contradict each other.
+
+    Example:
+        >>> aligner = Aligner("BLOSUM50", gap_open=8, gap_extend=8, mode="local")
+        >>> aligner.score("HEAGAWGHEE", "PAWHEAE")
+        28
     """
 
     def __init__(
@@ -135,7 +143,22 @@ class Aligner:
 
     @classmethod
     def preset(cls, name: PresetName, **options: Unpack[AlignerOptions]) -> Self:
-        """The settings of "needle", "water", "blastp" or "clustalw"; `options` override them."""
+        """Another program's settings.
+
+        Args:
+            name: "needle", "water", "blastp" or "clustalw".
+            **options: Any of `Aligner`, which override the preset's.
+
+        Returns:
+            The aligner.
+
+        Raises:
+            InputError: The name is unknown, or an option cannot be used.
+
+        Example:
+            >>> Aligner.preset("needle", gap_open=12).scheme("MKVLE").gap_extend
+            0.5
+        """
         require_choice("preset", name, PRESETS)
         options.setdefault("mode", PRESETS[name].mode)
         aligner = cls(**options)
@@ -143,7 +166,18 @@ class Aligner:
         return aligner
 
     def scheme(self, queries: SequenceInput, targets: SequenceInput | None = None) -> Scheme:
-        """The alphabet, matrix and gap costs that this input would be aligned with."""
+        """Settle what was left to the input.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+
+        Returns:
+            The alphabet, matrix and gap costs that this input would be aligned with.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+        """
         return self._settings.settle(sides_of(queries, targets))
 
     def __repr__(self) -> str:
@@ -152,12 +186,32 @@ class Aligner:
             "matrix": settings.matrix and settings.matrix.name,
             "gap_open": settings.gap_open,
             "gap_extend": settings.gap_extend,
-            "preset": next((name for name in PRESETS if PRESETS[name] is settings.preset), None),
+            "preset": settings.preset_name,
             "mode": settings.mode,
             "ambiguous": None if settings.ambiguous == "letter" else settings.ambiguous,
             "device": self._hardware.device,
         }
         return f"<Aligner {', '.join(f'{k}={v}' for k, v in shown.items() if v is not None)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        settings, hardware = self._settings, self._hardware
+        return {
+            "scoring": {**vars(settings), "preset": settings.preset_name},
+            "device": hardware.device,
+            "threads": hardware.threads,
+            "client": hardware.client,
+            "prune": hardware.prunes,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_settings" in state:  # version 0.1
+            self._settings, self._hardware = state["_settings"], state["_hardware"]
+            return
+        preset = PRESETS.get(state["scoring"]["preset"], STANDARD)
+        self._settings = Settings(**state["scoring"] | {"preset": preset})
+        self._hardware = Hardware(
+            state["device"], state["threads"], state["client"], state["prune"]
+        )
 
     def scores(
         self,
@@ -168,10 +222,29 @@ class Aligner:
         both_strands: bool = False,
         progress: ProgressOption = None,
     ) -> NDArray[Any]:
-        """Every query's score against every target, or against every query if there are none.
+        """Score every query against every target.
 
-        The result is int64 for an integer scheme and float64 otherwise. `condensed` gives only
-        the upper triangle, as SciPy's `pdist` does.
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default:
+                False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            A row for each query and a column for each target: int64 for an integer scheme, and
+            otherwise float64.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+
+        Example:
+            >>> Aligner().scores(["MKVLE", "MKILE", "MKE"]).tolist()
+            [[23, 22, 3], [22, 23, 3], [3, 3, 15]]
         """
         options = Options(both_strands, progress=progress)
         table = PairwiseTable(prepare(self, queries, targets, options), Measure("scores"))
@@ -187,7 +260,26 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> NDArray[np.int64]:
-        """Each pair's most identical columns in any optimal alignment; shaped as `scores`."""
+        """Count each pair's most identical columns in any optimal alignment.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default:
+                False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            A row for each query and a column for each target.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+        """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(prepare(self, queries, targets, options), Measure("identities"))
         return table.matrix(condensed)
@@ -204,12 +296,34 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> NDArray[np.float64]:
-        """`1 - identities / denominator` for each pair; shaped as `scores`.
+        """Compute `1 - identities / denominator` for each pair.
 
-        `denominator` is the "shortest", "longest" or "mean" length, all the "alignment" columns,
-        or the "aligned" ones without a gap. `correction` is "clustalw", "kimura", "jukes-cantor",
-        "poisson", "k2p" or "tn93" (substitutions per site, at most 10), or "pam" or "pam-ml"
-        (PAMs, at most 1000).
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
+            correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
+                substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+            condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default:
+                False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            A row for each query and a column for each target. Substitutions per site are at most
+            10, and PAMs at most 1000.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+
+        Example:
+            >>> Aligner().distances(["MKVLE", "MKILE"], condensed=True).round(2).tolist()
+            [0.2]
         """
         options = Options(both_strands, min_coverage, progress=progress)
         measure = Measure("distances", denominator, correction)
@@ -224,7 +338,25 @@ class Aligner:
         both_strands: bool = False,
         progress: ProgressOption = None,
     ) -> NDArray[np.int64]:
-        """Each pair's aligned columns whose letters differ (SNP distances); shaped as `scores`."""
+        """Count each pair's aligned columns whose letters differ (SNP distances).
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default:
+                False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            A row for each query and a column for each target.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+        """
         options = Options(both_strands, progress=progress)
         table = PairwiseTable(prepare(self, queries, targets, options), Measure("differences"))
         return table.matrix(condensed)
@@ -239,7 +371,25 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> Pairs:
-        """The pairs that reach `min_score`, found without holding the matrix."""
+        """Find the pairs that score enough, without holding the matrix.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            min_score: The least score that is kept.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            The pairs and their scores.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+        """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(prepare(self, queries, targets, options), Measure("scores"))
         return table.sparse(Threshold(min_score))
@@ -257,7 +407,35 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> Pairs:
-        """The distances of pairs within `max_distance` and of at least `min_identity` percent."""
+        """Find the close pairs, without holding the matrix. Give either threshold, or both.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            max_distance: The largest distance that is kept. By default, any.
+            min_identity: The least percent identity that is kept. By default, any.
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
+            correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
+                substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            The pairs and their distances.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+
+        Example:
+            >>> pairs = Aligner().sparse_distances(["MKVLE", "WWPGH", "MKILE"], min_identity=80)
+            >>> pairs.queries.tolist(), pairs.targets.tolist()
+            ([0], [2])
+        """
         options = Options(both_strands, min_coverage, progress=progress)
         measure = Measure("distances", denominator, correction)
         threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
@@ -274,7 +452,27 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> Any:
-        """The matrix of "scores", "identities" or "distances" as a CuPy array, left on one GPU."""
+        """Compute a matrix on one GPU, and leave it there.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            values: "scores", "identities" or "distances". Default: "scores".
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            A CuPy array with a row for each query.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: There is no usable GPU.
+        """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(
             prepare(self, queries, targets, options), Measure(values, denominator)
@@ -295,11 +493,32 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> StoredMatrix:
-        """Stream a matrix of any size to a Zarr store, and open it.
+        """Stream a matrix of any size to a Zarr store.
 
-        `values` is "distances", "scores", "identities", "percent-identities" or "differences".
-        `if_exists` is "fail", "resume" (compute what is missing), "grow" (add the sequences that
-        the store lacks, and compute only their pairs) or "overwrite".
+        Args:
+            path: The store's folder.
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default the queries, each against each.
+            values: "distances", "scores", "identities", "percent-identities" or "differences".
+                Default: "distances".
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
+            correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
+                substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+            if_exists: "fail", "resume" (compute what is missing), "grow" (add the sequences that
+                the store lacks) or "overwrite". Default: "fail".
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            The finished store, opened.
+
+        Raises:
+            InputError: A sequence or an option cannot be used, or does not fit an existing store.
+            DeviceError: The chosen GPU is missing or failed.
         """
         options = Options(both_strands, min_coverage, progress=progress)
         measure = Measure(values, denominator, correction)
@@ -315,7 +534,21 @@ class Aligner:
     def score(
         self, query: SequenceInput, target: SequenceInput, *, both_strands: bool = False
     ) -> float:
-        """The score of one pair: an `int` for an integer scheme, and otherwise a `float`."""
+        """Score one pair.
+
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+
+        Returns:
+            An `int` for an integer scheme, and otherwise a `float`.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+        """
         if not both_strands and (score := self._short_path.score(query, target)) is not None:
             return score
         return self.score_pairs(*_single_pair(query, target), both_strands=both_strands).item()
@@ -328,7 +561,23 @@ class Aligner:
         both_strands: bool = False,
         progress: ProgressOption = None,
     ) -> NDArray[Any]:
-        """The score of `queries[i]` against `targets[i]`, for each i."""
+        """Score `queries[i]` against `targets[i]`, for each i.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: One for each query.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            A score for each pair.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+        """
         options = Options(both_strands, progress=progress)
         job, positions = _one_to_one(prepare(self, queries, targets, options))
         return job.pair_scores(positions, positions)
@@ -344,7 +593,27 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> Alignments:
-        """The alignment of `queries[i]` with `targets[i]`, for each i; see `align`."""
+        """Align `queries[i]` with `targets[i]`, for each i, as `align` does.
+
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: One for each query.
+            ties: Of the paths that still tie, "high" puts gaps in the query early, and "low" late.
+                Default: "high".
+            overhangs: Show and count free end gaps, as EMBOSS needle does. Default: False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            The alignments, in input order.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+        """
         options = Options(both_strands, min_coverage, ties, overhangs, progress)
         job, positions = _one_to_one(prepare(self, queries, targets, options))
         return job.alignments(positions, positions)
@@ -358,11 +627,28 @@ class Aligner:
         overhangs: bool = False,
         both_strands: bool = False,
     ) -> Alignment:
-        """The optimal alignment that has the most identical columns. Any length fits in memory.
+        """Align one pair. Any length fits in memory.
 
-        With the query down the rows, `ties="high"` takes the uppermost of the paths that still
-        tie (gaps in the query early, gaps in the target late), and "low" the lowest. `overhangs`
-        puts free end gaps into the alignment, where they are shown and counted as in EMBOSS needle.
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+            ties: Of the paths that still tie, "high" puts gaps in the query early, and "low" late.
+                Default: "high".
+            overhangs: Show and count free end gaps, as EMBOSS needle does. Default: False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+
+        Returns:
+            The optimal alignment that has the most identical columns.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+
+        Example:
+            >>> alignment = Aligner().align("MKVLEWW", "MKLEWW")
+            >>> alignment.target_aligned, alignment.cigar
+            ('MK-LEWW', '2M1I4M')
         """
         is_usual = ties == "high" and not overhangs and not both_strands
         if is_usual and (alignment := self._short_path.align(query, target)) is not None:
@@ -373,9 +659,18 @@ class Aligner:
     def local_alignments(
         self, query: SequenceInput, target: SequenceInput, count: int
     ) -> list[Alignment]:
-        """The best `count` local alignments that share no pair of residues (Waterman-Eggert).
+        """Find local alignments that share no pair of residues (Waterman-Eggert), on the CPU.
 
-        They are local whatever the mode, and are computed on the CPU.
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+            count: The most to find.
+
+        Returns:
+            The alignments, best first. They are local whatever the mode.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
         """
         from gpualign.pairwise.waterman_eggert import local_alignments
 
@@ -385,9 +680,19 @@ class Aligner:
     def align_general(
         self, query: SequenceInput, target: SequenceInput, gap_cost: GapCost
     ) -> Alignment:
-        """Align globally or locally, on the CPU, with any cost for a gap of length k.
+        """Align globally or locally, on the CPU, with any cost for a gap.
 
-        `gap_cost` is a function of k, or "logarithmic" for `gap_open + gap_extend * ln k`.
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+            gap_cost: A function of the gap's length k, or "logarithmic" for `gap_open + gap_extend
+                * ln k`.
+
+        Returns:
+            An optimal alignment.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
         """
         from gpualign.pairwise.general_gaps import align_general
 
@@ -404,6 +709,17 @@ class Aligner:
 
         A column that follows another scores their dipeptides less the first column; any other
         scores by `matrix.single`. The aligner gives the mode and the gap costs.
+
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+            matrix: A `DipeptideMatrix`, or its file.
+
+        Returns:
+            An optimal alignment.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
         """
         from gpualign.pairwise.dipeptides import align_dipeptides
 
@@ -423,11 +739,32 @@ class Aligner:
         both_strands: bool = False,
         progress: ProgressOption = None,
     ) -> Hits:
-        """Each query's `top` best targets that pass the thresholds; with `top=None`, all of them.
+        """Find each query's best targets. Only the hits are aligned.
 
-        With `targets=None` the queries are searched among themselves, and find themselves too.
-        Only the hits are aligned. Bit scores and E-values need the mode "local".
-        `correct_composition` takes out of those two what a pair owes to sharing a bias.
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: None searches the queries among themselves, where each finds itself too.
+            top: The most hits for each query; None for all. Default: 10.
+            min_score: The least score that is kept. By default, any.
+            max_evalue: The largest E-value that is kept. By default, any.
+            correct_composition: Take out of bit scores and E-values what a pair owes to a shared
+                bias. Default: False.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            The hits. Bit scores and E-values need the mode "local".
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+
+        Example:
+            >>> hits = Aligner(mode="local").search(["MKVLEW"], ["PPGHCC", "AMKILEWA"], top=1)
+            >>> hits.target_indices.tolist(), hits.scores.tolist()
+            ([1], [33])
         """
         cutoffs = Cutoffs(top, min_score, max_evalue)
         queries = as_sequences(queries)
@@ -446,9 +783,26 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> Pairs:
-        """The distances to each query's `top` nearest targets, the earlier first among equals.
+        """Find each query's nearest targets, the earlier first among equals.
 
-        With no targets, each query's neighbours are the other queries.
+        Args:
+            queries: What `read_sequences` gives, or anything that `Sequences` takes.
+            targets: By default, the other queries.
+            top: The neighbours of each query. Default: 1.
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "longest".
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            The pairs and their distances.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
         """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(
@@ -467,11 +821,32 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> Clusters:
-        """Cluster at `min_identity` percent, missing no pair.
+        """Cluster by identity, missing no pair.
 
-        "greedy" takes the sequences longest first. Each joins the representative that it is most
-        identical to, of those chosen so far, or becomes one if it reaches none. "single" joins
-        all that a chain of such pairs links.
+        Args:
+            sequences: What `read_sequences` gives, or anything that `Sequences` takes.
+            min_identity: The percent identity that joins two sequences. Default: 90.
+            linkage: "greedy" takes the sequences longest first. Each joins the most identical
+                representative so far, or becomes one. "single" joins all that a chain of pairs
+                links. Default: "greedy".
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "longest".
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            Each sequence's cluster, and the representatives.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
+
+        Example:
+            >>> Aligner().clusters(["MKVLE", "WWPGH", "MKILE"], min_identity=80).labels.tolist()
+            [0, 1, 0]
         """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(
@@ -491,10 +866,30 @@ class Aligner:
         min_coverage: float | None = None,
         progress: ProgressOption = None,
     ) -> NDArray[np.int64]:
-        """Each sequence's part, with no pair above `max_identity` percent in different parts.
+        """Divide sequences into parts, such as training and test sets, that share no close pair.
 
-        The parts come as near to `shares` as whole families allow. A family that is larger than
-        the largest share is cut, and the sequences that would link its pieces get -1.
+        The parts come as near to `shares` as whole families allow. A family that is larger than the
+        largest share is cut, by leaving out the sequences that would link its pieces.
+
+        Args:
+            sequences: What `read_sequences` gives, or anything that `Sequences` takes.
+            max_identity: No pair above this percent identity lies in different parts. Default: 30.
+            shares: The sizes of the parts. Default: (0.8, 0.1, 0.1).
+            denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
+                all "alignment" columns, or the "aligned" ones without a gap. Default: "longest".
+            seed: Fixes the random choices. Default: 0.
+            both_strands: Let a pair take the query's reverse complement if that aligns better.
+                Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            progress: True for a bar, or a function of the work done and its total. By default,
+                silence.
+
+        Returns:
+            Each sequence's part, from 0; or -1 if it is left out.
+
+        Raises:
+            InputError: A sequence or an option cannot be used.
+            DeviceError: The chosen GPU is missing or failed.
         """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(

@@ -1,7 +1,7 @@
 """Pairwise alignments: one as an object, and a batch in columns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, SupportsIndex, overload
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.other_libraries import labels_at, pandas
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
+from gpualign._util.pickling import PlainState
 from gpualign.residues.alphabets import reverse_complement
 from gpualign.residues.grid import GAP
 from gpualign.scheme import Scheme
@@ -42,7 +43,7 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Alignment:
+class Alignment(PlainState):
     """One pairwise alignment. Ranges are 0-based and half-open; free end gaps lie outside them.
 
     `query` and `target` are the whole sequences. `str(alignment)` is a readable block. Where
@@ -61,6 +62,12 @@ class Alignment:
     _moves: bytes = field(repr=False)
     _scheme: Scheme = field(repr=False, compare=False)
     strand: int = field(default=1, repr=False)
+
+    _PICKLED = (
+        *("query_name", "query", "query_start", "query_end"),
+        *("target_name", "target", "target_start", "target_end"),
+        *("score", "strand", "_moves", "_scheme"),
+    )
 
     def _gapped(self, residues: str, gap: int) -> str:
         row = np.full(self.length, GAP, np.uint8)
@@ -148,7 +155,11 @@ class Alignment:
         )
 
     def to_biopython(self) -> Any:
-        """As a `Bio.Align.Alignment`, which has the target first and the query second."""
+        """Convert it for Biopython.
+
+        Returns:
+            A `Bio.Align.Alignment`, which has the target first and the query second.
+        """
         from Bio.Align import Alignment as BiopythonAlignment
         from Bio.Seq import Seq
         from Bio.SeqRecord import SeqRecord
@@ -158,10 +169,6 @@ class Alignment:
         converted = BiopythonAlignment(records, self.coordinates[::-1])
         converted.score = self.score
         return converted
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what was computed on demand."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def __str__(self) -> str:
         counts = counts_of(self)
@@ -255,9 +262,14 @@ class Alignments(Sequence[Alignment]):
         return self._scheme
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each alignment. Its ranges are as in `Alignment`.
+        """Tabulate the alignments. Ranges are as in `Alignment`.
 
-        `percent_identity` leaves out the columns with a missing letter, and `length` does not.
+        Returns:
+            A frame with a row for each. `percent_identity` leaves out the columns with a missing
+            letter, and `length` does not.
+
+        Raises:
+            InputError: pandas is not installed.
         """
         counted = self.lengths
         if self._scheme.missing_letters:
@@ -312,6 +324,22 @@ class Alignments(Sequence[Alignment]):
             _scheme=self._scheme,
             strand=int(self.strands[k]),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "scheme": self._scheme,
+            "queries": self._queries,
+            "targets": self._targets,
+            "pairs": (self.query_indices, self.target_indices),
+            "paths": self._paths._asdict(),
+            "strands": self.strands,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_paths" in state:  # version 0.1
+            vars(self).update(state)
+        else:
+            Alignments.__init__(self, **state | {"paths": Paths(**state["paths"])})
 
     def __repr__(self) -> str:
         return f"<Alignments: {len(self)}>"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.checks import require_number
+from gpualign._util.pickling import PlainState
 from gpualign.aligner import Aligner, DeviceOptions
 from gpualign.alignment import Alignment
 from gpualign.engine import Comparison, SinglePair
@@ -29,14 +30,30 @@ class _ToAlignerOptions(DeviceOptions, total=False):
     prune: bool
 
 
-class PairHMM:
-    """States M (a pair of residues), X (a query residue) and Y (a target residue).
+class PairHMM(PlainState):
+    """A hidden Markov model of two related sequences.
 
-    M goes to X and to Y with probability `delta` each, X and Y stay with `epsilon`, every state
-    ends with `tau`, and the rest goes to M. The start behaves as M. M emits the target frequencies
-    that `matrix` implies, and X and Y its background. Scores are log-odds in bits against two
-    independent sequences that each end with probability `eta`, which defaults to `tau`.
+    Its states are M (a pair of residues), X (a query residue) and Y (a target residue). The start
+    behaves as M, and the probability that is left over goes to M. Scores are log-odds in bits,
+    against two independent sequences.
+
+    Args:
+        matrix: M emits the target frequencies that it implies, and X and Y its background. Default:
+            "BLOSUM62".
+        delta: The probability that M goes to X, and also that it goes to Y. Default: 0.02.
+        epsilon: The probability that X or Y stays. Default: 0.7.
+        tau: The probability that any state ends. Default: 0.003.
+        eta: The probability that an independent sequence ends. By default, `tau`.
+
+    Raises:
+        InputError: The probabilities or the matrix make no model.
+
+    Example:
+        >>> PairHMM().viterbi("MKVLEWW", "MKLEWW").cigar
+        '2M1I4M'
     """
+
+    _PICKLED = ("matrix", "delta", "epsilon", "tau", "eta", "_lambdas")
 
     def __init__(
         self,
@@ -72,26 +89,79 @@ class PairHMM:
         return decoder_for(self, SinglePair(Comparison.encode(scheme, *sides)))
 
     def forward(self, query: SequenceInput, target: SequenceInput) -> float:
-        """The log-odds, in bits, that the sequences are related by any alignment."""
+        """Sum over all alignments.
+
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+
+        Returns:
+            The log-odds, in bits, that the sequences are related.
+
+        Raises:
+            InputError: A sequence cannot be used.
+        """
         return self._decoder(query, target).forward()
 
     def posterior(self, query: SequenceInput, target: SequenceInput) -> NDArray[np.float64]:
-        """`[i, j]` is the probability that query residue i is aligned with target residue j."""
+        """Find how sure each pair of residues is.
+
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+
+        Returns:
+            `[i, j]` is the probability that query residue i is aligned with target residue j.
+
+        Raises:
+            InputError: A sequence cannot be used.
+        """
         return self._decoder(query, target).posterior()
 
     def viterbi(self, query: SequenceInput, target: SequenceInput) -> Alignment:
-        """The most probable alignment; its score is its log-odds in bits."""
+        """Find the most probable alignment.
+
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+
+        Returns:
+            The alignment; its score is its log-odds in bits.
+
+        Raises:
+            InputError: A sequence cannot be used.
+        """
         return self._decoder(query, target).viterbi()
 
     def max_expected_accuracy(self, query: SequenceInput, target: SequenceInput) -> Alignment:
-        """The alignment with the most pairs expected to be right; its score is that number."""
+        """Find the alignment with the most pairs expected to be right.
+
+        Args:
+            query: One sequence: text, or a record of Biopython, Biotite or scikit-bio.
+            target: The other sequence.
+
+        Returns:
+            The alignment; its score is that number.
+
+        Raises:
+            InputError: A sequence cannot be used.
+        """
         return self._decoder(query, target).max_expected_accuracy()
 
     def to_aligner(self, **options: Unpack[_ToAlignerOptions]) -> Aligner:
-        """The global affine scheme, in bits to four decimals, that ranks paths as Viterbi does.
+        """Give the global affine scheme that ranks paths as Viterbi does.
 
         Two differences remain: the model never follows a gap in one sequence with a gap in the
-        other, and a final gap is spared the step back to M. `options` go to `Aligner`.
+        other, and a final gap is spared the step back to M.
+
+        Args:
+            **options: Those of `Aligner` that are not scores or penalties.
+
+        Returns:
+            An aligner whose scores are in bits, to four decimals.
+
+        Raises:
+            InputError: No affine penalties can express the model's gaps.
         """
         stay = 1 - 2 * self.delta - self.tau
         close = 1 - self.epsilon - self.tau

@@ -23,11 +23,16 @@ class Titles(NamedTuple):
 
 
 class Pairs(_Columns):
-    """Chosen pairs: `values[k]` is for the inputs at positions `queries[k]` and `targets[k]`.
+    """Chosen pairs of sequences, and their values.
 
-    It unpacks into those three, so its `len` is 3; `size` is the number of pairs.
-    `strands[k]` is -1 where the value is for the query's reverse
-    complement, and otherwise 1.
+    It unpacks into `queries`, `targets` and `values`, so its `len` is 3; `size` is the number of
+    pairs.
+
+    Args:
+        queries: Each pair's position among the queries.
+        targets: Its position among the targets.
+        values: Its score or distance.
+        strands: -1 where the value is for the query's reverse complement. By default, all are 1.
     """
 
     _strands: NDArray[np.int64] | None = None
@@ -55,7 +60,14 @@ class Pairs(_Columns):
         return np.ones(len(self.values), np.int64) if self._strands is None else self._strands
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each pair: the names, the value, the strand and the positions."""
+        """Tabulate the pairs.
+
+        Returns:
+            A frame with a row for each: the names, the value, the strand and the positions.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         columns: dict[str, Any] = {"value": self.values}
         if self._titles:
             columns = {
@@ -65,6 +77,14 @@ class Pairs(_Columns):
             }
         positions = {"query_index": self.queries, "target_index": self.targets}
         return pandas().DataFrame({**columns, "strand": self.strands, **positions})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"strands": self._strands, "titles": self._titles and tuple(self._titles)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {key.lstrip("_"): value for key, value in state.items()}  # as version 0.1 had them
+        self._strands = state.get("strands")
+        self._titles = Titles(*state["titles"]) if state.get("titles") else None
 
     def _replace(self, **changes: Any) -> "Pairs":
         changed = Pairs(**{**self._asdict(), "strands": self._strands, **changes})

@@ -1,13 +1,14 @@
 """The scoring scheme: what the user asked for, checked, and settled against the input."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.checks import require_choice, require_number
+from gpualign._util.pickling import PlainState
 from gpualign.errors import InputError, warn
 from gpualign.residues.alphabets import (
     NUCLEIC,
@@ -53,10 +54,16 @@ PRESETS = {
 
 
 @dataclass(frozen=True)
-class Scheme:
-    """Everything that decides a score and an identity, with no default left open.
+class Scheme(PlainState):
+    """Everything that decides a score and an identity. `Aligner.scheme` gives it.
 
-    Its fields are `matrix`, `gap_open`, `gap_extend`, `mode`, `alphabet` and `ambiguous`.
+    Args:
+        matrix: The scores of pairs of letters.
+        gap_open: The penalty of a gap's first position.
+        gap_extend: The penalty of each later one.
+        mode: "global", "local", "semiglobal" or "glocal".
+        alphabet: "protein" or "nucleic".
+        ambiguous: "letter" or "missing"; see `Aligner`. Default: "letter".
     """
 
     matrix: SubstitutionMatrix
@@ -65,6 +72,8 @@ class Scheme:
     mode: str
     alphabet: str
     ambiguous: str = "letter"
+
+    _PICKLED = ("matrix", "gap_open", "gap_extend", "mode", "alphabet", "ambiguous")
 
     @cached_property
     def scale(self) -> int:
@@ -82,7 +91,14 @@ class Scheme:
         return ambiguous_letters(self.alphabet) if self.ambiguous == "missing" else ""
 
     def same_letter(self, text: str) -> str:
-        """Spell the text so that identical residues are equal characters."""
+        """Spell a sequence so that identical residues are equal characters.
+
+        Args:
+            text: Upper-case letters.
+
+        Returns:
+            The text, with T for U if it is nucleic.
+        """
         return text.replace("U", "T") if self.alphabet == NUCLEIC else text
 
     @cached_property
@@ -94,17 +110,27 @@ class Scheme:
         return table
 
     def table(self, letters: str) -> NDArray[np.float64]:
-        """The scores of these letters against each other."""
+        """Look up the scores of some letters against each other.
+
+        Args:
+            letters: Upper-case letters.
+
+        Returns:
+            A square array.
+        """
         index = list(letters.encode())
         return self.by_byte[np.ix_(index, index)]
 
     def unscaled(self, scores: NDArray[np.int64]) -> NDArray[np.int64] | NDArray[np.float64]:
-        """Whole multiples of 1 / scale, as scores."""
-        return scores if self.scale == 1 else scores / self.scale
+        """Undo the scaling to whole numbers.
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what was computed on demand."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        Args:
+            scores: Whole multiples of 1 / `scale`.
+
+        Returns:
+            The scores as users see them.
+        """
+        return scores if self.scale == 1 else scores / self.scale
 
     def __str__(self) -> str:
         gaps = f"{self.gap_open:g}/{self.gap_extend:g}"
@@ -153,6 +179,10 @@ class Settings:
                 f"{table.name} is a {implied} matrix, but the alphabet is set to {alphabet}"
             )
         return cls(table, implied, gap_open, gap_extend, mode, alphabet, ambiguous)
+
+    @property
+    def preset_name(self) -> str | None:
+        return next((name for name, preset in PRESETS.items() if preset == self.preset), None)
 
     @property
     def _is_protein_only(self) -> bool:

@@ -18,6 +18,7 @@ from gpualign._util.other_libraries import (
     refuse_file_name,
     unpacked,
 )
+from gpualign._util.pickling import PlainState
 from gpualign._util.text.names import default_names
 from gpualign.errors import InputError, warn
 
@@ -30,15 +31,25 @@ TO_UPPER = bytes.maketrans(ascii_lowercase.encode(), ascii_uppercase.encode())
 SequenceInput: TypeAlias = str | bytes | Iterable[Any] | Mapping[str, Any]
 
 
-class Sequences(Sequence[str]):
-    """An ordered set of named sequences: `len(seqs)`, `seqs.names`, `seqs[i]`, `seqs["name"]`.
+class Sequences(Sequence[str], PlainState):
+    """An ordered set of named sequences. Letters are upper-cased; blanks and gaps are dropped.
 
-    A slice, a mask, or a list of positions or names gives another `Sequences`.
+    A position or a name gives one sequence. A slice, a mask, or a list of positions or names gives
+    another `Sequences`.
 
-    `sequences` is one sequence, an iterable of them, a mapping from name to sequence, or a pandas
-    Series with names as its index. A sequence is `str`, `bytes`, or one of Biopython, Biotite or
-    scikit-bio. Letters are upper-cased; blanks and gaps are dropped.
-    Sequences without a name are called `seq1`, `seq2` and so on.
+    Args:
+        sequences: One sequence, an iterable of them, a mapping from name to sequence, or a pandas
+            Series. A sequence is `str`, `bytes`, or one of Biopython, Biotite or scikit-bio. By
+            default, there are none.
+        names: One for each. By default, their own, or seq1, seq2 and so on.
+
+    Raises:
+        InputError: A sequence holds what is no residue, or the names do not fit.
+
+    Example:
+        >>> sequences = Sequences({"first": "mkvle", "second": "MKILE"})
+        >>> sequences["first"], sequences[1:].names
+        ('MKVLE', ['second'])
     """
 
     names: list[str]
@@ -50,6 +61,10 @@ class Sequences(Sequence[str]):
     _index: Any = None
     _header_batches: Sequence[str] = ()
     _positions: Mapping[str, int] = {}
+    _PICKLED = (
+        *("names", "_letters", "_offsets", "_index", "_header_batches"),
+        *("_was_aligned", "_was_bare_text", "_are_numbered"),
+    )
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
         found_names, texts, are_numbered, self._index = as_given(sequences)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpualign._util.arrays import Flags, Integers, offsets_of
 from gpualign._util.checks import SLACK, require_choice
 from gpualign._util.other_libraries import labels_at, labels_for, pandas
+from gpualign._util.pickling import PlainState
 from gpualign.clustering.components import components, distance_for
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.tables import PairwiseTable
@@ -23,7 +24,7 @@ _SHARE_OF_LINKING = 0.98  # of the progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clusters:
+class Clusters(PlainState):
     """`labels[i]` is sequence i's cluster, and `representatives[c]` a position in the input.
 
     Clusters are numbered by their representatives: longest first, then in input order.
@@ -37,13 +38,22 @@ class Clusters:
     names: list[str]
     _index: Any = field(default=None, kw_only=True)
 
+    _PICKLED = ("labels", "representatives", "distances", "strands", "names", "_index")
+
     @property
     def sizes(self) -> NDArray[np.int64]:
         """The number of members of each cluster."""
         return np.bincount(self.labels, minlength=len(self))
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each sequence, in input order, under the input's own index."""
+        """Tabulate the clusters.
+
+        Returns:
+            A frame with a row for each sequence, in input order, under the input's own index.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         own = self.representatives[self.labels]
         labels = labels_for(self.names, self._index)
         columns = {

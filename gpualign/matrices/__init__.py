@@ -5,19 +5,21 @@ from gpualign.matrices.dipeptide_blocks import dipeptide_matrix
 from gpualign.matrices.family_files import read_blocks, read_counts
 from gpualign.matrices.parsimony import estimate_pam1
 from gpualign.matrices.probabilities import pam_probabilities
-from gpualign.matrices.ranking import rank_relatives
+from gpualign.matrices.ranking import Ranking, rank_relatives
 from gpualign.substitution.catalogue import available, load
 from gpualign.substitution.dipeptides import DipeptideMatrix, read_dipeptides
 from gpualign.substitution.evolution import PamModel
 from gpualign.substitution.information import MatrixStatistics, statistics
 from gpualign.substitution.matrix import SubstitutionMatrix
-from gpualign.substitution.point_accepted import pam, pam_distances
+from gpualign.substitution.point_accepted import PamEstimates, pam, pam_distances
 
 __all__ = [
     "BlosumCounts",
     "DipeptideMatrix",
     "MatrixStatistics",
+    "PamEstimates",
     "PamModel",
+    "Ranking",
     "SubstitutionMatrix",
     "available",
     "blosum",

@@ -73,7 +73,18 @@ def counted(grids: Sequence[Codes]) -> tuple[str, list[Codes]]:
 
 
 def cut_blocks(alignment: Any, min_width: int = 5) -> list[list[str]]:
-    """An alignment's stretches of `min_width` columns or more in which no row has a gap."""
+    """Cut out an alignment's stretches in which no row has a gap.
+
+    Args:
+        alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        min_width: The fewest columns of a block. Default: 5.
+
+    Returns:
+        The blocks, each a list of strings.
+
+    Raises:
+        InputError: The rows or an option cannot be used.
+    """
     require_count("min_width", min_width)
     grid = letter_grid(alignment, "the alignment", gaps=True)
     edges = np.flatnonzero(np.diff((grid != ord("-")).all(axis=0), prepend=False, append=False))
@@ -85,8 +96,11 @@ def cut_blocks(alignment: Any, min_width: int = 5) -> list[list[str]]:
 class BlosumCounts:
     """The steps from blocks to scores. Tables are symmetric: `[a, b]` is the unordered pair.
 
-    `letter_shares` are the letters' shares with each cluster weighing as one sequence. They differ
-    from `marginals`, which the scores use, when blocks have different numbers of clusters.
+    Args:
+        letters: The letters of the rows and columns.
+        counts: The weighted count of each pair.
+        letter_shares: The letters' shares, with each cluster weighing as one sequence. They differ
+            from `marginals`, which the scores use, when blocks have different numbers of clusters.
     """
 
     letters: str
@@ -122,7 +136,18 @@ class BlosumCounts:
         ]
 
     def matrix(self, name: str = "BLOSUM", units: Units = 2) -> SubstitutionMatrix:
-        """The rounded table, in `units` scores per bit. It warns of any pair never seen."""
+        """Round the scores, and warn of any pair never seen.
+
+        Args:
+            name: What to call it. Default: "BLOSUM".
+            units: Scores per bit (2 gives half bits), or "dayhoff" for `10 log10`. Default: 2.
+
+        Returns:
+            The matrix.
+
+        Raises:
+            InputError: The units cannot be used.
+        """
         per_nat, joint = units_per_nat(units), self.joint
         if unseen := self.unseen:
             floor = min(0, float(rounded(np.nanmin(self.scores) * per_nat / units_per_nat(2)))) - 1
@@ -212,7 +237,22 @@ def blosum_counts(
     pseudocount: float = 0,
     interval: tuple[float, float] | None = None,
 ) -> BlosumCounts:
-    """The counts, shares and unrounded scores behind `blosum`, which takes the same arguments."""
+    """Count the pairs in blocks, as `blosum` does.
+
+    Args:
+        blocks: Each a list of strings of one length, without gaps.
+        identity: Rows of at least this percent identity weigh as one; None keeps all apart.
+            Default: 62.
+        pseudocount: Added to each pair's count. Default: 0.
+        interval: `(least, most)` percent identity of the pairs of rows that count. By default, all
+            do.
+
+    Returns:
+        The counts, shares and unrounded scores.
+
+    Raises:
+        InputError: A block or an option cannot be used, or no pair of residues is counted.
+    """
     return counts_of_grids(*counted_blocks(blocks), identity, pseudocount, interval)
 
 
@@ -257,11 +297,22 @@ def blosum(
     interval: tuple[float, float] | None = None,
     units: Units = 2,
 ) -> SubstitutionMatrix:
-    """Build a BLOSUM matrix from blocks, each a list of equal-length strings without gaps.
+    """Build a BLOSUM matrix from blocks.
 
-    Rows at or above `identity` percent are clustered; None turns that off. `pseudocount` (1 or
-    True, usually) is added to each pair. `interval=(least, most)` counts only the pairs of rows
-    within that percent identity. `units` is scores per bit.
+    Args:
+        blocks: Each a list of strings of one length, without gaps.
+        identity: Rows of at least this percent identity weigh as one; None keeps all apart.
+            Default: 62.
+        pseudocount: Added to each pair's count. Default: 0.
+        interval: `(least, most)` percent identity of the pairs of rows that count. By default, all
+            do.
+        units: Scores per bit (2 gives half bits), or "dayhoff" for `10 log10`. Default: 2.
+
+    Returns:
+        The matrix.
+
+    Raises:
+        InputError: A block or an option cannot be used, or no pair of residues is counted.
     """
     counts = blosum_counts(blocks, identity, pseudocount=pseudocount, interval=interval)
     return counts.matrix("own BLOSUM" + ("" if identity is None else f"{identity:g}"), units)

@@ -32,7 +32,21 @@ def blosum_from_families(
     """Align each family, cut blocks and build a matrix; then align again with that matrix.
 
     The first round aligns with match and mismatch scores alone. Each pair gets a pseudocount of 1.
-    `options` go to `multiple_align`.
+
+    Args:
+        families: Each a set of unaligned, related sequences.
+        identity: Rows of at least this percent identity weigh as one; None keeps all apart.
+            Default: 62.
+        rounds: How often to align and build. Default: 3.
+        min_width: The fewest columns of a block. Default: 5.
+        **options: Go to `multiple_align`.
+
+    Returns:
+        The last round's matrix.
+
+    Raises:
+        InputError: A family or an option cannot be used, or no block is found.
+        DeviceError: The chosen GPU is missing or failed.
     """
     require_count("rounds", rounds)
     groups = [as_sequences(family) for family in families]

@@ -47,11 +47,25 @@ def dipeptide_matrix(
     units: Units = 2,
     decimals: int = 2,
 ) -> DipeptideMatrix:
-    """Build a dipeptide matrix, and its single-letter one, from blocks as `blosum` takes them.
+    """Build a dipeptide matrix from blocks.
 
     A pair of dipeptides gets the product of its two columns' odds, times `(seen + pseudocount) /
     (expected + pseudocount)`, where `expected` is the count that the product predicts. So a pair
     departs from the product only as far as the counts can show.
+
+    Args:
+        blocks: Each a list of strings of one length, without gaps.
+        identity: Rows of at least this percent identity weigh as one; None keeps all apart.
+            Default: 62.
+        pseudocount: More keeps the scores closer to the product. Default: 300.
+        units: Scores per bit (2 gives half bits), or "dayhoff" for `10 log10`. Default: 2.
+        decimals: The places that scores are rounded to. Default: 2.
+
+    Returns:
+        The matrix, with its single-letter one.
+
+    Raises:
+        InputError: A block or an option cannot be used, or no pair of residues is counted.
     """
     require_number("the pseudocount", pseudocount)
     if pseudocount <= 0:

@@ -32,7 +32,18 @@ def _parse_blocks(label: str, lines: list[str]) -> list[list[str]]:
 
 
 def read_blocks(source: Source, min_width: int = 5) -> list[list[str]]:
-    """The blocks of a Blocks-format file, or those cut from a multiple alignment in any format."""
+    """Read a Blocks-format file, or cut blocks from a multiple alignment in any format.
+
+    Args:
+        source: A path, an open file, or "-" for standard input.
+        min_width: The fewest columns of a block. Default: 5.
+
+    Returns:
+        The blocks, each a list of strings.
+
+    Raises:
+        InputError: The source cannot be read, or is not of this kind.
+    """
     with opened(source) as content:
         text = content.text()
         if re.search(rb"(?m)^BL\s|^ID\s.*BLOCK\s*$", text.head):
@@ -41,9 +52,18 @@ def read_blocks(source: Source, min_width: int = 5) -> list[list[str]]:
 
 
 def read_counts(source: Source) -> PamModel:
-    """PAM1 from a table of accepted mutations with a "mutability" or "frequency" column first.
+    """Read a table of accepted mutations, with a "mutability" or "frequency" column first.
 
     Without either, the diagonal must count the residues that stayed the same.
+
+    Args:
+        source: A path, an open file, or "-" for standard input.
+
+    Returns:
+        PAM1.
+
+    Raises:
+        InputError: The source cannot be read, or is not of this kind.
     """
     table = read_letter_table(source)
     mutabilities, frequencies = table.extras.get("mutability"), table.extras.get("frequency")

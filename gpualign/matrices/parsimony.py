@@ -165,11 +165,20 @@ def _family_changes(sites: Sites, size: int) -> Floats:
 
 
 def estimate_pam1(families: Iterable[Any], *, pseudocount: float = 0) -> PamModel:
-    """Build PAM1 from aligned families, each a list of equal-length strings at least 85 % alike.
+    """Build PAM1 from aligned families.
 
     Changes are counted on the most parsimonious trees: all of them for up to seven distinct
     sequences, and one good tree beyond. Columns with a gap or an ambiguity code are left out.
-    `pseudocount` is added to each pair's count. Pass the result to `pam` as its `model`.
+
+    Args:
+        families: Each a list of strings of one length, at least 85 % alike.
+        pseudocount: Added to each pair's count. Default: 0.
+
+    Returns:
+        A `model` for `pam`.
+
+    Raises:
+        InputError: A family cannot be used, or the changes make no model.
     """
     if not pseudocount >= 0:
         raise InputError(f"the pseudocount cannot be negative, as {pseudocount} is")

@@ -13,7 +13,7 @@ from gpualign.substitution.matrix import MatrixInput
 
 
 class Ranking(NamedTuple):
-    """Over all queries, `found` of the `possible` relatives outscored every unrelated sequence."""
+    """Under `matrix`, `found` of the `possible` relatives outscored every unrelated sequence."""
 
     matrix: str
     found: int
@@ -26,10 +26,20 @@ def rank_relatives(
     matrices: Iterable[MatrixInput],
     **options: Unpack[OptionsButMatrix],
 ) -> list[Ranking]:
-    """Search with each sequence in turn, under each matrix; `families` labels the sequences.
+    """Compare matrices, by searching with each sequence in turn.
 
-    `options` go to `Aligner`, whose mode here defaults to "local". Gap penalties are in each
-    matrix's own units.
+    Args:
+        sequences: What `read_sequences` gives, or anything that `Sequences` takes.
+        families: A label for each sequence.
+        matrices: Names, paths or matrices. Gap penalties are in each one's own units.
+        **options: Go to `Aligner`, whose mode here defaults to "local".
+
+    Returns:
+        For each matrix, how many relatives outscored every unrelated sequence.
+
+    Raises:
+        InputError: A sequence or an option cannot be used.
+        DeviceError: The chosen GPU is missing or failed.
     """
     sequences, numbers = as_sequences(sequences), dict[Hashable, int]()
     labels = np.array([numbers.setdefault(family, len(numbers)) for family in families])

@@ -103,12 +103,32 @@ def alignment_distances(
     threads: int | None = None,
     progress: ProgressOption = None,
 ) -> NDArray[np.float64]:
-    """The distances of an alignment's rows, by its own columns.
+    """Compute the distances of an alignment's rows, by its own columns.
 
-    Gaps and ambiguous letters are left out pair by pair; with `deletion="complete"`, so is every
-    column in which any row has a gap. The other options are those of `Aligner.distances`. A pair
-    with no column in common is 1 apart, and so is one whose overlap holds less than
-    `min_coverage` percent of either row's residues.
+    Args:
+        alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        denominator: What identities are divided by: the "shortest", "longest" or "mean" length, all
+            "alignment" columns, or the "aligned" ones without a gap. Default: "aligned".
+        correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
+            substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+        min_coverage: A pair whose overlap holds less than this percentage of either row's residues
+            is 1 apart. By default, any overlap will do.
+        deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
+            leaves out every column in which any row has a gap. Default: "pairwise".
+        alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
+        condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default: False.
+        threads: CPU threads. By default, all the cores that this process may use.
+        progress: True for a bar, or a function of the work done and its total. By default, silence.
+
+    Returns:
+        A square matrix, unless it is condensed. A pair with no column in common is 1 apart.
+
+    Raises:
+        InputError: The rows or an option cannot be used.
+
+    Example:
+        >>> alignment_distances(["ACGT-A", "ACCTGA"], condensed=True).round(2).tolist()
+        [0.2]
     """
     measure = Measure("distances", denominator, correction)
     options = Options(min_coverage=min_coverage, progress=progress)
@@ -125,7 +145,23 @@ def alignment_differences(
     threads: int | None = None,
     progress: ProgressOption = None,
 ) -> NDArray[np.int64]:
-    """For each two rows, the columns in which both have a plain residue and those differ (SNPs)."""
+    """Count, for each two rows, the columns whose plain residues differ (SNPs).
+
+    Args:
+        alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
+            leaves out every column in which any row has a gap. Default: "pairwise".
+        alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
+        condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default: False.
+        threads: CPU threads. By default, all the cores that this process may use.
+        progress: True for a bar, or a function of the work done and its total. By default, silence.
+
+    Returns:
+        A square matrix, unless it is condensed.
+
+    Raises:
+        InputError: The rows or an option cannot be used.
+    """
     rows, options = gapped_rows(alignment, deletion), Options(progress=progress)
     return column_table([rows], Measure("differences"), alphabet, threads, options).matrix(
         condensed
@@ -176,10 +212,28 @@ def bootstrap_tree(
     threads: int | None = None,
     progress: ProgressOption = None,
 ) -> Tree:
-    """The tree of `alignment_distances`, by "nj" or "upgma", with each branch's `support`.
+    """Build the tree of `alignment_distances`, and test its branches (Felsenstein 1985).
 
-    That is the percentage of trees that have the branch, of those built from the alignment's
-    columns drawn again with replacement (Felsenstein 1985).
+    Args:
+        alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        replicates: How often the columns are drawn again, with replacement. Default: 1000.
+        seed: Fixes the random choices. Default: 0.
+        method: "nj" for neighbour joining, or "upgma". Default: "nj".
+        denominator: What identities are divided by: the "shortest", "longest" or "mean" length, all
+            "alignment" columns, or the "aligned" ones without a gap. Default: "aligned".
+        correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
+            substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+        deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
+            leaves out every column in which any row has a gap. Default: "pairwise".
+        alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
+        threads: CPU threads. By default, all the cores that this process may use.
+        progress: True for a bar, or a function of the work done and its total. By default, silence.
+
+    Returns:
+        The tree. A branch's `support` is the percentage of the replicates' trees that have it.
+
+    Raises:
+        InputError: The rows or an option cannot be used.
     """
     measure = Measure("distances", denominator, correction)
     rows = gapped_rows(alignment, deletion)

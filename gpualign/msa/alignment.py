@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpualign._util.arrays import Codes, Floats
+from gpualign._util.pickling import PlainState
 from gpualign._util.progress import ProgressOption
 from gpualign._util.text.output import format_extension, whole_file
 from gpualign.aligner import Aligner, ScoreOptions, prepare
@@ -45,15 +46,23 @@ def _mark(column: str, alphabet: str) -> str:
     return " "
 
 
-class MultipleAlignment:
-    """Equal-length `rows`, with "-" for gaps, and their `names`, in input order.
+class MultipleAlignment(PlainState):
+    """Aligned sequences: `rows` of equal length, with "-" for gaps, and their `names`.
 
     One made by `multiple_align` also has its guide `tree`, and `distances` unless the tree was
     given. `strands` is -1 for a row that it turned round, and otherwise 1.
+
+    Args:
+        rows: Texts with gaps, a mapping from name to text, or another library's alignment.
+        names: One for each row. By default, the rows' own, or seq1, seq2 and so on.
+
+    Raises:
+        InputError: The rows differ in length, or hold what is no residue.
     """
 
     tree: Tree | None = None
     _scored_with: dict[str, Any] | None = None  # the options of an `Aligner`
+    _PICKLED = ("rows", "names", "strands", "tree", "_grid", "_ungapped", "_scored_with")
 
     def __init__(self, rows: RowsInput, names: Iterable[str] | None = None) -> None:
         given = given_rows(rows, "the alignment")
@@ -88,15 +97,48 @@ class MultipleAlignment:
         return "".join(_mark(column.tobytes().decode(), self._alphabet) for column in self._grid.T)
 
     def format(self, format: MsaFormat = "clustal") -> str:
-        """As "clustal", "fasta", "stockholm", "phylip" or "phylip-strict" text."""
+        """Spell the alignment as a file would hold it.
+
+        Args:
+            format: "clustal", "fasta", "stockholm", "phylip" or "phylip-strict". Default:
+                "clustal".
+
+        Returns:
+            The text.
+
+        Raises:
+            InputError: The format is unknown.
+        """
         return alignment_text(self.names, self.rows, self.conservation, format)
 
     def write(self, path: str | PathLike[str], format: MsaFormat | None = None) -> None:
-        """Save in this format, or in that of the extension; Clustal if it names none."""
+        """Save the alignment.
+
+        Args:
+            path: The file to write.
+            format: "clustal", "fasta", "stockholm", "phylip" or "phylip-strict". By default, that
+                of the extension, or else Clustal.
+
+        Raises:
+            InputError: The format is unknown.
+            OSError: The file cannot be written.
+        """
         implied = MULTIPLE_ALIGNMENTS.extensions.get(format_extension(path), "clustal")
         text = alignment_text(self.names, self.rows, self.conservation, format or implied)
         with whole_file(path) as file:
             file.write(text.encode())
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "distances" in vars(self):
+            state["distances"] = self.distances
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        job = state.pop("_unscored", None)  # version 0.1 kept the whole job
+        super().__setstate__(state)
+        if job is not None:
+            score_on_demand(self, vars(job.comparison)["scheme"].alphabet, job.hardware)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -160,7 +202,25 @@ def read_alignment(
     column: str | int | None = None,
     name_column: str | int | None = None,
 ) -> MultipleAlignment:
-    """Read a multiple alignment as `read_sequences` reads sequences, keeping its gaps."""
+    """Read a multiple alignment as `read_sequences` reads sequences, keeping its gaps.
+
+    Args:
+        source: A path, an open file, "-" for standard input, a folder, a pattern, or a list of
+            those.
+        whole_headers: Name a record by its whole header, not the first word. Default: False.
+        input_format: "fasta", "fastq", "genbank", "embl", "swiss", "clustal", "stockholm",
+            "phylip", "phylip-interleaved", "phylip-sequential", "nexus", "msf", "mega", "pir",
+            "a2m", "a3m", "table", "csv", "tsv", "lines" or "bare". By default, the content decides.
+        column: A table's column of sequences, by title or by number from 1. By default, it is
+            found.
+        name_column: Likewise, its column of names. By default, it is found.
+
+    Returns:
+        The alignment.
+
+    Raises:
+        InputError: The source cannot be read, or its rows differ in length.
+    """
     rows = read_rows(source, Reading(whole_headers, input_format, column, name_column))
     return MultipleAlignment(rows)
 
@@ -186,11 +246,19 @@ def sum_of_pairs(
     weights: ArrayLike | None = None,
     **scoring: Unpack[ScoreOptions],
 ) -> float:
-    """The sum, over all pairs of rows, of the global score of the two as they are aligned.
+    """Score an alignment by all its pairs of rows. Columns in which both have a gap are skipped.
 
-    Columns in which both have a gap are skipped. With `weights`, one for each row, a pair counts
-    with the product of its two. `scoring` is `match`, `mismatch`, `gap_open`, `gap_extend` or
-    `alphabet`, as for `Aligner`.
+    Args:
+        alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        matrix: As for `Aligner`, and with its default.
+        weights: One for each row; a pair counts with the product of its two. By default, 1.
+        **scoring: `match`, `mismatch`, `gap_open`, `gap_extend` or `alphabet`, as for `Aligner`.
+
+    Returns:
+        The sum of the global scores of the pairs, as they are aligned.
+
+    Raises:
+        InputError: The rows or an option cannot be used.
     """
     alignment = as_alignment(alignment)
     scheme = Aligner(matrix, mode="global", **scoring).scheme(alignment._ungapped)

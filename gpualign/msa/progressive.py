@@ -104,14 +104,36 @@ def multiple_align(
     client: Any = None,
     progress: ProgressOption = None,
 ) -> MultipleAlignment:
-    """Align proteins or nucleic acids progressively; the rows keep the input's order.
+    """Align proteins or nucleic acids progressively.
 
-    `matrix` replaces the tuned one. `guide_tree` replaces the computed one, and must name every
-    sequence. `refine` is the number of rounds that align everything again, guided by the last.
-    `add_to` is an alignment whose rows come first and whose columns stay together; so do those of
-    `sequences`, if that is a `MultipleAlignment` too. `both_strands` turns round the sequences that
-    lie on the other strand than the first. `device` and `client` are as for `Aligner`, and serve
-    the distances; `threads` serves the merges too. `progress` runs to its total once for each.
+    Args:
+        sequences: Anything that `Sequences` takes. With `add_to`, the columns of a
+            `MultipleAlignment` stay together.
+        matrix: A name, a path or a `SubstitutionMatrix`. By default, one that was tuned for this.
+        alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
+        guide_tree: It must name every sequence. By default, it is computed.
+        refine: The rounds that align everything again, guided by the last. Default: 1.
+        add_to: An alignment whose rows come first and whose columns stay together. By default,
+            there is none.
+        both_strands: Turn round the sequences that lie on the other strand than the first. Default:
+            False.
+        device: Where the distances are computed; see `Aligner`. Default: "auto".
+        threads: CPU threads. By default, all the cores that this process may use.
+        client: A `dask.distributed.Client` for the distances. By default, this process computes
+            them.
+        progress: True for a bar, or a function of the work done and its total, for the distances
+            and then the merges. By default, silence.
+
+    Returns:
+        The alignment, with its rows in input order.
+
+    Raises:
+        InputError: A sequence or an option cannot be used.
+        DeviceError: The chosen GPU is missing or failed.
+
+    Example:
+        >>> multiple_align(["MKVLEWW", "MKLEWW", "MKILEWW"]).rows
+        ['MKVLEWW', 'MK-LEWW', 'MKILEWW']
     """
     require_count("refine", refine, least=0)
     if isinstance(add_to, str | PathLike | Sequences):

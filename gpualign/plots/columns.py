@@ -121,7 +121,17 @@ def _overview(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours
 
 
 def alignment(alignment: MultipleAlignment | list[str]) -> Any:
-    """A small alignment is wrapped and lettered; a large one is an overview in colours alone."""
+    """Draw an alignment: a small one wrapped and lettered, a large one in colours alone.
+
+    Args:
+        alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
     alignment = as_alignment(alignment)
     grid = grid_of(alignment) if alignment.length else np.full((len(alignment), 1), GAP, np.uint8)
     is_nucleic = alphabet_of(alignment) == NUCLEIC

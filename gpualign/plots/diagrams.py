@@ -23,7 +23,17 @@ def _axis_title(names: set[str], side: str) -> str:
 
 
 def dot_plot(alignments: Alignment | Iterable[Alignment]) -> Any:
-    """The path of an alignment, or of the first 500, with the query down the rows."""
+    """Draw the paths of alignments, with the query down the rows.
+
+    Args:
+        alignments: One, or several, of which the first 500 are drawn.
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
     drawn = (
         [alignments] if isinstance(alignments, Alignment) else list(islice(alignments, MOST_PATHS))
     )
@@ -63,7 +73,17 @@ def _add_scale_bar(axes: Any, width: float, note: str) -> None:
 
 
 def tree(tree: Tree) -> Any:
-    """Branch lengths and any support. A tree whose top has three branches is unrooted."""
+    """Draw a tree, with any support. One whose top has three branches is unrooted.
+
+    Args:
+        tree: The tree to draw.
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
     if not isinstance(tree, Tree):
         raise InputError(f"expected a Tree, not {type(tree).__name__}")
     leaves, depths = len(tree.names), sums_from_root(tree, tree.lengths)

@@ -270,22 +270,58 @@ def _labelled(matrix: Any, queries: Names, targets: Names, kind: str) -> tuple[A
 def heat_map(
     matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
 ) -> Any:
-    """A matrix in the order of average linkage, beside its dendrogram.
+    """Draw a matrix in the order of average linkage, beside its dendrogram.
 
-    `matrix` is an array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`. `queries` and
-    `targets` are the sequences or their names. `kind` is "distance", "identity" (in percent),
-    "score", "identities" or "differences".
+    Args:
+        matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
+        queries: The rows' sequences or names. By default, the matrix's own labels.
+        targets: Likewise for the columns. By default, those of the rows.
+        kind: What the matrix holds: "distance", "identity" (in percent), "score", "identities" or
+            "differences". Default: "distance".
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
     """
     return draw_heat_map(*_labelled(matrix, queries, targets, kind))
 
 
 def identity_triangle(matrix: Any, sequences: Names = None, *, kind: Kind = "distance") -> Any:
-    """Each pair's percent identity, as SDT shows it; from uncorrected distances or identities."""
+    """Draw each pair's percent identity, as SDT does. Distances must be uncorrected.
+
+    Args:
+        matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
+        sequences: The sequences or their names. By default, the matrix's own labels.
+        kind: What the matrix holds: "distance" or "identity" (in percent). "score", "identities"
+            and "differences" are refused. Default: "distance".
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
     return draw_triangle(*_labelled(matrix, sequences, None, kind))
 
 
 def identity_histogram(
     matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
 ) -> Any:
-    """How many pairs have each percent identity; from uncorrected distances or identities."""
+    """Draw how many pairs have each percent identity. Distances must be uncorrected.
+
+    Args:
+        matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
+        queries: The rows' sequences or names. By default, the matrix's own labels.
+        targets: Likewise for the columns. By default, those of the rows.
+        kind: What the matrix holds: "distance" or "identity" (in percent). "score", "identities"
+            and "differences" are refused. Default: "distance".
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
     return draw_histogram(*_labelled(matrix, queries, targets, kind))

@@ -22,7 +22,17 @@ def by_side_chain(matrix: SubstitutionMatrix) -> tuple[SubstitutionMatrix, list[
 
 
 def substitution_matrix(matrix: MatrixInput) -> Any:
-    """A matrix's scores, grouped by side-chain chemistry."""
+    """Draw a matrix's scores, grouped by side-chain chemistry.
+
+    Args:
+        matrix: A name, a path or a `SubstitutionMatrix`.
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
     matrix = load(matrix)
     grouped, ends = by_side_chain(matrix)
     size, values = len(grouped.letters), grouped.values

@@ -95,7 +95,14 @@ def read_distances_or_sequences(sources: Sources, reading: Reading) -> Distances
 def read_distances(source: Source) -> Distances:
     """Read a distance matrix: a table, PHYLIP, MEGA, the long form, .npy or a Zarr store.
 
-    Gives `(values, names)`. Strict PHYLIP gets its full names back from the name map beside it.
+    Args:
+        source: A path, an open file, or "-" for standard input.
+
+    Returns:
+        `(values, names)`. Strict PHYLIP gets its full names back from the name map beside it.
+
+    Raises:
+        InputError: The source cannot be read, or is not of this kind.
     """
     found = read_distances_or_sequences(source, Reading())
     if isinstance(found, Sequences):

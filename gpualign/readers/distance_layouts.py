@@ -29,7 +29,7 @@ PIM_ROW = r"\s*\d+: +(\S+)((?:\s+\S+)+)\s*"
 
 
 class Distances(NamedTuple):
-    """A square matrix, and the names of its rows."""
+    """What `read_distances` gives: a square matrix of `values`, and the `names` of its rows."""
 
     values: NDArray[np.float64]
     names: list[str]

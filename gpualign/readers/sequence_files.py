@@ -163,16 +163,30 @@ def read_sequences(
     name_column: str | int | None = None,
     cds: bool = False,
 ) -> Sequences:
-    """Read a path, an open file, "-" for standard input, a folder, a pattern, or a list of those.
-
-    The content decides the format, unless `input_format` names it; docs/files.md lists them. Gaps,
-    position numbers and a final "*" are dropped, with one `InputWarning`. Anything else that is no
-    residue raises `InputError`.
+    """Read sequences. Gaps, position numbers and a final "*" are dropped, with one warning.
 
     Args:
-        whole_headers: Name a record by its whole header, not the first word.
-        column, name_column: A table's columns, by title or by number from 1.
-        cds: Read the proteins of a GenBank or EMBL file's CDS features.
+        source: A path, an open file, "-" for standard input, a folder, a pattern, or a list of
+            those.
+        whole_headers: Name a record by its whole header, not the first word. Default: False.
+        input_format: "fasta", "fastq", "genbank", "embl", "swiss", "clustal", "stockholm",
+            "phylip", "phylip-interleaved", "phylip-sequential", "nexus", "msf", "mega", "pir",
+            "a2m", "a3m", "table", "csv", "tsv", "lines" or "bare". By default, the content decides.
+        column: A table's column of sequences, by title or by number from 1. By default, it is
+            found.
+        name_column: Likewise, its column of names. By default, it is found.
+        cds: Read the proteins of a GenBank or EMBL file's CDS features. Default: False.
+
+    Returns:
+        The sequences, in the order of the source.
+
+    Raises:
+        InputError: The source cannot be read, or holds anything else that is no residue.
+
+    Example:
+        >>> from io import StringIO
+        >>> read_sequences(StringIO(">kinase human\\nMKV\\nLE\\n"))["kinase"]
+        'MKVLE'
     """
     return read_all(source, Reading(whole_headers, input_format, column, name_column, cds))
 

@@ -148,6 +148,12 @@ class StoredMatrix:
     `values` is a Zarr array in input order: slice it to read a part, or use `values[:]`.
     `query_names` and `target_names` label its rows and columns. `description` says what the
     values are and holds the scheme.
+
+    Args:
+        path: The store's folder.
+
+    Raises:
+        InputError: There is no store here, or it is unfinished or damaged.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -175,7 +181,14 @@ class StoredMatrix:
             require_sound(self)
 
     def to_pandas(self) -> Any:
-        """The whole matrix in memory, as a frame labelled by the names."""
+        """Read the whole matrix into memory.
+
+        Returns:
+            A frame that is labelled by the names.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         require_memory(8 * self.values.size, f"all of {self.path}", "read a slice of its values")
         with naming_damage(self):
             return pandas().DataFrame(self.values[:], self.query_names, self.target_names)
@@ -202,7 +215,17 @@ def naming_damage(store: StoredMatrix) -> Iterator[None]:
 
 
 def open_store(path: str | os.PathLike[str]) -> StoredMatrix:
-    """Open a store that `Aligner.store` or `-o result.zarr` wrote. An unfinished one is refused."""
+    """Open a store that `Aligner.store` or `-o result.zarr` wrote.
+
+    Args:
+        path: The store's folder.
+
+    Returns:
+        The matrix, which is read as it is sliced.
+
+    Raises:
+        InputError: There is no store here, or it is unfinished or damaged.
+    """
     note_input(Path(path))
     return StoredMatrix(path)
 

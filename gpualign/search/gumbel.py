@@ -21,6 +21,8 @@ _BISECTIONS = 14
 
 
 class KarlinAltschul(NamedTuple):
+    """The law of chance scores: `lambda_` and `k`, whose `source` is "published" or "fitted"."""
+
     lambda_: float
     k: float
     source: str

@@ -63,7 +63,14 @@ class Hits:
     statistics: KarlinAltschul | None
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each hit: its alignment's columns, bit score and E-value."""
+        """Tabulate the hits.
+
+        Returns:
+            A frame with a row for each: its alignment's columns, bit score and E-value.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         frame = self.alignments.to_pandas()
         after_score = frame.columns.get_loc("score") + 1
         frame.insert(after_score, "evalue", self.evalues)

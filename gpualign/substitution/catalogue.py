@@ -48,7 +48,11 @@ def _relatives(value: int, remote: int, close: int) -> str:
 
 
 def available() -> dict[str, str]:
-    """The built-in names, each with a line on when to use it."""
+    """List the built-in matrices.
+
+    Returns:
+        Their names, each with a line on when to use it.
+    """
     uses = {f"BLOSUM{n}": f"blocks clustered at {n} %; {_relatives(n, 50, 80)}" for n in _BLOSUMS}
     uses["BLOSUM62"] = "the default for protein, and the best general choice"
     for n in range(10, 501, 10):
@@ -126,12 +130,24 @@ def _from_another_library(table: Any) -> SubstitutionMatrix:
 
 
 def load(source: MatrixInput) -> SubstitutionMatrix:
-    """A matrix by name, in any letter case, from a file, or from another library.
+    """Get a matrix by name, from a file, or from another library.
 
-    Those are Biopython, Biotite, scikit-bio and pandas.
+    A published name gives the published table. Any other `PAMn`, `JTTn` or `DNAPAMn` is computed. A
+    name wins over a file of the same name; write `./BLOSUM62` for the file.
 
-    A published name gives the published table. Any other `PAMn`, `JTTn` or `DNAPAMn` is computed.
-    A name wins over a file of the same name; write `./BLOSUM62` for the file.
+    Args:
+        source: A name in any letter case, a path, or a table of Biopython, Biotite, scikit-bio or
+            pandas.
+
+    Returns:
+        The matrix.
+
+    Raises:
+        InputError: The name is unknown, or the file holds no matrix.
+
+    Example:
+        >>> matrices.load("blosum62")["F", "Y"]
+        3
     """
     if isinstance(source, SubstitutionMatrix):
         return source

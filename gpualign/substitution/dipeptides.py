@@ -42,9 +42,14 @@ def sums_of(single: np.ndarray) -> np.ndarray:
 class DipeptideMatrix:
     """Log-odds for a dipeptide against a dipeptide: `matrix["AG", "SG"]`, with the query's first.
 
-    `single` is the ordinary matrix in the same units, or its name. `values` has a row and a column
-    for each of `dipeptides`, which run AA, AR, ... VV over the core `letters`. Without `values`,
-    a dipeptide scores the sum of its two columns, so that neighbours make no difference.
+    Args:
+        single: The ordinary matrix in the same units, or its name.
+        values: A row and a column for each of `dipeptides`, which run AA, AR, ... VV over the core
+            `letters`. By default, a dipeptide scores the sum of its two columns.
+        name: What to call it. Default: "dipeptides".
+
+    Raises:
+        InputError: The values do not fit the letters.
     """
 
     def __init__(
@@ -81,7 +86,14 @@ class DipeptideMatrix:
         return f"{self.single}\n" + "\n".join(lines) + "\n"
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Save both tables in one text file, which `read_dipeptides` reads."""
+        """Save both tables in one text file, which `read_dipeptides` reads.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
         with whole_file(path) as file:
             file.write(str(self).encode())
 
@@ -120,7 +132,18 @@ def _dipeptide_values(label: str, rows: list[Row], wanted: list[str]) -> np.ndar
 
 
 def read_dipeptides(source: Source, single: MatrixInput | None = None) -> DipeptideMatrix:
-    """Read what `DipeptideMatrix.write` wrote. A file of dipeptides alone needs `single`."""
+    """Read what `DipeptideMatrix.write` wrote.
+
+    Args:
+        source: A path, an open file, or "-" for standard input.
+        single: The ordinary matrix, for a file of dipeptides alone. By default, the file's.
+
+    Returns:
+        The matrix.
+
+    Raises:
+        InputError: The source cannot be read, or is not of this kind.
+    """
     label, rows = read_matrix_rows(source)
     start = next((k for k, (_, cells) in enumerate(rows) if is_dipeptide_header(cells)), None)
     if start is None:

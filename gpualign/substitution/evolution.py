@@ -41,10 +41,16 @@ def _per_letter(values: ArrayLike, what: str, letters: str) -> Floats:
 
 
 class PamModel:
-    """One step of evolution: `probabilities[a, b]` is the chance that letter a becomes b.
+    """One step of evolution. One that was built from `counts` keeps them, and `mutabilities`.
 
-    `letters` defaults to ARNDCQEGHILKMFPSTWYV or ACGT by size, and `frequencies` to the chain's
-    stationary ones. `counts` and `mutabilities` are kept where the model was built from counts.
+    Args:
+        probabilities: `[a, b]` is the chance that letter a becomes b.
+        letters: By default, ARNDCQEGHILKMFPSTWYV or ACGT, by size.
+        frequencies: Those of the letters. By default, the chain's stationary ones.
+        name: What to call it. Default: "custom".
+
+    Raises:
+        InputError: The table is not one of probabilities, or does not fit the letters.
     """
 
     counts: Floats | None = None
@@ -84,9 +90,21 @@ class PamModel:
         letters: str | None = None,
         name: str = "custom",
     ) -> "PamModel":
-        """Build PAM1 from accepted mutations and either relative mutabilities or frequencies.
+        """Build PAM1 from accepted mutations, and either mutabilities or frequencies.
 
-        The diagonal of `counts` is ignored. The step is sized so that 1 % of residues change.
+        Args:
+            counts: A square table, whose diagonal is ignored.
+            mutabilities: Each letter's relative mutability. By default, it follows from
+                `frequencies`.
+            frequencies: Each letter's frequency. By default, it follows from `mutabilities`.
+            letters: By default, ARNDCQEGHILKMFPSTWYV or ACGT, by size.
+            name: What to call it. Default: "custom".
+
+        Returns:
+            The step in which 1 % of residues change.
+
+        Raises:
+            InputError: The tables do not fit each other, or make no model.
         """
         changes, letters = _square(counts, "the table of counts", letters)
         np.fill_diagonal(changes, 0)
@@ -108,7 +126,17 @@ class PamModel:
 
     @classmethod
     def nucleotide(cls, ratio: float = 1.0) -> "PamModel":
-        """Equal base frequencies; a transition is `ratio` times as likely as each transversion."""
+        """Build PAM1 for DNA, with equal base frequencies.
+
+        Args:
+            ratio: How many times as likely a transition is as each transversion. Default: 1.0.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: The ratio is not a positive number.
+        """
         if not 0 < ratio < np.inf:
             raise InputError(f"the transition/transversion ratio must be above 0, not {ratio}")
         counts = np.where(np.eye(4, k=2) + np.eye(4, k=-2), ratio, 1.0)
@@ -124,7 +152,17 @@ class PamModel:
         return self._all_powers.diagonal(axis1=1, axis2=2) @ self.frequencies
 
     def expected_identity(self, distance: int) -> float:
-        """The share of residues that are the same after `distance` PAMs."""
+        """Find how alike two sequences stay.
+
+        Args:
+            distance: In PAMs.
+
+        Returns:
+            The share of residues that are the same.
+
+        Raises:
+            InputError: The distance cannot be used.
+        """
         power = powers(self.probabilities, whole_distances([distance]))[0]
         return float(power.diagonal() @ self.frequencies)
 

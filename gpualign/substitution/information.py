@@ -18,11 +18,16 @@ _ROBINSON = (
 
 @dataclass(frozen=True, eq=False)
 class MatrixStatistics:
-    """A matrix read as log-odds against background `frequencies` of its core `letters`.
+    """A matrix, read as log-odds.
 
-    `expected_score` is per column of unrelated letters. `lambda_` turns scores into nats, and
-    `target_frequencies[a, b]` are the pair shares that the matrix is best at finding;
-    `relative_entropy` (bits per column) and `expected_identity` (a share) describe those.
+    Args:
+        letters: Its core letters.
+        frequencies: Their background frequencies.
+        expected_score: Per column of unrelated letters.
+        lambda_: Turns scores into nats.
+        target_frequencies: The shares of pairs that the matrix is best at finding.
+        relative_entropy: Of those, in bits per column.
+        expected_identity: The share of those that are identical.
     """
 
     letters: str
@@ -68,10 +73,19 @@ def ungapped_lambda(matrix: SubstitutionMatrix, alphabet: str) -> float | None:
 def statistics(
     matrix: SubstitutionMatrix, frequencies: ArrayLike | None = None
 ) -> MatrixStatistics:
-    """Lambda, relative entropy, expected score and identity, and the implied target frequencies.
+    """Read a matrix as log-odds.
 
-    The background is `frequencies` (in the order ARNDCQEGHILKMFPSTWYV or ACGT), else the ones
-    that the matrix was built from, else Robinson and Robinson's for protein and equal for DNA.
+    Args:
+        matrix: A name, a path or a `SubstitutionMatrix`.
+        frequencies: The background, in the order ARNDCQEGHILKMFPSTWYV or ACGT. By default, the one
+            that the matrix was built from, else Robinson and Robinson's for protein and equal for
+            DNA.
+
+    Returns:
+        Lambda, relative entropy, expected score and identity, and the target frequencies.
+
+    Raises:
+        InputError: The scores are no log-odds against these frequencies.
     """
     return statistics_on(matrix, matrix.alphabet, frequencies)
 

@@ -56,9 +56,16 @@ def score_table(values: ArrayLike, name: str, size: int, labels: str) -> NDArray
 class SubstitutionMatrix:
     """Scores for pairs of letters: `matrix["F", "Y"]`. The query's letter picks the row.
 
-    `letters` labels the rows and columns of the read-only array `values`. `alphabet` is
-    "protein" or "nucleic". `frequencies` are the background frequencies of the leading letters,
-    where the matrix was built from known ones, and otherwise None.
+    Its `alphabet` is "protein" or "nucleic".
+
+    Args:
+        letters: The letters of the rows and columns.
+        values: A square table, which is kept as a read-only array.
+        name: What to call it. Default: "custom".
+        frequencies: The background frequencies of the leading letters. By default, unknown.
+
+    Raises:
+        InputError: The values do not fit the letters, or a letter comes twice.
     """
 
     def __init__(
@@ -98,7 +105,14 @@ class SubstitutionMatrix:
         return "\n".join(lines) + "\n"
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Save the matrix in NCBI format, which EMBOSS and Biopython read."""
+        """Save the matrix in NCBI format, which EMBOSS and Biopython read.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
         with whole_file(path) as file:
             file.write(str(self).encode())
 

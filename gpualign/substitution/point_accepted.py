@@ -34,10 +34,25 @@ def pam(
     units: Units | None = None,
     decimals: int = 0,
 ) -> SubstitutionMatrix:
-    """The log-odds matrix for `distance` PAMs, computed from the model.
+    """Compute a log-odds matrix from a model of evolution.
 
-    `units` is scores per bit (2 gives half bits), or "dayhoff" for `10 log10`. The default is
-    NCBI's unit for that distance. Protein matrices get B, Z, X and * rows.
+    Args:
+        distance: In PAMs.
+        model: "dayhoff", "jtt", "nucleotide", a `PamModel`, or a PAM1 table whose rows sum to 1.
+            Default: "dayhoff".
+        units: Scores per bit (2 gives half bits), or "dayhoff" for `10 log10`. By default, NCBI's
+            unit for that distance.
+        decimals: The places that scores are rounded to. Default: 0.
+
+    Returns:
+        The matrix. One for protein has B, Z, X and * rows.
+
+    Raises:
+        InputError: A distance or the model cannot be used.
+
+    Example:
+        >>> matrices.pam(250)["W", "W"]
+        17
     """
     chain, (steps,) = evolution_model(model), whole_distances([distance]).tolist()
     probabilities = powers(chain.probabilities, np.array([steps]))[0]
@@ -57,7 +72,7 @@ def pam(
 
 
 class PamEstimates(NamedTuple):
-    """Each alignment's likeliest distance in PAMs, and the name of the matrix that fits it."""
+    """The alignments' likeliest `distances` in PAMs, and the names of the `matrices` that fit."""
 
     distances: NDArray[np.float64]
     matrices: list[str]
@@ -78,10 +93,20 @@ def _rows_of(alignment: Any) -> list[str]:
 
 
 def pam_distances(alignments: Iterable[Any], *, model: ModelInput = "dayhoff") -> PamEstimates:
-    """The maximum-likelihood distance, from 0 to 1000 PAM, of each alignment.
+    """Estimate distances by maximum likelihood.
 
-    An alignment is an `Alignment` or a pair of gapped strings. Columns with a gap or with a
-    letter outside the model are left out; an alignment with nothing else gets 1000.
+    Columns with a gap, or with a letter outside the model, are left out.
+
+    Args:
+        alignments: Each an `Alignment`, or a pair of gapped strings.
+        model: "dayhoff", "jtt", "nucleotide", a `PamModel`, or a PAM1 table whose rows sum to 1.
+            Default: "dayhoff".
+
+    Returns:
+        From 0 to 1000 PAM for each alignment; one with no other column gets 1000.
+
+    Raises:
+        InputError: An alignment or the model cannot be used.
     """
     chain = evolution_model(model)
     rows = [_rows_of(item) for item in alignments]

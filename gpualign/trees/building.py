@@ -133,14 +133,38 @@ def _users_tree(method: str, distances: ArrayLike, names: Iterable[str] | None) 
 
 
 def neighbor_joining(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
-    """The neighbour-joining tree of a square or condensed matrix, or of a labelled one.
+    """Build the neighbour-joining tree.
 
-    It is unrooted: its top has three branches. A branch that comes out negative is set to 0, and
-    its sibling shortened to match.
+    A branch that comes out negative is set to 0, and its sibling shortened to match.
+
+    Args:
+        distances: A square or condensed matrix, a labelled one, or what `read_distances` gives.
+        names: One for each row. By default, the matrix's own labels, or seq1, seq2 and so on.
+
+    Returns:
+        An unrooted tree: its top has three branches.
+
+    Raises:
+        InputError: The matrix is not one of distances, or the names do not fit it.
+
+    Example:
+        >>> neighbor_joining([3, 4, 5], ["a", "b", "c"]).lengths[:3].tolist()
+        [1.0, 2.0, 3.0]
     """
     return _users_tree("nj", distances, names)
 
 
 def upgma(distances: ArrayLike, names: Iterable[str] | None = None) -> Tree:
-    """The rooted UPGMA tree: clusters are as far apart as their members are on average."""
+    """Build the UPGMA tree, whose clusters are as far apart as their members on average.
+
+    Args:
+        distances: A square or condensed matrix, a labelled one, or what `read_distances` gives.
+        names: One for each row. By default, the matrix's own labels, or seq1, seq2 and so on.
+
+    Returns:
+        A rooted tree.
+
+    Raises:
+        InputError: The matrix is not one of distances, or the names do not fit it.
+    """
     return _users_tree("upgma", distances, names)

@@ -12,11 +12,21 @@ from gpualign.trees.newick import format_newick, parse_newick
 
 
 class Tree:
-    """Nodes `0` to `len(names) - 1` are the leaves, and the last is the root.
+    """A tree whose nodes `0` to `len(names) - 1` are the leaves, and whose last is the root.
 
-    Every node comes before its parent. `parents[node]` is -1 at the root, and `lengths[node]` is
-    the length of the branch above the node. `support`, unless None, is that branch's bootstrap
-    percentage, and NaN at the leaves and the root.
+    Args:
+        names: Those of the leaves.
+        parents: Each node's parent, which comes after it; -1 at the root.
+        lengths: The length of the branch above each node.
+        support: That branch's bootstrap percentage; NaN at the leaves and the root. By default,
+            there is none.
+
+    Raises:
+        InputError: The arguments make no tree.
+
+    Example:
+        >>> Tree.from_newick("((a:1,b:1):1,c:2);").names
+        ['a', 'b', 'c']
     """
 
     def __init__(
@@ -44,14 +54,28 @@ class Tree:
 
     @classmethod
     def from_newick(cls, text: str) -> "Tree":
-        """Parse one tree. Labels of inner nodes and comments are dropped; a missing length is 1."""
+        """Parse one tree. Labels of inner nodes and comments are dropped; a missing length is 1.
+
+        Args:
+            text: The tree in Newick format.
+
+        Returns:
+            The tree.
+
+        Raises:
+            InputError: The text is not Newick.
+        """
         return cls(*parse_newick(text))
 
     def newick(self, *, plain: bool = False) -> str:
-        """The tree in Newick format, with any support.
+        """Spell the tree in Newick format. Names are quoted where the standard asks for it.
 
-        Names are quoted where the standard asks for it. `plain` never quotes, for programs such as
-        FastTree and ClustalW, and puts underscores in place of what would need it.
+        Args:
+            plain: Put underscores in place of what would need quotes, for programs such as FastTree
+                and ClustalW. Default: False.
+
+        Returns:
+            The text, with any support.
         """
         return format_newick(
             self.names,
@@ -65,9 +89,12 @@ class Tree:
         return [np.nan] * len(self.parents) if self.support is None else self.support.tolist()
 
     def weights(self) -> NDArray[np.float64]:
-        """CLUSTAL W's sequence weights, in the order of `names`; root the tree first.
+        """Weigh the sequences as CLUSTAL W does; root the tree first.
 
         A leaf's weight is the sum of the branches above it, each shared among the leaves below it.
+
+        Returns:
+            A weight for each of `names`.
         """
         below = [1] * len(self.names) + [0] * (len(self.parents) - len(self.names))
         for node, parent in enumerate(self.parents[:-1].tolist()):
@@ -81,7 +108,11 @@ class Tree:
         return path
 
     def midpoint_rooted(self) -> "Tree":
-        """The same tree, rooted halfway along its longest path between two leaves."""
+        """Root the tree halfway along its longest path between two leaves.
+
+        Returns:
+            A new tree.
+        """
         leaves = len(self.names)
         if leaves < 2:
             return self

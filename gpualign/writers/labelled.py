@@ -44,9 +44,18 @@ def _labels_in(named: Names) -> Any:
 
 
 def to_pandas(matrix: ArrayLike, queries: Names, targets: Names = None) -> Any:
-    """A matrix as a frame, labelled by the sequences that it was computed from, or by names.
+    """Label a matrix.
 
-    A condensed matrix is made square, with 0 on its diagonal.
+    Args:
+        matrix: A condensed one is made square, with 0 on its diagonal.
+        queries: The rows' sequences or names.
+        targets: Likewise for the columns. By default, those of the rows.
+
+    Returns:
+        A pandas frame.
+
+    Raises:
+        InputError: The names do not fit the matrix, or pandas is not installed.
     """
     rows = _labels_in(queries)
     columns = rows if targets is None else _labels_in(targets)
@@ -54,7 +63,18 @@ def to_pandas(matrix: ArrayLike, queries: Names, targets: Names = None) -> Any:
 
 
 def to_skbio(distances: ArrayLike, sequences: Names) -> Any:
-    """Square or condensed distances as scikit-bio's `DistanceMatrix`, with the sequences' names."""
+    """Label distances for scikit-bio.
+
+    Args:
+        distances: A square or condensed matrix.
+        sequences: The sequences or their names.
+
+    Returns:
+        A `skbio.DistanceMatrix`.
+
+    Raises:
+        InputError: The names do not fit the matrix, or scikit-bio is not installed.
+    """
     names = names_in(sequences)
     values = as_table(distances, (len(names), len(names)))
     if len(set(names)) < len(names):
