@@ -339,7 +339,8 @@ class Alignments(Sequence[Alignment]):
         if "_paths" in state:  # version 0.1
             vars(self).update(state)
         else:
-            Alignments.__init__(self, **state | {"paths": Paths(**state["paths"])})
+            state["paths"] = Paths(**state["paths"])
+            Alignments.__init__(self, **state)
 
     def __repr__(self) -> str:
         return f"<Alignments: {len(self)}>"

@@ -123,11 +123,11 @@ class Joins:
         ]
         pending = set(nodes)
         parents = {half: node for node in nodes for half in self.halves.get(node, ())}
-        # Popping from a list is atomic, and the last to arrive gets the True.
-        turns = {
-            node: [True, False][: sum(half in pending for half in self.halves.get(node, ()))]
-            for node in nodes
-        }
+        # Popping from a list is atomic, and the last half to arrive gets the True.
+        turns = {}
+        for node in nodes:
+            awaited = sum(half in pending for half in self.halves.get(node, ()))
+            turns[node] = [arrival == 0 for arrival in range(awaited)]
 
         def work(node: int) -> Iterator[None]:
             while True:
