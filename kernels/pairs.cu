@@ -17,7 +17,7 @@ struct Span {
     int first, last;
 };
 
-// `paired` gives the band, as backends/bands.py says, and a strip has at most `strip_rows` in the
+// `paired` gives the band, as backends/protocol.py says, and a strip has at most `strip_rows` in the
 // slab. The last four are the pair's offsets into the arrays of those names.
 struct Pair {
     long long query, rows, target, columns, paired, strip_rows, edges, lanes, directions, moves_end;
