@@ -17,7 +17,16 @@ from gpualign.alignment import Alignment, Alignments
 from gpualign.clustering.clusters import Clusters, Linkage, clusters
 from gpualign.clustering.neighbours import nearest
 from gpualign.clustering.splits import split
-from gpualign.engine import Comparison, Hardware, Job, Options, ShortPath, SinglePair, Ties
+from gpualign.engine import (
+    Comparison,
+    CoverageOf,
+    Hardware,
+    Job,
+    Options,
+    ShortPath,
+    SinglePair,
+    Ties,
+)
 from gpualign.errors import InputError
 from gpualign.measures.corrections import Correction
 from gpualign.measures.measure import (
@@ -369,6 +378,7 @@ class Aligner:
         min_score: float,
         both_strands: bool = False,
         min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> Pairs:
         """Find the pairs that score enough, without holding the matrix.
@@ -380,6 +390,8 @@ class Aligner:
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -390,7 +402,7 @@ class Aligner:
             InputError: A sequence or an option cannot be used.
             DeviceError: The chosen GPU is missing or failed.
         """
-        options = Options(both_strands, min_coverage, progress=progress)
+        options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
         table = PairwiseTable(prepare(self, queries, targets, options), Measure("scores"))
         return table.sparse(Threshold(min_score))
 
@@ -405,6 +417,7 @@ class Aligner:
         correction: Correction | None = None,
         both_strands: bool = False,
         min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> Pairs:
         """Find the close pairs, without holding the matrix. Give either threshold, or both.
@@ -421,6 +434,8 @@ class Aligner:
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -436,7 +451,7 @@ class Aligner:
             >>> pairs.queries.tolist(), pairs.targets.tolist()
             ([0], [2])
         """
-        options = Options(both_strands, min_coverage, progress=progress)
+        options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
         measure = Measure("distances", denominator, correction)
         threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
         return PairwiseTable(prepare(self, queries, targets, options), measure).sparse(threshold)
@@ -591,6 +606,7 @@ class Aligner:
         overhangs: bool = False,
         both_strands: bool = False,
         min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> Alignments:
         """Align `queries[i]` with `targets[i]`, for each i, as `align` does.
@@ -604,6 +620,8 @@ class Aligner:
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -614,7 +632,7 @@ class Aligner:
             InputError: A sequence or an option cannot be used.
             DeviceError: The chosen GPU is missing or failed.
         """
-        options = Options(both_strands, min_coverage, ties, overhangs, progress)
+        options = Options(both_strands, min_coverage, ties, overhangs, progress, coverage_of)
         job, positions = _one_to_one(prepare(self, queries, targets, options))
         return job.alignments(positions, positions)
 
@@ -781,6 +799,7 @@ class Aligner:
         *,
         both_strands: bool = False,
         min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> Pairs:
         """Find each query's nearest targets, the earlier first among equals.
@@ -794,6 +813,8 @@ class Aligner:
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -804,7 +825,7 @@ class Aligner:
             InputError: A sequence or an option cannot be used.
             DeviceError: The chosen GPU is missing or failed.
         """
-        options = Options(both_strands, min_coverage, progress=progress)
+        options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
         table = PairwiseTable(
             prepare(self, queries, targets, options), Measure("distances", denominator)
         )
@@ -819,6 +840,7 @@ class Aligner:
         *,
         both_strands: bool = False,
         min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> Clusters:
         """Cluster by identity, missing no pair.
@@ -834,6 +856,8 @@ class Aligner:
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -848,7 +872,7 @@ class Aligner:
             >>> Aligner().clusters(["MKVLE", "WWPGH", "MKILE"], min_identity=80).labels.tolist()
             [0, 1, 0]
         """
-        options = Options(both_strands, min_coverage, progress=progress)
+        options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
         table = PairwiseTable(
             prepare(self, sequences, None, options), Measure("distances", denominator)
         )
@@ -864,6 +888,7 @@ class Aligner:
         *,
         both_strands: bool = False,
         min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> NDArray[np.int64]:
         """Divide sequences into parts, such as training and test sets, that share no close pair.
@@ -881,6 +906,8 @@ class Aligner:
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -891,7 +918,7 @@ class Aligner:
             InputError: A sequence or an option cannot be used.
             DeviceError: The chosen GPU is missing or failed.
         """
-        options = Options(both_strands, min_coverage, progress=progress)
+        options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
         table = PairwiseTable(
             prepare(self, sequences, None, options), Measure("distances", denominator)
         )
@@ -913,6 +940,8 @@ def prepare(
     if targets is None:
         warn_if_lone(queries)
     comparison = Comparison.encode(scheme, queries, targets, options.both_strands)
+    if options.is_one_sided:
+        comparison = replace(comparison, is_one_sided=True)
     return Job(comparison, aligner._hardware, options)
 
 

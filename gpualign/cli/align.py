@@ -23,7 +23,7 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import Output, outputs_in
-from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Comparing, Session
+from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Selecting, Session
 from gpualign.engine import Comparison, Job, SinglePair
 from gpualign.errors import InputError, warn
 from gpualign.pair_hmm import PairHMM, decoder_for
@@ -188,7 +188,7 @@ def _warn_of_idle_options(session: Session) -> None:
 
 
 def align(
-    session: Comparing,
+    session: Selecting,
     queries: Annotated[str, input_file("Alone, all its pairs are aligned.", "QUERIES")],
     targets: Annotated[
         str | None, input_file("Each query is aligned with each of these.", "TARGETS")

@@ -15,7 +15,7 @@ from gpualign.aligner import table_of_pairs
 from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import format_option, input_file, output_option
 from gpualign.cli.outputs import Output, chosen_outputs, outputs_in, planned
-from gpualign.cli.session import Comparing, Session
+from gpualign.cli.session import Selecting, Session
 from gpualign.cli.tables import result_labels
 from gpualign.clustering import clusters, neighbours, splits
 from gpualign.errors import InputError, warn
@@ -42,7 +42,7 @@ def _table(session: Session, sides: list[Sequences], denominator: str) -> Pairwi
 
 
 def cluster(
-    session: Comparing,
+    session: Selecting,
     file: File,
     output: Annotated[
         list[str] | None, output_option(".tsv .csv (members) .fasta (representatives) .clstr")
@@ -127,7 +127,7 @@ def _report(session: Session, table: PairwiseTable, parts: Integers, titles: lis
 
 
 def split(
-    session: Comparing,
+    session: Selecting,
     file: File,
     output: Annotated[
         list[str] | None, output_option(".tsv .csv, or .fasta for NAME.train.fasta and so on")
@@ -173,7 +173,7 @@ def split(
 
 
 def nearest(
-    session: Comparing,
+    session: Selecting,
     queries: Annotated[str, input_file("Such as a test set.", "QUERIES")],
     targets: Annotated[
         str | None, input_file("Such as a training set. Default: the other queries.", "TARGETS")

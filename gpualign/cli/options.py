@@ -54,9 +54,21 @@ class PairOptions:
     min_coverage: Annotated[
         float | None,
         Option(
-            help="The percentage of both sequences that an alignment must cover.", metavar="PERCENT"
+            help="The percentage of each sequence that an alignment must cover.", metavar="PERCENT"
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class SideOption:
+    """As `PairOptions`, for the commands that select pairs."""
+
+    coverage_of: Annotated[
+        str,
+        Option(
+            help="Which needs the coverage: both, shorter, longer, query or target.", metavar="NAME"
+        ),
+    ] = "both"
 
 
 def _reading(description: str, *names: str, metavar: str | None = None) -> Any:

@@ -29,6 +29,7 @@ from gpualign.cli.options import (
     ReadingOptions,
     RunningOptions,
     SchemeOptions,
+    SideOption,
 )
 from gpualign.engine import Options
 from gpualign.errors import DeviceError, InputError, warn
@@ -39,9 +40,9 @@ WHERE_TO_COMPUTE = ("device", "threads", "scheduler")
 _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
-    "alphabet", "ambiguous", "correction", "deletion", "denominator", "device", "format_",
-    "gap_cost", "hmm", "input_format", "linkage", "method", "mode", "picture", "preset", "ties",
-    "units",
+    "alphabet", "ambiguous", "correction", "coverage_of", "deletion", "denominator", "device",
+    "format_", "gap_cost", "hmm", "input_format", "linkage", "method", "mode", "picture", "preset",
+    "ties", "units",
 )  # fmt: skip
 
 
@@ -81,7 +82,7 @@ class Session(logging.Handler):
         self._warned: set[str] = set()
         self.bar = Bar(is_transient=True)
         self.progress = self.bar if sys.stderr.isatty() and not self.running.quiet else None
-        self.options = Options(**groups[PairOptions], progress=self.progress)
+        self.options = Options(**groups[PairOptions], **groups[SideOption], progress=self.progress)
 
     def ignore(self, *names: str, because: str) -> None:
         """Warn of those of these options that were typed. `because` follows "has no effect"."""
@@ -217,6 +218,9 @@ Computing = Annotated[Session, (RunningOptions,)]
 ReadingFiles = Annotated[Session, (ReadingOptions, RunningOptions)]
 Aligning = Annotated[Session, (SchemeOptions, ReadingOptions, RunningOptions)]
 Comparing = Annotated[Session, (PairOptions, SchemeOptions, ReadingOptions, RunningOptions)]
+Selecting = Annotated[
+    Session, (PairOptions, SideOption, SchemeOptions, ReadingOptions, RunningOptions)
+]
 
 
 def _taken(group: type, options: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import Output, outputs_in, write_name_map
-from gpualign.cli.session import Comparing, Plain
+from gpualign.cli.session import Plain, Selecting, Session
 from gpualign.errors import InputError, warn
 from gpualign.measures.from_alignment import after_deletion
 from gpualign.measures.measure import Measure, Threshold
@@ -190,8 +190,18 @@ def _settled(outputs: list[Output], as_list: bool, if_exists: str) -> list[Outpu
     return outputs
 
 
+def _require_lists_for_one_side(session: Session, outputs: list[Output]) -> None:
+    options = session.options
+    are_lists = all(output.format in LONG_FORMATS for output in outputs)
+    if options.min_coverage and options.coverage_of != "both" and not are_lists:
+        raise InputError(
+            "--coverage-of selects pairs, so it is for a list and not for a matrix; "
+            "add --min-identity, --max-distance or --format long"
+        )
+
+
 def distances(
-    session: Comparing,
+    session: Selecting,
     file: Queries,
     targets: Targets = None,
     output: MatrixOutputs = None,
@@ -219,6 +229,7 @@ def distances(
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set, if_exists)
+    _require_lists_for_one_side(session, outputs)
     if deletion == "complete" and grow:
         raise InputError(
             "under --deletion complete new rows change every value, so use --overwrite"
@@ -229,7 +240,7 @@ def distances(
 
 
 def scores(
-    session: Comparing,
+    session: Selecting,
     file: Queries,
     targets: Targets = None,
     output: MatrixOutputs = None,

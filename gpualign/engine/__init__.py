@@ -17,7 +17,7 @@ from gpualign.engine.devices import (
 )
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job, Run
-from gpualign.engine.options import Options, Ties
+from gpualign.engine.options import CoverageOf, Covered, Options, Ties
 from gpualign.engine.plan import Batch, PairList, Plan, PlannedTile
 from gpualign.engine.pruning.pruner import Pruner
 from gpualign.engine.short_path import ShortPath
@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from gpualign.engine.on_device import OneGpu
 
 __all__ = [
-    "LARGEST_EXACT_SCORE", "NO_FLOOR", "Batch", "Comparison", "CondensedSink", "Floors", "Hardware",
-    "Job", "MatrixSink", "Options", "OrderedPairSink", "PairList", "PairSink", "Plan",
-    "PlannedTile", "Pool", "Problem", "Pruner", "Residues", "Run", "ShortPath", "Sides",
-    "SinglePair", "Ties", "Tile", "TileSize", "Traced", "cuda_versions", "gpu_count",
+    "LARGEST_EXACT_SCORE", "NO_FLOOR", "Batch", "Comparison", "CondensedSink", "CoverageOf",
+    "Covered", "Floors", "Hardware", "Job", "MatrixSink", "Options", "OrderedPairSink", "PairList",
+    "PairSink", "Plan", "PlannedTile", "Pool", "Problem", "Pruner", "Residues", "Run", "ShortPath",
+    "Sides", "SinglePair", "Ties", "Tile", "TileSize", "Traced", "cuda_versions", "gpu_count",
     "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors",
 ]  # fmt: skip
 

@@ -1,6 +1,6 @@
 """A job's sequences and scheme, encoded once for the back ends."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ class Sides:
     queries: Sequences
     targets: Sequences
     all_vs_all: bool
+    is_one_sided: bool = field(default=False, kw_only=True)  # see `Options`
 
     @property
     def sides(self) -> list[Sequences]:
@@ -58,7 +59,7 @@ class Sides:
     @property
     def symmetric(self) -> bool:
         """Whether query and target may be exchanged."""
-        return True
+        return not self.is_one_sided
 
     @property
     def triangular(self) -> bool:
@@ -193,6 +194,8 @@ class Comparison(Sides):
     @cached_property
     def symmetric(self) -> bool:
         """Reversing one side is like reversing the other, if complements score as letters do."""
+        if self.is_one_sided:
+            return False
         if not self.both_strands:
             return self.scheme.symmetric
         table = self.scheme.table

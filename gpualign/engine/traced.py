@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Floats, Integers
+from gpualign._util.arrays import Flags, Integers
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Pool
+from gpualign.engine.options import Covered
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +88,10 @@ class Traced:
         return residues - both - one
 
     @property
-    def coverage(self) -> tuple[Floats, Floats]:
-        """The percentage of each query, and of each target, that lies in the alignment's range."""
+    def coverage(self) -> tuple[Covered, Covered]:
+        """Of the queries, and of the targets."""
         of_queries, of_targets = self._inside()
-        lengths = self.residues.lengths.clip(1)
-        return 100 * of_queries / lengths[self.queries], 100 * of_targets / lengths[self.targets]
+        lengths = self.residues.lengths
+        return Covered(of_queries, lengths[self.queries]), Covered(
+            of_targets, lengths[self.targets]
+        )

@@ -12,6 +12,7 @@ from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up
 from gpualign._util.progress import ProgressCounter
 from gpualign._util.text.names import listed
 from gpualign.engine import (
+    Covered,
     Hardware,
     Options,
     PlannedTile,
@@ -68,14 +69,14 @@ class _Spans:
         self.stops = (padded.shape[1] - padded[:, ::-1].argmax(axis=1)) % padded.shape[1]
         self.before = np.pad(called, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.int32)
 
-    def coverage(self, one: Integers, other: Integers) -> list[Floats]:
-        """The percentage of each of the two rows that lies where they overlap."""
+    def coverage(self, one: Integers, other: Integers) -> list[Covered]:
+        """How much of each of the two rows lies where they overlap."""
         start = np.maximum(self.starts[one], self.starts[other])
         stop = np.minimum(self.stops[one], self.stops[other])
         return [
-            100
-            * (self.before[rows, stop] - self.before[rows, start]).clip(0)
-            / self.before[rows, -1].clip(1)
+            Covered(
+                (self.before[rows, stop] - self.before[rows, start]).clip(0), self.before[rows, -1]
+            )
             for rows in (one, other)
         ]
 

@@ -87,7 +87,7 @@ def column_table(
     if alphabet == NUCLEIC:
         for side in sides:
             require_nucleotides(side)
-    rows = Sides(sides[0], sides[-1], all_vs_all=len(sides) == 1)
+    rows = Sides(sides[0], sides[-1], all_vs_all=len(sides) == 1, is_one_sided=options.is_one_sided)
     return ColumnTable(rows, width, alphabet, threads, options, measure)
 
 

@@ -193,20 +193,32 @@ class MeasureTask:
             pairs = take(pairs, covered & bounds.hold(pairs))
         return pairs
 
+    def _least_size(self) -> tuple[str, float]:
+        """A rule for two lengths, and the share of that length which every denominator reaches."""
+        denominator = self.measure.denominator
+        if denominator in _RULES:
+            return _RULES[denominator], 1
+        # A column with a missing letter counts nowhere, so the other residue in it is lost too.
+        if denominator == "aligned" or self.residues.missing.any():
+            return "lesser", 0
+        # Every residue that is covered has a column, and unless the mode is local, all have.
+        if self.scheme.mode != "local":
+            return "greater", 1
+        rule = "greater" if self.options.coverage_of in ("both", "longer") else "lesser"
+        return rule, max(0, (self.options.min_coverage or 0) / 100 - SLACK)
+
     def _floors(self, planned: PlannedTile, bounds: Bounds, top: int | None) -> Floors:
         """Scores or identity counts that every pair within bounds reaches."""
         tile = planned.tile
         if self.measure.values != "scores":
-            rule = _RULES.get(self.measure.denominator)
-            # All the columns are at least the longer sequence, unless some do not count.
-            if self.measure.denominator == "alignment" and self.scheme.mode != "local":
-                rule = None if self.residues.missing.any() else "greater"
-            share = self.formula.least_share(bounds) if rule else 0
+            rule, share = self._least_size()
+            if share:
+                share *= self.formula.least_share(bounds)
             of_targets, of_queries = (
                 np.ceil(share * self.residues.lengths[ids] - SLACK).astype(np.int64)
                 for ids in (tile.targets, tile.queries)
             )
-            return Floors(of_targets, of_queries, rule or "lesser")
+            return Floors(of_targets, of_queries, rule)
         queries = planned.user_ids[0].ravel()
         least = bounds.least[queries] if isinstance(bounds.least, np.ndarray) else bounds.least
         # Far more than rounding can move a score.

@@ -37,6 +37,7 @@ VALUES = {
     "column": ["2"],
     "correction": ["jukes-cantor", "k2p"],
     "counts": ["counts.tsv"],
+    "coverage_of": ["shorter", "query"],
     "deletion": ["complete"],
     "delta": ["0.1"],
     "denominator": ["mean", "aligned"],

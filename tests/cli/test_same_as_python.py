@@ -34,12 +34,15 @@ pytestmark = [
     pytest.mark.usefixtures("awkward_files"),
 ]
 
+_PARTLY = "--mode local --min-coverage 90"
 # What these need beside them to have a meaning.
 NEEDS = {
-    "distances": {"deletion": "--aligned"},
+    "distances": {"deletion": "--aligned", "coverage_of": f"{_PARTLY} --min-identity 70"},
+    **{command: {"coverage_of": _PARTLY} for command in ("scores", "cluster", "split", "nearest")},
     "tree": {"deletion": "--aligned", "bootstrap": "--aligned", "seed": "--aligned --bootstrap 9"},
     "align": {
         "paired": "targets.fa",
+        "coverage_of": _PARTLY,
         **dict.fromkeys(("delta", "epsilon", "tau"), "--hmm viterbi"),
     },
     "msa": {"aligned": "--add-to old.afa"},
