@@ -1,6 +1,6 @@
 """The facade: one scoring scheme, and everything that can be computed with it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,9 +14,11 @@ from gpualign._util.arrays import Integers
 from gpualign._util.checks import require_choice
 from gpualign._util.progress import ProgressOption
 from gpualign.alignment import Alignment, Alignments
+from gpualign.clustering.annotations import Abundances
 from gpualign.clustering.clusters import Clusters, Linkage, clusters
 from gpualign.clustering.neighbours import nearest
-from gpualign.clustering.splits import split
+from gpualign.clustering.sharing import Sharing
+from gpualign.clustering.splits import split, warn_of_fragments
 from gpualign.engine import (
     Comparison,
     CoverageOf,
@@ -838,6 +840,7 @@ class Aligner:
         linkage: Linkage = "greedy",
         denominator: Denominator = GROUPING_DENOMINATOR,
         *,
+        abundances: Abundances | None = None,
         both_strands: bool = False,
         min_coverage: float | None = None,
         coverage_of: CoverageOf = "both",
@@ -850,9 +853,10 @@ class Aligner:
             min_identity: The percent identity that joins two sequences. Default: 90.
             linkage: "greedy" takes the sequences longest first. Each joins the most identical
                 representative so far, or becomes one. "single" joins all that a chain of pairs
-                links. Default: "greedy".
+                links. Under "complete", every pair in a cluster is close. Default: "greedy".
             denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
                 all "alignment" columns, or the "aligned" ones without a gap. Default: "longest".
+            abundances: One for each sequence; the most abundant come first. By default, none.
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -876,7 +880,7 @@ class Aligner:
         table = PairwiseTable(
             prepare(self, sequences, None, options), Measure("distances", denominator)
         )
-        return clusters(table, min_identity, linkage)
+        return clusters(table, min_identity, linkage, abundances)
 
     def split(
         self,
@@ -886,6 +890,8 @@ class Aligner:
         denominator: Denominator = GROUPING_DENOMINATOR,
         seed: int = 0,
         *,
+        max_evalue: float | None = None,
+        classes: Iterable[Hashable] | None = None,
         both_strands: bool = False,
         min_coverage: float | None = None,
         coverage_of: CoverageOf = "both",
@@ -903,6 +909,9 @@ class Aligner:
             denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
                 all "alignment" columns, or the "aligned" ones without a gap. Default: "longest".
             seed: Fixes the random choices. Default: 0.
+            max_evalue: Nor does a pair whose local alignment has at most this E-value. For
+                proteins, 1e-3 finds shared domains and fragments. By default, identity decides.
+            classes: A label for each sequence; each part gets its share of each. By default, none.
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -922,7 +931,11 @@ class Aligner:
         table = PairwiseTable(
             prepare(self, sequences, None, options), Measure("distances", denominator)
         )
-        return split(table, max_identity, shares, seed)
+        sharing = Sharing.of(table.sides.queries, shares, seed, classes)
+        parts = split(table, max_identity, sharing, max_evalue)
+        if max_evalue is None:
+            warn_of_fragments(table, max_identity)
+        return parts
 
 
 def prepare(

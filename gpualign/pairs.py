@@ -127,3 +127,13 @@ def best_of_each(pairs: Pairs, top: int | None) -> Pairs:
 
 def strand_sign(strand: int) -> str:
     return "-" if strand < 0 else "+"
+
+
+def flipped(pairs: Pairs, where: NDArray[np.bool_] | bool = True) -> Pairs:
+    """With query and target exchanged."""
+    queries = np.where(where, pairs.targets, pairs.queries)
+    return pairs._replace(queries=queries, targets=np.where(where, pairs.queries, pairs.targets))
+
+
+def titles_of(pairs: Pairs) -> Titles | None:
+    return pairs._titles

@@ -29,3 +29,9 @@ def runs(starts: Integers, counts: Integers) -> Integers:
 def divide_up(amount: Any, size: Any) -> Any:
     """How many pieces of this size it takes to hold the amount."""
     return -(-amount // size)
+
+
+def first_of_each(labels: Integers) -> Integers:
+    """For each position, the first that has the same label."""
+    _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[places]

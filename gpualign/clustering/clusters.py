@@ -6,17 +6,20 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags, Integers, offsets_of
+from gpualign._util.arrays import Flags, Floats, Integers, first_of_each, offsets_of
 from gpualign._util.checks import SLACK, require_choice
 from gpualign._util.other_libraries import labels_at, labels_for, pandas
 from gpualign._util.pickling import PlainState
+from gpualign.clustering.annotations import checked_abundances
+from gpualign.clustering.complete_linkage import complete_linkage
 from gpualign.clustering.components import components, distance_for
+from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.tables import PairwiseTable
-from gpualign.pairs import Pairs, places_of, take
+from gpualign.pairs import Pairs, flipped, places_of, take
 from gpualign.sequences import Sequences, index_of
 
-Linkage: TypeAlias = Literal["greedy", "single"]
+Linkage: TypeAlias = Literal["greedy", "single", "complete"]
 # Of the sequences that no representative has claimed, this many at a time are tried as new ones.
 _FEWEST_CANDIDATES = 32
 _MOST_CANDIDATES = 1024
@@ -27,8 +30,10 @@ _SHARE_OF_LINKING = 0.98  # of the progress
 class Clusters(PlainState):
     """`labels[i]` is sequence i's cluster, and `representatives[c]` a position in the input.
 
-    Clusters are numbered by their representatives: longest first, then in input order.
-    `distances[i]` is to the sequence's representative, on the strand `strands[i]`.
+    Clusters are numbered by their representatives: the most abundant first if abundances were
+    given, then the longest, then in input order. `abundances` then has each cluster's sum.
+    `distances[i]` is to the sequence's representative, on the strand `strands[i]`. From a list of
+    pairs it is the listed distance, or NaN where the list has none.
     """
 
     labels: NDArray[np.int64]
@@ -36,9 +41,14 @@ class Clusters(PlainState):
     distances: NDArray[np.float64]
     strands: NDArray[np.int64]
     names: list[str]
+    abundances: NDArray[Any] | None = field(default=None, kw_only=True)
     _index: Any = field(default=None, kw_only=True)
+    _is_from_pairs: bool = field(default=False, kw_only=True)
 
-    _PICKLED = ("labels", "representatives", "distances", "strands", "names", "_index")
+    _PICKLED = (
+        *("labels", "representatives", "distances", "strands", "names", "abundances"),
+        *("_index", "_is_from_pairs"),
+    )
 
     @property
     def sizes(self) -> NDArray[np.int64]:
@@ -56,12 +66,13 @@ class Clusters(PlainState):
         """
         own = self.representatives[self.labels]
         labels = labels_for(self.names, self._index)
+        title, values = closeness_of(self)
         columns = {
             "name": labels_at(labels, np.arange(len(own))),
             "cluster": self.labels,
             "representative": labels_at(labels, own),
             "is_representative": own == np.arange(len(own)),
-            "identity": 100 * (1 - self.distances),
+            title: values,
             "strand": self.strands,
         }
         return pandas().DataFrame(columns, self._index)
@@ -73,14 +84,34 @@ class Clusters(PlainState):
         return f"<Clusters: {len(self)} of {len(self.labels)} sequences>"
 
 
-class _Members:
+def closeness_of(clusters: Clusters) -> tuple[str, Floats]:
+    """A column's title and values. A listed distance may be corrected, so it gives no identity."""
+    if clusters._is_from_pairs:
+        return "distance", clusters.distances
+    return "identity", 100 * (1 - clusters.distances)
+
+
+def _sums(labels: Integers, values: NDArray[Any], count: int) -> NDArray[Any]:
+    sums = np.zeros(count, values.dtype)
+    np.add.at(sums, labels, values)
+    return sums
+
+
+class Members:
     """Each sequence's representative so far, or -1.
 
-    `order` has the longest sequences first, and leaves out all but the first of equal ones.
+    `order` has the most abundant sequences first, then the longest. It leaves out all but the
+    first of equal ones, which gets their abundance.
     """
 
-    def __init__(self, lengths: Integers, first_copies: Integers) -> None:
+    def __init__(
+        self, lengths: Integers, first_copies: Integers, abundances: NDArray[Any] | None
+    ) -> None:
+        self.abundances = abundances
         order = np.argsort(-lengths, kind="stable")
+        if abundances is not None:
+            with_copies = _sums(first_copies, abundances, len(lengths))
+            order = order[np.argsort(-with_copies[order], kind="stable")]
         self.order = order[first_copies[order] == order]
         self.places = np.zeros(len(lengths), np.int64)
         self.places[self.order] = np.arange(len(self.order))
@@ -112,27 +143,45 @@ class _Members:
     def is_leader(self) -> Flags:
         return self.leaders == np.arange(len(self.leaders))
 
-    def clusters(self, sequences: Sequences) -> Clusters:
+    def follow_the_first(self, labels: Integers) -> Integers:
+        """The first in order of each label leads the others, which are given."""
+        self.leaders[self.order] = self.order[first_of_each(labels[self.order])]
+        self.lead(np.flatnonzero(self.is_leader))
+        return self.order[~self.is_leader[self.order]]
+
+    def complete_labels(self, pairs: Pairs) -> Integers:
+        """From the close pairs of distinct sequences. Among equals, those of earlier ones lead."""
+        pairs = flipped(pairs, self.places[pairs.queries] > self.places[pairs.targets])
+        earlier, later = self.places[pairs.queries], self.places[pairs.targets]
+        order = np.lexsort((later, earlier, pairs.values))
+        keys = (earlier * len(self.places) + later)[order]
+        once = order[first_of_each(keys) == np.arange(len(keys))]
+        return complete_linkage(len(self.places), take(pairs, once))
+
+    def clusters(self, sequences: Sequences, listed_distances: Floats | None = None) -> Clusters:
         representatives = self.order[self.is_leader[self.order]]
         numbers = np.zeros(len(sequences), np.int64)
         numbers[representatives] = np.arange(len(representatives))
-        # Under single linkage, a member may lack the coverage against its representative.
-        distances = self.distances.clip(max=1)
+        labels = numbers[self.leaders]
+        abundances = self.abundances
         return Clusters(
-            numbers[self.leaders],
+            labels,
             representatives,
-            distances,
+            # Under single linkage, a member may lack the coverage against its representative.
+            self.distances.clip(max=1) if listed_distances is None else listed_distances,
             self.strands,
             sequences.names,
+            abundances=None
+            if abundances is None
+            else _sums(labels, abundances, len(representatives)),
             _index=index_of(sequences),
+            _is_from_pairs=listed_distances is not None,
         )
 
 
-def _new_leaders(
-    rounds: Rounds, members: _Members, candidates: Integers, farthest: float
-) -> Integers:
+def _new_leaders(rounds: Rounds, members: Members, candidates: Integers, close: Bounds) -> Integers:
     """Those of the candidates, which are in order, that no earlier one of them claims."""
-    pairs = rounds.pairs(rounds.among(candidates), farthest)
+    pairs = rounds.pairs(rounds.among(candidates), close)
     places = members.places
     queries = np.searchsorted(places[candidates], places[pairs.queries])
     targets = np.searchsorted(places[candidates], places[pairs.targets])
@@ -147,32 +196,32 @@ def _new_leaders(
     return candidates[is_free]
 
 
-def _greedy(rounds: Rounds, members: _Members, farthest: float) -> None:
+def _greedy(rounds: Rounds, members: Members, close: Bounds) -> None:
     order = members.order
     residues = offsets_of(rounds.lengths[order])
     count = _FEWEST_CANDIDATES
     while len(candidates := order[members.leaders[order] < 0][:count]):
-        leaders = _new_leaders(rounds, members, candidates, farthest)
+        leaders = _new_leaders(rounds, members, candidates, close)
         members.lead(leaders)
         later = order[members.places[leaders[0]] :]
         behind = residues[members.places[candidates[-1]] + 1] / max(1, residues[-1])
         plan = rounds.between(later[~members.is_leader[later]], leaders)
-        rounds.stream(plan, farthest, members.offer, settled=1 - (1 - behind) ** 2)
+        rounds.stream(plan, close, members.offer, settled=1 - (1 - behind) ** 2)
         # So the pairs among candidates cost little more than those that are needed anyway.
         count = min(max(2 * len(leaders), _FEWEST_CANDIDATES), _MOST_CANDIDATES)
 
 
-def _single(rounds: Rounds, members: _Members, farthest: float) -> None:
-    labels = components(rounds, farthest, _SHARE_OF_LINKING)
-    by_cluster = members.order[np.argsort(labels[members.order], kind="stable")]
-    starts = offsets_of(np.bincount(labels[members.order]))
-    members.leaders = by_cluster[starts[labels]]
-    members.lead(by_cluster[starts[:-1]])
-    followers = by_cluster[~members.is_leader[by_cluster]]
+def _linked(rounds: Rounds, members: Members, close: Bounds, linkage: str) -> None:
+    if linkage == "single":
+        labels = components(rounds, close, _SHARE_OF_LINKING).result()
+    else:
+        plan = rounds.among(members.order)
+        labels = members.complete_labels(rounds.pairs(plan, close, _SHARE_OF_LINKING))
+    followers = members.follow_the_first(labels)
     members.assign(rounds.listed(followers, members.leaders[followers]))
 
 
-def _place_copies(rounds: Rounds, members: _Members) -> None:
+def _place_copies(rounds: Rounds, members: Members) -> None:
     """A copy goes where its first copy goes."""
     copies = np.flatnonzero(rounds.first_copies != rounds.comparison.query_ids)
     firsts = rounds.first_copies[copies]
@@ -186,16 +235,17 @@ def _place_copies(rounds: Rounds, members: _Members) -> None:
     members.lead(copied_leaders)
 
 
-def clusters(table: PairwiseTable, min_identity: float, linkage: str) -> Clusters:
+def clusters(table: PairwiseTable, min_identity: float, linkage: str, abundances: Any) -> Clusters:
     require_choice("linkage", linkage, get_args(Linkage))
-    farthest = distance_for("min_identity", min_identity) + SLACK
+    close = Bounds(most=distance_for("min_identity", min_identity) + SLACK)
     sequences = table.sides.queries
+    abundances = checked_abundances(abundances, sequences)
     with in_rounds(table) as rounds:
         lengths = rounds.comparison.residues.lengths[: len(sequences)]
-        members = _Members(lengths, rounds.first_copies)
+        members = Members(lengths, rounds.first_copies, abundances)
         if linkage == "greedy":
-            _greedy(rounds, members, farthest)
+            _greedy(rounds, members, close)
         else:
-            _single(rounds, members, farthest)
+            _linked(rounds, members, close, linkage)
         _place_copies(rounds, members)
     return members.clusters(sequences)

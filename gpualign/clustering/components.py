@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Integers, first_of_each
 from gpualign._util.checks import require_percent
+from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds
-from gpualign.pairs import Pairs
+from gpualign.pairs import Pairs, take
+from gpualign.search.relatives import Relatives
 
 _LINKS_AT_ONCE = 1 << 20
+_GROWTH_OF_TRIES = 4
 
 
 def distance_for(name: str, identity: float) -> float:
@@ -18,7 +21,9 @@ def distance_for(name: str, identity: float) -> float:
     return 1 - identity / 100
 
 
-class _Components:
+class Components:
+    """Call it with pairs, in any order and any number of times, to join their two ends."""
+
     def __init__(self, count: int) -> None:
         self.labels = np.arange(count)
         self.links = [np.zeros((2, 0), np.int64)]
@@ -29,9 +34,9 @@ class _Components:
         self.links.append(ends[:, ends[0] != ends[1]])
         self.waiting += self.links[-1].shape[1]
         if self.waiting > _LINKS_AT_ONCE:
-            self.result()
+            self._join()
 
-    def result(self) -> Integers:
+    def _join(self) -> None:
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -40,14 +45,40 @@ class _Components:
         self.labels = connected_components(graph, directed=False)[1][self.labels].astype(np.int64)
         self.links = [np.zeros((2, 0), np.int64)]
         self.waiting = 0
-        return self.labels
+
+    def result(self) -> Integers:
+        """Numbered by their first members, so that the order of the pairs does not show."""
+        self._join()
+        return np.unique(first_of_each(self.labels), return_inverse=True)[1]
 
 
-def components(rounds: Rounds, farthest: float, settled: float) -> Integers:
-    """A number for each sequence, shared with its copies and all that a chain of pairs reaches."""
-    found = _Components(len(rounds.first_copies))
-    rounds.stream(rounds.among(np.unique(rounds.first_copies)), farthest, found, settled)
-    labels = found.result()[rounds.first_copies]
-    # Numbered by their first members, the labels do not depend on the order of the tiles.
-    _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(firsts))[places]
+def with_copies_joined(first_copies: Integers) -> Components:
+    found = Components(len(first_copies))
+    found.labels = first_copies
+    return found
+
+
+def components(rounds: Rounds, close: Bounds, settled: float) -> Components:
+    """Of the copies, and of all that a chain of close pairs reaches."""
+    found = with_copies_joined(rounds.first_copies)
+    rounds.stream(rounds.among(np.unique(rounds.first_copies)), close, found, settled)
+    return found
+
+
+def join_relatives(found: Components, relatives: Relatives, candidates: Pairs) -> None:
+    """Confirm only candidates that would join two components, each component's best first."""
+    tries = 1
+    while True:
+        labels = found.result()
+        candidates = take(candidates, labels[candidates.queries] != labels[candidates.targets])
+        if not candidates.size:
+            return
+        ends = labels[np.column_stack([candidates.queries, candidates.targets])].ravel()
+        order = np.argsort(ends, kind="stable")
+        places = np.arange(len(ends)) - np.searchsorted(ends[order], ends[order])
+        is_tried = np.zeros(candidates.size, bool)
+        is_tried[order[places < tries] // 2] = True
+        tried = take(candidates, is_tried)
+        found(take(tried, relatives.confirmed(tried)))
+        candidates = take(candidates, ~is_tried)
+        tries *= _GROWTH_OF_TRIES  # so that many false candidates take few rounds

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpualign._util.arrays import Flags, Integers, runs
 from gpualign._util.checks import require_count
+from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, concatenated, no_pairs, places_of, take
@@ -80,7 +81,9 @@ def _search(rounds: Rounds, queries: Integers, targets: Integers, top: int) -> P
             plan = rounds.among(queries) + rounds.between(queries, np.setdiff1d(targets, queries))
         nearest = _Nearest(np.isin(np.arange(len(rounds.lengths)), queries), top, mirrors)
         is_last = number == len(trials)
-        rounds.stream(plan, farthest, nearest, 1 if is_last else number * _SHARE_OF_A_TRIAL)
+        rounds.stream(
+            plan, Bounds(most=farthest), nearest, 1 if is_last else number * _SHARE_OF_A_TRIAL
+        )
         found = nearest.result()
         is_settled = (nearest.limits < np.inf) | is_last
         parts.append(take(found, is_settled[found.queries]))

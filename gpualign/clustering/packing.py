@@ -63,6 +63,14 @@ def part_sizes(parts: Integers, sizes: Integers, count: int) -> Integers:
     return np.bincount(parts, sizes, count).astype(np.int64)
 
 
+def fill_empty_parts(parts: Integers, sizes: Integers, count: int) -> Integers:
+    """Each takes the smallest group that leaves no other part empty, the last among equals."""
+    for part in np.setdiff1d(np.arange(count), parts):
+        movable = np.flatnonzero(np.bincount(parts, minlength=count)[parts] > 1)[::-1]
+        parts[movable[sizes[movable].argmin()]] = part
+    return parts
+
+
 def pack(sizes: Integers, shares: Floats, rng: np.random.Generator, tries: int = 1) -> Integers:
     """A part for each group, of which there are enough. One of many `tries` searches less."""
     count = len(shares)
@@ -77,7 +85,4 @@ def pack(sizes: Integers, shares: Floats, rng: np.random.Generator, tries: int =
         searched = _searched(sizes[kept:], filled, shares, _MOST_CHOICES // tries**2)
         ways.append(np.append(dealt[:kept], searched))
     best = min(ways, key=lambda way: float(misfit(part_sizes(way, sizes, count), shares)))
-    for part in np.setdiff1d(np.arange(count), best):
-        has_company = np.bincount(best, minlength=count)[best] > 1
-        best[np.flatnonzero(has_company)[-1]] = part
-    return best[np.argsort(order)]
+    return fill_empty_parts(best, sizes, count)[np.argsort(order)]

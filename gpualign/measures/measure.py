@@ -143,14 +143,23 @@ def warn_of_saturation(values: NDArray[Any], measure: Measure, alphabet: str) ->
 
 
 class Bounds(NamedTuple):
-    """The least and the largest value to keep. The least may be one for each query's id."""
+    """The least and the largest value to keep.
+
+    The least may be one for each id. A pair then needs its query's, or that `of_either` side.
+    """
 
     least: float | Floats = -np.inf
     most: float = np.inf
+    of_either: bool = False
 
     def hold(self, pairs: Pairs) -> Flags:
-        least = self.least[pairs.queries] if isinstance(self.least, np.ndarray) else self.least
+        least = self.least_of(pairs.queries)
+        if self.of_either:
+            least = np.minimum(least, self.least_of(pairs.targets))
         return (pairs.values >= least) & (pairs.values <= self.most)
+
+    def least_of(self, ids: Integers) -> float | Floats:
+        return self.least[ids] if isinstance(self.least, np.ndarray) else self.least
 
 
 @dataclass(frozen=True)

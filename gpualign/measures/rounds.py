@@ -7,16 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Integers, first_of_each
+from gpualign._util.machine import require_memory
 from gpualign.engine import PairList, Plan, PlannedTile, Run
 from gpualign.measures.measure import Bounds
 from gpualign.measures.tables import PairwiseTable
 from gpualign.measures.tasks import ListedTask, MeasureTask, SelectTask
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
 
+_BYTES_PER_PAIR = 96  # with what is made of them
+_ADVICE = "cluster the set first, and go on with its representatives"
+
 
 class Rounds:
-    """Hands over the pairs within a distance as they are found. Sequences go by their ids.
+    """Hands over the pairs within bounds as they are found. Sequences go by their ids.
 
     Progress counts the cells of the whole matrix, of which each round settles a share.
     """
@@ -38,12 +42,18 @@ class Rounds:
             return self.between(members, members)
         return Plan.triangle(self.lengths, members, diagonal=False, ranks=self.job.ranks)
 
+    def between_parts(self, parts: Integers) -> Plan:
+        """The pairs of sequences that lie in different parts. A part below 0 is none."""
+        plans = []
+        for part in range(parts.max() + 1):
+            others = parts > part if self.comparison.symmetric else (parts != part) & (parts >= 0)
+            plans.append(self.between(np.flatnonzero(parts == part), np.flatnonzero(others)))
+        return Plan.joined(self.lengths, plans)
+
     @cached_property
     def first_copies(self) -> Integers:
         """For each query, the first that has the same residues."""
-        ranks = self.comparison.pool.ranks[self.comparison.query_ids]
-        _, firsts, places = np.unique(ranks, return_index=True, return_inverse=True)
-        return firsts[places]
+        return first_of_each(self.comparison.pool.ranks[self.comparison.query_ids])
 
     def stand_ins(self, ids: Integers, most: int) -> Integers:
         """Each of these rising ids; but after `most` equal sequences, the last of those."""
@@ -57,7 +67,7 @@ class Rounds:
         return found
 
     def stream(
-        self, plan: Plan, farthest: float, receive: Callable[[Pairs], object], settled: float = 0
+        self, plan: Plan, bounds: Bounds, receive: Callable[[Pairs], object], settled: float = 0
     ) -> None:
         """Call `receive` on one thread at a time. After this, the share `settled` is done."""
         lock = threading.Lock()
@@ -67,11 +77,18 @@ class Rounds:
             with lock:
                 receive(take(pairs, pairs.queries != pairs.targets))
 
-        self._run.drive(plan, SelectTask(self._measuring, Bounds(most=farthest)), sink, settled)
+        self._run.drive(plan, SelectTask(self._measuring, bounds), sink, settled)
 
-    def pairs(self, plan: Plan, farthest: float) -> Pairs:
-        parts = [no_pairs(float)]
-        self.stream(plan, farthest, parts.append)
+    def pairs(self, plan: Plan, bounds: Bounds, settled: float = 0) -> Pairs:
+        parts, count = [no_pairs(float)], 0
+
+        def keep(pairs: Pairs) -> None:
+            nonlocal count
+            count += pairs.size
+            require_memory(_BYTES_PER_PAIR * count, "holding the related pairs", _ADVICE)
+            parts.append(pairs)
+
+        self.stream(plan, bounds, keep, settled)
         return concatenated(parts)
 
     def listed(self, queries: Integers, targets: Integers) -> Pairs:

@@ -207,6 +207,11 @@ class MeasureTask:
         rule = "greater" if self.options.coverage_of in ("both", "longer") else "lesser"
         return rule, max(0, (self.options.min_coverage or 0) / 100 - SLACK)
 
+    def _least_scores(self, bounds: Bounds, ids: Integers) -> Integers:
+        scaled = np.clip(bounds.least_of(ids) * self.scheme.scale, NO_FLOOR, -NO_FLOOR)
+        lowered = scaled - 1e-9 * np.abs(scaled)  # by far more than rounding can move a score
+        return np.full(len(ids), np.floor(lowered).clip(NO_FLOOR)).astype(np.int64)
+
     def _floors(self, planned: PlannedTile, bounds: Bounds, top: int | None) -> Floors:
         """Scores or identity counts that every pair within bounds reaches."""
         tile = planned.tile
@@ -219,13 +224,10 @@ class MeasureTask:
                 for ids in (tile.targets, tile.queries)
             )
             return Floors(of_targets, of_queries, rule)
-        queries = planned.user_ids[0].ravel()
-        least = bounds.least[queries] if isinstance(bounds.least, np.ndarray) else bounds.least
-        # Far more than rounding can move a score.
-        scaled = np.clip(least * self.scheme.scale, NO_FLOOR, -NO_FLOOR)
-        own = np.full(len(queries), np.floor(scaled - 1e-9 * np.abs(scaled)).clip(NO_FLOOR)).astype(
-            np.int64
-        )
+        if bounds.of_either:
+            of_targets, of_queries = (self._least_scores(bounds, ids) for ids in tile[:2])
+            return Floors(of_targets, of_queries, "lesser")
+        own = self._least_scores(bounds, planned.user_ids[0].ravel())
         if planned.swapped:
             return Floors(own, np.full(len(tile.queries), NO_FLOOR), "greater", top, True)
         return Floors(np.full(len(tile.targets), NO_FLOOR), own, "greater", top, False)

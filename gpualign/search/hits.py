@@ -96,7 +96,9 @@ class _Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Search:
+class Search:
+    """The steps of a search. Pairs go by their positions in the input."""
+
     job: Job
     gumbel: Gumbel | None
     corrects_composition: bool
@@ -113,7 +115,7 @@ class _Search:
         lengths = self.job.comparison.queries.lengths[pairs.queries]
         return self.gumbel.evalues(scores, lengths, self.target_lengths)
 
-    def _least_scores(self, cutoffs: Cutoffs) -> Floats:
+    def least_scores(self, cutoffs: Cutoffs) -> Floats:
         """For each id in the pool."""
         comparison = self.job.comparison
         least = np.full(len(comparison.pool.lengths), -np.inf)
@@ -138,7 +140,7 @@ class _Search:
         if comparison.both_strands:
             ids = np.append(ids, ids + comparison.reverse_offset)
         plan = Plan.rectangle(comparison.pool.lengths, ids, comparison.target_ids, job.ranks)
-        bounds = Bounds(self._least_scores(cutoffs))
+        bounds = Bounds(self.least_scores(cutoffs))
         # Each strand is a query of its own here.
         table = PairwiseTable(job.with_options(both_strands=False), Measure("scores"))
         found = table.select(plan, bounds, top)
@@ -222,7 +224,7 @@ def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hit
     if gumbel is None and scheme.mode == "local":
         warn(why_no_evalues(scheme, threads))
 
-    searching = _Search(job, gumbel, correct_composition)
+    searching = Search(job, gumbel, correct_composition)
     has_threshold = cutoffs.min_score is not None or cutoffs.max_evalue is not None
     may_hide_hits = has_threshold and is_default(cutoffs.top)
     if may_hide_hits:  # one more shows whether it does
