@@ -10,6 +10,7 @@ from gpualign._util.version import __version__ as __version__
 from gpualign.aligner import Aligner
 from gpualign.alignment import Alignment, Alignments
 from gpualign.clustering.clusters import Clusters
+from gpualign.clustering.from_pairs import clusters_from_pairs, split_from_pairs
 from gpualign.errors import DeviceError, DeviceWarning, IdentityWarning, InputError, InputWarning
 from gpualign.matrices.blosum_rounds import blosum_from_families
 from gpualign.measures.from_alignment import (
@@ -57,6 +58,7 @@ __all__ = [
     "alignment_distances",
     "blosum_from_families",
     "bootstrap_tree",
+    "clusters_from_pairs",
     "matrices",
     "multiple_align",
     "neighbor_joining",
@@ -65,6 +67,7 @@ __all__ = [
     "read_alignment",
     "read_distances",
     "read_sequences",
+    "split_from_pairs",
     "sum_of_pairs",
     "to_pandas",
     "to_skbio",

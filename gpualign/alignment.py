@@ -359,3 +359,8 @@ def cigars_of(moves: Codes, offsets: Integers) -> list[str]:
     words = np.array(spelled, object)[index].tolist()
     first_runs = np.searchsorted(run_starts, offsets).tolist()
     return ["".join(words[start:stop]) for start, stop in pairwise(first_runs)]
+
+
+def sides_aligned(alignments: Alignments) -> tuple[Sequences, Sequences]:
+    """The queries and the targets that the indices point into."""
+    return alignments._queries, alignments._targets

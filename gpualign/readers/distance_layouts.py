@@ -204,12 +204,16 @@ def _read_long(label: str, rows: CellRows, delimiter: str) -> Distances:
     return Distances(values, [cell_text(name, delimiter) for name in names])
 
 
+def blank_parted(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    rows = ((k, re.findall(r'"[^"]*"|\S+', line)) for k, line in enumerate(lines) if line.strip())
+    return ((k, [cell.strip('"') for cell in cells]) for k, cells in rows)
+
+
 def table_rows(label: str, lines: list[str]) -> tuple[Iterator[tuple[int, list[str]]], str]:
     """Without a delimiter, blanks part the cells, as NumPy and R write them."""
     if delimiter := find_delimiter(lines):
         return cells_of(lines, delimiter, label), delimiter
-    rows = ((k, re.findall(r'"[^"]*"|\S+', line)) for k, line in enumerate(lines) if line.strip())
-    return ((k, [cell.strip('"') for cell in cells]) for k, cells in rows), "\t"
+    return blank_parted(lines), "\t"
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -1,0 +1,127 @@
+"""A list of pairs by name: our long form, or BLAST's table from any program."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from gpualign._util.arrays import Integers
+from gpualign._util.text.names import as_words
+from gpualign._util.text.source import Source, opened
+from gpualign._util.text.tables import cell_text, cells_of, find_delimiter, number_in
+from gpualign.errors import InputError
+from gpualign.pairs import Pairs
+from gpualign.readers.distance_layouts import LONG_TITLES, blank_parted
+
+# Our own columns of values, the most telling first.
+VALUE_TITLES = ("distance", "differences", "identity", "score", "identities")
+_NAME_TITLES = re.compile(
+    r"#? ?(query|q(seqid|acc|accver)|(id|name|seq|sequence|sample|node)[ _]?1|from|source|ref)"
+    r"(_?(id|name))?\t"
+    r"(target|subject|query|s(seqid|acc|accver)|(id|name|seq|sequence|sample|node)[ _]?2|to)"
+    r"(_?(id|name))?"
+)
+_UNIPROT = re.compile(r"(?:sp|tr)\|([^|]+)\|")
+_MOST_BYTES = 1 << 32
+_SAMPLE = 50
+_TWICE = -1
+
+
+class ListedPairs(NamedTuple):
+    """Pairs by position. `title` says what their values are, unless they have none."""
+
+    pairs: Pairs
+    title: str | None
+
+
+class NameIndex:
+    """Finds sequences by name, also as other programs shorten it."""
+
+    def __init__(self, names: list[str]) -> None:
+        accessions = [found[1] if (found := _UNIPROT.match(name)) else name for name in names]
+        first_words = ["".join(name.split()[:1]) for name in names]
+        self.positions: dict[str, int] = {}
+        for spelled in accessions, first_words, as_words(names), names:  # the later wins
+            uses = Counter(spelled)
+            self.positions |= {
+                name: k if uses[name] == 1 else _TWICE for k, name in enumerate(spelled)
+            }
+
+    def position(self, name: str, where: str) -> int:
+        position = self.positions.get(name)
+        if position is None:
+            raise InputError(f"{where} names {name[:60]!r}, which is not among the sequences")
+        if position == _TWICE:
+            raise InputError(f"{where} names {name[:60]!r}, which several sequences are called")
+        return position
+
+    def of(self, names: Iterable[object], where: str) -> Integers:
+        return np.array([self.position(str(name), where) for name in names], np.int64)
+
+
+def _rows(lines: list[str], label: str, index: NameIndex) -> Iterator[tuple[int, list[str]]]:
+    """Names often hold "|" or ";", so the cells part at the mark that gives known names."""
+
+    def parted(delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
+        if delimiter is None:
+            return blank_parted(lines)
+        rows = cells_of(lines, delimiter, label)
+        return ((k, [cell_text(cell, delimiter) for cell in cells]) for k, cells in rows)
+
+    def known(delimiter: str | None) -> int:
+        rows = (cells for _, cells in parted(delimiter) if not cells[0].startswith("#"))
+        pairs = (cells[:2] for cells in islice(rows, _SAMPLE) if len(cells) > 1)
+        return sum(name in index.positions for name in chain.from_iterable(pairs))
+
+    likeliest = "\t" if any("\t" in line for line in lines[:_SAMPLE]) else find_delimiter(lines)
+    return parted(max((likeliest, "\t", ",", ";", None), key=known))
+
+
+def value_column(titles: list[str]) -> str | None:
+    """For titles in lower case. The columns of other programs do not count."""
+    is_ours = set(LONG_TITLES) <= set(titles)
+    return next((title for title in VALUE_TITLES if is_ours and title in titles), None)
+
+
+def _lines_of(source: Source) -> tuple[str, list[str]]:
+    """A program that found no pair leaves an empty file."""
+    with opened(source) as content:
+        text = content.text()
+        return text.label, text.lines(_MOST_BYTES) if text.head.strip() else []
+
+
+def read_pairs(source: Source, names: list[str]) -> ListedPairs:
+    label, lines = _lines_of(source)
+    index = NameIndex(names)
+    ends: list[int] = []
+    values: list[float] = []
+    first, title, column = 0, None, None
+    for number, cells in _rows(lines, label, index):
+        where = f"{label}: line {number + 1}"
+        if not all(cell in index.positions for cell in cells[first : first + 2]):
+            titles = [cell.lower() for cell in cells]
+            if (start := _start_of_names(titles)) is not None:
+                if not ends:  # later titles come from joined files
+                    first, title = start, value_column(titles)
+                    column = titles.index(title) if title else None
+                continue
+            if cells[0].startswith("#") and cells[0] not in index.positions:
+                continue
+        if len(cells) < first + 2:
+            raise InputError(f"{where} does not start with two names")
+        ends += index.position(cells[first], where), index.position(cells[first + 1], where)
+        value = 0 if column is None else number_in("".join(cells[column : column + 1]))
+        if value is None:
+            raise InputError(f"{where} has no number for its {title}")
+        values.append(value)
+    queries, targets = np.array(ends, np.int64).reshape(-1, 2).T
+    return ListedPairs(Pairs(queries, targets, np.array(values, float)), title)
+
+
+def _start_of_names(titles: list[str]) -> int | None:
+    """If these are titles. R and pandas put row numbers first, under no title."""
+    start = 0 if titles[0] else 1
+    return start if _NAME_TITLES.fullmatch("\t".join(titles[start : start + 2])) else None
