@@ -60,6 +60,7 @@ class Sequences(Sequence[str], PlainState):
     _are_numbered = False
     _index: Any = None
     _header_batches: Sequence[str] = ()
+    _classes: Sequence[str] = ()
     _positions: Mapping[str, int] = {}
     _PICKLED = (
         *("names", "_letters", "_offsets", "_index", "_header_batches"),
@@ -211,6 +212,15 @@ def headers_of(sequences: Sequences) -> list[str]:
     if len(headers) != len(sequences):
         return sequences.names
     return [header or name for header, name in zip(headers, sequences.names, strict=True)]
+
+
+def keep_classes(sequences: Sequences, cells: list[str]) -> None:
+    """For readers: the cells of the column that was asked for as the classes."""
+    sequences._classes = cells
+
+
+def classes_of(sequences: Sequences) -> Sequence[str]:
+    return sequences._classes
 
 
 def was_aligned(sequences: Sequences) -> bool:

@@ -1,8 +1,9 @@
 """The commands that remove redundancy, split a data set, and check for leaks."""
 
 import re
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Option
@@ -12,27 +13,80 @@ from gpualign._util.text.names import listed
 from gpualign._util.text.output import COMPRESSED, has_room_beside, whole_file
 from gpualign._util.text.tables import number_in
 from gpualign.aligner import table_of_pairs
-from gpualign.cli.inputs import read_inputs
-from gpualign.cli.options import format_option, input_file, output_option
+from gpualign.cli.inputs import read_inputs, require_one_standard_input
+from gpualign.cli.options import (
+    PairOptions,
+    SchemeOptions,
+    SideOption,
+    format_option,
+    input_file,
+    output_option,
+)
 from gpualign.cli.outputs import Output, chosen_outputs, outputs_in, planned
-from gpualign.cli.session import Selecting, Session
+from gpualign.cli.session import WHERE_TO_COMPUTE, Selecting, Session
 from gpualign.cli.tables import result_labels
 from gpualign.clustering import clusters, neighbours, splits
-from gpualign.errors import InputError, warn
+from gpualign.clustering.annotations import Classes, sizes_in_headers
+from gpualign.clustering.from_pairs import clusters_from_pairs, split_listed
+from gpualign.clustering.sharing import LEFT_OUT, Sharing, checked_shares, class_sizes
+from gpualign.engine import Options
+from gpualign.errors import IdentityWarning, InputError, warn
 from gpualign.measures.measure import GROUPING_DENOMINATOR, Measure
 from gpualign.measures.tables import PairwiseTable
+from gpualign.pairs import take
 from gpualign.residues.alphabets import NUCLEIC
-from gpualign.sequences import Sequences
-from gpualign.writers.cluster_files import clstr, member_table, part_table, records_at
+from gpualign.search.relatives import Relatives
+from gpualign.sequences import Sequences, classes_of
+from gpualign.writers.cluster_files import (
+    clstr,
+    member_table,
+    part_table,
+    records_at,
+    representative_records,
+)
 from gpualign.writers.formats import CLUSTERS, PAIRS, PARTS
 from gpualign.writers.results import PairWriter
 
 _DELIMITERS = {"tsv": "\t", "csv": ","}
 _USUAL_PARTS = {2: ["train", "test"], 3: ["train", "validation", "test"]}
-_LEFT_OUT = "left-out"
+_LEFT_OUT_TITLE = "left-out"
+_MOST_CLASSES_SHOWN = 10
 
 File = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
 Over = Annotated[str, Option(help="longest, shortest, mean, alignment or aligned.", metavar="NAME")]
+PairsFile = Annotated[
+    str | None,
+    Option(help="Take the close pairs from this list of names, and align nothing.", metavar="FILE"),
+]
+
+
+def _ignore_aligning(session: Session, file: str, pairs: str, *own: str) -> None:
+    require_one_standard_input(session, file, pairs)
+    shared = [
+        one.name for group in (SchemeOptions, PairOptions, SideOption) for one in fields(group)
+    ]
+    session.ignore(
+        *own,
+        "denominator",
+        *shared,
+        *WHERE_TO_COMPUTE,
+        because="with --pairs, which aligns nothing",
+    )
+    session.options = Options()
+
+
+def _abundances(session: Session, sequences: Sequences, are_wanted: bool) -> list[int] | None:
+    sizes = sizes_in_headers(sequences)
+    lacking = [name for name, size in zip(sequences.names, sizes, strict=True) if size is None]
+    if not are_wanted:
+        if len(lacking) < len(sizes):
+            session.note("the sizes in the headers are not used; --by-abundance uses them")
+        return None
+    if len(lacking) == len(sizes):
+        session.note("no header has ';size=', so each record counts as one read")
+    elif lacking:
+        warn(f"records without ';size=' count as one read: {listed(lacking)}")
+    return [1 if size is None else size for size in sizes]
 
 
 def _table(session: Session, sides: list[Sequences], denominator: str) -> PairwiseTable:
@@ -52,24 +106,45 @@ def cluster(
         float, Option(help="Join sequences at least this identical.", metavar="PERCENT")
     ] = 90,
     linkage: Annotated[
-        str, Option(help="greedy (to a representative) or single (by any chain).", metavar="NAME")
+        str,
+        Option(
+            help="greedy (default), to a representative; single, by any chain, which is the "
+            "default with --pairs; or complete, with every pair close.",
+            metavar="NAME",
+            show_default=False,
+        ),
     ] = "greedy",
     denominator: Over = GROUPING_DENOMINATOR,
+    by_abundance: Annotated[
+        bool,
+        Option("--by-abundance", help="The most abundant come first, by ';size=N' in the headers."),
+    ] = False,
+    pairs: PairsFile = None,
 ) -> None:
     """Remove redundancy: clusters at a percent identity, with no pair missed."""
     outputs = outputs_in(CLUSTERS, output, format_)
+    if pairs is not None:
+        _ignore_aligning(session, file, pairs, "min_identity")
+        if any(one.format == "clstr" for one in outputs):
+            raise InputError(".clstr holds identities, which --pairs does not give; write .tsv")
     (sequences,) = read_inputs(session, file)
-    table = _table(session, [sequences], denominator)
-    found = clusters.clusters(table, min_identity, linkage)
+    abundances = _abundances(session, sequences, by_abundance)
+    if pairs is None:
+        table = _table(session, [sequences], denominator)
+        found = clusters.clusters(table, min_identity, linkage, abundances)
+    else:
+        chosen: Any = linkage if "linkage" in session.given else "single"
+        found = clusters_from_pairs(pairs, sequences, chosen, abundances=abundances)
     for one in outputs:
         if one.format == "fasta":
-            one.write(records_at(sequences, np.sort(found.representatives)))
+            one.write(representative_records(found, sequences))
         elif one.format == "clstr":
             one.write(clstr(found, sequences.lengths, table.alphabet == NUCLEIC))
         else:
             one.write(member_table(found, _DELIMITERS[one.format], session.options.both_strands))
+    rule = f"at {min_identity:g} %" if pairs is None else "by the listed pairs"
     session.note(
-        f"clusters at {min_identity:g} %: {len(found):,}, of {len(sequences):,} sequences; "
+        f"clusters {rule}: {len(found):,}, of {len(sequences):,} sequences; "
         f"the largest has {found.sizes.max():,}"
     )
 
@@ -78,7 +153,7 @@ def _shares(text: str) -> list[float]:
     shares = [number_in(cell) for cell in text.split(",")]
     if None in shares:
         raise InputError(f"--shares takes numbers and commas, as 0.8,0.1,0.1; not {text!r}")
-    return splits.checked_shares([share or 0 for share in shares]).tolist()
+    return checked_shares([share or 0 for share in shares]).tolist()
 
 
 def _part_names(text: str | None, count: int) -> list[str]:
@@ -86,7 +161,11 @@ def _part_names(text: str | None, count: int) -> list[str]:
         return _USUAL_PARTS.get(count, [f"part{k + 1}" for k in range(count)])
     names = [name.strip() for name in text.split(",")]
     are_words = all(re.fullmatch(r"\w[\w-]*", name) for name in names)
-    if not are_words or len(names) != count or len({*map(str.lower, names), _LEFT_OUT}) <= count:
+    if (
+        not are_words
+        or len(names) != count
+        or len({*map(str.lower, names), _LEFT_OUT_TITLE}) <= count
+    ):
         raise InputError(f"--names takes {count} different words, one for each share; not {text!r}")
     return names
 
@@ -107,15 +186,47 @@ def _warn_of_older_parts(output: Output, titles: list[str]) -> None:
         warn(f"{listed(older)} is left from another split, and may overlap with these parts")
 
 
-def _report(session: Session, table: PairwiseTable, parts: Integers, titles: list[str]) -> None:
-    names = table.sides.queries.names
-    sizes = np.bincount(parts[parts != splits.LEFT_OUT])
+def _report_sizes(session: Session, names: list[str], parts: Integers, titles: list[str]) -> None:
+    sizes = np.bincount(parts[parts != LEFT_OUT])
     counted = zip(titles, sizes, 100 * sizes / sizes.sum(), strict=False)
     session.note(", ".join(f"{title} {size:,} ({share:.1f} %)" for title, size, share in counted))
-    if left_out := [names[k] for k in np.flatnonzero(parts == splits.LEFT_OUT)]:
+    if left_out := [names[k] for k in np.flatnonzero(parts == LEFT_OUT)]:
         session.note(f"left out {len(left_out):,}, which would link parts: {listed(left_out)}")
     else:
         session.note("no sequence was left out")
+
+
+def _report_classes(session: Session, classes: Classes, parts: Integers, titles: list[str]) -> None:
+    if len(classes.names) <= _MOST_CLASSES_SHOWN:
+        for name, sizes in zip(classes.names, class_sizes(parts, classes), strict=True):
+            counted = (f"{title} {size:,}" for title, size in zip(titles, sizes, strict=False))
+            session.note(f"class {name!r}: {', '.join(counted)}")
+
+
+def _warn_of_relatives(session: Session, table: PairwiseTable, parts: Integers) -> None:
+    try:
+        relatives = Relatives(table.job, splits.USUAL_EVALUE)
+    except InputError as error:
+        session.note(f"local hits between the parts were not looked for: {error}")
+        return
+    candidates = relatives.candidates(parts)
+    hits = take(candidates, relatives.confirmed(candidates))
+    significant = f"a significant local alignment (E <= {splits.USUAL_EVALUE:g})"
+    if not hits.size:
+        session.note(f"no pair between parts has {significant}")
+        return
+    ends = np.unique(np.sort([hits.queries, hits.targets], axis=0), axis=1)
+    best = listed([table.sides.queries.names[k] for k in (hits.queries[0], hits.targets[0])])
+    warn(
+        f"the parts leak: {ends.shape[1]:,} pair{'s' * (ends.shape[1] > 1)} between them, of "
+        f"{len(np.unique(ends)):,} sequences, with {significant}, such as {best}; "
+        f"{splits.evalue_advice()}",
+        IdentityWarning,
+    )
+
+
+def _report_closest(session: Session, table: PairwiseTable, parts: Integers) -> None:
+    names = table.sides.queries.names
     if closest := splits.closest_between(table, parts):
         one, other, distance = closest
         session.note(
@@ -144,10 +255,21 @@ def split(
     ] = None,
     seed: Annotated[int, Option(help="Chooses among equally good splits.", metavar="N")] = 0,
     denominator: Over = GROUPING_DENOMINATOR,
+    max_evalue: Annotated[
+        float | None,
+        Option(
+            help="Nor has any a local hit this significant. For proteins use 1e-3.", metavar="E"
+        ),
+    ] = None,
+    class_column: Annotated[
+        str | None,
+        Option(help="Give each part its share of each label in this column.", metavar="TITLE"),
+    ] = None,
+    pairs: PairsFile = None,
 ) -> None:
     """Split a data set so that no sequence has a close relative in another part."""
     wanted = _shares(shares)
-    titles = [*_part_names(names, len(wanted)), _LEFT_OUT]
+    titles = [*_part_names(names, len(wanted)), _LEFT_OUT_TITLE]
     chosen = chosen_outputs(PARTS, output, format_)
     tables = planned(one for one in chosen if one.format != "fasta")
     files = [
@@ -155,9 +277,17 @@ def split(
         for one in chosen
         if one.format == "fasta"
     ]
+    if pairs is not None:
+        _ignore_aligning(session, file, pairs, "max_identity", "max_evalue")
+    session.reading = replace(session.reading, class_column=class_column)
     (sequences,) = read_inputs(session, file)
-    table = _table(session, [sequences], denominator)
-    parts = splits.split(table, max_identity, wanted, seed)
+    classes = None if class_column is None else classes_of(sequences)
+    sharing = Sharing.of(sequences, wanted, seed, classes)
+    if pairs is None:
+        table = _table(session, [sequences], denominator)
+        parts = splits.split(table, max_identity, sharing, max_evalue)
+    else:
+        parts = split_listed(pairs, sequences, sharing)
     for of_parts in files:
         for part, one in enumerate(of_parts):
             one.write(records_at(sequences, np.flatnonzero(parts == part)))
@@ -168,8 +298,17 @@ def split(
     for one in chosen:
         if one.format == "fasta":
             _warn_of_older_parts(one, titles)
+    _report_sizes(session, sequences.names, parts, titles)
+    if sharing.classes:
+        _report_classes(session, sharing.classes, parts, titles)
+    if pairs is not None:
+        return
     if not session.running.quiet:
-        _report(session, table, parts, titles)
+        _report_closest(session, table, parts)
+    if max_evalue is None and session.running.quiet:
+        splits.warn_of_fragments(table, max_identity)
+    elif max_evalue is None:
+        _warn_of_relatives(session, table, parts)
 
 
 def nearest(

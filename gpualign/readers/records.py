@@ -24,6 +24,7 @@ from gpualign.sequences import (
     TO_UPPER,
     Sequences,
     from_letters,
+    keep_classes,
     keep_headers,
     mark_as_unnamed,
 )
@@ -63,6 +64,7 @@ class Reading:
     column: str | int | None = None
     name_column: str | int | None = None
     cds: bool = False
+    class_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.input_format is not None:
@@ -79,6 +81,7 @@ class Records:
         self.label, self.reading, self.keep_gaps = label, reading, keep_gaps
         self.whole_names, self.expects_numbers = reading.whole_headers, False
         self.dropped: dict[str, None] = {}
+        self.classes: list[str] = []
         self._prose: list[int] = []  # records whose residues read as a remark
         self._count = 0
         self._first_has_dots = self._has_dittos = False
@@ -263,6 +266,7 @@ class Records:
             names, self._letters, np.array(self._offsets, np.int64), was_aligned
         )
         keep_headers(sequences, self._header_batches())
+        keep_classes(sequences, self.classes)
         if not any(batch.strip() for batch in self._headers):
             mark_as_unnamed(sequences)
         if self.dropped:

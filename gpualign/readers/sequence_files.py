@@ -124,6 +124,8 @@ def parse_sequences(text: Opened, reading: Reading, keep_gaps: bool = False) -> 
     if re.search(rb"[\x01-\x08\x0e-\x19]", re.sub(rb"(?m)^>.*", b"", text.head[:4096])):
         raise InputError(f"{text.label} is a binary file, not text")
     kind, start = recognise(text.label, text.head, reading)
+    if reading.class_column is not None and kind is not TABLE:
+        raise InputError(f"{text.label} is not a table, so it has no column of classes")
     chunks = _within_limits(text, kind)
     if all(chunk.isspace() or not chunk for chunk in chunks):
         raise InputError(f"{text.label} is empty")

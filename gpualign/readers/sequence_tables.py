@@ -31,6 +31,7 @@ _LONGEST_TITLE = 200
 class _Asked(NamedTuple):
     name: str | int | None
     sequence: str | int | None
+    classes: str | None
 
 
 class _Columns(NamedTuple):
@@ -90,8 +91,8 @@ def _holds_sequences(rows: CellRows, column: int) -> bool:
 
 class _Table:
     def __init__(self, rows: CellRows, records: Records) -> None:
-        self.records = records
-        self.asked = _Asked(records.reading.name_column, records.reading.column)
+        self.records, reading = records, records.reading
+        self.asked = _Asked(reading.name_column, reading.column, reading.class_column)
         start, sequence = self._find_titles(rows)
         self.is_guessed = start is None
         if start is None:
@@ -112,6 +113,7 @@ class _Table:
         has_name_title = bool({"name", "id"} & set(map(_plain, self.titles)))
         if self.is_guessed and not (has_name_title or is_title(top, _column(self.rows, sequence))):
             self.titles, self.rows = [], rows[start:]
+        self.classes = None if self.asked.classes is None else self._place_of(self.asked.classes)
         self.columns = _Columns(self._name_column(sequence), sequence)
 
     def _lacks_first_title(self) -> bool:
@@ -154,7 +156,8 @@ class _Table:
     def _name_column(self, sequence: int) -> int | None:
         if self.asked.name is not None:
             return self._place_of(self.asked.name)
-        others = [k for k in range(len(self.titles or self.rows[0][1])) if k != sequence]
+        width = len(self.titles or self.rows[0][1])
+        others = [k for k in range(width) if k not in (sequence, self.classes)]
         named = [k for k in others if self.titles and _NAME_TITLE.fullmatch(_plain(self.titles[k]))]
         titled = [k for k in others if self.titles and self.titles[k]]
         filled = [k for k in others if any(_column(self.rows, k))]
@@ -201,6 +204,8 @@ def read_rows_of_cells(rows: CellRows, records: Records) -> None:
                 number, f"{cells[sequence][:20]!r} is a number, not a sequence", header
             )
         records.add(header, cells[sequence].encode(), count(number))
+        if table.classes is not None:
+            records.classes.append("".join(cells[table.classes : table.classes + 1]))
     table.say_what_was_taken()
 
 

@@ -17,8 +17,10 @@ from gpualign._util.text.source import Source
 from gpualign.errors import InputError, warn
 from gpualign.sequences import (
     Sequences,
+    classes_of,
     from_letters,
     headers_of,
+    keep_classes,
     keep_headers,
     letters_of,
     was_bare_text,
@@ -87,6 +89,7 @@ def joined(files: list[Source], parts: list[Sequences]) -> Sequences:
     keep_headers(
         whole, ("" if was_bare_text(part) else "\n".join(headers_of(part)) for part in parts)
     )
+    keep_classes(whole, [label for part in parts for label in classes_of(part)])
     return whole
 
 

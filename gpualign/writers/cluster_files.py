@@ -7,7 +7,8 @@ import numpy as np
 from gpualign._util.arrays import Integers
 from gpualign._util.text.names import as_words
 from gpualign._util.text.tables import text_cell
-from gpualign.clustering.clusters import Clusters
+from gpualign.clustering.annotations import with_size
+from gpualign.clustering.clusters import Clusters, closeness_of
 from gpualign.pairs import strand_sign
 from gpualign.sequences import Sequences, headers_of
 from gpualign.writers.msa_files import fasta_record
@@ -21,12 +22,14 @@ def member_table(clusters: Clusters, delimiter: str, stranded: bool) -> Iterator
     """A line for each sequence, in input order."""
     names = [text_cell(name, delimiter) for name in clusters.names]
     kept = 5 if stranded else 4
-    yield _line(("name", "cluster", "representative", "identity", "strand")[:kept], delimiter)
+    title, values = closeness_of(clusters)
+    decimals = 4 if title == "identity" else 6
+    yield _line(("name", "cluster", "representative", title, "strand")[:kept], delimiter)
     for k, label in enumerate(clusters.labels.tolist()):
         leader = names[clusters.representatives[label]]
-        identity = f"{100 * (1 - clusters.distances[k]):.4f}"
+        value = "" if np.isnan(values[k]) else f"{values[k]:.{decimals}f}"
         yield _line(
-            (names[k], label, leader, identity, strand_sign(clusters.strands[k]))[:kept], delimiter
+            (names[k], label, leader, value, strand_sign(clusters.strands[k]))[:kept], delimiter
         )
 
 
@@ -54,3 +57,13 @@ def records_at(sequences: Sequences, positions: Integers) -> Iterator[str]:
     """As FASTA, with whole headers."""
     headers = headers_of(sequences)
     return (fasta_record(headers[k], sequences[k]) for k in positions.tolist())
+
+
+def representative_records(clusters: Clusters, sequences: Sequences) -> Iterator[str]:
+    """In input order. With abundances, each header gets its cluster's as `;size=`."""
+    headers = headers_of(sequences)
+    for k in np.sort(clusters.representatives).tolist():
+        header = headers[k]
+        if clusters.abundances is not None:
+            header = with_size(header, int(clusters.abundances[clusters.labels[k]]))
+        yield fasta_record(header, sequences[k])

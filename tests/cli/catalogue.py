@@ -34,6 +34,7 @@ VALUES = {
     "ambiguous": ["missing"],
     "bootstrap": ["5"],
     "candidates": ["NUC.4.4,IUB"],
+    "class_column": ["label"],
     "column": ["2"],
     "correction": ["jukes-cantor", "k2p"],
     "counts": ["counts.tsv"],
@@ -53,7 +54,7 @@ VALUES = {
     "identity": ["95", "99"],
     "input_format": ["fasta", "fastq"],
     "interval": ["0 80", "55 100"],
-    "linkage": ["single"],
+    "linkage": ["single", "complete"],
     "match": ["2 --mismatch -1"],
     "matrix": ["TRANSITION", "IUB"],
     "max_distance": ["0.2", "0.01"],
@@ -69,6 +70,7 @@ VALUES = {
     "model": ["jtt", "dayhoff"],
     "name_column": ["1"],
     "names": ["a,b,c"],
+    "pairs": ["close.tsv"],
     "picture": ["histogram"],
     "preset": ["water", "clustalw"],
     "pseudocount": ["7"],
@@ -175,6 +177,7 @@ def _files():
         "dipeptides.txt": str(matrices.dipeptide_matrix(blocks, None)),
         "counts.tsv": "letter\tmutability\tA\tC\tG\tT\nA\t100\t0\t2\t9\t1\n"
         "C\t80\t2\t0\t3\t8\nG\t90\t9\t3\t0\t2\nT\t70\t1\t8\t2\t0\n",
+        "close.tsv": "query\ttarget\tscore\ns0\ts1\t9\ns1\ts2\t5\ns6\ts10\t7\ns2\ts13\t6\n",
         "in.phy": "4\nw 0 1 4 9\nx 1 0 5 8\ny 4 5 0 7\nz 9 8 7 0\n",
     }
 

@@ -288,13 +288,20 @@ def search(call):
 
 def cluster(call):
     sequences = call.read("file")
-    found = call(call.aligner().clusters, sequences)
+    if call.take("by_abundance"):
+        call.left["abundances"] = [1] * len(sequences)
+    if pairs := call.take("pairs"):
+        found = call(gpualign.clusters_from_pairs, pairs, sequences)
+    else:
+        found = call(call.aligner().clusters, sequences)
 
     def check(form):
         if form == "fasta":
             assert [text for _, text in fasta("out.txt")] == list(
                 sequences[np.sort(found.representatives)]
             )
+        elif form == "clstr" and pairs:
+            raise InputError
         elif form == "clstr":
             blocks = Path("out.txt").read_text().split(">Cluster")[1:]
             assert [re.findall(r">(\S+)\.\.\.", block) for block in blocks] == [
@@ -306,7 +313,7 @@ def cluster(call):
             assert [row[:3] for row in rows] == frame[["name", "cluster", "representative"]].astype(
                 str
             ).values.tolist()
-            assert_close([row[3] for row in rows], frame["identity"], 4)
+            assert_close([row[3] or "nan" for row in rows], frame.iloc[:, 4], 4)
 
     return check
 
@@ -316,7 +323,12 @@ def split(call):
     if shares := call.take("shares"):
         call.left["shares"] = [float(share) for share in shares.split(",")]
     titles = [*call.take("names", "train,validation,test").split(","), "left-out"]
-    parts = call(call.aligner().split, sequences)
+    if call.take("class_column"):
+        raise InputError("FASTA has no columns")
+    if pairs := call.take("pairs"):
+        parts = call(gpualign.split_from_pairs, pairs, sequences)
+    else:
+        parts = call(call.aligner().split, sequences)
 
     def check(form):
         if form == "fasta":

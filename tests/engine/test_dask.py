@@ -101,8 +101,12 @@ def test_clusters_splits_and_neighbours_on_the_cluster(client, rng, monkeypatch)
     texts = family(rng, rng.integers(20, 40, 40))
 
     def results(aligner):
-        clusters = [aligner.clusters(texts, 60, linkage).labels for linkage in ("greedy", "single")]
-        return [*clusters, aligner.split(texts, 75), *aligner.nearest(texts, top=2)]
+        clusters = [
+            aligner.clusters(texts, 60, linkage).labels
+            for linkage in ("greedy", "single", "complete")
+        ]
+        splits = aligner.split(texts, 75), aligner.split(texts, 75, max_evalue=1e-12)
+        return [*clusters, *splits, *aligner.nearest(texts, top=2)]
 
     np.testing.assert_equal(results(Aligner(device="numpy", client=client)), results(Aligner()))
 
