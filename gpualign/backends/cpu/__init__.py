@@ -21,7 +21,7 @@ from gpualign.backends.traceback import paths_in_bounded_memory
 
 TILE_SIZE = TileSize(targets=GROUP, cells=1 << 32, pairs=1 << 18, smallest=1 << 27)
 _TILES_PER_THREAD = 24
-# Measured with AVX-512. They reaching_floors between ways to the same result.
+# Measured with AVX-512. They choose between ways to the same result.
 _LANES_PER_LISTED_CELL = 9
 _LIST_MARGIN = 56
 _TILE_MARGIN = 24

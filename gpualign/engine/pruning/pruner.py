@@ -1,7 +1,7 @@
 """Compute only the bands that can hold an optimal alignment, and count the cells computed.
 
 A narrow trial gives a score that a pair reaches, and band_bound.py turns that into a band that is
-proven. ShortcutCosts and samples only reaching_floors the way; every way gives the same result.
+proven. Costs and samples only choose the way; every way gives the same result.
 """
 
 from dataclasses import replace
