@@ -135,8 +135,8 @@ def test_higher_scores_rank_first_and_hits_go_by_name():
 
 def test_clonotypes_by_hamming_distance(run, tmp_path):
     junctions, close = GROUPS / "junctions.fa", tmp_path / "close.tsv"
-    scheme = "--match 0 --mismatch -1 --gap-open 1000 --gap-extend 1000 --min-score -4".split()
-    run("scores", junctions, *scheme, "-o", close)
+    scheme = "--match 0 --mismatch -1 --gap-open 1000 --gap-extend 1000 --min-score -4"
+    run("scores", junctions, *scheme.split(), "-o", close)
     rows = [
         line.split("\t") for line in run("cluster", junctions, "--pairs", close).stdout.splitlines()
     ]
