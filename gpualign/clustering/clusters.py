@@ -1,7 +1,7 @@
 """Clusters at a threshold of identity, each with a representative."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,15 @@ from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, flipped, places_of, take
 from gpualign.sequences import Sequences, index_of
 
+if TYPE_CHECKING:
+    from gpualign.engine.pruning.kmer_index import KmerIndex
+
 Linkage: TypeAlias = Literal["greedy", "single", "complete"]
 # Of the sequences that no representative has claimed, this many at a time are tried as new ones.
 _FEWEST_CANDIDATES = 32
 _MOST_CANDIDATES = 1024
+_MOST_ROUNDS_BY_INDEX = 24  # a long chain would take one for every other link
+_MOST_PAIRS_BY_INDEX = 10**8
 _SHARE_OF_LINKING = 0.98  # of the progress
 
 
@@ -143,6 +148,20 @@ class Members:
     def is_leader(self) -> Flags:
         return self.leaders == np.arange(len(self.leaders))
 
+    def lead_greedily(self, close: Pairs) -> None:
+        """Settle all that have no representative, from their close pairs with any later ones."""
+        close = take(close, np.argsort(close.targets, kind="stable"))
+        starts = offsets_of(np.bincount(close.targets, minlength=len(self.places))).tolist()
+        is_claimed = self.leaders >= 0
+        for one in self.order[~is_claimed[self.order]].tolist():
+            if not is_claimed[one]:
+                is_claimed[close.queries[starts[one] : starts[one + 1]]] = True
+        self.lead(self.order[~is_claimed[self.order]])
+        self.offer(take(close, self.is_leader[close.targets]))
+
+    def later_as_query(self, pairs: Pairs) -> Pairs:
+        return flipped(pairs, self.places[pairs.queries] < self.places[pairs.targets])
+
     def follow_the_first(self, labels: Integers) -> Integers:
         """The first in order of each label leads the others, which are given."""
         self.leaders[self.order] = self.order[first_of_each(labels[self.order])]
@@ -196,8 +215,39 @@ def _new_leaders(rounds: Rounds, members: Members, candidates: Integers, close: 
     return candidates[is_free]
 
 
+def _greedy_by_index(rounds: Rounds, members: Members, close: Bounds, index: "KmerIndex") -> None:
+    """Only a representative's candidates are aligned, and most of a large family's never are.
+
+    A sequence is sure to become one if it has none, and no earlier candidate of it still may.
+    """
+    ids = index.tile.targets.astype(np.int32)
+    parts = [np.array([ids[lanes], ids[streamed]]) for lanes, streamed in index.candidates()]
+    later, earlier = np.hstack(parts)
+    is_reversed = members.places[later] < members.places[earlier]
+    later[is_reversed], earlier[is_reversed] = earlier[is_reversed], later[is_reversed]
+
+    def close_among(chosen: Flags | slice, settled: float) -> Pairs:
+        order = np.argsort(earlier[chosen], kind="stable")
+        targets, queries = (ends[chosen][order].astype(np.int64) for ends in (earlier, later))
+        passing = index.have_the_lcs(targets, queries)
+        return rounds.listed(queries[passing], targets[passing], close, settled)
+
+    for number in range(1, _MOST_ROUNDS_BY_INDEX + 1):
+        is_sure = members.leaders < 0
+        is_sure[later] = False
+        members.lead(members.order[is_sure[members.order]])
+        members.offer(close_among(is_sure[earlier], 1 - 0.5**number))
+        is_open = members.leaders[earlier] < 0
+        later, earlier = later[is_open], earlier[is_open]
+    members.lead_greedily(close_among(slice(None), _SHARE_OF_LINKING))
+
+
 def _greedy(rounds: Rounds, members: Members, close: Bounds) -> None:
     order = members.order
+    index = rounds.index_among(order, close)
+    if index and index.estimate[0] <= _MOST_PAIRS_BY_INDEX:
+        _greedy_by_index(rounds, members, close, index)
+        return
     residues = offsets_of(rounds.lengths[order])
     count = _FEWEST_CANDIDATES
     while len(candidates := order[members.leaders[order] < 0][:count]):

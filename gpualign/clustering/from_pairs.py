@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Floats, Integers, first_of_each, offsets_of
+from gpualign._util.arrays import Floats, Integers, first_of_each
 from gpualign._util.checks import require_choice
 from gpualign._util.other_libraries import is_frame
 from gpualign._util.text.names import default_names
@@ -91,18 +91,6 @@ def _components(pairs: Pairs, first_copies: Integers) -> Integers:
     return found.result()
 
 
-def _greedy(members: Members, pairs: Pairs) -> None:
-    pairs = flipped(pairs, members.places[pairs.queries] < members.places[pairs.targets])
-    pairs = take(pairs, np.argsort(pairs.targets, kind="stable"))
-    starts = offsets_of(np.bincount(pairs.targets, minlength=len(members.places))).tolist()
-    is_claimed = np.zeros(len(members.places), bool)
-    for one in members.order.tolist():
-        if not is_claimed[one]:
-            is_claimed[pairs.queries[starts[one] : starts[one + 1]]] = True
-    members.lead(members.order[~is_claimed[members.order]])
-    members.offer(take(pairs, members.is_leader[pairs.targets]))
-
-
 def _to_leaders(members: Members, ranked: Pairs, title: str | None) -> Floats:
     """Each sequence's listed distance from its representative, or NaN. It notes the strands."""
     pairs = concatenated([ranked, flipped(ranked)])
@@ -161,7 +149,7 @@ def clusters_from_pairs(
     members = Members(sequences.lengths, first_copies, checked)
     close = _among_distinct(ranked, first_copies)
     if linkage == "greedy":
-        _greedy(members, close)
+        members.lead_greedily(members.later_as_query(close))
     elif linkage == "single":
         members.follow_the_first(_components(close, first_copies))
     else:

@@ -18,8 +18,9 @@ from gpualign.engine.devices import (
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job, Run
 from gpualign.engine.options import CoverageOf, Covered, Options, Ties
-from gpualign.engine.plan import Batch, PairList, Plan, PlannedTile
+from gpualign.engine.plan import Batch, PairList, Plan, PlannedPairs, PlannedTile
 from gpualign.engine.pruning.pruner import Pruner
+from gpualign.engine.pruning.sieve import Sieve, SievedPlan
 from gpualign.engine.short_path import ShortPath
 from gpualign.engine.sinks import CondensedSink, MatrixSink, OrderedPairSink, PairSink
 from gpualign.engine.traced import Residues, Traced
@@ -27,13 +28,15 @@ from gpualign.errors import InputError
 
 if TYPE_CHECKING:
     from gpualign.engine.on_device import OneGpu
+    from gpualign.engine.pruning.kmer_index import KmerIndex as KmerIndex
 
 __all__ = [
     "LARGEST_EXACT_SCORE", "NO_FLOOR", "Batch", "Comparison", "CondensedSink", "CoverageOf",
     "Covered", "Floors", "Hardware", "Job", "MatrixSink", "Options", "OrderedPairSink", "PairList",
-    "PairSink", "Plan", "PlannedTile", "Pool", "Problem", "Pruner", "Residues", "Run", "ShortPath",
-    "Sides", "SinglePair", "Ties", "Tile", "TileSize", "Traced", "cuda_versions", "gpu_count",
-    "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors",
+    "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool", "Problem", "Pruner", "Residues",
+    "Run", "ShortPath", "Sides", "Sieve", "SievedPlan", "SinglePair", "Ties", "Tile", "TileSize",
+    "Traced", "cuda_versions", "gpu_count", "matrix_powers", "one_gpu", "prove_kernels",
+    "reaching_floors",
 ]  # fmt: skip
 
 

@@ -61,6 +61,10 @@ class Run:
             self._counter.finish()
             self._report(self._counter, self._runner.label)
 
+    @property
+    def tile_size(self) -> TileSize:
+        return self._hardware.tile_size or self._runner.tile_size
+
     def drive(
         self,
         plan: Pieces,
@@ -83,7 +87,7 @@ class Run:
             counter.add_computed(computed)
             sink(piece, result)
 
-        pieces = plan.pieces(self._hardware.tile_size or self._runner.tile_size)
+        pieces = plan.pieces(self.tile_size)
         for piece in self._runner.run(Work(task, self._hardware.prunes), pieces, deliver):
             if then:
                 then(piece)

@@ -133,19 +133,40 @@ class PlannedTile(NamedTuple):
         return self.ids_at(*np.nonzero(chosen))
 
 
-class _Sweep(NamedTuple):
+class PlannedPairs(NamedTuple):
+    """Some of a sweep's pairs, listed as the user's queries and targets. All else is as above."""
+
+    queries: Integers
+    targets: Integers
+    swapped: bool
+    cells: int
+    copies: TileCopies | None
+
+    def pairs_with_copies(self, pairs: Pairs) -> Pairs:
+        return self.copies.pairs(pairs, self.swapped) if self.copies else pairs
+
+
+class Sweep(NamedTuple):
     """A whole staircase, as one tile that is still to be cut."""
 
     tile: Tile
     swapped: bool
     copies: TileCopies
 
-    def planned(self, tile: Tile, cells: int) -> PlannedTile:
+    def _copies_of(self, lanes: Integers, streamed: Integers) -> TileCopies | None:
         targets, queries, skip = self.copies
         if not (targets.exist or queries.exist):
-            return PlannedTile(tile, self.swapped, cells)
-        own = TileCopies(targets.of(tile.targets), queries.of(tile.queries), skip)
-        return PlannedTile(tile, self.swapped, cells, own)
+            return None
+        return TileCopies(targets.of(lanes), queries.of(streamed), skip)
+
+    def planned(self, tile: Tile, cells: int) -> PlannedTile:
+        return PlannedTile(tile, self.swapped, cells, self._copies_of(tile.targets, tile.queries))
+
+    def planned_pairs(self, lanes: Integers, streamed: Integers, cells: int) -> PlannedPairs:
+        """For pairs of the ids of its targets and of its queries."""
+        ids = (lanes, streamed) if self.swapped else (streamed, lanes)
+        copies = self._copies_of(np.unique(lanes), np.unique(streamed))
+        return PlannedPairs(*ids, self.swapped, cells, copies)
 
 
 def _padded_cells(lengths: Integers, tile: Tile) -> float:
@@ -175,7 +196,7 @@ class Plan:
     """
 
     lengths: Integers
-    sweeps: list[_Sweep]
+    sweeps: list[Sweep]
     covered: int
 
     @classmethod
@@ -195,7 +216,7 @@ class Plan:
         skip = 0 if diagonal else 1
         tile = Tile(copies.distinct, copies.distinct, first + skip * (copies.counts == 1))
         everything = Tile(copies.members, copies.members, np.arange(len(members)) + skip)
-        sweep = _Sweep(tile, True, TileCopies(copies, copies, skip))
+        sweep = Sweep(tile, True, TileCopies(copies, copies, skip))
         return cls(lengths, [sweep], everything.cells(lengths))
 
     @classmethod
@@ -214,8 +235,8 @@ class Plan:
             choices.append(_split_rectangle(lengths, many, few, len(many) - outliers))
         main, rest = min(choices, key=lambda both: sum(_padded_cells(lengths, one) for one in both))
         sweeps = [
-            _Sweep(main, swapped, TileCopies(of_many, of_few, None)),
-            _Sweep(rest, not swapped, TileCopies(of_few, of_many, None)),
+            Sweep(main, swapped, TileCopies(of_many, of_few, None)),
+            Sweep(rest, not swapped, TileCopies(of_few, of_many, None)),
         ]
         return cls(lengths, sweeps, int(lengths[queries].sum()) * int(lengths[targets].sum()))
 

@@ -4,16 +4,20 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpualign._util.arrays import Integers, first_of_each
 from gpualign._util.machine import require_memory
-from gpualign.engine import PairList, Plan, PlannedTile, Run
+from gpualign.engine import PairList, Plan, PlannedPairs, PlannedTile, Run, Tile
 from gpualign.measures.measure import Bounds
 from gpualign.measures.tables import PairwiseTable
 from gpualign.measures.tasks import ListedTask, MeasureTask, SelectTask
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
+
+if TYPE_CHECKING:
+    from gpualign.engine.pruning.kmer_index import KmerIndex
 
 _BYTES_PER_PAIR = 96  # with what is made of them
 _ADVICE = "cluster the set first, and go on with its representatives"
@@ -72,12 +76,13 @@ class Rounds:
         """Call `receive` on one thread at a time. After this, the share `settled` is done."""
         lock = threading.Lock()
 
-        def sink(planned: PlannedTile, pairs: Pairs) -> None:
+        def sink(planned: PlannedTile | PlannedPairs, pairs: Pairs) -> None:
             pairs = planned.pairs_with_copies(pairs)
             with lock:
                 receive(take(pairs, pairs.queries != pairs.targets))
 
-        self._run.drive(plan, SelectTask(self._measuring, bounds), sink, settled)
+        task = SelectTask(self._measuring, bounds)
+        self._run.drive(task.sieved(plan, self.job.hardware.prunes), task, sink, settled)
 
     def pairs(self, plan: Plan, bounds: Bounds, settled: float = 0) -> Pairs:
         parts, count = [no_pairs(float)], 0
@@ -91,12 +96,24 @@ class Rounds:
         self.stream(plan, bounds, keep, settled)
         return concatenated(parts)
 
-    def listed(self, queries: Integers, targets: Integers) -> Pairs:
-        """The distances of these pairs, in no order. Those that lack the coverage are left out."""
+    def listed(
+        self, queries: Integers, targets: Integers, bounds: Bounds | None = None, settled: float = 0
+    ) -> Pairs:
+        """Those of these pairs that lie within bounds and have the coverage, in no order."""
         parts = [no_pairs(float)]
-        plan, task = PairList(self.lengths, queries, targets), ListedTask(self._measuring, Bounds())
-        self._run.drive(plan, task, lambda batch, pairs: parts.append(pairs), until=0)
+        task = ListedTask(self._measuring, bounds or Bounds())
+        plan = PairList(self.lengths, queries, targets)
+        self._run.drive(plan, task, lambda batch, pairs: parts.append(pairs), settled)
         return concatenated(parts)
+
+    def index_among(self, distinct: Integers, bounds: Bounds) -> "KmerIndex | None":
+        """One that proposes their close pairs, each once, where that is the cheaper way."""
+        sieve = self._measuring.sieve(bounds)
+        if sieve is None or not self.job.hardware.prunes or not len(distinct):
+            return None
+        by_length = distinct[np.argsort(self.lengths[distinct], kind="stable")]
+        triangle = Tile(by_length, by_length, np.arange(len(distinct)) + 1)
+        return sieve.index_for(triangle, self._run.tile_size)
 
 
 @contextmanager

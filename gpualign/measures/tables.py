@@ -72,6 +72,10 @@ class PairTable(ABC):
         with self.start(plan.covered, plan.cells) as run:
             run.drive(plan, task, sink)
 
+    def _select(self, plan: Plan, task: SelectTask, sink: Any) -> None:
+        with self.start(plan.covered, plan.cells) as run:
+            run.drive(task.sieved(plan, self.hardware.prunes), task, sink)
+
     def matrix(self, condensed: bool = False) -> NDArray[Any]:
         values = self.unchecked_matrix(condensed)
         warn_of_saturation(values, self.measure, self.alphabet)
@@ -106,7 +110,7 @@ class PairTable(ABC):
         With `top`, some pairs may be missing that are not among their query's best.
         """
         sink = PairSink(self.dtype, top)
-        self._sweep(plan, SelectTask(self.task(self.measure), bounds, top), sink)
+        self._select(plan, SelectTask(self.task(self.measure), bounds, top), sink)
         pairs = sink.result()
         return take(pairs, pairs.queries != pairs.targets)
 
@@ -115,7 +119,7 @@ class PairTable(ABC):
         measure = replace(self.measure, min_identity=threshold.min_identity)
         task = SelectTask(self.task(measure), threshold.bounds(measure))
         sink = OrderedPairSink(self.sides, self.dtype, self.options.both_strands)
-        self._sweep(self.plan(diagonal=False), task, sink)
+        self._select(self.plan(diagonal=False), task, sink)
         pairs = sink.result()
         warn_of_saturation(pairs.values, measure, self.alphabet)
         return self.labelled(pairs)

@@ -1,7 +1,7 @@
 """The tasks that turn a tile, or listed pairs, into scores, identities or distances."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,15 @@ from gpualign.engine import (
     Floors,
     Job,
     Options,
+    Plan,
+    PlannedPairs,
     PlannedTile,
     Pool,
     Problem,
     Pruner,
     Residues,
+    Sieve,
+    SievedPlan,
     Tile,
     Traced,
     reaching_floors,
@@ -207,23 +211,52 @@ class MeasureTask:
         rule = "greater" if self.options.coverage_of in ("both", "longer") else "lesser"
         return rule, max(0, (self.options.min_coverage or 0) / 100 - SLACK)
 
+    def _least_identities(self, bounds: Bounds, ids: Integers | slice) -> Integers:
+        share = self._least_size()[1]
+        if share:
+            share *= self.formula.least_share(bounds)
+        return np.ceil(share * self.residues.lengths[ids] - SLACK).astype(np.int64)
+
+    def _identities_for(self, least_score: int) -> Integers:
+        """For each id, the equal letters that any alignment of so high a score has.
+
+        Of a sequence's n residues, the c that meet their like gain at most `alike` each, and any
+        other at most `unlike`. The partner's gaps gain nothing. So the score is at most
+        alike * c + unlike * (n - c).
+        """
+        scoring, lengths = self.problem.scoring, self.problem.pool.lengths
+        unpaired = -scoring.gap_extend if self.scheme.mode == "global" else 0
+        alike = int(scoring.table.diagonal().max())
+        unlike = int(scoring.table[~np.eye(len(scoring.table), dtype=bool)].max(initial=unpaired))
+        if alike <= unlike:
+            return np.zeros_like(lengths)
+        return (-((unlike * lengths - least_score) // (alike - unlike))).clip(0, lengths + 1)
+
+    def sieve(self, bounds: Bounds) -> Sieve | None:
+        """What the bounds say of a pair before it is visited, if anything."""
+        if self.measure.values != "scores":
+            floors, rule = self._least_identities(bounds, slice(None)), self._least_size()[0]
+        elif isinstance(bounds.least, np.ndarray):
+            return None
+        else:
+            least = int(self._least_scores(bounds, np.zeros(1, np.int64))[0])
+            floors, rule = self._identities_for(least), "greater"
+        if rule == "lesser" or not floors.any():
+            return None
+        reverse_offset = self.reverse_offset if self.options.both_strands else 0
+        return Sieve(self.problem.pool, floors, rule, reverse_offset)
+
     def _least_scores(self, bounds: Bounds, ids: Integers) -> Integers:
         scaled = np.clip(bounds.least_of(ids) * self.scheme.scale, NO_FLOOR, -NO_FLOOR)
         lowered = scaled - 1e-9 * np.abs(scaled)  # by far more than rounding can move a score
-        return np.full(len(ids), np.floor(lowered).clip(NO_FLOOR)).astype(np.int64)
+        return np.full(len(ids), np.ceil(lowered).clip(NO_FLOOR)).astype(np.int64)
 
     def _floors(self, planned: PlannedTile, bounds: Bounds, top: int | None) -> Floors:
         """Scores or identity counts that every pair within bounds reaches."""
         tile = planned.tile
         if self.measure.values != "scores":
-            rule, share = self._least_size()
-            if share:
-                share *= self.formula.least_share(bounds)
-            of_targets, of_queries = (
-                np.ceil(share * self.residues.lengths[ids] - SLACK).astype(np.int64)
-                for ids in (tile.targets, tile.queries)
-            )
-            return Floors(of_targets, of_queries, rule)
+            of_targets, of_queries = (self._least_identities(bounds, ids) for ids in tile[:2])
+            return Floors(of_targets, of_queries, self._least_size()[0])
         if bounds.of_either:
             of_targets, of_queries = (self._least_scores(bounds, ids) for ids in tile[:2])
             return Floors(of_targets, of_queries, "lesser")
@@ -396,8 +429,17 @@ class SelectTask:
     def problem(self) -> Problem | None:
         return self.measuring.problem
 
-    def __call__(self, pruner: Pruner, planned: PlannedTile) -> Pairs:
-        return self.measuring.within(pruner, planned, self.bounds, self.top)
+    def sieved(self, plan: Plan, prunes: bool) -> Plan | SievedPlan:
+        """The plan, without the pairs that need no visit."""
+        measuring = self.measuring
+        sieve = measuring.sieve(self.bounds) if isinstance(measuring, MeasureTask) else None
+        return SievedPlan(plan, sieve) if sieve and prunes else plan
+
+    def __call__(self, pruner: Pruner, planned: PlannedTile | PlannedPairs) -> Pairs:
+        if isinstance(planned, PlannedTile):
+            return self.measuring.within(pruner, planned, self.bounds, self.top)
+        measuring = cast(MeasureTask, self.measuring)  # as only that has a sieve
+        return measuring.listed(pruner, planned.queries, planned.targets, self.bounds)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,312 @@
+"""A lossless index of k-mers, which proposes the pairs that may reach a high floor of identities.
+
+Cut a sequence of n residues into disjoint k-mers, and align it with c identities to one of m. A
+k-mer occurs whole in the other unless one of its residues is no identity, or the other has a
+residue between two of its own. There are n - c of the first kind and at most m - c of the second,
+and each spoils one k-mer at most. So of any set of its k-mers, all but n + m - 2c occur there.
+
+The index holds a few more than can be spoilt, the rarest. Unequal k-mers that share a hash only
+add candidates.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpualign._util.arrays import Codes, Flags, Integers, divide_up
+from gpualign._util.jit.compiling import compiled, helper
+from gpualign.backends.problem import Pool
+from gpualign.backends.protocol import Tile
+
+_SHORTEST_KMER = 3
+_LONGEST_KMER = 16
+_MOST_SPOILT_SHARE = 0.9  # of a typical sequence's k-mers
+_FEWEST_SPARE_KMERS = 5
+_HASH_BITS = 20
+_BASE = 0x9E3779B97F4A7C15  # odd, with its bits well mixed
+_CANDIDATES_AT_ONCE = 1 << 20
+_TARGETS_AT_ONCE = 1 << 12
+_SAMPLED_TARGETS = 128
+# Measured with AVX-512, in cells of a tile's LCS filter.
+_COST_OF_A_LOOKUP = 1500
+_COST_OF_A_POSTING = 400
+_COST_OF_A_CANDIDATE = 20_000
+_COST_OF_A_CANDIDATES_CELL = 5
+
+
+class _Side(NamedTuple):
+    """Some sequences: where they start among the codes, their lengths, and their floors."""
+
+    starts: Integers
+    lengths: Integers
+    floors: Integers
+
+
+class _Postings(NamedTuple):
+    """`owners[offsets[h]:offsets[h + 1]]` chose a k-mer of the hash h, in rising order.
+
+    Each sequence chose `counts` of them. Those in `unprotected` may lose all of theirs.
+    """
+
+    size: int
+    offsets: Integers
+    owners: Any
+    counts: Integers
+    unprotected: Integers
+
+
+@helper
+def _hash(codes: Codes, start: int, size: int) -> int:
+    value = np.uint64(0)
+    for place in range(start, start + size):
+        value = (value + np.uint64(codes[place]) + np.uint64(1)) * np.uint64(_BASE)
+    return np.int64(value >> np.uint64(64 - _HASH_BITS))  # type: ignore[return-value]
+
+
+@compiled
+def _rarest(codes: Codes, side: _Side, size: int, counts: Integers) -> tuple[Integers, Any]:
+    """The offsets and owners of `_Postings`, for so many of each sequence's disjoint k-mers."""
+    uses = np.zeros(1 << _HASH_BITS, np.int32)
+    for one in range(len(counts)):
+        for nth in range(side.lengths[one] // size):
+            uses[_hash(codes, side.starts[one] + nth * size, size)] += 1
+    chosen = np.empty(counts.sum(), np.int32)
+    offsets = np.zeros((1 << _HASH_BITS) + 2, np.int64)
+    hashes = np.empty(side.lengths.max() // size, np.int32)
+    levels = np.empty(len(hashes), np.int32)
+    at_level = np.empty(33, np.int64)
+    filled = 0
+    for one in range(len(counts)):
+        # A counting sort by the uses' bit length is order enough.
+        at_level[:] = 0
+        for nth in range(side.lengths[one] // size):
+            hashes[nth] = _hash(codes, side.starts[one] + nth * size, size)
+            level = 0
+            while uses[hashes[nth]] >> level:
+                level += 1
+            levels[nth] = level
+            at_level[level + 1] += 1
+        for level in range(1, len(at_level)):
+            at_level[level] += at_level[level - 1]
+        for nth in range(side.lengths[one] // size):
+            if at_level[levels[nth]] < counts[one]:
+                chosen[filled] = hashes[nth]
+                offsets[hashes[nth] + 2] += 1
+                filled += 1
+            at_level[levels[nth]] += 1
+    for place in range(1, len(offsets)):
+        offsets[place] += offsets[place - 1]
+    owners = np.empty(len(chosen), np.int32)
+    filled = 0
+    for one in range(len(counts)):
+        for place in range(filled, filled + counts[one]):
+            owners[offsets[chosen[place] + 1]] = one
+            offsets[chosen[place] + 1] += 1
+        filled += counts[one]
+    return offsets[:-1], owners
+
+
+class _Scan(NamedTuple):
+    """What a pass over rising targets keeps: how far each list is spent, and who last read it."""
+
+    cursors: Integers
+    readers: Any
+    shared: Any
+    touched: Any
+
+
+@compiled
+def _look_up(
+    codes: Codes,
+    postings: _Postings,
+    queries: _Side,
+    targets: _Side,
+    windows: Integers,
+    scan: _Scan,
+    first: int,
+    last: int,
+    found: Integers,
+) -> tuple[int, int, int]:
+    """List candidates while `found` has room. Gives the next target, and the pairs and postings."""
+    count = read = 0
+    for target in range(first, last):
+        start, stop = windows[0, target], windows[1, target]
+        if count + stop - start > found.shape[1]:
+            return target, count, read
+        touched = 0
+        for place in range(targets.lengths[target] - postings.size + 1 if start < stop else 0):
+            kmer = _hash(codes, targets.starts[target] + place, postings.size)
+            if scan.readers[kmer] == target:
+                continue
+            scan.readers[kmer] = target
+            at, end = scan.cursors[kmer], postings.offsets[kmer + 1]
+            while at < end and postings.owners[at] < start:
+                at += 1
+            scan.cursors[kmer] = at
+            while at < end and postings.owners[at] < stop:
+                query = postings.owners[at]
+                scan.touched[touched] = query
+                touched += scan.shared[query] == 0
+                scan.shared[query] += 1
+                at += 1
+            read += at - scan.cursors[kmer]
+        at = np.searchsorted(postings.unprotected, start)
+        while at < len(postings.unprotected) and postings.unprotected[at] < stop:
+            scan.touched[touched] = postings.unprotected[at]
+            touched += scan.shared[postings.unprotected[at]] == 0
+            at += 1
+        for query in scan.touched[:touched]:
+            floor = max(targets.floors[target], queries.floors[query])
+            spoilt = targets.lengths[target] + queries.lengths[query] - 2 * floor
+            fits = floor <= min(targets.lengths[target], queries.lengths[query])
+            if scan.shared[query] >= postings.counts[query] - spoilt and fits:
+                found[0, count], found[1, count] = target, query
+                count += 1
+            scan.shared[query] = 0
+    return last, count, read
+
+
+@compiled
+def _reach_by_lcs(codes: Codes, ones: _Side, others: _Side) -> Flags:
+    """Whether each pair's LCS reaches both floors (Hyyrö 2004). Runs of equal `ones` cost less.
+
+    A subsequence of `floor` letters lies in the band of as many paired columns, so the words
+    outside it are left as they are.
+    """
+    reaches = np.zeros(len(ones.starts), np.bool_)
+    most_words = ones.lengths.max() // 64 + 1
+    masks = np.zeros((256, most_words), np.uint64)
+    states = np.empty(most_words, np.uint64)
+    for pair in range(len(reaches)):
+        start, columns, rows = ones.starts[pair], ones.lengths[pair], others.lengths[pair]
+        if pair == 0 or start != ones.starts[pair - 1] or columns != ones.lengths[pair - 1]:
+            for column in range(ones.lengths[pair - 1] if pair else 0):
+                masks[codes[ones.starts[pair - 1] + column], column // 64] = 0
+            for column in range(columns):
+                masks[codes[start + column], column // 64] |= np.uint64(1) << np.uint64(column % 64)
+        floor = max(ones.floors[pair], others.floors[pair])
+        states[: columns // 64 + 1] = ~np.uint64(0)
+        lcs = 0
+        for row in range(rows):
+            if lcs + rows - row < floor:
+                break
+            letter = codes[others.starts[pair] + row]
+            carry = np.uint64(0)
+            low, high = max(0, row - (rows - floor)), min(columns, row + columns - floor)
+            for word in range(low // 64, high // 64 + 1):
+                state = states[word]
+                matches = state & masks[letter, word]
+                added = state + matches + carry
+                carry = (matches | (state & ~added)) >> np.uint64(63)
+                states[word] = added | (state ^ matches)
+            lcs += np.int64(carry)  # type: ignore[assignment]
+        reaches[pair] = lcs >= floor
+    return reaches
+
+
+def _kmer_size(lengths: Integers, most_spoilt: Integers) -> int:
+    """The longest of which a typical sequence has more than can be spoilt."""
+    spoilt_share = float(np.median(most_spoilt / lengths.clip(1)))
+    by_length = float(np.median(lengths)) / _FEWEST_SPARE_KMERS
+    return int(min(_MOST_SPOILT_SHARE / max(spoilt_share, 1e-9), by_length, _LONGEST_KMER))
+
+
+@dataclass(frozen=True)
+class KmerIndex:
+    """Of a tile's queries. `windows` has the start and stop among them for each target."""
+
+    pool: Pool
+    floors: Integers
+    strand_offsets: tuple[int, ...]
+    tile: Tile
+    windows: Integers
+    postings: _Postings
+
+    @classmethod
+    def of(
+        cls,
+        pool: Pool,
+        floors: Integers,
+        reverse_offset: int,
+        tile: Tile,
+        starts: Integers,
+        stops: Integers,
+    ) -> "KmerIndex | None":
+        """None where the floors are too low for k-mers of any use."""
+        lengths = pool.lengths[tile.queries]
+        # A query meets only targets whose windows start at or before it. The pair's floor is at
+        # least either's own, so neither has more residues that are no identity than its own allows.
+        of_targets = np.maximum.accumulate((pool.lengths - floors)[tile.targets].clip(0))
+        last_targets = np.searchsorted(starts, np.arange(len(lengths)), side="right") - 1
+        most_spoilt = (lengths - floors[tile.queries]).clip(0) + of_targets[last_targets.clip(0)]
+        size = _kmer_size(lengths, most_spoilt)
+        if size < _SHORTEST_KMER:
+            return None
+        spare = np.maximum(_FEWEST_SPARE_KMERS, (lengths // size - most_spoilt) // 2)
+        counts = np.minimum(lengths // size, most_spoilt + spare)
+        side = _Side(pool.starts[tile.queries], lengths, floors[tile.queries])
+        offsets, owners = _rarest(pool.codes, side, size, counts)
+        postings = _Postings(size, offsets, owners, counts, np.flatnonzero(counts <= most_spoilt))
+        strand_offsets = (0, reverse_offset) if reverse_offset else (0,)
+        return cls(pool, floors, strand_offsets, tile, np.array([starts, stops]), postings)
+
+    def _side(self, ids: Integers, offset: int = 0) -> _Side:
+        return _Side(self.pool.starts[ids + offset], self.pool.lengths[ids], self.floors[ids])
+
+    def _scanned(self, lanes: Integers, offset: int) -> Iterator[tuple[Integers, int]]:
+        """For these rising targets on one strand: some candidates, and the postings read."""
+        count = len(self.tile.queries)
+        scan = _Scan(
+            self.postings.offsets[:-1].copy(),
+            np.full(1 << _HASH_BITS, -1, np.int32),
+            np.zeros(count, np.int32),
+            np.empty(count + 1, np.int32),
+        )
+        sides = self._side(self.tile.queries), self._side(self.tile.targets[lanes], offset)
+        windows = np.ascontiguousarray(self.windows[:, lanes])
+        found = np.empty((2, count + _CANDIDATES_AT_ONCE), np.int64)
+        first = 0
+        while first < len(lanes):
+            last = min(len(lanes), first + _TARGETS_AT_ONCE)
+            first, listed, read = _look_up(
+                self.pool.codes, self.postings, *sides, windows, scan, first, last, found
+            )
+            yield np.array([lanes[found[0, :listed]], found[1, :listed]]), read
+
+    def candidates(self) -> Iterator[tuple[Integers, Integers]]:
+        """The positions of targets and of queries, some at a time, with the targets rising."""
+        every = np.arange(len(self.tile.targets))
+        if len(self.strand_offsets) == 1:
+            for (lanes, streamed), _ in self._scanned(every, 0):
+                yield lanes, streamed
+            return
+        for some in np.array_split(every, 1 + len(every) // _TARGETS_AT_ONCE):
+            parts = [part for k in self.strand_offsets for part, _ in self._scanned(some, k)]
+            lanes, streamed = np.hstack(parts)
+            yield np.divmod(
+                np.unique(lanes * len(self.tile.queries) + streamed), len(self.tile.queries)
+            )
+
+    def have_the_lcs(self, ones: Integers, others: Integers) -> Flags:
+        """For pairs of ids, on either strand."""
+        reaches = np.zeros(len(ones), bool)
+        for offset in self.strand_offsets if len(ones) else ():
+            reaches |= _reach_by_lcs(self.pool.codes, self._side(ones, offset), self._side(others))
+        return reaches
+
+    @cached_property
+    def estimate(self) -> tuple[float, float]:
+        """From a sample of the targets: all the candidates, and the cost in a filter's cells."""
+        tile, lengths = self.tile, self.pool.lengths
+        step = divide_up(len(tile.targets), _SAMPLED_TARGETS)
+        sample = np.arange(step // 2, len(tile.targets), step)
+        count, cost = 0, float(_COST_OF_A_LOOKUP * lengths[tile.targets[sample]].sum())
+        for (lanes, streamed), read in self._scanned(sample, 0):
+            cells = lengths[tile.targets[lanes]] @ lengths[tile.queries[streamed]].astype(float)
+            count += len(lanes)
+            cost += _COST_OF_A_POSTING * read + _COST_OF_A_CANDIDATE * len(lanes)
+            cost += _COST_OF_A_CANDIDATES_CELL * cells
+        return count * step, cost * step
