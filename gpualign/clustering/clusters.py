@@ -20,7 +20,7 @@ from gpualign.pairs import Pairs, flipped, places_of, take
 from gpualign.sequences import Sequences, index_of
 
 if TYPE_CHECKING:
-    from gpualign.engine.pruning.kmer_index import KmerIndex
+    from gpualign.engine import KmerIndex
 
 Linkage: TypeAlias = Literal["greedy", "single", "complete"]
 # Of the sequences that no representative has claimed, this many at a time are tried as new ones.

@@ -17,7 +17,7 @@ from gpualign.measures.tasks import ListedTask, MeasureTask, SelectTask
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
 
 if TYPE_CHECKING:
-    from gpualign.engine.pruning.kmer_index import KmerIndex
+    from gpualign.engine import KmerIndex
 
 _BYTES_PER_PAIR = 96  # with what is made of them
 _ADVICE = "cluster the set first, and go on with its representatives"
