@@ -96,6 +96,23 @@ def proteins(data: Path, folder: Path) -> Iterator[str]:
         yield f"{name}: {seconds:.0f} s, {len(kept)} clusters, {_close_pairs(kept, 50)} close pairs"
 
 
+def redundancy(data: Path, folder: Path) -> Iterator[str]:
+    _save(folder / "in.fa", read_sequences(MANY_PROTEINS))
+
+    def ours(percent: int) -> int:
+        return len(_ONE_THREAD.clusters(read_sequences(folder / "in.fa"), percent))
+
+    ours(90)
+    for percent in 90, 70:
+        command = f"cd-hit -i in.fa -o out.fa -c {percent / 100} -n 5 -T 1 -M 0"
+        seconds, (count, _) = in_turns([partial(ours, percent), partial(_run, command, folder)], 3)
+        yield (
+            f"proteins at {percent} %: {np.median(seconds[0]):.1f} s, "
+            f"{spread(seconds[1] / seconds[0])} CD-HIT; {count} clusters to its "
+            f"{len(read_sequences(folder / 'out.fa'))}"
+        )
+
+
 def _domains_in_flanks(data: Path) -> Sequences:
     """Twenty members of each balifam family, with up to 150 random residues at either end."""
     rng = np.random.default_rng(0)
@@ -192,10 +209,12 @@ def main() -> None:
     parser.add_argument(
         "folder", type=Path, help="with amplicons_5000, uniprot_2000 and balifam100"
     )
-    parser.add_argument("parts", nargs="*", help="amplicons, split, proteins, leaks, domains, otus")
+    parser.add_argument(
+        "parts", nargs="*", help="amplicons, split, proteins, redundancy, leaks, domains, otus"
+    )
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
-    parts = amplicons, split, proteins, leaks, domains, otus
+    parts = amplicons, split, proteins, redundancy, leaks, domains, otus
     for part in chosen({one.__name__: one for one in parts}, options.parts):
         with tempfile.TemporaryDirectory() as scratch:
             for line in part(options.folder, Path(scratch)):
