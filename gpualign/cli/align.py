@@ -225,9 +225,10 @@ def align(
     other_methods = len(session.given & set(_OTHER_METHODS))
     if other_methods > 1:
         raise InputError("--alternatives, --gap-cost, --dipeptides and --hmm exclude each other")
-    if other_methods and session.given & {"overhangs", "both_strands", "min_coverage"}:
+    of_the_best = {"overhangs", "both_strands", "min_coverage", "coverage_of"}
+    if other_methods and session.given & of_the_best:
         raise InputError(
-            "--overhangs, --both-strands and --min-coverage are for the best alignment, "
+            "--overhangs, --both-strands and the coverage are for the best alignment, "
             "not for --alternatives, --gap-cost, --dipeptides or --hmm"
         )
     if dipeptides is not None and "match" in session.scheme:

@@ -82,9 +82,7 @@ def _abundances(session: Session, sequences: Sequences, are_wanted: bool) -> lis
         if len(lacking) < len(sizes):
             session.note("the sizes in the headers are not used; --by-abundance uses them")
         return None
-    if len(lacking) == len(sizes):
-        session.note("no header has ';size=', so each record counts as one read")
-    elif lacking:
+    if lacking:
         warn(f"records without ';size=' count as one read: {listed(lacking)}")
     return [1 if size is None else size for size in sizes]
 

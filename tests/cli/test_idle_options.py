@@ -33,6 +33,12 @@ NEEDS = {
     "paired": ["targets.fa"],
     "min_coverage": ["--mode", "local"],
 }
+# Beside these, the input is too plain to tell some options apart without more.
+HARDER = {
+    ("cluster", "min_coverage"): ["--denominator", "shortest"],
+    ("split", "min_coverage"): ["--denominator", "shortest"],
+    ("msa", "alphabet"): ["--also", "others.fa"],
+}
 
 
 def outcome_of(command, words, arguments=None):
@@ -94,6 +100,7 @@ def own_options():
 @pytest.mark.parametrize(("command", "name"), list(own_options()))
 def test_each_option_beside_each_of_the_command_s_own(command, name):
     beside = [*NEEDS.get(name, []), *ways_to_give(options_of(command)[name])[0]]
+    beside += HARDER.get((command, name), [])
     assert not (idle := idle_options(command, beside)), idle
 
 

@@ -133,5 +133,5 @@ def test_a_run_s_files_appear_together_or_not_at_all(run, tmp_path):
 
 def test_a_part_left_from_another_split_is_told(run):
     command = "split", GLOBINS, "--max-identity", 90, "-o", "p.fa"
-    assert "warning" not in run(*command).stderr
+    assert "left from another split" not in run(*command).stderr
     assert "'p.validation.fa' is left from" in run(*command, "--shares", "0.7,0.3").stderr

@@ -462,7 +462,8 @@ def matrix_blosum(call):
 
 
 def matrix_dipeptides(call):
-    text = str(call(matrices.dipeptide_matrix, blocks_of(call)))
+    # The name shows the identity as it was given, which the command does as a float.
+    text = str(call(matrices.dipeptide_matrix, blocks_of(call), identity=62.0))
     return lambda form: np.testing.assert_equal(Path("out.txt").read_text(), text)
 
 
