@@ -11,8 +11,8 @@ import numpy as np
 from gpualign._util.arrays import Integers
 from gpualign._util.text.names import as_words
 from gpualign._util.text.source import Source, opened
-from gpualign._util.text.tables import cell_text, cells_of, find_delimiter, number_in
-from gpualign.errors import InputError
+from gpualign._util.text.tables import CellRows, cell_text, cells_of, find_delimiter, number_in
+from gpualign.errors import InputError, warn
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_layouts import LONG_TITLES, blank_parted
 
@@ -93,35 +93,54 @@ def _lines_of(source: Source) -> tuple[str, list[str]]:
         return text.label, text.lines(_MOST_BYTES) if text.head.strip() else []
 
 
+def _name_columns(cells: list[str]) -> tuple[int, int] | None:
+    """If these cells are titles. R and pandas put row numbers first, under no title."""
+    titles = [cell.lower() for cell in cells]
+    if set(LONG_TITLES) <= set(titles):
+        return titles.index(LONG_TITLES[0]), titles.index(LONG_TITLES[1])
+    start = 0 if titles[0] else 1
+    if _NAME_TITLES.fullmatch("\t".join(titles[start : start + 2])):
+        return start, start + 1
+    return None
+
+
+def _find_titles(top: CellRows, index: NameIndex) -> int | None:
+    """Their row, if it comes before any pair. What stands above it is a heading."""
+    for place, (_, cells) in enumerate(top):
+        if sum(cell in index.positions for cell in cells[:2]) == 2:
+            return None
+        if _name_columns(cells):
+            return place
+    return None
+
+
 def read_pairs(source: Source, names: list[str]) -> ListedPairs:
     label, lines = _lines_of(source)
     index = NameIndex(names)
+    rows = _rows(lines, label, index)
+    top = list(islice(rows, _SAMPLE))
+    titles: list[str] = []
+    if (place := _find_titles(top, index)) is not None:
+        titles, top = top[place][1], top[place + 1 :]
+    columns = (titles and _name_columns(titles)) or (0, 1)
+    lowered = [title.lower() for title in titles]
+    title = value_column(lowered)
+    column = lowered.index(title) if title else None
     ends: list[int] = []
     values: list[float] = []
-    first, title, column = 0, None, None
-    for number, cells in _rows(lines, label, index):
+    for number, cells in chain(top, rows):
+        is_remark = cells[0].startswith("#") and cells[0] not in index.positions
+        if is_remark or cells == titles:  # which come again where files were joined
+            continue
         where = f"{label}: line {number + 1}"
-        if not all(cell in index.positions for cell in cells[first : first + 2]):
-            titles = [cell.lower() for cell in cells]
-            if (start := _start_of_names(titles)) is not None:
-                if not ends:  # later titles come from joined files
-                    first, title = start, value_column(titles)
-                    column = titles.index(title) if title else None
-                continue
-            if cells[0].startswith("#") and cells[0] not in index.positions:
-                continue
-        if len(cells) < first + 2:
+        if len(cells) <= max(columns):
             raise InputError(f"{where} does not start with two names")
-        ends += index.position(cells[first], where), index.position(cells[first + 1], where)
+        ends += (index.position(cells[k], where) for k in columns)
         value = 0 if column is None else number_in("".join(cells[column : column + 1]))
         if value is None:
             raise InputError(f"{where} has no number for its {title}")
         values.append(value)
+    if not values:
+        warn(f"{label} lists no pair, so no two sequences count as close")
     queries, targets = np.array(ends, np.int64).reshape(-1, 2).T
     return ListedPairs(Pairs(queries, targets, np.array(values, float)), title)
-
-
-def _start_of_names(titles: list[str]) -> int | None:
-    """If these are titles. R and pandas put row numbers first, under no title."""
-    start = 0 if titles[0] else 1
-    return start if _NAME_TITLES.fullmatch("\t".join(titles[start : start + 2])) else None

@@ -13,6 +13,7 @@ from scipy.spatial.distance import squareform
 from gpualign import (
     Aligner,
     InputError,
+    InputWarning,
     Pairs,
     Sequences,
     clusters_from_pairs,
@@ -168,6 +169,7 @@ NAMED = {"sp|P1|A;x": "MKVLE", "=b c": "MKILE", "3": "PPGH", "#d": "PPGW", "lone
         b'\xef\xbb\xbfquery,target,distance\r\n"sp|P1|A;x",\'=b c,0.1\r\n3,#d,0.2\r\n\r\n',
         b'"","query","target","score"\n"1","P1","=b c",7\n"2","3","#d",8\n',
         b'ID1;ID2;Distance\n"sp|P1|A;x";=b c;0,01\nID1;ID2;Distance\n3;#d;0,02\n',
+        b"Close pairs,,,\n\ndistance,target,,query\n0.1,P1,,=b c\n0.2,3,,#d\n",
         gzip.compress("P1\t=b c\n3\t#d".encode("utf-16"), mtime=0),
     ],
 )
@@ -177,10 +179,11 @@ def test_a_list_however_it_was_saved(content, tmp_path):
 
 
 @pytest.mark.parametrize("content", ["", "query\ttarget\tdistance\n"])
-def test_an_empty_list_joins_nothing(content, tmp_path):
+def test_an_empty_list_joins_nothing_and_is_reported(content, tmp_path):
     (path := tmp_path / "pairs").write_text(content)
-    assert len(clusters_from_pairs(path, NAMED, "complete")) == 5
-    assert sorted(split_from_pairs(path, NAMED, (0.6, 0.4))) == [0, 0, 0, 1, 1]
+    with pytest.warns(InputWarning, match="lists no pair"):
+        assert len(clusters_from_pairs(path, NAMED, "complete")) == 5
+        assert sorted(split_from_pairs(path, NAMED, (0.6, 0.4))) == [0, 0, 0, 1, 1]
 
 
 @pytest.mark.parametrize(
