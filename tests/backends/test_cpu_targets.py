@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 CHECK = """
 import numpy as np
 from gpualign import Aligner
-from gpualign.jit.vectors import VECTOR_BYTES
+from gpualign._util.jit.vectors import VECTOR_BYTES
 from tests.support import *
 sequences = family(np.random.default_rng(1), [0, 1, *range(20, 90), 150, 300])
 for mode in ("semiglobal", "local"):

@@ -69,7 +69,7 @@ def test_two_gpus_start_together(tmp_path):
     script = """
         import sys
         from gpualign.backends.cuda import backend
-        from gpualign.backends.tile import TileSize
+        from gpualign.backends.protocol import TileSize
         backend.tile_size = lambda *gpus: TileSize(2, 2000, 1000)
         warnings.simplefilter("error")
         before = type(sys.modules.get("cupyx"))
