@@ -30,7 +30,7 @@ _BASE = 0x9E3779B97F4A7C15  # odd, with its bits well mixed
 _CANDIDATES_AT_ONCE = 1 << 20
 _TARGETS_AT_ONCE = 1 << 12
 _SAMPLED_TARGETS = 128
-# Measured with AVX-512, in cells of a tile's LCS filter.
+# Rough costs, in cells of a tile's LCS filter.
 _COST_OF_A_LOOKUP = 1500
 _COST_OF_A_POSTING = 400
 _COST_OF_A_CANDIDATE = 20_000
