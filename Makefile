@@ -52,7 +52,7 @@ gpu:
 	$(PYTHON) -m venv --clear .venv-floors
 	$(PYTHON) tests/floors.py > .venv-floors/requirements.txt
 	.venv-floors/bin/python -m pip install -q --no-compile -r .venv-floors/requirements.txt \
-		-e . pytest pytest-xdist
+		-e . pytest pytest-xdist pandas scikit-bio
 	@touch $@
 
 $(BIN)/python:
