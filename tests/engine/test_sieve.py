@@ -140,3 +140,12 @@ def test_the_lcs_check_passes_at_the_lcs_and_fails_above(rng, letters):
             kmer_index._Side(pool.starts[k], pool.lengths[k], lcs + more) for k in (ones, others)
         )
         assert set(kmer_index._reach_by_lcs(pool.codes, *sides)) == {not more}
+
+
+def test_on_every_back_end(way, backend, rng):
+    texts = close_to_the_bounds(rng, AMINO_ACIDS)
+    found, expected = (
+        aligner.sparse_distances(texts, min_identity=90, denominator="longest").to_pandas()
+        for aligner in (Aligner(device=backend), Aligner(device="cpu", prune=False))
+    )
+    assert len(expected) > 10 and found.equals(expected)
