@@ -111,6 +111,7 @@ plus = lanewise(lambda builder, x, y: builder.add(x, y))
 minus = lanewise(lambda builder, x, y: builder.sub(x, y))
 minus_or_zero = lanewise(_minus_or_zero)  # for operands that are not negative
 larger = lanewise(_larger)
+smaller = lanewise(lambda builder, x, y: builder.select(builder.icmp_signed("<", x, y), x, y))
 bit_and = lanewise(lambda builder, x, y: builder.and_(x, y))
 bit_or = lanewise(lambda builder, x, y: builder.or_(x, y))
 bit_xor = lanewise(lambda builder, x, y: builder.xor(x, y))

@@ -12,8 +12,6 @@ from gpualign.backends.cpu.groups import GROUP, LONGEST_QUERY
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import RULES, Chosen, Floors, Tile
 
-_OUT_OF_REACH = 1 << 29  # a floor; two of them still add up in 32 bits
-
 
 def suits_bits(problem: Problem, tile: Tile) -> bool:
     return problem.pool.lengths[[tile.queries[-1], tile.targets[-1]]].max() <= LONGEST_QUERY
@@ -58,7 +56,7 @@ def lcs_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
     count = 0
     rule = RULES.index(floors.rule)
     for lanes, top, group in _groups(problem, tile, bits.LCS_BITS, counts):
-        of_targets = _in_lanes(floors.targets[lanes], _OUT_OF_REACH)
+        of_targets = _in_lanes(floors.targets[lanes], bits.OUT_OF_REACH)
         origin = lanes.start, top
         count = bits.sweep_lcs(group, of_targets, floors.queries[top:], rule, chosen, count, origin)
     return Chosen(*chosen[:, :count])

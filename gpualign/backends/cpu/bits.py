@@ -18,6 +18,9 @@ from gpualign.backends.protocol import RULES
 VECTORS = 4
 EDIT_BITS = 32
 LCS_BITS = 31  # which leaves one for the carry
+OUT_OF_REACH = 1 << 29  # a floor; two of them still add up in 32 bits
+_ROWS_PER_STEP = 8
+_USUAL_GAIN_OF_A_WORD = 20  # in the LCS; guessing it saves counting the bits twice
 _QUERIES_TRANSPOSED_AT_ONCE = 64
 _LESSER, _GREATER = RULES.index("lesser"), RULES.index("greater")
 
@@ -53,23 +56,64 @@ def build_masks(
 
 @helper
 def _floor(of_targets: Vector, of_query: Vector, rule: int) -> Vector:
-    larger, both = v.larger(of_targets, of_query), v.plus(of_targets, of_query)
     if rule == _GREATER:
-        return larger
-    return v.minus(both, larger) if rule == _LESSER else v.shifted_right(both, v.splat(both, 1))
+        return v.larger(of_targets, of_query)
+    if rule == _LESSER:
+        return v.smaller(of_targets, of_query)
+    return v.shifted_right(v.plus(of_targets, of_query), v.splat(of_query, 1))
 
 
 @helper
-def _widest_band(group: Group, rows: int, floors: Any) -> tuple[int, int]:
-    """The diagonals below and above, over the lanes long enough for their floors; or -1."""
-    none = below = above = v.splat(floors, -1)
-    for k in range(VECTORS):
-        spare_rows = v.minus(v.splat(floors, rows), v.load(floors, k))
-        spare_columns = v.minus(v.load(group.columns, k), v.load(floors, k))
-        possible = v.above(v.bit_or(spare_rows, spare_columns), none)
-        below = v.larger(below, v.choose(possible, spare_rows, none))
-        above = v.larger(above, v.choose(possible, spare_columns, none))
-    return v.largest_lane(below), v.largest_lane(above)
+def _lcs_rows(group: Group, word: int, first: int, last: int, start: int, held: Any) -> None:
+    """Hyyrö's step (2004), with bits where the LCS grows: along the row, and down the `edge`.
+
+    `held` are the word's states, and whether the word before has been over these rows.
+    """
+    states, has_carries = held
+    masks, edge = group.masks, group.edge
+    word_bits = v.splat(edge, LCS_BITS)
+    for row in range(first, last):
+        at = (word + group.codes[np.uint64(start + row)]) * VECTORS
+        for k in range(VECTORS):
+            state, matches = v.load(states, k), v.load(masks, at + k)
+            lowered = v.minus(state, v.load(edge, VECTORS * row + k)) if has_carries else state
+            lowered = v.minus(lowered, v.without_bits(matches, state))
+            v.store(edge, VECTORS * row + k, v.shifted_right(lowered, word_bits))
+            v.store(states, k, v.bit_and(lowered, v.bit_or(state, matches)))
+
+
+@helper
+def _first_live_rows(group: Group, top: int, bottom: int, column: int, held: Any) -> int:
+    """Move `top` down this column to the first step with a live cell; or give -1 if it has none.
+
+    Going down, unpaired columns only fall and unpaired rows only rise. So the first are tested at
+    a step's foot, and the second at its head.
+    """
+    at_top, spare_rows, spare_columns = held
+    edge = group.edge
+    at_foot = v.registers(edge, VECTORS)
+    while True:
+        foot = min(bottom, top + _ROWS_PER_STEP)
+        for k in range(VECTORS):
+            v.store(at_foot, k, v.load(at_top, k))
+        for row in range(top, foot):
+            for k in range(VECTORS):
+                v.store(at_foot, k, v.plus(v.load(at_foot, k), v.load(edge, VECTORS * row + k)))
+        most_left = v.splat(edge, -1)
+        for k in range(VECTORS):
+            passed = v.smaller(v.load(group.columns, k), v.splat(edge, column))
+            columns_left = v.minus(v.plus(v.load(spare_columns, k), v.load(at_foot, k)), passed)
+            rows_left = v.minus(
+                v.plus(v.load(spare_rows, k), v.load(at_top, k)), v.splat(edge, top)
+            )
+            most_left = v.larger(most_left, v.smaller(columns_left, rows_left))
+        if v.as_bits(v.above(most_left, v.splat(edge, -1))):
+            return top
+        if foot == bottom:
+            return -1
+        top = foot
+        for k in range(VECTORS):
+            v.store(at_top, k, v.load(at_foot, k))
 
 
 @compiled
@@ -85,60 +129,73 @@ def sweep_lcs(
     """List the lane, query and LCS of each pair that reaches its floor, and count them.
 
     `chosen` already has `count` pairs, and `origin` is the group's first lane and query.
-    This is Hyyrö's method (2004): a bit is 0 where the row's LCS grows. A subsequence of `floor`
-    letters lies in the band of as many paired columns, so matches outside it are left out.
+
+    A subsequence of `floor` letters can spare `rows - floor` rows and `columns - floor` columns.
+    With an LCS of L, cell (i, j) has used up i - L and j - L of them, and is live if it can spare
+    both. A longest subsequence that reaches the floor meets only live cells, so the matches in all
+    others may be left out. Each word starts at the last one's first live row, and ends where no
+    lane can spare another row.
     """
-    masks, edge, codes = group.masks, group.edge, group.codes
+    edge = group.edge
     lanes = v.lanes_of(edge)
-    zero, word_bits = v.splat(edge, 0), v.splat(edge, LCS_BITS)
-    ones = v.splat(edge, (1 << LCS_BITS) - 1)
-    floors, states = v.registers(edge, VECTORS), v.registers(edge, VECTORS)
-    lcs_lengths = np.empty(VECTORS * lanes, np.int32)
+    zero, none = v.splat(edge, 0), v.splat(edge, -OUT_OF_REACH)
+    spare_rows, spare_columns = v.registers(edge, VECTORS), v.registers(edge, VECTORS)
+    states, at_top = v.registers(edge, VECTORS), v.registers(edge, VECTORS)
+    before_word = v.registers(edge, VECTORS)
+    at_bottom = np.empty(VECTORS * lanes, np.int32)
 
     for query in range(len(group.starts)):
         start, rows = group.starts[query], group.rows[query]
+        most_spare = none
         for k in range(VECTORS):
-            of_query = v.splat(edge, query_floors[query])
-            v.store(floors, k, _floor(v.load(target_floors, k), of_query, rule))
-            v.store(lcs_lengths, k, zero)
-        below, above = _widest_band(group, rows, floors)
-        hopeful, bottom = below >= 0, 0
-        first = 0
-        while hopeful and first < group.columns[group.needed[query] - 1]:
+            floors = _floor(v.load(target_floors, k), v.splat(edge, query_floors[query]), rule)
+            of_columns = v.minus(v.load(group.columns, k), floors)
+            of_rows = v.choose(
+                v.above(zero, of_columns), none, v.minus(v.splat(edge, rows), floors)
+            )
+            most_spare = v.larger(most_spare, of_rows)
+            v.store(spare_columns, k, of_columns)
+            v.store(spare_rows, k, of_rows)
+            v.store(at_top, k, zero)
+            v.store(at_bottom, k, zero)
+        last_live = v.largest_lane(most_spare)
+        top = 0 if last_live >= 0 else -1
+        bottom = column = 0
+        while top >= 0 and column < group.columns[group.needed[query] - 1]:
             if v.is_set(group.cancelled):
                 return count
-            old_bottom, bottom = bottom, min(rows, first + LCS_BITS + below)
-            for slot in range(VECTORS * old_bottom, VECTORS * bottom):
-                v.store(edge, slot, zero)
             for k in range(VECTORS):
-                v.store(states, k, ones)
-            word = first // LCS_BITS * group.letters
-            for row in range(max(0, first - above), bottom):
-                at = (word + codes[np.uint64(start + row)]) * VECTORS
+                v.store(states, k, zero)
+                v.store(before_word, k, v.load(at_bottom, k))
+            word = column // LCS_BITS * group.letters
+            _lcs_rows(group, word, top, bottom, start, (states, True))
+            foot = min(rows, last_live + _USUAL_GAIN_OF_A_WORD)
+            while True:
+                _lcs_rows(group, word, bottom, foot, start, (states, False))
+                bottom = max(bottom, foot)
+                most_spare = none
                 for k in range(VECTORS):
-                    state = v.load(states, k)
-                    matches = v.bit_and(state, v.load(masks, at + k))
-                    added = v.plus(v.plus(state, v.load(edge, VECTORS * row + k)), matches)
-                    v.store(edge, VECTORS * row + k, v.shifted_right(added, word_bits))
-                    v.store(states, k, v.bit_or(v.bit_and(added, ones), v.bit_xor(state, matches)))
-            first += LCS_BITS
-            hopeful = False
-            for k in range(VECTORS):
-                grown = v.count_bits(v.bit_xor(v.load(states, k), ones))
-                lcs = v.plus(v.load(lcs_lengths, k), grown)
-                v.store(lcs_lengths, k, lcs)
-                left = v.larger(v.minus(v.load(group.columns, k), v.splat(edge, first)), zero)
-                hopeful |= v.as_bits(v.at_least(v.plus(lcs, left), v.load(floors, k))) != 0
-        if hopeful:
-            for k in range(VECTORS):
-                reached = v.as_bits(v.at_least(v.load(lcs_lengths, k), v.load(floors, k)))
-                for lane in range(k * lanes, min((k + 1) * lanes, group.needed[query])):
-                    if reached >> (lane - k * lanes) & 1:
-                        place = np.uint64(count)
-                        chosen[0, place] = origin[0] + lane
-                        chosen[1, place] = origin[1] + query
-                        chosen[2, place] = lcs_lengths[np.uint64(lane)]
-                        count += 1
+                    lcs = v.plus(v.load(before_word, k), v.count_bits(v.load(states, k)))
+                    v.store(at_bottom, k, lcs)
+                    most_spare = v.larger(most_spare, v.plus(v.load(spare_rows, k), lcs))
+                last_live = v.largest_lane(most_spare)
+                if bottom > last_live or bottom == rows:
+                    break
+                foot = min(rows, last_live + _ROWS_PER_STEP)
+            column += LCS_BITS
+            top = _first_live_rows(group, top, bottom, column, (at_top, spare_rows, spare_columns))
+        if top < 0:
+            continue
+        for k in range(VECTORS):
+            floors = v.minus(v.load(group.columns, k), v.load(spare_columns, k))
+            reached = v.as_bits(v.at_least(v.load(at_bottom, k), floors))
+            for lane in range(k * lanes, min((k + 1) * lanes, group.needed[query])):
+                if reached >> (lane - k * lanes) & 1:
+                    place = np.uint64(count)
+                    chosen[0, place] = origin[0] + lane
+                    chosen[1, place] = origin[1] + query
+                    chosen[2, place] = at_bottom[np.uint64(lane)]
+                    count += 1
     return count
 
 
