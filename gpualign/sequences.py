@@ -26,6 +26,8 @@ RESIDUES = (ascii_uppercase + "*").encode()
 GAPS = b"-.~"
 BLANKS = b" \t\r\n\v\f"
 TO_UPPER = bytes.maketrans(ascii_lowercase.encode(), ascii_uppercase.encode())
+_LETTERS_COUNTED_AT_ONCE = 1 << 17
+_MOST_LETTERS_COUNTED_SINGLY = 24  # comparing so many times is still faster than a histogram
 
 # One sequence, or anything that holds several; `Sequences` lists them.
 SequenceInput: TypeAlias = str | bytes | Iterable[Any] | Mapping[str, Any]
@@ -74,8 +76,12 @@ class Sequences(Sequence[str], PlainState):
         self.names = found_names if names is None else as_names(names)
         if len(self.names) != len(texts):
             raise InputError(f"{len(self.names)} names were given for {len(texts)} sequences")
-        self._letters = b"".join(texts).translate(TO_UPPER)
-        if odd := self._letters.translate(None, RESIDUES):
+        self._letters = b"".join(texts)
+        odd = b""
+        if not _are_capitals(self._letters):
+            self._letters = self._letters.translate(TO_UPPER)
+            odd = self._letters.translate(None, RESIDUES)
+        if odd:
             widths = {len(text.translate(None, BLANKS)) for text in texts}
             texts = [_cleaned(name, text) for name, text in zip(self.names, texts, strict=True)]
             self._letters = b"".join(texts)
@@ -91,10 +97,17 @@ class Sequences(Sequence[str], PlainState):
 
     @cached_property
     def _letter_counts(self) -> NDArray[np.int64]:
-        letters, step = np.frombuffer(self._letters, np.uint8), 1 << 20
+        letters = np.frombuffer(self._letters, np.uint8)
         counts = np.zeros(256, np.int64)
-        for start in range(0, len(letters), step):
-            counts += np.bincount(letters[start : start + step], minlength=256)
+        for start in range(0, len(letters), _LETTERS_COUNTED_AT_ONCE):
+            some = letters[start : start + _LETTERS_COUNTED_AT_ONCE]
+            seen = np.flatnonzero(counts)
+            if len(seen) <= _MOST_LETTERS_COUNTED_SINGLY:
+                of_seen = [np.count_nonzero(some == letter) for letter in seen.tolist()]
+                if sum(of_seen) == len(some):
+                    counts[seen] += of_seen
+                    continue
+            counts += np.bincount(some, minlength=256)
         return counts
 
     def __len__(self) -> int:
@@ -261,6 +274,13 @@ def as_single(sequence: SequenceInput, role: str) -> Sequences:
     if len(sequences) != 1:
         raise InputError(f"the {role} must be one sequence, not {len(sequences)}")
     return Sequences(sequences, [role]) if is_text(sequence) else sequences
+
+
+def _are_capitals(letters: bytes) -> bool:
+    if len(letters) < _LETTERS_COUNTED_AT_ONCE:
+        return letters.isalpha() and letters.isupper()
+    values = np.frombuffer(letters, np.uint8)
+    return bool(values.min() >= ord("A") and values.max() <= ord("Z"))
 
 
 def _cleaned(name: str, text: bytes) -> bytes:

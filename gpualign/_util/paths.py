@@ -3,12 +3,11 @@
 Throughout, the query runs down the rows of that matrix and the target along its columns.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers, offsets_of
+from gpualign._util.arrays import Codes, Flags, Integers, offsets_of, runs
 
 # The columns of an alignment: both sequences advance, only the query, or only the target.
 BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2
@@ -18,6 +17,7 @@ FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE = 0, 1, 2, 3
 SOURCE_BITS, EXTENDS_DOWN, EXTENDS_RIGHT = 3, 4, 8
 # A walk back remembers its last move, or that it has reached the alignment's start.
 FINISHED = 3
+_FEWEST_MOVES_FOR_A_KERNEL = 1 << 18
 _MOVE_FROM = {
     FROM_LEFT: TARGET_ONLY,
     FROM_ABOVE: QUERY_ONLY,
@@ -48,12 +48,14 @@ class Paths(NamedTuple):
                 column[where] = getattr(part, field)
             return column
 
-        offsets = offsets_of(gathered("lengths"))
-        moves = np.empty(offsets[-1], np.uint8)
+        lengths = gathered("lengths")
+        starts = np.zeros(count, np.int64)
+        taken = 0
         for where, part in parts:
-            pieces = zip(offsets[where].tolist(), pairwise(part.offsets.tolist()), strict=True)
-            for place, (start, stop) in pieces:
-                moves[place : place + stop - start] = part.moves[start:stop]
+            starts[where] = taken + part.offsets[:-1]
+            taken += len(part.moves)
+        in_any_order = np.concatenate([np.zeros(0, np.uint8), *(part.moves for _, part in parts)])
+        moves, offsets = moves_at(in_any_order, starts, lengths), offsets_of(lengths)
         columns = {name: gathered(name) for name in _ONE_FOR_EACH_PAIR}
         return cls(**columns, moves=moves, offsets=offsets)
 
@@ -111,6 +113,17 @@ class Paths(NamedTuple):
 
 
 _ONE_FOR_EACH_PAIR = [name for name in Paths._fields if name not in ("moves", "offsets")]
+
+
+def moves_at(moves: Codes, starts: Integers, counts: Integers) -> Codes:
+    """These ranges, end to end."""
+    if counts.sum() < _FEWEST_MOVES_FOR_A_KERNEL:
+        return moves[runs(starts, counts)]
+    from gpualign._util.jit.copying import copy_ranges
+
+    out = np.empty(counts.sum(), np.uint8)
+    copy_ranges(moves, starts, np.ascontiguousarray(counts), out)
+    return out
 
 
 def paired_positions(moves: Codes) -> tuple[Integers, Integers]:

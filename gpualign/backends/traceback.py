@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers, divide_up, offsets_of
-from gpualign._util.paths import BOTH, FINISHED, TARGET_ONLY, Cursor, Paths
+from gpualign._util.paths import BOTH, FINISHED, TARGET_ONLY, Cursor, Paths, moves_at
 from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem
 
@@ -39,7 +39,6 @@ def gather_paths(
     outcomes: NDArray[Any], pack: Integers | int, slots: Codes, slot_ends: Integers
 ) -> Paths:
     """Collect paths that were each written backwards from the end of a slot."""
-    pieces = zip((slot_ends - outcomes["moves"]).tolist(), slot_ends.tolist(), strict=True)
     return Paths(
         scores=outcomes["value"] // pack,
         identities=outcomes["value"] % pack,
@@ -47,7 +46,7 @@ def gather_paths(
         query_ends=outcomes["end_row"],
         target_starts=outcomes["start_column"],
         target_ends=outcomes["end_column"],
-        moves=np.concatenate([slots[start:stop] for start, stop in pieces]),
+        moves=moves_at(slots, slot_ends - outcomes["moves"], outcomes["moves"]),
         offsets=offsets_of(outcomes["moves"]),
     )
 

@@ -19,11 +19,28 @@ from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 # Past this, a score scaled up in floating point may miss its whole number.
 LARGEST_EXACT_SCORE = 2**50
 _MOST_SORTED_PER_PARTNER = 10_000
+_FEWEST_LETTERS_FOR_A_KERNEL = 1 << 20
 _MOST_PADDING = 1024  # residues; more than any kernel adds to a pair
 
 
 def _letters_in(sequences: Sequences) -> str:
     return "".join(map(chr, np.flatnonzero(letter_counts(sequences))))
+
+
+def _translated(parts: list[bytes | bytearray], table: bytes) -> Codes:
+    """End to end, and then a pool's spare code."""
+    codes = np.zeros(sum(map(len, parts)) + 1, np.uint8)
+    start = 0
+    for part in parts:
+        out = codes[start : start + len(part)]
+        if len(part) < _FEWEST_LETTERS_FOR_A_KERNEL:
+            out[:] = np.frombuffer(part.translate(table), np.uint8)
+        else:
+            from gpualign._util.jit.copying import translate
+
+            translate(np.frombuffer(part, np.uint8), np.frombuffer(table, np.uint8), out)
+        start += len(part)
+    return codes
 
 
 @dataclass(frozen=True)
@@ -118,16 +135,16 @@ class Comparison(Sides):
             return bytes(letters.index(letter) for letter in scheme.same_letter(text))
 
         encoding = bytes.maketrans(present.encode(), codes_of(present))
-        codes = bytearray().join(letters_of(side).translate(encoding) for side in sides)
+        codes = _translated([letters_of(side) for side in sides], encoding)
         lengths = np.concatenate([side.lengths for side in sides])
         starts = starts_of(lengths)
         if both_strands:
             pairing = bytes.maketrans(codes_of(present), codes_of(complement(present)))
-            codes += codes.translate(pairing)[::-1]  # in which the sequences lie last to first
-            starts = np.append(starts, len(codes) - starts - lengths)
+            backwards = codes[-2::-1].tobytes()  # in which the sequences lie last to first
+            codes = np.append(codes[:-1], _translated([backwards], pairing))
+            starts = np.append(starts, len(codes) - 1 - starts - lengths)
             lengths = np.tile(lengths, 2)
-        codes.append(0)
-        pool = Pool(np.frombuffer(codes, np.uint8), starts, lengths)
+        pool = Pool(codes, starts, lengths)
         return cls(queries, sides[-1], targets is None, scheme, both_strands, letters, pool)
 
     def turned(self, strands: Integers) -> "Comparison":
