@@ -33,6 +33,10 @@ class Tile(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return len(self.targets), len(self.queries)
 
+    @property
+    def pair_count(self) -> int:
+        return int((len(self.queries) - self.first).sum())
+
     def is_needed(self) -> Flags:
         return np.arange(len(self.queries)) >= self.first[:, None]
 
@@ -83,13 +87,15 @@ class ShortcutCosts(NamedTuple):
     """What a back end's shortcuts cost, beside one cell of some work done in full.
 
     `listed` is a cell of a listed pair. A margin is the columns that a row of a band costs beyond
-    its own, in a list or in a tile; it is None where bands are ignored.
+    its own, in a list or in a tile; it is None where bands are ignored. A list's first trial leaves
+    `first_trial` residues unpaired, as a narrower band would cost little less.
     """
 
     listed: float = 1
     list_margin: int | None = None
     tile_margin: int | None = None
     can_filter: bool = False
+    first_trial: int = 52
 
 
 def band_cells(rows: Integers, columns: Integers, paired: Integers, margin: int = 0) -> Floats:
@@ -156,8 +162,8 @@ class Backend(Protocol):
     @property
     def tile_size(self) -> TileSize: ...
 
-    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
-        """For this tile, or for a list of pairs."""
+    def costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
+        """For a tile, or for a list of so many pairs."""
 
     def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
         """Values as (targets, queries), in integers of any width. Unneeded ones are arbitrary."""

@@ -221,7 +221,7 @@ class ReferenceBackend:
     workers = 1
     tile_size = TileSize(targets=16, cells=_BATCH_CELLS, pairs=1 << 16)
 
-    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
+    def costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
         return ShortcutCosts()
 
     def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:

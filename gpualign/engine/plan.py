@@ -10,6 +10,7 @@ Of equal sequences, one stands for them all in a plan, and the sink hands its re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ _VALUES_AT_ONCE = 1 << 20
 # A cell of a listed pair costs several times one of a tile.
 _COST_OF_A_LISTED_CELL = 4
 _TYPICAL_LANES = 64
+# Long pairs mostly need only a narrow band, so a batch may exceed its cells to fill the lanes.
+_GROUPS_IN_A_BATCH = 8
+_MOST_OVERDRAFT = 32
 
 
 class Copies(NamedTuple):
@@ -328,10 +332,13 @@ class PairList(NamedTuple):
         order = np.argsort(-cells, kind="stable")
         running = np.cumsum(cells[order] + 1, dtype=float)
         budget = size.cells_for(_COST_OF_A_LISTED_CELL * running[-1]) // _COST_OF_A_LISTED_CELL
+        to_fill_lanes = min(_GROUPS_IN_A_BATCH * size.targets, len(order) // isqrt(size.parts))
         start = 0
         while start < len(order):
             affordable = int(np.searchsorted(running, running[start] + budget))
-            stop = min(max(affordable, start + 1), start + size.pairs)
+            at_most = int(np.searchsorted(running, running[start] + _MOST_OVERDRAFT * budget))
+            stop = max(affordable, min(at_most, start + to_fill_lanes), start + 1)
+            stop = min(stop, start + size.pairs)
             where = order[start:stop]
             yield Batch(where, self.queries[where], self.targets[where], int(cells[where].sum()))
             start = stop

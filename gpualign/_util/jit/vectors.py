@@ -45,7 +45,7 @@ def aligned_vectors(count: int, dtype: DTypeLike) -> NDArray[Any]:
     return block[start : start + size].view(dtype)
 
 
-class _VectorType(types.Type):
+class VectorType(types.Type):
     def __init__(self, bits: int, lanes: int) -> None:
         self.bits, self.lanes = bits, lanes
         super().__init__(f"vector({lanes} x i{bits})")
@@ -56,14 +56,14 @@ class _VectorType(types.Type):
 
 
 class _RegistersType(types.Type):
-    def __init__(self, vector: _VectorType) -> None:
+    def __init__(self, vector: VectorType) -> None:
         self.vector = vector
         super().__init__(f"registers({vector})")
 
 
-@register_model(_VectorType)
+@register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _VectorType) -> None:
+    def __init__(self, manager: Any, vector: VectorType) -> None:
         super().__init__(manager, vector, vector.llvm)
 
 
@@ -73,9 +73,9 @@ class _RegistersModel(models.PrimitiveModel):
         super().__init__(manager, held, held.vector.llvm.as_pointer())
 
 
-def _vector_of(like: Any) -> _VectorType:
+def _vector_of(like: Any) -> VectorType:
     if isinstance(like, types.Array):
-        return _VectorType(like.dtype.bitwidth, 8 * VECTOR_BYTES // like.dtype.bitwidth)
+        return VectorType(like.dtype.bitwidth, 8 * VECTOR_BYTES // like.dtype.bitwidth)
     return like.vector if isinstance(like, _RegistersType) else like
 
 
@@ -96,7 +96,7 @@ def _larger(builder: Any, x: Any, y: Any) -> Any:
 
 def _comparison(operator: str) -> Any:
     def operation(_: Any, x: Any, y: Any) -> Any:
-        mask = _VectorType(1, x.lanes)
+        mask = VectorType(1, x.lanes)
         return mask(x, x), lambda c, builder, s, args: builder.icmp_signed(operator, *args)
 
     return intrinsic(operation)
@@ -155,7 +155,7 @@ def registers(_: Any, like: Any, count: Any) -> Any:
     return _RegistersType(vector)(like, count), emit
 
 
-def _load(vector: _VectorType, source: Any) -> Any:
+def _load(vector: VectorType, source: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, source, args, vector.llvm), align=1)
 
@@ -171,7 +171,7 @@ def load(_: Any, source: Any, index: Any) -> Any:
 @intrinsic
 def load_across(_: Any, source: Any, index: Any, like: Any) -> Any:
     """As `load`, but with as many lanes as `like` has, however wide the array's elements are."""
-    vector = _VectorType(source.dtype.bitwidth, _vector_of(like).lanes)
+    vector = VectorType(source.dtype.bitwidth, _vector_of(like).lanes)
     return vector(source, types.int64, like), _load(vector, source)
 
 
@@ -197,6 +197,11 @@ def prefetch(_: Any, source: Any, index: Any) -> Any:
 def widened(_: Any, x: Any, like: Any) -> Any:
     """The lanes of `x`, read as unsigned, in the wider vector type of `like`."""
     return like(x, like), lambda context, builder, signature, args: builder.zext(args[0], like.llvm)
+
+
+@intrinsic
+def sign_widened(_: Any, x: Any, like: Any) -> Any:
+    return like(x, like), lambda context, builder, signature, args: builder.sext(args[0], like.llvm)
 
 
 @intrinsic

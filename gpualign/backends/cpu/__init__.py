@@ -1,10 +1,11 @@
 """The CPU back end: explicit SIMD through Numba."""
 
 from gpualign._util.arrays import Integers
-from gpualign._util.jit.vectors import INSTRUCTION_SET
+from gpualign._util.jit.vectors import INSTRUCTION_SET, lane_count
 from gpualign._util.paths import Paths
 from gpualign.backends.cpu.bit_groups import edit_scores, lcs_above, suits_bits
 from gpualign.backends.cpu.groups import GROUP, CountingSweep, TileSweep
+from gpualign.backends.cpu.pair_groups import dtype_for, suits_pair_lanes
 from gpualign.backends.cpu.pairs import pair_values, slabs_of, trace_whole
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
@@ -23,7 +24,9 @@ TILE_SIZE = TileSize(targets=GROUP, cells=1 << 32, pairs=1 << 18, smallest=1 << 
 _TILES_PER_THREAD = 24
 # Measured with AVX-512. They choose between ways to the same result.
 _LANES_PER_LISTED_CELL = 9
-_LIST_MARGIN = 56
+_STEPS_PER_LISTED_STEP = 1.25
+_OF_LONE_PAIRS = ShortcutCosts(list_margin=56)
+_OF_PAIRS_IN_LANES = ShortcutCosts(list_margin=16, first_trial=12)
 _TILE_MARGIN = 24
 
 
@@ -36,16 +39,22 @@ class CpuBackend:
         counted = "1 thread" if threads == 1 else f"{threads} threads"
         self.label = f"cpu ({INSTRUCTION_SET}, {counted})"
 
-    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
-        list_margin = None if problem.scoring.local else _LIST_MARGIN
-        if tile is None:
-            return ShortcutCosts(list_margin=list_margin)
-        can_filter = suits_bits(problem, tile)
+    def costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
+        in_lanes = suits_pair_lanes(problem, work if isinstance(work, int) else work.pair_count)
+        costs = _OF_PAIRS_IN_LANES if in_lanes else _OF_LONE_PAIRS
+        if problem.scoring.local:
+            costs = costs._replace(list_margin=None)
+        if isinstance(work, int):
+            return costs
+        can_filter = suits_bits(problem, work)
         if problem.is_edit_distance and can_filter:
-            return ShortcutCosts(min(GROUP, len(tile.targets)), list_margin)
-        lanes = TileSweep(problem, tile).lanes_in_use()
+            return costs._replace(listed=min(GROUP, len(work.targets)) * (0.5 if in_lanes else 1))
+        lanes = TileSweep(problem, work).lanes_in_use()
         listed = max(1, lanes / _LANES_PER_LISTED_CELL)
-        return ShortcutCosts(listed, list_margin, _TILE_MARGIN if listed > 1 else None, can_filter)
+        if in_lanes:
+            listed = max(1, _STEPS_PER_LISTED_STEP * lanes / lane_count(dtype_for(problem)))
+        tile_margin = _TILE_MARGIN if listed > 1 else None
+        return costs._replace(listed=listed, tile_margin=tile_margin, can_filter=can_filter)
 
     def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
         if problem.is_edit_distance and suits_bits(problem, tile):

@@ -52,7 +52,7 @@ def _groups(
 
 def lcs_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
     counts = ~np.isin(np.arange(len(problem.scoring.table)), problem.scoring.missing)
-    chosen = np.empty((3, int((len(tile.queries) - tile.first).sum())), np.int64)
+    chosen = np.empty((3, tile.pair_count), np.int64)
     count = 0
     rule = RULES.index(floors.rule)
     for lanes, top, group in _groups(problem, tile, bits.LCS_BITS, counts):

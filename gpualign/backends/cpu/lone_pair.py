@@ -9,7 +9,6 @@ from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled
 from gpualign._util.paths import BOTH
 from gpualign.backends.cpu import striped
-from gpualign.backends.cpu.pairs import striped_costs
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, striped_widths
 from gpualign.backends.problem import Problem
 
@@ -50,7 +49,7 @@ class LonePair:
         size = np.array([longest])
         dtype = STRIPED_WIDTHS[striped_widths(problem, size, size, self.pack)[0]]
         self.table = problem.scoring.tilted_table(self.pack).astype(dtype)
-        self.costs = np.array(striped_costs(problem.scoring, self.pack))
+        self.costs = np.array(striped.GapCosts.of(problem.scoring, self.pack))
         self.floor = 0 if problem.scoring.local else None
         self.lanes = v.lane_count(dtype)
 

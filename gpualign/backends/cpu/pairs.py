@@ -1,6 +1,7 @@
-"""Run the striped and banded kernels on lists of pairs, in the narrowest exact integers."""
+"""Run lists of pairs in lanes, or else one by one in the narrowest exact integers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +11,14 @@ from gpualign._util.arrays import Codes, Integers, divide_up
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign._util.paths import Cursor, Paths
 from gpualign.backends.cpu import banded, striped
+from gpualign.backends.cpu.pair_groups import PairGroups, suits_pair_lanes
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, band_fits_32_bits, striped_widths
 from gpualign.backends.gotoh import End
-from gpualign.backends.problem import Problem, Scoring
+from gpualign.backends.problem import Problem
 from gpualign.backends.traceback import OUTCOME, Slabs, gather_paths
 
 # The profile of a longer target would not stay in the cache.
 _LONGEST_CACHED_TARGET = 2048
-
-
-def striped_costs(scoring: Scoring, pack: int) -> striped.GapCosts:
-    packed = scoring.gap_open * pack, scoring.gap_extend * pack, scoring.tilt * pack
-    return striped.GapCosts(*packed, scoring.free_query, scoring.free_target)
 
 
 class _Setup:
@@ -30,7 +27,7 @@ class _Setup:
     def __init__(self, problem: Problem, dtype: Any, pack: int, columns: int) -> None:
         scoring = problem.scoring
         self.table = scoring.tilted_table(pack).astype(dtype)
-        self.costs = striped_costs(scoring, pack)
+        self.costs = striped.GapCosts.of(scoring, pack)
         self.floor = 0 if scoring.local else None
         self.lanes = lane_count(dtype)
         self.width = divide_up(columns, self.lanes)
@@ -122,8 +119,11 @@ def _align(
     slot_ends = np.cumsum(rows + columns)
     slots = np.empty(slot_ends[-1] if trace else 0, np.uint8)
     outcomes = np.zeros(len(rows), OUTCOME)
-    packs = np.ones(len(rows), np.int64)
-    for where, dtype, pack in _groups(problem, rows, columns, paired):
+    packs = np.zeros(len(rows), np.int64)  # 0 until a pair is done
+
+    def run(
+        where: Integers, pack: int, kernel: Callable[[striped.Listed, Any, bool], None]
+    ) -> None:
         listed = striped.Listed(
             pool.codes,
             pool.starts[queries[where]],
@@ -134,11 +134,20 @@ def _align(
             slot_ends[where],
             paired[where],
         )
-        found = outcomes[where]
-        _align_group(_Setup(problem, dtype, pack, int(columns[where].max())), listed, found, trace)
+        found = np.zeros(len(where), OUTCOME)
+        kernel(listed, found, trace)
         problem.stop_if_cancelled()
         outcomes[where] = found
         packs[where] = pack
+
+    if suits_pair_lanes(problem, len(rows)):
+        groups = PairGroups.of(problem, rows, columns, paired, trace)
+        if len(groups.where):
+            run(groups.where, groups.pack, partial(groups.align, problem))
+    left = np.flatnonzero(packs == 0)
+    for where, dtype, pack in _groups(problem, rows[left], columns[left], paired[left]):
+        setup = _Setup(problem, dtype, pack, int(columns[left[where]].max()))
+        run(left[where], pack, partial(_align_group, setup))
     return _Aligned(outcomes, packs, slots, slot_ends)
 
 

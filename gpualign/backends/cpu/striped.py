@@ -17,6 +17,7 @@ from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
 from gpualign._util.paths import BOTH, FINISHED, QUERY_ONLY, TARGET_ONLY
+from gpualign.backends.problem import Scoring
 from gpualign.backends.traceback import NO_END
 
 # Direction bits take four words for each vector, with one bit a lane.
@@ -32,6 +33,11 @@ class GapCosts(NamedTuple):
     tilt: int
     free_query: bool
     free_target: bool
+
+    @classmethod
+    def of(cls, scoring: Scoring, pack: int) -> "GapCosts":
+        packed = scoring.gap_open * pack, scoring.gap_extend * pack, scoring.tilt * pack
+        return cls(*packed, scoring.free_query, scoring.free_target)
 
 
 class Listed(NamedTuple):

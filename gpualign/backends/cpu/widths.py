@@ -6,9 +6,12 @@ Packing and tilt are explained in problem.py. All values here are packed.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpualign._util.arrays import Flags, Integers
+from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import lane_count
+from gpualign.backends.cpu import pair_lanes
 from gpualign.backends.cpu.banded import ROWS_BETWEEN_BASES
 from gpualign.backends.cpu.lanes import BLOCK
 from gpualign.backends.problem import Problem, Scoring
@@ -104,3 +107,32 @@ def band_fits_32_bits(scoring: Scoring, columns: Integers, pack: int) -> Flags:
     return ((steps * gain + scoring.depth) * pack < 2**31) & (
         2 * (gain + scoring.depth) * pack < 2**30
     )
+
+
+def byte_table(problem: Problem) -> NDArray[np.int8] | None:
+    """The table of pair_lanes.py, if bytes hold it. With identities, it is packed by 2.
+
+    It has a span for each letter, or one for all of a few.
+    """
+    table = problem.scoring.tilted_table(2 if problem.identities else 1)[:, :-1]
+    if len(table) > SPAN or np.abs(table).max() > np.iinfo(np.int8).max:
+        return None
+    if len(table) <= pair_lanes.FEW_LETTERS:
+        table = table.reshape(1, -1)
+    spans = np.zeros((len(table), SPAN), np.int8)
+    spans[:, : table.shape[1]] = table
+    return spans
+
+
+def pair_lanes_fit(scoring: Scoring, widths: Integers, pack: int, dtype: Any) -> Flags:
+    """For pair_lanes.py, whose rows have at most these many cells.
+
+    Let a column change a tilted cell by less than `step`. The base is a row's first cell. From it,
+    a gap and one column for each further row reach any cell before the next base, within the band;
+    so none lies further below. A path to one of them crosses the base's column or row, from where a
+    gap reaches the base; after that it gains less than a `step` for each column that it advances.
+    The top border rises no faster, and `depth` covers the gaps.
+    """
+    step = float(np.abs(scoring.tilted_table(1)).max() + 1)
+    steps = widths + 2 * pair_lanes.ROWS_BETWEEN_BASES
+    return (steps * step + scoring.depth) * pack < np.iinfo(dtype).max

@@ -70,12 +70,12 @@ class CudaBackend:
             launches = plan_launches(problem, everything, gpu.architecture, gpu.processors)
             gpu.kernels.start_compiling(launch.variant for launch in launches if launch.variant)
 
-    def costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
+    def costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
         """Only pairs.cu has bands: the strips of tile.cu are as wide as its sequences' bands."""
         list_margin = None if problem.scoring.local else PAIR_SHAPE.strip
-        if tile is None:
+        if isinstance(work, int):
             return ShortcutCosts(list_margin=list_margin)
-        can_filter = suits_bits(problem, tile)
+        can_filter = suits_bits(problem, work)
         listed = _COST_OF_A_LISTED_CELL
         if problem.is_edit_distance and can_filter:
             listed *= _CELLS_PER_BIT_PARALLEL_CELL

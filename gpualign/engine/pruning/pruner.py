@@ -28,14 +28,15 @@ from gpualign.engine.pruning.lcs_filter import lcs_survivors
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256
 _LARGEST_SAMPLE = 4
-# The first trial leaves this many residues of the shorter sequence unpaired, and a share more; but
-# no more than one in `_RESIDUES_PER_MOST_MARGIN`.
-_FIRST_MARGIN = 52
+# The first trial leaves unpaired what the back end asks, and more of a long sequence;
+# but no more than one residue in `_RESIDUES_PER_MOST_MARGIN`.
 _RESIDUES_PER_MOST_MARGIN = 16
-_RESIDUES_PER_MARGIN = 256
+_RESIDUES_PER_FURTHER_MARGIN = 13_000
 _WIDENING = 4
 # The most that a trial may cost, of the work that it might save.
 _FIRST_TRIAL_SHARE = 1 / 3
+_FIRST_TRIAL_SHARE_IN_A_LIST = 1 / 2
+_FIRST_TRIAL_SHARE_BEFORE_TRACING = 3 / 4  # which costs several times as much a cell
 _LATER_TRIAL_SHARE = 1 / 8
 _WIDER_THAN_SAMPLED = 1.15
 # A band is used if it costs less than this share of the whole.
@@ -50,9 +51,9 @@ class _Narrowed(NamedTuple):
     settled: Flags
 
 
-def _first_margins(shorter: Integers) -> Integers:
-    usual = _FIRST_MARGIN + shorter // _RESIDUES_PER_MARGIN
-    return np.minimum(usual, 1 + shorter // _RESIDUES_PER_MOST_MARGIN)
+def _first_margins(shorter: Integers, costs: ShortcutCosts) -> Integers:
+    usual = costs.first_trial * (1 + shorter / _RESIDUES_PER_FURTHER_MARGIN)
+    return np.minimum(np.int64(usual), 1 + shorter // _RESIDUES_PER_MOST_MARGIN)
 
 
 def _evenly(count: int) -> Integers:
@@ -83,8 +84,8 @@ class Pruner:
         self.prunes = prunes
         self.computed = 0
 
-    def _costs(self, problem: Problem, tile: Tile | None) -> ShortcutCosts:
-        return self.backend.costs(problem, tile) if self.prunes else ShortcutCosts()
+    def _costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
+        return self.backend.costs(problem, work) if self.prunes else ShortcutCosts()
 
     def _count(self, problem: Problem, queries: Integers, targets: Integers, paired: Any) -> None:
         lengths = problem.pool.lengths
@@ -97,19 +98,24 @@ class Pruner:
         return self.backend.pairs(problem, queries, targets, paired)
 
     def _narrowed(
-        self, problem: Problem, queries: Integers, targets: Integers, margin: int
+        self,
+        problem: Problem,
+        queries: Integers,
+        targets: Integers,
+        costs: ShortcutCosts,
+        share: float = _FIRST_TRIAL_SHARE,
     ) -> _Narrowed:
         """Try wider and wider bands, for as long as a better score may save more than it costs."""
         from gpualign.engine.pruning.band_bound import least_paired
 
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
-        shorter = np.minimum(rows, columns)
+        shorter, margin = np.minimum(rows, columns), costs.list_margin or 0
         pack = int(problem.pack(shorter.max()))
         ranking = replace(problem, common_pack=pack) if problem.identities else problem
         proven, values = np.zeros((2, len(rows)), np.int64)
         settled = np.zeros(len(rows), bool)
         hopeful = np.ones(len(rows), bool)
-        margins, share = _first_margins(shorter), _FIRST_TRIAL_SHARE
+        margins = _first_margins(shorter, costs)
         while True:
             tried = (shorter - margins).clip(0)
             at_stake = band_cells(rows, columns, proven, margin)
@@ -129,15 +135,21 @@ class Pruner:
         proven[band_cells(rows, columns, proven, margin) > _WORTH_A_BAND * rows * columns] = 0
         return _Narrowed(proven, values, settled)
 
-    def _list_bands(self, problem: Problem, queries: Integers, targets: Integers) -> _Narrowed:
+    def _list_bands(
+        self,
+        problem: Problem,
+        queries: Integers,
+        targets: Integers,
+        share: float = _FIRST_TRIAL_SHARE_IN_A_LIST,
+    ) -> _Narrowed:
         lengths = problem.pool.lengths
-        margin = self._costs(problem, None).list_margin
+        costs = self._costs(problem, len(queries))
         is_worth_it = lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS
-        if margin is not None and is_worth_it:
+        if costs.list_margin is not None and is_worth_it:
             some = _evenly(len(queries))
-            sample = problem.scores_only, queries[some], targets[some], margin
+            sample = problem.scores_only, queries[some], targets[some], costs, share
             if len(some) < _LARGEST_SAMPLE or self._narrowed(*sample).paired.any():
-                return self._narrowed(problem, queries, targets, margin)
+                return self._narrowed(problem, queries, targets, costs, share)
         nothing = np.zeros_like(queries)
         return _Narrowed(nothing, nothing.copy(), nothing.astype(bool))
 
@@ -161,7 +173,8 @@ class Pruner:
         return values
 
     def _traced(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
-        paired = self._list_bands(problem.scores_only, queries, targets).paired
+        share = _FIRST_TRIAL_SHARE_BEFORE_TRACING
+        paired = self._list_bands(problem.scores_only, queries, targets, share).paired
         self._count(problem, queries, targets, paired)
         return self.backend.paths(problem, queries, targets, paired)
 
@@ -188,10 +201,10 @@ class Pruner:
             scores = self._listed(scores_only, queries, targets, np.zeros_like(queries))
             paired = least_paired(problem, queries, targets, scores)
         else:
-            paired = self._narrowed(scores_only, queries, targets, costs.list_margin).paired
+            paired = self._narrowed(scores_only, queries, targets, costs).paired
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         shorter = np.minimum(rows, columns)
-        tried = (shorter - _first_margins(shorter)).clip(0)
+        tried = (shorter - _first_margins(shorter, costs)).clip(0)
 
         def shares(margin: int) -> Any:
             both = (band_cells(rows, columns, band, margin) for band in (tried, paired))
@@ -212,7 +225,7 @@ class Pruner:
         has_bands = costs.list_margin is not None or costs.tile_margin is not None
         margin = costs.list_margin if costs.tile_margin is None else costs.tile_margin
         longest = lengths[tile.targets[-1]]
-        is_short = 2 * _first_margins(longest) + (margin or 0) > _FIRST_TRIAL_SHARE * longest
+        is_short = 2 * _first_margins(longest, costs) + (margin or 0) > _FIRST_TRIAL_SHARE * longest
         if not has_bands or is_short or tile.cells(lengths) < _FEWEST_CELLS:
             return "whole"
         if costs.listed <= 1:
@@ -244,14 +257,14 @@ class Pruner:
         lanes, streamed = tile.needed()
         ids = tile.queries[streamed], tile.targets[lanes]
         shorter = np.minimum(*(problem.pool.lengths[side] for side in ids))
-        paired = np.zeros(tile.shape, np.int64)
+        paired, costs = np.zeros(tile.shape, np.int64), self._costs(problem, tile)
 
         def in_bands(problem: Problem, of_needed: Integers) -> Integers:
             paired[lanes, streamed] = of_needed
             self._count(problem, *ids, of_needed)
             return self.backend.tile(problem, tile, paired)
 
-        scores = in_bands(problem.scores_only, (shorter - _first_margins(shorter)).clip(0))
+        scores = in_bands(problem.scores_only, (shorter - _first_margins(shorter, costs)).clip(0))
         return in_bands(problem, least_paired(problem, *ids, scores[lanes, streamed]))
 
     def _by(self, way: str, problem: Problem, tile: Tile) -> Integers:
