@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Flags, Integers, divide_up
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign.backends.problem import Problem
 
@@ -78,9 +78,6 @@ def least_paired(
 ) -> Integers:
     """No alignment with fewer paired columns reaches the pair's score."""
     pool, scoring = problem.pool, problem.scoring
-    ids, places = np.unique(np.append(queries, targets), return_inverse=True)
-    counts = np.zeros((len(ids), len(scoring.table)), np.int64)
-    _count_letters(pool.codes, pool.starts[ids], pool.lengths[ids], counts)
     rows, columns = pool.lengths[queries], pool.lengths[targets]
     needed = scores.astype(np.int64)
     saved = 0
@@ -88,7 +85,15 @@ def least_paired(
         if not free:
             needed += scoring.gap_open + (lengths - 1) * scoring.gap_extend
             saved += scoring.gap_extend
+    shorter = np.minimum(rows, columns)
+    gains = scoring.table.diagonal()
+    if gains.min() == scoring.table.max() > -saved:
+        # Any letter gains as much as the best, so counting them would tell little.
+        return divide_up(needed, gains[0] + saved).clip(0, shorter)
+    ids, places = np.unique(np.append(queries, targets), return_inverse=True)
+    counts = np.zeros((len(ids), len(scoring.table)), np.int64)
+    _count_letters(pool.codes, pool.starts[ids], pool.lengths[ids], counts)
     down, across = places.reshape(2, -1)
     by_query = _fewest_for_each(_gains(scoring.table), counts, down, across, saved, needed)
     by_target = _fewest_for_each(_gains(scoring.table.T), counts, across, down, saved, needed)
-    return np.minimum(np.maximum(by_query, by_target), np.minimum(rows, columns))
+    return np.minimum(np.maximum(by_query, by_target), shorter)
