@@ -8,7 +8,7 @@ from typing import Any, SupportsIndex, TypeAlias, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Integers, offsets_of
 from gpualign._util.checks import spelled_for_caller
 from gpualign._util.other_libraries import (
     Given,
@@ -88,7 +88,7 @@ class Sequences(Sequence[str], PlainState):
             if odd.translate(None, BLANKS):
                 self._was_aligned = len(widths) == 1 and len(texts) > 1
                 warn("alignment gaps were dropped from the sequences")
-        self._offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+        self._offsets = offsets_of(np.fromiter(map(len, texts), np.int64, len(texts)))
 
     @property
     def lengths(self) -> NDArray[np.int64]:

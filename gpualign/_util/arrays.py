@@ -35,3 +35,11 @@ def first_of_each(labels: Integers) -> Integers:
     """For each position, the first that has the same label."""
     _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[places]
+
+
+def stable_order(keys: Integers) -> Integers:
+    """A stable `argsort` of keys from 0 up, by sorting values, which is several times faster."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    return np.sort(keys << bits | np.arange(len(keys))) & ((1 << bits) - 1)

@@ -6,6 +6,7 @@ Each is known by its shape, which spares importing it.
 import os
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpualign._util.arrays import Integers
 from gpualign._util.checks import import_optional
+from gpualign._util.text.names import default_names
 from gpualign.errors import InputError, warn
 
 _FILE_NAME = re.compile(
@@ -168,6 +170,10 @@ def unpacked(sequences: Any) -> Given:
     if not isinstance(sequences, Iterable):
         raise InputError(f"expected sequences, not {type(sequences).__name__}")
     items = list(sequences)
+    if set(map(type, items)) == {str}:  # the usual case, which may have millions
+        with suppress(UnicodeEncodeError):
+            texts = list(map(str.encode, items))
+            return Given(names or default_names(len(items)), texts, names is None, index)
     are_numbered = False
     if names is None:
         own = [None if isinstance(item, str) else _name_of(item) for item in items]

@@ -17,8 +17,20 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from gpualign._util.arrays import Codes, Floats, Integers, starts_of
+from gpualign._util.arrays import Codes, Floats, Integers, stable_order, starts_of
+
+
+def _places_as_texts(rows: Codes) -> Integers:
+    """Each row's place when they are sorted; equal rows share the last of theirs."""
+    texts = rows.view(f"S{rows.shape[1]}").ravel()
+    order = texts.argsort()
+    texts = texts[order]
+    lasts = np.flatnonzero(np.append(texts[1:] != texts[:-1], True))
+    places = np.empty_like(order)
+    places[order] = np.repeat(lasts, np.diff(lasts, prepend=-1))
+    return places
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +44,26 @@ class Pool:
     def __getitem__(self, index: int) -> Codes:
         return self.codes[self.starts[index] : self.starts[index] + self.lengths[index]]
 
+    def rows(self, ids: Integers, length: int) -> Codes:
+        """Sequences of one length, as a matrix."""
+        if not length:
+            return np.zeros((len(ids), 0), np.uint8)
+        windows = sliding_window_view(self.codes, length).view(f"V{length}")[:, 0]  # copied whole
+        return windows[self.starts[ids]].view(np.uint8).reshape(len(ids), length)
+
     @cached_property
     def ranks(self) -> Integers:
         """Each sequence's place by length and then by its codes. Equal sequences share one."""
-        order = np.argsort(self.lengths, kind="stable")
+        order = stable_order(self.lengths)
         cuts = np.flatnonzero(np.diff(self.lengths[order], prepend=-1, append=-1))
         ranks = np.empty(len(order), np.int64)
         ranks[order] = np.arange(len(order))
         for start, stop in pairwise(cuts.tolist()):
-            if stop - start > 1:
-                texts = [self[k].tobytes() for k in order[start:stop].tolist()]
-                places = {text: place for place, text in enumerate(sorted(texts), start)}
-                ranks[order[start:stop]] = [places[text] for text in texts]
+            if self.lengths[order[start]] == 0:
+                ranks[order[start:stop]] = stop - 1
+            elif stop - start > 1:
+                ids = order[start:stop]
+                ranks[ids] = start + _places_as_texts(self.rows(ids, self.lengths[ids[0]]))
         return ranks
 
     @classmethod

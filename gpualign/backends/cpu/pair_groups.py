@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Integers, divide_up
+from gpualign._util.arrays import Integers, divide_up, stable_order
 from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign.backends.cpu import pair_lanes, striped
@@ -35,7 +35,7 @@ def _neighbours_alike(keys: list[Integers], lanes: int) -> Integers:
     order = np.arange(count)
     size = count
     for done, key in enumerate(keys):
-        order = order[np.argsort(np.arange(count) // size << 32 | key[order])]
+        order = order[stable_order(np.arange(count) // size * (key.max() + 1) + key[order])]
         groups = divide_up(size, lanes)
         size = lanes * round(groups ** (1 - 1 / (len(keys) - done)))
     return order

@@ -19,6 +19,7 @@ from gpualign.backends.traceback import OUTCOME, Slabs, gather_paths
 
 # The profile of a longer target would not stay in the cache.
 _LONGEST_CACHED_TARGET = 2048
+_AS_BYTES = f"V{OUTCOME.itemsize}"  # NumPy copies records field by field, which is slow
 
 
 class _Setup:
@@ -137,7 +138,7 @@ def _align(
         found = np.zeros(len(where), OUTCOME)
         kernel(listed, found, trace)
         problem.stop_if_cancelled()
-        outcomes[where] = found
+        outcomes.view(_AS_BYTES)[where] = found.view(_AS_BYTES)
         packs[where] = pack
 
     if suits_pair_lanes(problem, len(rows)):
