@@ -1,7 +1,7 @@
 """Clusters at a threshold of identity, each with a representative."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,12 @@ from gpualign._util.pickling import PlainState
 from gpualign.clustering.annotations import checked_abundances
 from gpualign.clustering.complete_linkage import complete_linkage
 from gpualign.clustering.components import components, distance_for
+from gpualign.engine import Index
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, flipped, places_of, take
 from gpualign.sequences import Sequences, index_of
-
-if TYPE_CHECKING:
-    from gpualign.engine import KmerIndex
 
 Linkage: TypeAlias = Literal["greedy", "single", "complete"]
 # Of the sequences that no representative has claimed, this many at a time are tried as new ones.
@@ -215,21 +213,21 @@ def _new_leaders(rounds: Rounds, members: Members, candidates: Integers, close: 
     return candidates[is_free]
 
 
-def _greedy_by_index(rounds: Rounds, members: Members, close: Bounds, index: "KmerIndex") -> None:
+def _greedy_by_index(rounds: Rounds, members: Members, close: Bounds, index: Index) -> None:
     """Only a representative's candidates are aligned, and most of a large family's never are.
 
     A sequence is sure to become one if it has none, and no earlier candidate of it still may.
     """
-    ids = index.tile.targets.astype(np.int32)
+    ids = index.windows.tile.targets.astype(np.int32)
     parts = [np.array([ids[lanes], ids[streamed]]) for lanes, streamed in index.candidates()]
-    later, earlier = np.hstack(parts)
+    later, earlier = np.hstack([np.zeros((2, 0), np.int32), *parts])
     is_reversed = members.places[later] < members.places[earlier]
     later[is_reversed], earlier[is_reversed] = earlier[is_reversed], later[is_reversed]
 
     def close_among(chosen: Flags | slice, settled: float) -> Pairs:
         order = np.argsort(earlier[chosen], kind="stable")
         targets, queries = (ends[chosen][order].astype(np.int64) for ends in (earlier, later))
-        passing = index.have_the_lcs(targets, queries)
+        passing = index.most_identities(targets, queries) >= 0
         return rounds.listed(queries[passing], targets[passing], close, settled)
 
     for number in range(1, _MOST_ROUNDS_BY_INDEX + 1):
@@ -245,7 +243,7 @@ def _greedy_by_index(rounds: Rounds, members: Members, close: Bounds, index: "Km
 def _greedy(rounds: Rounds, members: Members, close: Bounds) -> None:
     order = members.order
     index = rounds.index_among(order, close)
-    if index and index.estimate[0] <= _MOST_PAIRS_BY_INDEX:
+    if index and index.estimate.candidates <= _MOST_PAIRS_BY_INDEX:
         _greedy_by_index(rounds, members, close, index)
         return
     residues = offsets_of(rounds.lengths[order])

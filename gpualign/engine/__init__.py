@@ -21,6 +21,7 @@ from gpualign.engine.options import CoverageOf, Covered, Options, Ties
 from gpualign.engine.plan import Batch, PairList, Plan, PlannedPairs, PlannedTile
 from gpualign.engine.pruning.pruner import Pruner
 from gpualign.engine.pruning.sieve import Sieve, SievedPlan
+from gpualign.engine.pruning.windows import Index
 from gpualign.engine.short_path import ShortPath
 from gpualign.engine.sinks import CondensedSink, MatrixSink, OrderedPairSink, PairSink
 from gpualign.engine.traced import Residues, Traced
@@ -28,14 +29,13 @@ from gpualign.errors import InputError
 
 if TYPE_CHECKING:
     from gpualign.engine.on_device import OneGpu
-    from gpualign.engine.pruning.kmer_index import KmerIndex as KmerIndex
 
 __all__ = [
     "LARGEST_EXACT_SCORE", "NO_FLOOR", "Batch", "Comparison", "CondensedSink", "CoverageOf",
-    "Covered", "Floors", "Hardware", "Job", "MatrixSink", "Options", "OrderedPairSink", "PairList",
-    "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool", "Problem", "Pruner", "Residues",
-    "Run", "ShortPath", "Sides", "Sieve", "SievedPlan", "SinglePair", "Ties", "Tile", "TileSize",
-    "Traced", "cuda_versions", "gpu_count", "matrix_powers", "one_gpu", "prove_kernels",
+    "Covered", "Floors", "Hardware", "Index", "Job", "MatrixSink", "Options", "OrderedPairSink",
+    "PairList", "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool", "Problem", "Pruner",
+    "Residues", "Run", "ShortPath", "Sides", "Sieve", "SievedPlan", "SinglePair", "Ties", "Tile",
+    "TileSize", "Traced", "cuda_versions", "gpu_count", "matrix_powers", "one_gpu", "prove_kernels",
     "reaching_floors",
 ]  # fmt: skip
 

@@ -16,7 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags, Integers, divide_up, offsets_of, runs, starts_of
+from gpualign._util.arrays import (
+    Flags,
+    Integers,
+    divide_up,
+    offsets_of,
+    runs,
+    stable_order,
+    starts_of,
+)
 from gpualign.backends.protocol import Tile, TileSize
 from gpualign.engine.comparison import Sides
 from gpualign.pairs import Pairs, take
@@ -41,9 +49,9 @@ class Copies(NamedTuple):
     def among(cls, members: Integers, lengths: Integers, ranks: Integers | None) -> "Copies":
         """In rising length. Without `ranks`, all count as distinct."""
         if ranks is None:
-            members = members[np.argsort(lengths[members], kind="stable")]
+            members = members[stable_order(lengths[members])]
             return cls(members, np.ones_like(members), members)
-        members = members[np.argsort(ranks[members], kind="stable")]
+        members = members[stable_order(ranks[members])]
         starts = np.flatnonzero(np.diff(ranks[members], prepend=-1))
         return cls(members[starts], np.diff(starts, append=len(members)), members)
 
@@ -142,6 +150,7 @@ class PlannedPairs(NamedTuple):
 
     queries: Integers
     targets: Integers
+    most_identities: Integers
     swapped: bool
     cells: int
     copies: TileCopies | None
@@ -166,11 +175,15 @@ class Sweep(NamedTuple):
     def planned(self, tile: Tile, cells: int) -> PlannedTile:
         return PlannedTile(tile, self.swapped, cells, self._copies_of(tile.targets, tile.queries))
 
-    def planned_pairs(self, lanes: Integers, streamed: Integers, cells: int) -> PlannedPairs:
+    def planned_pairs(
+        self, lanes: Integers, streamed: Integers, most_identities: Integers, cells: int
+    ) -> PlannedPairs:
         """For pairs of the ids of its targets and of its queries."""
         ids = (lanes, streamed) if self.swapped else (streamed, lanes)
-        copies = self._copies_of(np.unique(lanes), np.unique(streamed))
-        return PlannedPairs(*ids, self.swapped, cells, copies)
+        copies = None
+        if self.copies.targets.exist or self.copies.queries.exist:
+            copies = self._copies_of(np.unique(lanes), np.unique(streamed))
+        return PlannedPairs(*ids, most_identities, self.swapped, cells, copies)
 
 
 def _padded_cells(lengths: Integers, tile: Tile) -> float:
@@ -329,7 +342,7 @@ class PairList(NamedTuple):
         cells = self.lengths[self.queries] * self.lengths[self.targets]
         if not len(cells):
             return
-        order = np.argsort(-cells, kind="stable")
+        order = stable_order(cells.max() - cells)
         running = np.cumsum(cells[order] + 1, dtype=float)
         budget = size.cells_for(_COST_OF_A_LISTED_CELL * running[-1]) // _COST_OF_A_LISTED_CELL
         to_fill_lanes = min(_GROUPS_IN_A_BATCH * size.targets, len(order) // isqrt(size.parts))

@@ -8,7 +8,8 @@ from gpualign.backends import cpu
 from gpualign.backends.problem import Pool
 from gpualign.backends.protocol import Tile, TileSize
 from gpualign.clustering import clusters
-from gpualign.engine.pruning import kmer_index, sieve
+from gpualign.engine.pruning import kmer_index, sieve, variant_index
+from gpualign.engine.pruning.windows import Estimate, Windows
 from gpualign.residues.alphabets import reverse_complement
 from tests.support import AMINO_ACIDS, mutated, random_text
 
@@ -23,11 +24,11 @@ def way(request, monkeypatch):
     monkeypatch.setattr(cpu, "TILE_SIZE", TileSize(8, 10**7, 400))
     used = []
     if request.param == "index":
-        monkeypatch.setattr(sieve, "_FEWEST_CELLS_FOR_AN_INDEX", 0)
-        monkeypatch.setattr(sieve, "_CELLS_PER_INDEXED_RESIDUE", 0)
+        monkeypatch.setattr(sieve, "_FEWEST_NANOSECONDS_FOR_AN_INDEX", 0)
+        monkeypatch.setattr(sieve, "_NANOSECONDS_PER_INDEXED_RESIDUE", 0)
         monkeypatch.setattr(kmer_index, "_CANDIDATES_AT_ONCE", 20)
         monkeypatch.setattr(kmer_index, "_TARGETS_AT_ONCE", 32)
-        estimate = property(lambda index: used.append(index) or (0, -1))
+        estimate = property(lambda index: used.append(index) or Estimate(0, -1))
         monkeypatch.setattr(kmer_index.KmerIndex, "estimate", estimate)
     yield
     assert used or request.param == "windows"
@@ -117,7 +118,9 @@ def test_a_pair_that_loses_every_k_mer_that_it_may(rng):
     tile = Tile(np.array([0]), np.array([1]), np.array([0]))
 
     def proposed(floor):
-        index = kmer_index.KmerIndex.of(pool, np.full(2, floor), 0, tile, *np.array([[0], [1]]))
+        index = kmer_index.KmerIndex.of(
+            Windows(pool, np.full(2, floor), (0,), tile, *np.array([[0], [1]]))
+        )
         assert index.postings.size == 4
         return sum(len(lanes) for lanes, _ in index.candidates())
 
@@ -139,7 +142,53 @@ def test_the_lcs_check_passes_at_the_lcs_and_fails_above(rng, letters):
         sides = (
             kmer_index._Side(pool.starts[k], pool.lengths[k], lcs + more) for k in (ones, others)
         )
-        assert set(kmer_index._reach_by_lcs(pool.codes, *sides)) == {not more}
+        assert np.all(kmer_index._lcs_above(pool.codes, *sides) == (-1 if more else lcs))
+
+
+@pytest.fixture
+def by_variants(monkeypatch):
+    used = []
+    monkeypatch.setattr(sieve, "_FEWEST_NANOSECONDS_FOR_AN_INDEX", 0)
+    monkeypatch.setattr(variant_index, "_NANOSECONDS_PER_VARIANT", 1e-9)
+    monkeypatch.setattr(variant_index, "_CANDIDATES_AT_ONCE", 50)
+    monkeypatch.setattr(variant_index, "_VARIANTS_AT_ONCE", 200)
+    estimate = property(lambda index: used.append(index) or Estimate(0, -1))
+    monkeypatch.setattr(variant_index.VariantIndex, "estimate", estimate)
+    yield
+    assert used
+
+
+def short_relatives(rng, letters):
+    texts = ["", letters[0], letters[:2], letters[0] * 9, letters[0] * 7]
+    for length in range(3, 19, 3):
+        text = random_text(rng, length, letters)
+        for edits in 1, 2, 3:
+            ends = letters[1] * edits
+            texts += [text, text[edits:], text[:-edits], ends + text[:-edits], text[edits:] + ends]
+            texts.append(mutated(rng, text, letters, edits / length))
+    return [texts[k] for k in rng.permutation(len(texts))]
+
+
+@pytest.mark.parametrize("edits", [0, 1, 2, 3])
+def test_short_sequences_within_a_few_edits(by_variants, edits, rng):
+    texts = short_relatives(rng, AMINO_ACIDS)
+    for sides in [texts], [texts[:70], texts[40:]], [texts[50:], texts]:
+        assert_as_unpruned(EDITS, lambda one: one.sparse_scores(*sides, min_score=-edits))  # noqa: B023
+
+
+def test_short_sequences_on_both_strands_and_in_clusters(by_variants, rng):
+    texts = short_relatives(rng, "ACGTN")
+    texts += [reverse_complement(text) for text in texts[::3]]
+    options = {"min_identity": 85, "denominator": "longest"}
+    for scheme in {"ambiguous": "letter", "mode": "glocal"}, {"ambiguous": "letter"}:
+        assert_as_unpruned(scheme, lambda one: one.sparse_distances(texts, **options))
+        assert_as_unpruned(
+            scheme, lambda one: one.sparse_distances(texts, both_strands=True, **options)
+        )
+        found, expected = (
+            Aligner(device="cpu", prune=on, **scheme).clusters(texts, 85) for on in (True, False)
+        )
+        assert found.to_pandas().equals(expected.to_pandas())
 
 
 def test_on_every_back_end(way, backend, rng):

@@ -16,10 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers, divide_up
+from gpualign._util.arrays import Codes, Integers, divide_up
 from gpualign._util.jit.compiling import compiled, helper
-from gpualign.backends.problem import Pool
-from gpualign.backends.protocol import Tile
+from gpualign.engine.pruning.windows import Estimate, Windows
 
 _SHORTEST_KMER = 3
 _LONGEST_KMER = 16
@@ -30,11 +29,11 @@ _BASE = 0x9E3779B97F4A7C15  # odd, with its bits well mixed
 _CANDIDATES_AT_ONCE = 1 << 20
 _TARGETS_AT_ONCE = 1 << 12
 _SAMPLED_TARGETS = 128
-# Rough costs, in cells of a tile's LCS filter.
-_COST_OF_A_LOOKUP = 1500
-_COST_OF_A_POSTING = 400
-_COST_OF_A_CANDIDATE = 20_000
-_COST_OF_A_CANDIDATES_CELL = 5
+# Measured on one AVX2 thread. A candidate's LCS is checked for about twice its spare rows.
+_NANOSECONDS_PER_LOOKUP = 12
+_NANOSECONDS_PER_POSTING = 3
+_NANOSECONDS_PER_CANDIDATE = 100
+_NANOSECONDS_PER_SPARE_ROW = 10
 
 
 class _Side(NamedTuple):
@@ -170,17 +169,17 @@ def _look_up(
 
 
 @compiled
-def _reach_by_lcs(codes: Codes, ones: _Side, others: _Side) -> Flags:
-    """Whether each pair's LCS reaches both floors (Hyyrö 2004). Runs of equal `ones` cost less.
+def _lcs_above(codes: Codes, ones: _Side, others: _Side) -> Integers:
+    """Each pair's LCS (Hyyrö 2004), or -1 if it is below a floor. Runs of equal `ones` cost less.
 
     A subsequence of `floor` letters lies in the band of as many paired columns, so the words
     outside it are left as they are.
     """
-    reaches = np.zeros(len(ones.starts), np.bool_)
+    found = np.empty(len(ones.starts), np.int64)
     most_words = ones.lengths.max() // 64 + 1
     masks = np.zeros((256, most_words), np.uint64)
     states = np.empty(most_words, np.uint64)
-    for pair in range(len(reaches)):
+    for pair in range(len(found)):
         start, columns, rows = ones.starts[pair], ones.lengths[pair], others.lengths[pair]
         if pair == 0 or start != ones.starts[pair - 1] or columns != ones.lengths[pair - 1]:
             for column in range(ones.lengths[pair - 1] if pair else 0):
@@ -203,8 +202,8 @@ def _reach_by_lcs(codes: Codes, ones: _Side, others: _Side) -> Flags:
                 carry = (matches | (state & ~added)) >> np.uint64(63)
                 states[word] = added | (state ^ matches)
             lcs += np.int64(carry)  # type: ignore[assignment]
-        reaches[pair] = lcs >= floor
-    return reaches
+        found[pair] = lcs if lcs >= floor else -1
+    return found
 
 
 def _kmer_size(lengths: Integers, most_spoilt: Integers) -> int:
@@ -216,26 +215,15 @@ def _kmer_size(lengths: Integers, most_spoilt: Integers) -> int:
 
 @dataclass(frozen=True)
 class KmerIndex:
-    """Of a tile's queries. `windows` has the start and stop among them for each target."""
+    """Of the windows' queries."""
 
-    pool: Pool
-    floors: Integers
-    strand_offsets: tuple[int, ...]
-    tile: Tile
-    windows: Integers
+    windows: Windows
     postings: _Postings
 
     @classmethod
-    def of(
-        cls,
-        pool: Pool,
-        floors: Integers,
-        reverse_offset: int,
-        tile: Tile,
-        starts: Integers,
-        stops: Integers,
-    ) -> "KmerIndex | None":
+    def of(cls, windows: Windows) -> "KmerIndex | None":
         """None where the floors are too low for k-mers of any use."""
+        pool, floors, _, tile, starts, _ = windows
         lengths = pool.lengths[tile.queries]
         # A query meets only targets whose windows start at or before it. The pair's floor is at
         # least either's own, so neither has more residues that are no identity than its own allows.
@@ -250,63 +238,67 @@ class KmerIndex:
         side = _Side(pool.starts[tile.queries], lengths, floors[tile.queries])
         offsets, owners = _rarest(pool.codes, side, size, counts)
         postings = _Postings(size, offsets, owners, counts, np.flatnonzero(counts <= most_spoilt))
-        strand_offsets = (0, reverse_offset) if reverse_offset else (0,)
-        return cls(pool, floors, strand_offsets, tile, np.array([starts, stops]), postings)
+        return cls(windows, postings)
 
     def _side(self, ids: Integers, offset: int = 0) -> _Side:
-        return _Side(self.pool.starts[ids + offset], self.pool.lengths[ids], self.floors[ids])
+        pool = self.windows.pool
+        return _Side(pool.starts[ids + offset], pool.lengths[ids], self.windows.floors[ids])
 
     def _scanned(self, lanes: Integers, offset: int) -> Iterator[tuple[Integers, int]]:
         """For these rising targets on one strand: some candidates, and the postings read."""
-        count = len(self.tile.queries)
+        count = len(self.windows.tile.queries)
         scan = _Scan(
             self.postings.offsets[:-1].copy(),
             np.full(1 << _HASH_BITS, -1, np.int32),
             np.zeros(count, np.int32),
             np.empty(count + 1, np.int32),
         )
-        sides = self._side(self.tile.queries), self._side(self.tile.targets[lanes], offset)
-        windows = np.ascontiguousarray(self.windows[:, lanes])
+        sides = (
+            self._side(self.windows.tile.queries),
+            self._side(self.windows.tile.targets[lanes], offset),
+        )
+        windows = np.array([self.windows.starts[lanes], self.windows.stops[lanes]])
         found = np.empty((2, count + _CANDIDATES_AT_ONCE), np.int64)
         first = 0
         while first < len(lanes):
             last = min(len(lanes), first + _TARGETS_AT_ONCE)
             first, listed, read = _look_up(
-                self.pool.codes, self.postings, *sides, windows, scan, first, last, found
+                self.windows.pool.codes, self.postings, *sides, windows, scan, first, last, found
             )
             yield np.array([lanes[found[0, :listed]], found[1, :listed]]), read
 
     def candidates(self) -> Iterator[tuple[Integers, Integers]]:
-        """The positions of targets and of queries, some at a time, with the targets rising."""
-        every = np.arange(len(self.tile.targets))
-        if len(self.strand_offsets) == 1:
+        every = np.arange(len(self.windows.tile.targets))
+        if len(self.windows.strand_offsets) == 1:
             for (lanes, streamed), _ in self._scanned(every, 0):
                 yield lanes, streamed
             return
         for some in np.array_split(every, 1 + len(every) // _TARGETS_AT_ONCE):
-            parts = [part for k in self.strand_offsets for part, _ in self._scanned(some, k)]
+            parts = [
+                part for k in self.windows.strand_offsets for part, _ in self._scanned(some, k)
+            ]
             lanes, streamed = np.hstack(parts)
             yield np.divmod(
-                np.unique(lanes * len(self.tile.queries) + streamed), len(self.tile.queries)
+                np.unique(lanes * len(self.windows.tile.queries) + streamed),
+                len(self.windows.tile.queries),
             )
 
-    def have_the_lcs(self, ones: Integers, others: Integers) -> Flags:
-        """For pairs of ids, on either strand."""
-        reaches = np.zeros(len(ones), bool)
-        for offset in self.strand_offsets if len(ones) else ():
-            reaches |= _reach_by_lcs(self.pool.codes, self._side(ones, offset), self._side(others))
-        return reaches
+    def most_identities(self, ones: Integers, others: Integers) -> Integers:
+        most, codes = np.full(len(ones), -1), self.windows.pool.codes
+        for offset in self.windows.strand_offsets if len(ones) else ():
+            most = np.maximum(most, _lcs_above(codes, self._side(ones, offset), self._side(others)))
+        return most
 
     @cached_property
-    def estimate(self) -> tuple[float, float]:
-        """From a sample of the targets: all the candidates, and the cost in a filter's cells."""
-        tile, lengths = self.tile, self.pool.lengths
+    def estimate(self) -> Estimate:
+        """From a sample of the targets."""
+        pool, floors, strand_offsets, tile, *_ = self.windows
         step = divide_up(len(tile.targets), _SAMPLED_TARGETS)
         sample = np.arange(step // 2, len(tile.targets), step)
-        count, cost = 0, float(_COST_OF_A_LOOKUP * lengths[tile.targets[sample]].sum())
-        for (lanes, streamed), read in self._scanned(sample, 0):
-            cells = lengths[tile.targets[lanes]] @ lengths[tile.queries[streamed]].astype(float)
+        count, cost = 0, float(_NANOSECONDS_PER_LOOKUP * pool.lengths[tile.targets[sample]].sum())
+        for (lanes, _), read in self._scanned(sample, 0):
+            ids = tile.targets[lanes]
             count += len(lanes)
-            cost += _COST_OF_A_POSTING * read + _COST_OF_A_CANDIDATE * len(lanes)
-            cost += _COST_OF_A_CANDIDATES_CELL * cells
-        return count * step, cost * step
+            cost += _NANOSECONDS_PER_POSTING * read + _NANOSECONDS_PER_CANDIDATE * len(lanes)
+            cost += _NANOSECONDS_PER_SPARE_ROW * (pool.lengths[ids] - floors[ids]).sum()
+        return Estimate(count * step, cost * step * len(strand_offsets))

@@ -8,7 +8,15 @@ import numpy as np
 
 from gpualign._util.arrays import Integers, divide_up
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Backend, Floors, ShortcutCosts, Tile, band_cells
+from gpualign.backends.protocol import (
+    Backend,
+    Chosen,
+    Floors,
+    ShortcutCosts,
+    Tile,
+    band_cells,
+    reaching_floors,
+)
 
 _FEWEST_CELLS = 1 << 22  # less is aligned sooner than it is filtered
 _QUERIES_PER_SAMPLE = 16
@@ -21,6 +29,7 @@ def _reaching(
     """Target and query positions, and the LCS, of each pair that passes."""
     found = np.concatenate([backend.lcs_above(problem, tile, floors) for tile in tiles], axis=1)
     if len(tiles) > 1:
+        found = found[:, np.argsort(-found[2])]
         found = found[:, np.unique(found[0] * len(floors.queries) + found[1], return_index=True)[1]]
     return found[0], found[1], found[2]
 
@@ -67,3 +76,15 @@ def lcs_survivors(
             return None
     found = _reaching(backend, problem, tiles, floors)
     return found[:2] if to_be_traced or _is_few(problem, tile, costs, found) else None
+
+
+def most_identities(
+    backend: Backend, problem: Problem, tiles: list[Tile], floors: Floors
+) -> Chosen:
+    """A bound for each pair that may reach its floor: the LCS, or else the shorter length."""
+    tile, lengths = tiles[0], problem.pool.lengths
+    if not tile.has_empty(lengths) and backend.costs(problem, tile).can_filter:
+        return Chosen(*_reaching(backend, problem, tiles, floors))
+    return reaching_floors(
+        np.minimum.outer(lengths[tile.targets], lengths[tile.queries]), tile, floors
+    )

@@ -23,7 +23,7 @@ from gpualign.backends.protocol import (
     reaching_floors,
 )
 from gpualign.engine.pruning.empty_sequences import gap_paths, gap_values
-from gpualign.engine.pruning.lcs_filter import lcs_survivors
+from gpualign.engine.pruning.lcs_filter import lcs_survivors, most_identities
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256
@@ -103,7 +103,7 @@ class Pruner:
         queries: Integers,
         targets: Integers,
         costs: ShortcutCosts,
-        share: float = _FIRST_TRIAL_SHARE,
+        share: float,
     ) -> _Narrowed:
         """Try wider and wider bands, for as long as a better score may save more than it costs."""
         from gpualign.engine.pruning.band_bound import least_paired
@@ -140,7 +140,7 @@ class Pruner:
         problem: Problem,
         queries: Integers,
         targets: Integers,
-        share: float = _FIRST_TRIAL_SHARE_IN_A_LIST,
+        share: float,
     ) -> _Narrowed:
         lengths = problem.pool.lengths
         costs = self._costs(problem, len(queries))
@@ -169,7 +169,9 @@ class Pruner:
         real = (rows > 0) & (columns > 0)
         if real.any():
             listed = problem, queries[real], targets[real]
-            values[real] = self._finished(*listed, self._list_bands(*listed))
+            values[real] = self._finished(
+                *listed, self._list_bands(*listed, _FIRST_TRIAL_SHARE_IN_A_LIST)
+            )
         return values
 
     def _traced(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
@@ -201,7 +203,7 @@ class Pruner:
             scores = self._listed(scores_only, queries, targets, np.zeros_like(queries))
             paired = least_paired(problem, queries, targets, scores)
         else:
-            paired = self._narrowed(scores_only, queries, targets, costs).paired
+            paired = self._narrowed(scores_only, queries, targets, costs, _FIRST_TRIAL_SHARE).paired
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         shorter = np.minimum(rows, columns)
         tried = (shorter - _first_margins(shorter, costs)).clip(0)
@@ -242,7 +244,7 @@ class Pruner:
     def _by_list(self, problem: Problem, tile: Tile) -> Integers:
         lanes, streamed = tile.needed()
         queries, targets = tile.queries[streamed], tile.targets[lanes]
-        narrowed = self._list_bands(problem, queries, targets)
+        narrowed = self._list_bands(problem, queries, targets, _FIRST_TRIAL_SHARE_IN_A_LIST)
         lengths = problem.pool.lengths
         left = band_cells(lengths[queries], lengths[targets], narrowed.paired)[~narrowed.settled]
         if self._costs(problem, tile).listed * left.sum() > tile.cells(lengths):
@@ -302,6 +304,10 @@ class Pruner:
             if self.prunes
             else None
         )
+
+    def most_identities(self, problem: Problem, tiles: list[Tile], floors: Floors) -> Chosen:
+        """See lcs_filter.py."""
+        return most_identities(self.backend, problem, tiles, floors)
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
         if self._way(problem, tile) == "list":  # then tracing bands is faster still
