@@ -1,17 +1,19 @@
 """Each query's nearest targets.
 
-A high threshold is cheap, since the filters drop most pairs. So thresholds are tried from high to
-low, each on the queries that still lack their neighbours.
+The filters say cheaply which pairs may lie within a small distance, and how near they are at best.
+A query aligns the most promising first, and stops once no other could beat its neighbours. Only
+queries that this does not settle look further afield, and they keep what they have found.
 """
 
 import numpy as np
 
 from gpualign._util.arrays import Flags, Integers, runs
 from gpualign._util.checks import require_count
+from gpualign.engine import Plan
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.tables import PairwiseTable
-from gpualign.pairs import Pairs, concatenated, no_pairs, places_of, take
+from gpualign.pairs import Pairs, concatenated, flipped, no_pairs, places_of, take
 from gpualign.residues.alphabets import NUCLEIC
 
 # Beyond these distances the filters let unrelated sequences through.
@@ -21,6 +23,9 @@ _TRIALS_OVER_THE_SHORTEST = (0.03,)
 _FEWEST_CELLS_FOR_TRIALS = 1 << 28
 _SHARE_OF_A_TRIAL = 0.02  # of the progress
 _PAIRS_WORTH_SORTING = 1 << 16
+_CANDIDATES_HELD = 1 << 22
+_FEWEST_CANDIDATES_PER_NEIGHBOUR = 32
+_GROWTH_OF_TRIES = 4
 
 
 class _Nearest:
@@ -49,6 +54,9 @@ class _Nearest:
     def result(self) -> Pairs:
         pairs = concatenated(self.parts)
         pairs = take(pairs, np.lexsort((pairs.targets, pairs.values, pairs.queries)))
+        is_new = np.ones(pairs.size, bool)
+        is_new[1:] = (np.diff(pairs.queries) != 0) | (np.diff(pairs.targets) != 0)
+        pairs = take(pairs, is_new)
         places = places_of(pairs)
         last = places == self.top - 1
         self.limits[pairs.queries[last]] = pairs.values[last]
@@ -71,27 +79,64 @@ def trial_distances(rounds: Rounds, cells: int) -> tuple[float, ...]:
     return (*(_NUCLEIC_TRIALS if scheme.alphabet == NUCLEIC else _PROTEIN_TRIALS), np.inf)
 
 
-def _search(rounds: Rounds, queries: Integers, targets: Integers, top: int) -> Pairs:
-    mirrors = rounds.comparison.triangular
-    parts = []
-    trials = trial_distances(rounds, rounds.between(queries, targets).cells)
-    for number, farthest in enumerate(trials, 1):
-        plan = rounds.between(queries, targets)
-        if mirrors:
-            plan = rounds.among(queries) + rounds.between(queries, np.setdiff1d(targets, queries))
-        nearest = _Nearest(np.isin(np.arange(len(rounds.lengths)), queries), top, mirrors)
-        is_last = number == len(trials)
-        rounds.stream(
-            plan, Bounds(most=farthest), nearest, 1 if is_last else number * _SHARE_OF_A_TRIAL
-        )
-        found = nearest.result()
-        is_settled = (nearest.limits < np.inf) | is_last
-        parts.append(take(found, is_settled[found.queries]))
-        queries = queries[~is_settled[queries]]
-        if not len(queries):
-            break
-    found = concatenated(parts)
-    return take(found, np.argsort(found.queries, kind="stable"))
+class _Search:
+    """`queries` are those that are not yet sure of their `nearest`."""
+
+    def __init__(self, rounds: Rounds, queries: Integers, targets: Integers, top: int) -> None:
+        self.rounds = rounds
+        self.queries = queries
+        self.targets = targets
+        self.nearest = self._keeper(top)
+        self.aligned = np.zeros(0, np.int64)
+
+    def _keeper(self, top: int) -> _Nearest:
+        wanted = np.isin(np.arange(len(self.rounds.lengths)), self.queries)
+        return _Nearest(wanted, top, self.rounds.comparison.triangular)
+
+    def _plan(self) -> Plan:
+        rounds, queries = self.rounds, self.queries
+        if not rounds.comparison.triangular:
+            return rounds.between(queries, self.targets)
+        return rounds.among(queries) + rounds.between(queries, np.setdiff1d(self.targets, queries))
+
+    def _within(self, farthest: float) -> Bounds:
+        return Bounds(most=min(farthest, self.nearest.limits[self.queries].max()))
+
+    def _align(self, pairs: Pairs) -> None:
+        """Each pair once, whichever round or side asks for it."""
+        if self.nearest.mirrors:
+            pairs = flipped(pairs, pairs.queries > pairs.targets)
+        count = len(self.rounds.lengths)
+        keys = np.setdiff1d(pairs.queries * count + pairs.targets, self.aligned)
+        self.aligned = np.append(self.aligned, keys)
+        self.nearest(self.rounds.listed(*np.divmod(keys, count)))
+        self.nearest.result()
+
+    def try_within(self, farthest: float, settled: float) -> None:
+        top, limits = self.nearest.top, self.nearest.limits
+        held = max(_FEWEST_CANDIDATES_PER_NEIGHBOUR * top, _CANDIDATES_HELD // len(self.queries))
+        promising = self._keeper(held)
+        self.rounds.stream(self._plan(), self._within(farthest), promising, settled, aligns=False)
+        candidates, tries = promising.result(), top
+        while (
+            candidates := take(candidates, candidates.values <= limits[candidates.queries])
+        ).size:
+            is_tried = places_of(candidates) < tries
+            self._align(take(candidates, is_tried))
+            candidates = take(candidates, ~is_tried)
+            tries *= _GROWTH_OF_TRIES
+        # What was not held is no nearer than the last that was, but might win a tie.
+        is_sure = (limits <= farthest) & (limits < promising.limits)
+        self.queries = self.queries[~is_sure[self.queries]]
+
+    def result(self) -> Pairs:
+        trials = trial_distances(self.rounds, self._plan().cells)[:-1]
+        for number, farthest in enumerate(trials, 1):
+            if len(self.queries):
+                self.try_within(farthest, number * _SHARE_OF_A_TRIAL)
+        if len(self.queries):
+            self.rounds.stream(self._plan(), self._within(np.inf), self.nearest, settled=1)
+        return self.nearest.result()
 
 
 def nearest(table: PairwiseTable, top: int) -> Pairs:
@@ -102,7 +147,7 @@ def nearest(table: PairwiseTable, top: int) -> Pairs:
     with in_rounds(table) as rounds:
         stand_ins = rounds.stand_ins(comparison.query_ids, top + 1)
         targets = np.unique(rounds.stand_ins(comparison.target_ids, top + 1))
-        found = _search(rounds, np.unique(stand_ins), targets, top)
+        found = _Search(rounds, np.unique(stand_ins), targets, top).result()
     starts = np.searchsorted(found.queries, stand_ins)
     counts = np.searchsorted(found.queries, stand_ins, side="right") - starts
     found = take(found, runs(starts, counts))

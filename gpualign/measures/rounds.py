@@ -4,20 +4,16 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpualign._util.arrays import Integers, first_of_each
 from gpualign._util.machine import require_memory
-from gpualign.engine import PairList, Plan, PlannedPairs, PlannedTile, Run, Tile
+from gpualign.engine import Index, PairList, Plan, PlannedPairs, PlannedTile, Run, Tile
 from gpualign.measures.measure import Bounds
 from gpualign.measures.tables import PairwiseTable
-from gpualign.measures.tasks import ListedTask, MeasureTask, SelectTask
+from gpualign.measures.tasks import BoundTask, ListedTask, MeasureTask, SelectTask
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
-
-if TYPE_CHECKING:
-    from gpualign.engine import KmerIndex
 
 _BYTES_PER_PAIR = 96  # with what is made of them
 _ADVICE = "cluster the set first, and go on with its representatives"
@@ -71,9 +67,17 @@ class Rounds:
         return found
 
     def stream(
-        self, plan: Plan, bounds: Bounds, receive: Callable[[Pairs], object], settled: float = 0
+        self,
+        plan: Plan,
+        bounds: Bounds,
+        receive: Callable[[Pairs], object],
+        settled: float = 0,
+        aligns: bool = True,
     ) -> None:
-        """Call `receive` on one thread at a time. After this, the share `settled` is done."""
+        """Call `receive` on one thread at a time. After this, the share `settled` is done.
+
+        Unless it `aligns`, the values are only the best that the pairs may have.
+        """
         lock = threading.Lock()
 
         def sink(planned: PlannedTile | PlannedPairs, pairs: Pairs) -> None:
@@ -81,7 +85,7 @@ class Rounds:
             with lock:
                 receive(take(pairs, pairs.queries != pairs.targets))
 
-        task = SelectTask(self._measuring, bounds)
+        task = (SelectTask if aligns else BoundTask)(self._measuring, bounds)
         self._run.drive(task.sieved(plan, self.job.hardware.prunes), task, sink, settled)
 
     def pairs(self, plan: Plan, bounds: Bounds, settled: float = 0) -> Pairs:
@@ -106,7 +110,7 @@ class Rounds:
         self._run.drive(plan, task, lambda batch, pairs: parts.append(pairs), settled)
         return concatenated(parts)
 
-    def index_among(self, distinct: Integers, bounds: Bounds) -> "KmerIndex | None":
+    def index_among(self, distinct: Integers, bounds: Bounds) -> Index | None:
         """One that proposes their close pairs, each once, where that is the cheaper way."""
         sieve = self._measuring.sieve(bounds)
         if sieve is None or not self.job.hardware.prunes or not len(distinct):

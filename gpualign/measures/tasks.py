@@ -180,6 +180,24 @@ class MeasureTask:
             pairs = self._candidates(pruner, planned, floors)
         return self._finished(pruner, pairs, bounds)
 
+    def at_best(self, pruner: Pruner, planned: PlannedTile | PlannedPairs, bounds: Bounds) -> Pairs:
+        """Without aligning: the pairs that may lie within bounds, and their values at best.
+
+        It is for ratios whose denominator is a length, or at least the longer one.
+        """
+        if isinstance(planned, PlannedPairs):
+            queries, targets, most = planned.queries, planned.targets, planned.most_identities
+        else:
+            tiles, floors = self._strand_tiles(planned), self._floors(planned, bounds, None)
+            *places, most = pruner.most_identities(
+                self._facing(planned, self.problem), tiles, floors
+            )
+            queries, targets = planned.ids_at(*places)
+        lengths = self.residues.lengths
+        sizes = self.formula.length_sizes(lengths[queries], lengths[targets])
+        pairs = Pairs(queries, targets, self.formula.from_share(most / sizes))
+        return take(pairs, bounds.hold(pairs))
+
     def listed(self, pruner: Pruner, queries: Integers, targets: Integers, bounds: Bounds) -> Pairs:
         """Those of these pairs that lie within bounds."""
         return self._finished(pruner, self._counted(pruner, queries, targets), bounds)
@@ -440,6 +458,13 @@ class SelectTask:
             return self.measuring.within(pruner, planned, self.bounds, self.top)
         measuring = cast(MeasureTask, self.measuring)  # as only that has a sieve
         return measuring.listed(pruner, planned.queries, planned.targets, self.bounds)
+
+
+class BoundTask(SelectTask):
+    """Aligns nothing; see `MeasureTask.at_best`."""
+
+    def __call__(self, pruner: Pruner, planned: PlannedTile | PlannedPairs) -> Pairs:
+        return cast(MeasureTask, self.measuring).at_best(pruner, planned, self.bounds)
 
 
 @dataclass(frozen=True)
