@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up
+from gpualign._util.jit.copying import translate
 from gpualign._util.progress import ProgressCounter
 from gpualign._util.text.names import listed
 from gpualign.engine import (
@@ -19,6 +20,7 @@ from gpualign.engine import (
     Pruner,
     Run,
     Sides,
+    Tile,
     TileSize,
 )
 from gpualign.errors import warn
@@ -32,29 +34,40 @@ from gpualign.sequences import letter_counts, letters_of
 
 _log = logging.getLogger("gpualign")
 # A tile's 64 rows stay in the cache while the others pass, and it takes well under a second.
-_COLUMNS_PER_TILE = 1 << 30
+_COLUMNS_PER_TILE = 1 << 32
 _MOST_PAIRS_PER_TILE = 1 << 16
+_FEWEST_PAIRS_PER_TILE = 1 << 11
+_LANES = 64
+_LETTERS_IN_THE_CACHE = 1 << 17
 _PAIRS_COUNTED_AT_ONCE = 1024
 
 
-def _bit_planes(codes: Codes, letters: str, alphabet: str) -> NDArray[np.uint64]:
-    """Code k stands for `letters[k]`."""
-    present = np.array([letter != "-" for letter in letters])
-    called = present & [letter not in ambiguous_letters(alphabet) for letter in letters]
+def _by_letter(letters: str, values: Any) -> Codes:
+    table = np.zeros(256, np.uint8)
+    table[list(letters.encode())] = values
+    return table
+
+
+def _bit_planes(grid: Codes, letters: str, spelled: str, alphabet: str) -> NDArray[np.uint64]:
+    """The grid has these `letters`, each of which stands for the one `spelled` in its place."""
+    present = np.array([letter != "-" for letter in spelled])
+    called = present & [letter not in ambiguous_letters(alphabet) for letter in spelled]
     # In the order ACGT, the lowest bit of a base's number marks the pyrimidines.
-    order = "ACGT" + letters
-    plain = sorted(set("ACGT") | set(np.array(list(letters))[called]), key=order.index)
-    numbers = np.array([plain.index(letter) if letter in plain else 0 for letter in letters])
+    order = "ACGT" + spelled
+    plain = sorted(set("ACGT") | set(np.array(list(spelled))[called]), key=order.index)
+    numbers = np.array([plain.index(letter) if letter in plain else 0 for letter in spelled])
     number_bits = [numbers >> bit & 1 for bit in range((len(plain) - 1).bit_length())]
 
     planes = [called, present, *number_bits]
-    flags = sum(plane.astype(np.uint8) << k for k, plane in enumerate(planes))
-    marked = np.frombuffer(codes.tobytes().translate(bytes(flags).ljust(256)), np.uint8)
-    marked = marked.reshape(codes.shape)
-    bits = np.zeros((len(codes), len(planes), 8 * divide_up(codes.shape[1], 64)), np.uint8)
-    for k in range(len(planes)):
-        packed = np.packbits(marked & (1 << k), axis=1)
-        bits[:, k, : packed.shape[1]] = packed
+    flags = _by_letter(letters, sum(plane << k for k, plane in enumerate(planes)))
+    bits = np.zeros((len(grid), len(planes), 8 * divide_up(grid.shape[1], 64)), np.uint8)
+    step = divide_up(_LETTERS_IN_THE_CACHE, max(1, grid.shape[1]))
+    for top in range(0, len(grid), step):
+        marked = np.empty_like(grid[top : top + step])
+        translate(grid[top : top + step].ravel(), flags, marked.ravel())
+        for k in range(len(planes)):
+            packed = np.packbits(marked & (1 << k), axis=1)
+            bits[top : top + step, k, : packed.shape[1]] = packed
     return bits.view(np.uint64)
 
 
@@ -87,7 +100,8 @@ class _ColumnTask:
 
     options: Options
     formula: Formula
-    bits: NDArray[np.uint64]
+    rows: kernels.PackedRows
+    width: int
     lengths: Integers
     classes: Codes | None
     spans: _Spans | None
@@ -107,20 +121,30 @@ class _ColumnTask:
         pairs = Pairs(*planned.ids_where(covered), values[covered])
         return take(pairs, bounds.hold(pairs))
 
+    def _counts(self, tile: Tile, wanted: tuple[bool, bool, bool]) -> Integers:
+        """As [what, target, query]."""
+        counts = np.zeros((len(kernels.COUNTS), *tile.shape), np.int64)
+        for left in range(0, len(tile.targets), _LANES):
+            lanes, top = slice(left, left + _LANES), tile.first[left]
+            found = kernels.compare_rows(self.rows, tile.targets[lanes], tile.queries[top:], wanted)
+            counts[:, lanes, top:] = found.transpose(1, 2, 0)
+        return counts
+
     def _measured(self, planned: PlannedTile) -> tuple[NDArray[Any], Flags]:
         tile = planned.tile
         measure = self.formula.measure
         by_kind = measure.correction in BY_KIND_OF_CHANGE
-        counts = np.zeros((len(kernels.COUNTS), *tile.shape), np.int64)
-        kernels.compare_rows(self.bits, tile, by_kind, measure.denominator == "alignment", counts)
+        one = self.lengths[tile.targets][:, None]
+        other = self.lengths[tile.queries]
+        # Two rows whose plain residues outnumber the columns have a column in common.
+        with_sites = bool(measure.is_ratio or one.min() + other.min() <= self.width)
+        counts = self._counts(tile, (with_sites, by_kind, measure.denominator == "alignment"))
         sites = counts[kernels.SITES]
         differences = counts[kernels.DIFFERENCES]
-        if not self.disjoint:
+        if with_sites and not self.disjoint:
             ones, others = planned.ids_where(tile.is_needed() & (sites == 0))
             self.disjoint.extend(zip(ones[:1].tolist(), others[:1].tolist(), strict=True))
 
-        one = self.lengths[tile.targets][:, None]
-        other = self.lengths[tile.queries]
         covered = np.ones(tile.shape, bool)
         if self.spans is not None:
             covered = self.options.covers(*self.spans.coverage(*planned.user_ids))
@@ -170,18 +194,17 @@ class ColumnTable(PairTable):
         measure: Measure,
     ) -> None:
         pairs = min(_MOST_PAIRS_PER_TILE, divide_up(_COLUMNS_PER_TILE, max(1, width)))
-        size = TileSize(targets=64, cells=pairs * max(1, width) ** 2, pairs=pairs)
+        pairs = max(pairs, _FEWEST_PAIRS_PER_TILE)
+        size = TileSize(targets=_LANES, cells=pairs * max(1, width) ** 2, pairs=pairs)
         super().__init__(
             sides, Hardware("cpu", threads, tile_size=size), options, measure, alphabet, scale=1
         )
         self.width = width
         counts = np.sum([letter_counts(side) for side in sides.sides], axis=0)
-        present = "".join(map(chr, np.flatnonzero(counts)))
-        spelled = present.replace("U", "T") if alphabet == NUCLEIC else present
-        self._letters = "".join(sorted(set(spelled))) or "-"
-        encoding = bytes.maketrans(present.encode(), bytes(map(self._letters.index, spelled)))
-        codes = b"".join(letters_of(side).translate(encoding) for side in sides.sides)
-        self._codes = np.frombuffer(codes, np.uint8).reshape(sum(map(len, sides.sides)), width)
+        self._letters = "".join(map(chr, np.flatnonzero(counts))) or "-"
+        self._spelled = self._letters.replace("U", "T") if alphabet == NUCLEIC else self._letters
+        letters = np.frombuffer(b"".join(map(letters_of, sides.sides)), np.uint8)
+        self._grid = letters.reshape(sum(map(len, sides.sides)), width)
         self._is_replicate = False
         self._disjoint: list[tuple[int, int]] = []
 
@@ -189,21 +212,24 @@ class ColumnTable(PairTable):
         """A bootstrap replicate, which reports nothing."""
         replicate = copy(self)
         replicate.options = replace(self.options, progress=None)
-        replicate._codes = self._codes.take(columns, axis=1)
+        replicate._grid = self._grid.take(columns, axis=1)
         replicate._is_replicate = True
         replicate._disjoint = []
         return replicate
 
     def task(self, measure: Measure) -> _ColumnTask:
         formula = Formula.of(measure, self.alphabet, self.sides.sides, both_strands=False)
-        bits = _bit_planes(self._codes, self._letters, self.alphabet)
+        bits = _bit_planes(self._grid, self._letters, self._spelled, self.alphabet)
         lengths = np.bitwise_count(bits[:, kernels.CALLED]).sum(axis=1, dtype=np.int64)
         classes = None
         if measure.correction == "pam-ml":
-            classes = formula.letter_classes(self._letters)[0].astype(np.uint8)[self._codes]
+            classes = _by_letter(self._letters, formula.letter_classes(self._spelled)[0])[
+                self._grid
+            ]
         spans = _Spans(bits) if self.options.min_coverage else None
+        rows, options = kernels.PackedRows.of(bits), self.options.for_workers
         return _ColumnTask(
-            self.options.for_workers, formula, bits, lengths, classes, spans, self._disjoint
+            options, formula, rows, self.width, lengths, classes, spans, self._disjoint
         )
 
     def start(self, covered: int, cells: int | None = None) -> Run:
@@ -224,7 +250,7 @@ class ColumnTable(PairTable):
     def _report(self, counter: ProgressCounter, device: str) -> None:
         if self._is_replicate:
             return
-        _log.info("compared %s rows of %s columns", f"{len(self._codes):,}", f"{self.width:,}")
+        _log.info("compared %s rows of %s columns", f"{len(self._grid):,}", f"{self.width:,}")
         if self._disjoint:
             names = [name for side in self.sides.sides for name in side.names]
             one, other = (listed([names[k]]) for k in sorted(self._disjoint[0]))

@@ -20,7 +20,7 @@ from gpualign.residues.alphabets import (
     choose_alphabet,
     require_nucleotides,
 )
-from gpualign.residues.grid import GAP, RowsInput, given_rows, grid_of_texts
+from gpualign.residues.grid import GAP, RowsInput, given_rows, joined_rows
 from gpualign.sequences import Sequences, from_letters, letters_of
 from gpualign.trees.building import METHODS, TreeMethod, tree_by
 from gpualign.trees.support import with_support
@@ -39,8 +39,8 @@ def gapped_rows(alignment: RowsInput, deletion: str) -> Sequences:
     if isinstance(alignment, Sequences):
         raise InputError("sequences have lost their gaps; load the file with read_alignment")
     given = given_rows(alignment, "the alignment")
-    grid = grid_of_texts(given.texts, "the alignment", gaps=True)
-    rows = from_letters(given.names, grid.tobytes(), offsets_of(np.full(len(grid), grid.shape[1])))
+    letters = joined_rows(given.texts, "the alignment", gaps=True)
+    rows = from_letters(given.names, letters, np.arange(len(given.texts) + 1) * len(given.texts[0]))
     return after_deletion([rows], deletion)[0]
 
 

@@ -12,6 +12,7 @@ from gpualign.errors import InputError
 from gpualign.sequences import as_given
 
 GAP = ord("-")
+_LETTERS_IN_THE_CACHE = 1 << 17
 # A `MultipleAlignment`, an alignment of another library, or anything that holds sequences.
 RowsInput: TypeAlias = Any
 
@@ -29,7 +30,26 @@ def letter_grid(rows: Any, what: str, gaps: bool = False) -> Codes:
     return grid_of_texts(given_rows(rows, what).texts, what, gaps)
 
 
+def _is_plain(letters: bytes, gaps: bool) -> bool:
+    """Whether it has only capitals, and dashes if it may have gaps."""
+    values = np.frombuffer(letters, np.uint8)
+    for start in range(0, len(values), _LETTERS_IN_THE_CACHE):
+        some = values[start : start + _LETTERS_IN_THE_CACHE]
+        dashes = np.count_nonzero(some == GAP) if gaps else 0
+        if some.max() > ord("Z") or np.count_nonzero(some < ord("A")) > dashes:
+            return False
+    return True
+
+
 def grid_of_texts(rows: list[bytes], what: str, gaps: bool) -> Codes:
+    letters = joined_rows(rows, what, gaps)
+    return np.frombuffer(letters, np.uint8).reshape(len(rows), len(rows[0]))
+
+
+def joined_rows(rows: list[bytes], what: str, gaps: bool) -> bytes:
+    """Rows of one length, end to end, in capitals and with dashes for gaps."""
+    if len(set(map(len, rows))) == 1 and _is_plain(letters := b"".join(rows), gaps):
+        return letters
     texts = [row.decode(errors="replace") for row in rows]
     if not texts:
         raise InputError(f"{what} has no rows")
@@ -43,5 +63,4 @@ def grid_of_texts(rows: list[bytes], what: str, gaps: bool) -> Codes:
     if odd := re.search(r"[^A-Za-z*.\-]" if gaps else r"[^A-Za-z*]", joined):
         kind = "a gap; cut it into ungapped blocks first" if odd[0] in "-." else "not a residue"
         raise InputError(f"{what}, row {odd.start() // len(texts[0]) + 1}: {odd[0]!r} is {kind}")
-    letters = joined.upper().replace(".", "-").encode()
-    return np.frombuffer(letters, np.uint8).reshape(len(texts), len(texts[0]))
+    return joined.upper().replace(".", "-").encode()
