@@ -1,5 +1,6 @@
 """The array types that the package passes around."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,16 @@ def offsets_of(sizes: Integers) -> Integers:
 def runs(starts: Integers, counts: Integers) -> Integers:
     """`counts[k]` numbers from each `starts[k]` on."""
     return np.repeat(starts - starts_of(counts), counts) + np.arange(counts.sum())
+
+
+def slices_within(sizes: Integers, most: int) -> Iterator[slice]:
+    """Runs of pieces whose sizes add up to no more than `most`, or else single pieces."""
+    offsets = offsets_of(sizes)
+    start = 0
+    while start < len(sizes):
+        stop = max(start + 1, int(np.searchsorted(offsets, offsets[start] + most, "right")) - 1)
+        yield slice(start, stop)
+        start = stop
 
 
 def divide_up(amount: Any, size: Any) -> Any:

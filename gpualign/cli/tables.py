@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from gpualign._util.checks import require_choice
-from gpualign._util.text.output import whole_file
+from gpualign._util.text.output import scratch_beside, whole_file
 from gpualign.cli.inputs import distance_measure, read_inputs, table_maker
 from gpualign.cli.options import (
     Aligned,
@@ -144,6 +144,17 @@ def _if_exists(**flags: bool) -> str:
     return chosen[0] if chosen else "fail"
 
 
+def _write_lists(table: PairTable, threshold: Threshold, outputs: list[Output]) -> None:
+    labels, stranded = result_labels(table), table.options.both_strands
+    with scratch_beside(outputs[0].path) as scratch:
+        found = table.spilt(threshold, scratch)
+        for path, format_, *_ in outputs:
+            with whole_file(path) as file:
+                writer = PairWriter(file, labels, format_, found.size, stranded)
+                for pairs in found.pieces():
+                    writer.write(pairs)
+
+
 def _compute(
     sides: list[Sequences],
     make_table: Callable[[list[Sequences]], PairTable],
@@ -173,10 +184,7 @@ def _compute(
     if matrices := [output for output in outputs if output not in [*lists, *stores]]:
         write_outputs(matrices, values if stores else table.matrix(), labels)
     if lists:
-        pairs = table.sparse(threshold)
-        for path, format_, *_ in lists:
-            with whole_file(path) as file:
-                PairWriter(file, labels, format_, pairs.size, stranded).write(pairs)
+        _write_lists(table, threshold, lists)
 
 
 def _settled(outputs: list[Output], as_list: bool, if_exists: str) -> list[Output]:

@@ -18,12 +18,13 @@ from gpualign.engine.devices import (
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job, Run
 from gpualign.engine.options import CoverageOf, Covered, Options, Ties
+from gpualign.engine.ordered_pairs import OrderedPairSink, SpillingPairSink
 from gpualign.engine.plan import Batch, PairList, Plan, PlannedPairs, PlannedTile
 from gpualign.engine.pruning.pruner import Pruner
 from gpualign.engine.pruning.sieve import Sieve, SievedPlan
 from gpualign.engine.pruning.windows import Index
 from gpualign.engine.short_path import ShortPath
-from gpualign.engine.sinks import CondensedSink, MatrixSink, OrderedPairSink, PairSink
+from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
 from gpualign.engine.traced import Residues, Traced
 from gpualign.errors import InputError
 
@@ -34,9 +35,9 @@ __all__ = [
     "LARGEST_EXACT_SCORE", "NO_FLOOR", "Batch", "Comparison", "CondensedSink", "CoverageOf",
     "Covered", "Floors", "Hardware", "Index", "Job", "MatrixSink", "Options", "OrderedPairSink",
     "PairList", "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool", "Problem", "Pruner",
-    "Residues", "Run", "ShortPath", "Sides", "Sieve", "SievedPlan", "SinglePair", "Ties", "Tile",
-    "TileSize", "Traced", "cuda_versions", "gpu_count", "matrix_powers", "one_gpu", "prove_kernels",
-    "reaching_floors",
+    "Residues", "Run", "ShortPath", "Sides", "Sieve", "SievedPlan", "SinglePair",
+    "SpillingPairSink", "Ties", "Tile", "TileSize", "Traced", "cuda_versions", "gpu_count",
+    "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors",
 ]  # fmt: skip
 
 

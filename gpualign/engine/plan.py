@@ -22,6 +22,7 @@ from gpualign._util.arrays import (
     divide_up,
     offsets_of,
     runs,
+    slices_within,
     stable_order,
     starts_of,
 )
@@ -59,10 +60,16 @@ class Copies(NamedTuple):
     def exist(self) -> bool:
         return len(self.members) > len(self.distinct)
 
+    def _places(self, ids: Integers) -> Integers:
+        order = np.argsort(self.distinct)
+        return order[np.searchsorted(self.distinct, ids, sorter=order)]
+
+    def counts_of(self, ids: Integers) -> Integers:
+        return self.counts[self._places(ids)]
+
     def of(self, ids: Integers) -> "Copies":
         """Those of these distinct sequences, in their order."""
-        order = np.argsort(self.distinct)
-        places = order[np.searchsorted(self.distinct, ids, sorter=order)]
+        places = self._places(ids)
         counts = self.counts[places]
         return Copies(ids, counts, self.members[runs(starts_of(self.counts)[places], counts)])
 
@@ -97,17 +104,25 @@ class TileCopies(NamedTuple):
             whole = Tile(self.targets.members[some], self.queries.members, first[some])
             yield whole, values[lanes[some]].take(streamed, axis=1)
 
-    def pairs(self, pairs: Pairs, swapped: bool) -> Pairs:
+    def pairs(self, pairs: Pairs, swapped: bool) -> Iterator[Pairs]:
+        """A piece at a time, since one pair may stand for millions."""
         of_queries, of_targets = self.queries, self.targets
         if swapped:
             of_queries, of_targets = of_targets, of_queries
         is_own = (pairs.queries == pairs.targets) & (self.skip is not None)
-        down = of_queries.of(pairs.queries)
-        across = of_targets.of(pairs.targets[down.sources])
-        sources = down.sources[across.sources]
-        queries = down.members[across.sources]
-        spread = take(pairs, sources)._replace(queries=queries, targets=across.members)
-        return take(spread, ~is_own[sources] | (queries + (self.skip or 0) <= across.members))
+        for some in slices_within(of_queries.counts_of(pairs.queries), _VALUES_AT_ONCE):
+            down = of_queries.of(pairs.queries[some])
+            origins = some.start + down.sources
+            for part in slices_within(
+                of_targets.counts_of(pairs.targets[origins]), _VALUES_AT_ONCE
+            ):
+                across = of_targets.of(pairs.targets[origins[part]])
+                sources = origins[part][across.sources]
+                queries = down.members[part][across.sources]
+                spread = take(pairs, sources)._replace(queries=queries, targets=across.members)
+                yield take(
+                    spread, ~is_own[sources] | (queries + (self.skip or 0) <= across.members)
+                )
 
 
 class PlannedTile(NamedTuple):
@@ -125,8 +140,8 @@ class PlannedTile(NamedTuple):
     def with_copies(self, values: NDArray[Any]) -> Iterable[tuple[Tile, NDArray[Any]]]:
         return self.copies.tiles(self.tile, values) if self.copies else [(self.tile, values)]
 
-    def pairs_with_copies(self, pairs: Pairs) -> Pairs:
-        return self.copies.pairs(pairs, self.swapped) if self.copies else pairs
+    def pairs_with_copies(self, pairs: Pairs) -> Iterable[Pairs]:
+        return self.copies.pairs(pairs, self.swapped) if self.copies else [pairs]
 
     @property
     def user_ids(self) -> tuple[Integers, Integers]:
@@ -155,8 +170,8 @@ class PlannedPairs(NamedTuple):
     cells: int
     copies: TileCopies | None
 
-    def pairs_with_copies(self, pairs: Pairs) -> Pairs:
-        return self.copies.pairs(pairs, self.swapped) if self.copies else pairs
+    def pairs_with_copies(self, pairs: Pairs) -> Iterable[Pairs]:
+        return self.copies.pairs(pairs, self.swapped) if self.copies else [pairs]
 
 
 class Sweep(NamedTuple):

@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Integers
+from gpualign._util.machine import require_memory
 from gpualign.backends.protocol import Tile
-from gpualign.engine.comparison import Sides
 from gpualign.engine.plan import PlannedTile
-from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs, take
+from gpualign.pairs import Pairs, best_of_each, concatenated, no_pairs
 
 # NumPy fills a smaller result in less time than Numba takes to start.
 _FEWEST_FOR_KERNELS = 1 << 22
 _PAIRS_WORTH_PRUNING = 1 << 18
-_PAIRS_GATHERED_AT_ONCE = 1 << 20
-_GROWTH = 1.25
+_BYTES_PER_PAIR = 64  # to join and sort them
 
 
 def _lane_rows(tile: Tile, values: NDArray[Any]) -> Iterator[tuple[int, Integers, Any]]:
@@ -106,10 +105,18 @@ class PairSink:
         self.lock = threading.Lock()
 
     def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
-        pairs = planned.pairs_with_copies(pairs)
+        for some in planned.pairs_with_copies(pairs):
+            self._add(some)
+
+    def _add(self, pairs: Pairs) -> None:
         with self.lock:
             self.parts.append(pairs)
             self.unpruned += len(pairs.values)
+            require_memory(
+                _BYTES_PER_PAIR * self.unpruned,
+                f"sorting the {self.unpruned:,} pairs found so far",
+                "ask for fewer of each query's best, or set a stricter threshold",
+            )
             # Waiting until the pile has doubled keeps the total work linear.
             kept = len(self.parts[0].values)
             if self.top is not None and self.unpruned > max(_PAIRS_WORTH_PRUNING, kept):
@@ -118,59 +125,3 @@ class PairSink:
 
     def result(self) -> Pairs:
         return concatenated(self.parts)
-
-
-class OrderedPairSink:
-    """Collects chosen pairs in input order, without self-pairs, in no more memory than they take.
-
-    A pair is held as its value and one key: its place in the matrix, and last a bit for its strand.
-    """
-
-    def __init__(self, sides: Sides, dtype: type, stranded: bool) -> None:
-        self.sides = sides
-        self.stranded = stranded
-        self.keys = np.zeros(0, np.int64)
-        self.values: NDArray[Any] = np.zeros(0, dtype)
-        self.count = 0
-        self.lock = threading.Lock()
-
-    def _resize(self, size: int) -> None:
-        for column in (self.keys, self.values):
-            column.resize(size, refcheck=False)  # in place, so a large one is not copied
-
-    def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
-        sides = self.sides
-        pairs = planned.pairs_with_copies(pairs)
-        pairs = take(pairs, pairs.queries != pairs.targets)
-        queries, targets = pairs.queries, pairs.targets - sides.target_offset
-        if sides.triangular:
-            queries, targets = np.minimum(queries, targets), np.maximum(queries, targets)
-        keys = 2 * (queries * sides.shape[1] + targets) + (pairs.strands < 0)
-        with self.lock:
-            start, self.count = self.count, self.count + len(keys)
-            if self.count > len(self.keys):
-                self._resize(int(self.count * _GROWTH))
-            self.keys[start : self.count] = keys
-            self.values[start : self.count] = pairs.values
-
-    def result(self) -> Pairs:
-        """By position. The sink's own arrays become the result."""
-        self._resize(self.count)
-        keys = self.keys
-        order = keys.argsort()
-        values = order.view(self.values.dtype)  # each takes the place of its index
-        for start in range(0, self.count, _PAIRS_GATHERED_AT_ONCE):
-            some = slice(start, start + _PAIRS_GATHERED_AT_ONCE)
-            values[some] = self.values[order[some]]
-        self.values = values
-        keys.sort()
-        strands = None
-        if self.stranded:
-            strands = keys & 1
-            strands *= -2
-            strands += 1
-        keys >>= 1
-        columns = max(1, self.sides.shape[1])
-        queries = keys // columns
-        keys %= columns
-        return Pairs(queries, keys, values, strands)

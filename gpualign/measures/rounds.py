@@ -81,9 +81,9 @@ class Rounds:
         lock = threading.Lock()
 
         def sink(planned: PlannedTile | PlannedPairs, pairs: Pairs) -> None:
-            pairs = planned.pairs_with_copies(pairs)
-            with lock:
-                receive(take(pairs, pairs.queries != pairs.targets))
+            for some in planned.pairs_with_copies(pairs):
+                with lock:
+                    receive(take(some, some.queries != some.targets))
 
         task = (SelectTask if aligns else BoundTask)(self._measuring, bounds)
         self._run.drive(task.sieved(plan, self.job.hardware.prunes), task, sink, settled)

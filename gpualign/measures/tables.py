@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.machine import require_memory
@@ -18,6 +19,7 @@ from gpualign.engine import (
     Plan,
     Run,
     Sides,
+    SpillingPairSink,
     one_gpu,
 )
 from gpualign.errors import InputError
@@ -114,15 +116,23 @@ class PairTable(ABC):
         pairs = sink.result()
         return take(pairs, pairs.queries != pairs.targets)
 
-    def sparse(self, threshold: Threshold) -> Pairs:
-        """The pairs past a threshold in input order, the earlier first where order is free."""
+    def _select_past(self, threshold: Threshold, sink: OrderedPairSink) -> None:
         measure = replace(self.measure, min_identity=threshold.min_identity)
         task = SelectTask(self.task(measure), threshold.bounds(measure))
-        sink = OrderedPairSink(self.sides, self.dtype, self.options.both_strands)
         self._select(self.plan(diagonal=False), task, sink)
-        pairs = sink.result()
-        warn_of_saturation(pairs.values, measure, self.alphabet)
-        return self.labelled(pairs)
+        warn_of_saturation(np.array(sink.largest), measure, self.alphabet)
+
+    def sparse(self, threshold: Threshold) -> Pairs:
+        """The pairs past a threshold in input order, the earlier first where order is free."""
+        sink = OrderedPairSink(self.sides, self.dtype, self.options.both_strands)
+        self._select_past(threshold, sink)
+        return self.labelled(sink.result())
+
+    def spilt(self, threshold: Threshold, scratch: IO[bytes]) -> SpillingPairSink:
+        """As `sparse`, in bounded memory."""
+        sink = SpillingPairSink(self.sides, self.dtype, self.options.both_strands, scratch)
+        self._select_past(threshold, sink)
+        return sink
 
     def labelled(self, pairs: Pairs) -> Pairs:
         """For pairs given by position."""

@@ -71,6 +71,8 @@ def small_steps(monkeypatch):
     monkeypatch.setattr(components, "_LINKS_AT_ONCE", 5)
     monkeypatch.setattr(neighbours, "_FEWEST_CELLS_FOR_TRIALS", 0)
     monkeypatch.setattr(neighbours, "_PAIRS_WORTH_SORTING", 5)
+    monkeypatch.setattr(neighbours, "_CANDIDATES_HELD", 0)
+    monkeypatch.setattr(neighbours, "_FEWEST_CANDIDATES_PER_NEIGHBOUR", 3)
 
 
 def check_clusters(aligner, texts, matrix, threshold, options):

@@ -16,7 +16,7 @@ from gpualign.backends.protocol import TileSize
 from gpualign.backends.reference import ReferenceBackend
 from gpualign.cli import app
 from gpualign.engine import job as job_module
-from gpualign.engine import sinks
+from gpualign.engine import ordered_pairs, sinks
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.devices import Devices
 from gpualign.engine.runners import ThreadRunner, Work
@@ -177,7 +177,7 @@ def test_a_cancelled_job_stops_the_pieces_that_are_running(globins):
 
 
 def test_a_threshold_takes_little_more_memory_than_the_pairs_that_it_keeps(rng, monkeypatch):
-    monkeypatch.setattr(sinks, "_PAIRS_GATHERED_AT_ONCE", 1000)
+    monkeypatch.setattr(ordered_pairs, "_PAIRS_GATHERED_AT_ONCE", 1000)
     monkeypatch.setattr(cpu, "TILE_SIZE", cpu.TILE_SIZE._replace(pairs=1 << 13))
     texts = [random_text(rng, 12, "ACGT") for _ in range(1200)]
     aligner = Aligner(device="cpu", threads=1)

@@ -5,6 +5,7 @@ import os
 import secrets
 import stat
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -82,6 +83,20 @@ def _partial_beside(path: Path) -> Path:
 def has_room_beside(destination: str) -> bool:
     """Whether it is a file, and no stream."""
     return destination != STANDARD_OUTPUT and not _is_special(Path(destination))
+
+
+@contextmanager
+def scratch_beside(destination: str) -> Iterator[IO[bytes]]:
+    """A nameless file on the destination's disk, since the temporary folder is often small."""
+    folder = tempfile.gettempdir()
+    if has_room_beside(destination):
+        folder = str(Path(destination).resolve().parent)
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            yield file
+    except OSError as error:
+        error.filename = error.filename or f"a scratch file in {folder}"
+        raise
 
 
 def plan_output(destination: str) -> None:
