@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes, Integers, divide_up
+from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign.engine.pruning.windows import Estimate, Windows
 
@@ -26,14 +27,18 @@ _MOST_SPOILT_SHARE = 0.9  # of a typical sequence's k-mers
 _FEWEST_SPARE_KMERS = 5
 _HASH_BITS = 20
 _BASE = 0x9E3779B97F4A7C15  # odd, with its bits well mixed
+_MOST_POSTINGS = 2**31 - 1
+# For each hash: how far its postings are spent, where they end, and who last read them.
+_CURSOR, _END, _LAST_READER = range(3)
+_FIELDS = 4
 _CANDIDATES_AT_ONCE = 1 << 20
 _TARGETS_AT_ONCE = 1 << 12
 _SAMPLED_TARGETS = 128
-# Measured on one AVX2 thread. A candidate's LCS is checked for about twice its spare rows.
-_NANOSECONDS_PER_LOOKUP = 12
-_NANOSECONDS_PER_POSTING = 3
+# Measured on one AVX2 thread.
+_NANOSECONDS_PER_LOOKUP = 35
+_NANOSECONDS_PER_POSTING = 5
 _NANOSECONDS_PER_CANDIDATE = 100
-_NANOSECONDS_PER_SPARE_ROW = 10
+_NANOSECONDS_PER_SPARE_ROW = 60
 
 
 class _Side(NamedTuple):
@@ -109,10 +114,10 @@ def _rarest(codes: Codes, side: _Side, size: int, counts: Integers) -> tuple[Int
 
 
 class _Scan(NamedTuple):
-    """What a pass over rising targets keeps: how far each list is spent, and who last read it."""
+    """What a pass over rising targets keeps. `lists` has the fields of each hash side by side."""
 
-    cursors: Integers
-    readers: Any
+    lists: Any
+    kmers: Any
     shared: Any
     touched: Any
 
@@ -131,27 +136,37 @@ def _look_up(
 ) -> tuple[int, int, int]:
     """List candidates while `found` has room. Gives the next target, and the pairs and postings."""
     count = read = 0
+    per_vector = v.lanes_of(postings.owners)
     for target in range(first, last):
         start, stop = windows[0, target], windows[1, target]
         if count + stop - start > found.shape[1]:
             return target, count, read
         touched = 0
-        for place in range(targets.lengths[target] - postings.size + 1 if start < stop else 0):
-            kmer = _hash(codes, targets.starts[target] + place, postings.size)
-            if scan.readers[kmer] == target:
+        kmers = scan.kmers[
+            : max(0, targets.lengths[target] - postings.size + 1) if start < stop else 0
+        ]
+        # Each k-mer misses the cache twice, so all are asked for before any is needed.
+        for place in range(len(kmers)):
+            kmers[place] = _hash(codes, targets.starts[target] + place, postings.size)
+            v.prefetch(scan.lists, kmers[place] * _FIELDS // per_vector)
+        for kmer in kmers:
+            v.prefetch(postings.owners, scan.lists[np.uint32(kmer), _CURSOR] // per_vector)
+        for kmer in kmers:
+            fields = scan.lists[np.uint32(kmer)]
+            if fields[_LAST_READER] == target:
                 continue
-            scan.readers[kmer] = target
-            at, end = scan.cursors[kmer], postings.offsets[kmer + 1]
-            while at < end and postings.owners[at] < start:
+            fields[_LAST_READER] = target
+            at, end = fields[_CURSOR], fields[_END]
+            while at < end and postings.owners[np.uint32(at)] < start:
                 at += 1
-            scan.cursors[kmer] = at
-            while at < end and postings.owners[at] < stop:
-                query = postings.owners[at]
-                scan.touched[touched] = query
-                touched += scan.shared[query] == 0
-                scan.shared[query] += 1
+            fields[_CURSOR] = at
+            while at < end and postings.owners[np.uint32(at)] < stop:
+                query = postings.owners[np.uint32(at)]
+                scan.touched[np.uint32(touched)] = query
+                touched += scan.shared[np.uint32(query)] == 0
+                scan.shared[np.uint32(query)] += 1
                 at += 1
-            read += at - scan.cursors[kmer]
+            read += at - fields[_CURSOR]
         at = np.searchsorted(postings.unprotected, start)
         while at < len(postings.unprotected) and postings.unprotected[at] < stop:
             scan.touched[touched] = postings.unprotected[at]
@@ -235,6 +250,8 @@ class KmerIndex:
             return None
         spare = np.maximum(_FEWEST_SPARE_KMERS, (lengths // size - most_spoilt) // 2)
         counts = np.minimum(lengths // size, most_spoilt + spare)
+        if counts.sum() > _MOST_POSTINGS:
+            return None
         side = _Side(pool.starts[tile.queries], lengths, floors[tile.queries])
         offsets, owners = _rarest(pool.codes, side, size, counts)
         postings = _Postings(size, offsets, owners, counts, np.flatnonzero(counts <= most_spoilt))
@@ -247,9 +264,11 @@ class KmerIndex:
     def _scanned(self, lanes: Integers, offset: int) -> Iterator[tuple[Integers, int]]:
         """For these rising targets on one strand: some candidates, and the postings read."""
         count = len(self.windows.tile.queries)
+        lists = np.full((1 << _HASH_BITS, _FIELDS), -1, np.int32)
+        lists[:, _CURSOR], lists[:, _END] = self.postings.offsets[:-1], self.postings.offsets[1:]
         scan = _Scan(
-            self.postings.offsets[:-1].copy(),
-            np.full(1 << _HASH_BITS, -1, np.int32),
+            lists,
+            np.empty(self.windows.pool.lengths[self.windows.tile.targets[-1]], np.int32),
             np.zeros(count, np.int32),
             np.empty(count + 1, np.int32),
         )

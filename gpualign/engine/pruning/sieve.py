@@ -22,7 +22,7 @@ from gpualign.engine.pruning.windows import Index, Windows
 # A filter makes a cell far cheaper, so its tiles must be larger to repay their start.
 _GROWTH_OF_TILES = 4
 _FEWEST_NANOSECONDS_FOR_AN_INDEX = 5 * 10**7  # in which Numba would only load the index's kernels
-_NANOSECONDS_PER_INDEXED_RESIDUE = 20
+_NANOSECONDS_PER_INDEXED_RESIDUE = 50  # to build the k-mer index, and to look them up
 _USUAL_TILE_CELLS = 1 << 32  # those of one CPU thread; a device's pace shows in its own
 _TILES_PER_THREAD = 24
 

@@ -12,10 +12,10 @@ from gpualign._util.arrays import Integers
 from gpualign.backends.problem import Pool
 from gpualign.backends.protocol import Tile
 
-# Of the LCS filter, measured on one AVX2 thread.
+# Of the LCS filter with the making of its tiles, measured on one AVX2 thread.
 _NANOSECONDS_PER_PAIR = 4
-_NANOSECONDS_PER_RESIDUE = 0.02
-_NANOSECONDS_PER_SPARE_CELL = 0.003
+_NANOSECONDS_PER_RESIDUE = 0.08
+_NANOSECONDS_PER_SPARE_CELL = 0.005
 
 
 def _lowest_from_here(values: Integers) -> Integers:
