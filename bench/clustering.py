@@ -4,7 +4,6 @@ Peers are timed as commands, and we as a warm call that includes reading the fil
 """
 
 import argparse
-import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -14,7 +13,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.timing import MANY_PROTEINS, chosen, in_new_process, in_turns, require, spread, timed
+from bench.timing import (
+    MANY_AMPLICONS,
+    MANY_PROTEINS,
+    chosen,
+    in_new_process,
+    in_turns,
+    require,
+    run_peer,
+    save_numbered,
+    spread,
+    timed,
+)
 from gpualign import Aligner, InputWarning, Sequences, read_sequences, split_from_pairs
 from gpualign.clustering.annotations import sizes_in_headers
 
@@ -22,20 +32,11 @@ _SAMPLED = 40
 _MEMBERS_OF_A_FAMILY = 20
 _LEAKING_EVALUE = 1e-5
 _LARGEST_OTUS = 20
-_AMPLICONS_WITH_SIZES = Path("/usr/share/doc/vsearch-examples/BioMarKs50k.fsa.gz")
 _ONE_THREAD = Aligner(device="cpu", threads=1)
 _PROTEIN_PEERS = {
     "CD-HIT": "cd-hit -i in.fa -o out_rep_seq.fasta -c 0.5 -n 3 -T 1 -M 0",
     "MMseqs2": "mmseqs easy-cluster in.fa out tmp --min-seq-id 0.5 --threads 1",
 }
-
-
-def _save(path: Path, sequences: Sequences) -> None:
-    path.write_text("".join(f">s{k}\n{text}\n" for k, text in enumerate(sequences)))
-
-
-def _run(command: str, folder: Path) -> None:
-    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
 
 
 def _close_pairs(sequences: Sequences, percent: float) -> int:
@@ -45,14 +46,14 @@ def _close_pairs(sequences: Sequences, percent: float) -> int:
 
 
 def amplicons(data: Path, folder: Path) -> Iterator[str]:
-    _save(folder / "in.fa", read_sequences(data / "amplicons_5000.fasta.gz"))
+    save_numbered(folder / "in.fa", read_sequences(data / "amplicons_5000.fasta.gz"))
 
     def ours() -> int:
         return len(_ONE_THREAD.clusters(read_sequences(folder / "in.fa"), 97))
 
     command = "vsearch --cluster_fast in.fa --id 0.97 --threads 1 --centroids out.fa"
     count = ours()
-    seconds, _ = in_turns([ours, partial(_run, command, folder)], 3)
+    seconds, _ = in_turns([ours, partial(run_peer, command, folder)], 3)
     theirs = read_sequences(folder / "out.fa")
     yield (
         f"amplicons at 97 %: {np.median(seconds[0]):.2f} s, {spread(seconds[1] / seconds[0])} "
@@ -65,11 +66,11 @@ def split(data: Path, folder: Path) -> Iterator[str]:
     proteins = read_sequences(data / "uniprot_2000.fasta.gz")
     order = np.random.default_rng(0).permutation(len(proteins))
     one, other = proteins[order[:_SAMPLED]], proteins[order[-_SAMPLED:]]
-    _save(folder / "a.fa", one)
-    _save(folder / "b.fa", other)
+    save_numbered(folder / "a.fa", one)
+    save_numbered(folder / "b.fa", other)
     _ONE_THREAD.split(proteins[:200])
     command = "needleall a.fa b.fa -gapopen 11 -gapextend 1 -aformat pair -outfile out -auto"
-    sample_seconds, _ = timed(partial(_run, command, folder))
+    sample_seconds, _ = timed(partial(run_peer, command, folder))
     lengths = proteins.lengths.astype(float)
     cells = (lengths.sum() ** 2 - lengths @ lengths) / 2
     theirs = sample_seconds * cells / one.lengths.sum() / other.lengths.sum()
@@ -82,7 +83,7 @@ def split(data: Path, folder: Path) -> Iterator[str]:
 
 def proteins(data: Path, folder: Path) -> Iterator[str]:
     sequences = read_sequences(MANY_PROTEINS)
-    _save(folder / "in.fa", sequences)
+    save_numbered(folder / "in.fa", sequences)
     setup = "import gpualign, numpy\naligner = gpualign.Aligner(device='cpu', threads=1)"
     job = f"aligner.clusters(gpualign.read_sequences('{folder}/in.fa'), 50).representatives"
     seconds, megabytes = in_new_process(setup, f"numpy.save('{folder}/ours.npy', {job})")
@@ -91,26 +92,9 @@ def proteins(data: Path, folder: Path) -> Iterator[str]:
     require(not close, "our representatives have close pairs")
     yield f"ours: {seconds:.0f} s, {megabytes:.0f} MB, {len(kept)} clusters, {close} close pairs"
     for name, command in _PROTEIN_PEERS.items():
-        seconds, _ = timed(partial(_run, command, folder))
+        seconds, _ = timed(partial(run_peer, command, folder))
         kept = read_sequences(folder / "out_rep_seq.fasta")
         yield f"{name}: {seconds:.0f} s, {len(kept)} clusters, {_close_pairs(kept, 50)} close pairs"
-
-
-def redundancy(data: Path, folder: Path) -> Iterator[str]:
-    _save(folder / "in.fa", read_sequences(MANY_PROTEINS))
-
-    def ours(percent: int) -> int:
-        return len(_ONE_THREAD.clusters(read_sequences(folder / "in.fa"), percent))
-
-    ours(90)
-    for percent in 90, 70:
-        command = f"cd-hit -i in.fa -o out.fa -c {percent / 100} -n 5 -T 1 -M 0"
-        seconds, (count, _) = in_turns([partial(ours, percent), partial(_run, command, folder)], 3)
-        yield (
-            f"proteins at {percent} %: {np.median(seconds[0]):.1f} s, "
-            f"{spread(seconds[1] / seconds[0])} CD-HIT; {count} clusters to its "
-            f"{len(read_sequences(folder / 'out.fa'))}"
-        )
 
 
 def _domains_in_flanks(data: Path) -> Sequences:
@@ -127,21 +111,21 @@ def _domains_in_flanks(data: Path) -> Sequences:
 
 
 def _split_by_mmseqs(sequences: Sequences, folder: Path) -> np.ndarray:
-    _run("mmseqs easy-cluster in.fa out tmp --min-seq-id 0.3 --threads 1", folder)
+    run_peer("mmseqs easy-cluster in.fa out tmp --min-seq-id 0.3 --threads 1", folder)
     named = Sequences(sequences, [f"s{k}" for k in range(len(sequences))])
     return split_from_pairs(folder / "out_cluster.tsv", named)
 
 
 def _hits_of_peers(folder: Path) -> dict[str, np.ndarray]:
     """All against all, once, as (query, target, E-value); the whole set is the database."""
-    _run("makeblastdb -in in.fa -dbtype prot", folder)
+    run_peer("makeblastdb -in in.fa -dbtype prot", folder)
     commands = {
         "blastp": "blastp -query in.fa -db in.fa -evalue 1e-3 -outfmt 6 -out hits -num_threads 2",
         "MMseqs2": "mmseqs easy-search in.fa in.fa hits tmp -s 7.5 --max-seqs 1000",
     }
     found = {}
     for name, command in commands.items():
-        _run(command, folder)
+        run_peer(command, folder)
         rows = [line.split() for line in (folder / "hits").read_text().splitlines()]
         found[name] = np.array([(row[0][1:], row[1][1:], row[10]) for row in rows], float)
     return found
@@ -156,7 +140,7 @@ def _leaked(hits: np.ndarray, parts: np.ndarray, lengths: np.ndarray) -> int:
 
 
 def _leaks(sequences: Sequences, folder: Path) -> Iterator[str]:
-    _save(folder / "in.fa", sequences)
+    save_numbered(folder / "in.fa", sequences)
     local = Aligner(mode="local", device="cpu", threads=1)
     _ONE_THREAD.split(sequences[::10], max_evalue=1e-3)
     scoring, _ = timed(partial(local.scores, sequences, condensed=True))
@@ -186,11 +170,11 @@ def domains(data: Path, folder: Path) -> Iterator[str]:
 
 
 def otus(data: Path, folder: Path) -> Iterator[str]:
-    reads = read_sequences(_AMPLICONS_WITH_SIZES)
+    reads = read_sequences(MANY_AMPLICONS)
     sizes = sizes_in_headers(reads)
     seconds, ours = timed(partial(_ONE_THREAD.clusters, reads, 97, abundances=sizes))
-    command = f"vsearch --cluster_size {_AMPLICONS_WITH_SIZES} --id 0.97 --sizein --sizeout"
-    their_seconds, _ = timed(partial(_run, f"{command} --threads 1 --centroids out.fa", folder))
+    command = f"vsearch --cluster_size {MANY_AMPLICONS} --id 0.97 --sizein --sizeout"
+    their_seconds, _ = timed(partial(run_peer, f"{command} --threads 1 --centroids out.fa", folder))
     theirs = read_sequences(folder / "out.fa")
     their_sizes = dict(zip(theirs, sizes_in_headers(theirs), strict=True))
     our_sizes = dict(zip(reads[ours.representatives], ours.abundances.tolist(), strict=True))
@@ -209,12 +193,10 @@ def main() -> None:
     parser.add_argument(
         "folder", type=Path, help="with amplicons_5000, uniprot_2000 and balifam100"
     )
-    parser.add_argument(
-        "parts", nargs="*", help="amplicons, split, proteins, redundancy, leaks, domains, otus"
-    )
+    parser.add_argument("parts", nargs="*", help="amplicons, split, proteins, leaks, domains, otus")
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
-    parts = amplicons, split, proteins, redundancy, leaks, domains, otus
+    parts = amplicons, split, proteins, leaks, domains, otus
     for part in chosen({one.__name__: one for one in parts}, options.parts):
         with tempfile.TemporaryDirectory() as scratch:
             for line in part(options.folder, Path(scratch)):

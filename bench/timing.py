@@ -1,21 +1,29 @@
 """Timing and reporting that the benchmarks share."""
 
 import argparse
+import io
 import json
+import os
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+ROOT = Path(__file__).parents[1]
+RELEASE = "11077d6"
+EXAMPLES = ROOT / "examples"
 PROTEINS, RRNA = EXAMPLES / "proteins800.fasta.gz", EXAMPLES / "rrna150.fasta.gz"
 # From Debian's mmseqs2-examples.
 MANY_PROTEINS = Path("/usr/share/doc/mmseqs2/example-data/DB.fasta.gz")
+# From Debian's vsearch-examples.
+MANY_AMPLICONS = Path("/usr/share/doc/vsearch-examples/BioMarKs50k.fsa.gz")
 
 
 class Result(NamedTuple):
@@ -52,18 +60,68 @@ def spread(ratios: NDArray[np.float64]) -> str:
     return f"{np.median(ratios):.3g}x ({ratios.min():.3g} to {ratios.max():.3g})"
 
 
+def _in_process(
+    setup: str, statement: str, source: Path, clock: str, cache: Path | None
+) -> list[Any]:
+    script = (
+        f"import json, re, time\nresult = None\n{setup}\nstarted = {clock}()\n{statement}\n"
+        f"seconds = {clock}() - started\n"
+        "peak = re.search(r'VmHWM:\\s+(\\d+)', open('/proc/self/status').read())[1]\n"
+        "import numpy, zlib\n"
+        "digest = result is not None and zlib.crc32(numpy.array(result, float).tobytes())\n"
+        "print(json.dumps([seconds, int(peak) * 1024 / 1e6, digest]))"
+    )
+    environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    printed = subprocess.run(
+        [sys.executable, "-c", script],
+        stdout=subprocess.PIPE,
+        check=True,
+        cwd=source,
+        env=environment,
+    ).stdout
+    return json.loads(printed.splitlines()[-1])
+
+
 def in_new_process(setup: str, statement: str) -> tuple[float, float]:
     """The statement's seconds, and the process's peak memory in MB."""
-    script = (
-        f"{setup}\nimport json, re, time\nstarted = time.perf_counter()\n{statement}\n"
-        "peak = re.search(r'VmHWM:\\s+(\\d+)', open('/proc/self/status').read())[1]\n"
-        "print(json.dumps([time.perf_counter() - started, int(peak) * 1024 / 1e6]))"
-    )
-    printed = subprocess.run(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, check=True
-    ).stdout
-    seconds, megabytes = json.loads(printed.splitlines()[-1])
+    seconds, megabytes, _ = _in_process(setup, statement, ROOT, "time.perf_counter", None)
     return seconds, megabytes
+
+
+def released_source() -> Path:
+    folder = ROOT / "build" / RELEASE
+    if not folder.exists():
+        folder.parent.mkdir(exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def beside_the_release(
+    label: str,
+    setup: str,
+    statement: str,
+    rounds: int = 3,
+    clock: str = "time.perf_counter",
+    is_cold: bool = False,
+) -> str:
+    """Time a statement here and in the release, in new processes that take turns.
+
+    Any `result` that it sets must agree. A run that `is_cold` has no compiled kernels.
+    """
+    runs = []
+    for source in [ROOT, released_source()] * rounds:
+        with tempfile.TemporaryDirectory() as empty:
+            runs.append(
+                _in_process(setup, statement, source, clock, Path(empty) if is_cold else None)
+            )
+    require(len({digest for _, _, digest in runs}) == 1, label)
+    (ours, theirs), megabytes = np.array(runs)[:, :2].reshape(rounds, 2, 2).transpose(2, 1, 0)
+    return (
+        f"{label}: {np.median(ours):.3g} s, {spread(theirs / ours)} {RELEASE}; "
+        f"{megabytes[0].max():.0f} MB to its {megabytes[1].max():.0f}"
+    )
 
 
 def chosen(parts: dict[str, Any], names: list[str]) -> list[Any]:
@@ -80,6 +138,15 @@ def run_parts(module: str, description: str | None, *parts: Callable[[], Iterato
     for part in chosen(named, parser.parse_args().parts):
         for line in part():
             print(line, flush=True)
+
+
+def save_numbered(path: Path, texts: Iterable[str]) -> None:
+    with path.open("w") as file:
+        file.writelines(f">s{k}\n{text}\n" for k, text in enumerate(texts))
+
+
+def run_peer(command: str, folder: Path) -> None:
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
 
 
 def require(agrees: Any, what: str) -> None:
