@@ -36,7 +36,7 @@ _TARGETS_AT_ONCE = 1 << 12
 _SAMPLED_TARGETS = 128
 # Measured on one AVX2 thread.
 _NANOSECONDS_PER_LOOKUP = 35
-_NANOSECONDS_PER_POSTING = 5
+_NANOSECONDS_PER_POSTING = 3
 _NANOSECONDS_PER_CANDIDATE = 100
 _NANOSECONDS_PER_SPARE_ROW = 60
 
@@ -52,14 +52,14 @@ class _Side(NamedTuple):
 class _Postings(NamedTuple):
     """`owners[offsets[h]:offsets[h + 1]]` chose a k-mer of the hash h, in rising order.
 
-    Each sequence chose `counts` of them. Those in `unprotected` may lose all of theirs.
+    Each sequence chose `counts` of them. It shares at least `fewest_shared` with any partner.
     """
 
     size: int
     offsets: Integers
     owners: Any
     counts: Integers
-    unprotected: Integers
+    fewest_shared: Any
 
 
 @helper
@@ -119,7 +119,6 @@ class _Scan(NamedTuple):
     lists: Any
     kmers: Any
     shared: Any
-    touched: Any
 
 
 @compiled
@@ -141,7 +140,6 @@ def _look_up(
         start, stop = windows[0, target], windows[1, target]
         if count + stop - start > found.shape[1]:
             return target, count, read
-        touched = 0
         kmers = scan.kmers[
             : max(0, targets.lengths[target] - postings.size + 1) if start < stop else 0
         ]
@@ -161,25 +159,24 @@ def _look_up(
                 at += 1
             fields[_CURSOR] = at
             while at < end and postings.owners[np.uint32(at)] < stop:
-                query = postings.owners[np.uint32(at)]
-                scan.touched[np.uint32(touched)] = query
-                touched += scan.shared[np.uint32(query)] == 0
-                scan.shared[np.uint32(query)] += 1
+                scan.shared[np.uint32(postings.owners[np.uint32(at)])] += 1
                 at += 1
             read += at - fields[_CURSOR]
-        at = np.searchsorted(postings.unprotected, start)
-        while at < len(postings.unprotected) and postings.unprotected[at] < stop:
-            scan.touched[touched] = postings.unprotected[at]
-            touched += scan.shared[postings.unprotected[at]] == 0
-            at += 1
-        for query in scan.touched[:touched]:
-            floor = max(targets.floors[target], queries.floors[query])
-            spoilt = targets.lengths[target] + queries.lengths[query] - 2 * floor
-            fits = floor <= min(targets.lengths[target], queries.lengths[query])
-            if scan.shared[query] >= postings.counts[query] - spoilt and fits:
-                found[0, count], found[1, count] = target, query
-                count += 1
-            scan.shared[query] = 0
+        for vector in range(start // per_vector, (stop + per_vector - 1) // per_vector):
+            may_pass = v.at_least(
+                v.load(scan.shared, vector), v.load(postings.fewest_shared, vector)
+            )
+            if v.as_bits(may_pass):
+                for query in range(
+                    max(start, vector * per_vector), min(stop, (vector + 1) * per_vector)
+                ):
+                    floor = max(targets.floors[target], queries.floors[query])
+                    spoilt = targets.lengths[target] + queries.lengths[query] - 2 * floor
+                    fits = floor <= min(targets.lengths[target], queries.lengths[query])
+                    if scan.shared[query] >= postings.counts[query] - spoilt and fits:
+                        found[0, count], found[1, count] = target, query
+                        count += 1
+            v.store(scan.shared, vector, v.splat(scan.shared, 0))
     return last, count, read
 
 
@@ -254,7 +251,8 @@ class KmerIndex:
             return None
         side = _Side(pool.starts[tile.queries], lengths, floors[tile.queries])
         offsets, owners = _rarest(pool.codes, side, size, counts)
-        postings = _Postings(size, offsets, owners, counts, np.flatnonzero(counts <= most_spoilt))
+        fewest_shared = np.pad(counts - most_spoilt, (0, v.lane_count(np.int32))).astype(np.int32)
+        postings = _Postings(size, offsets, owners, counts, fewest_shared)
         return cls(windows, postings)
 
     def _side(self, ids: Integers, offset: int = 0) -> _Side:
@@ -269,8 +267,7 @@ class KmerIndex:
         scan = _Scan(
             lists,
             np.empty(self.windows.pool.lengths[self.windows.tile.targets[-1]], np.int32),
-            np.zeros(count, np.int32),
-            np.empty(count + 1, np.int32),
+            np.zeros_like(self.postings.fewest_shared),
         )
         sides = (
             self._side(self.windows.tile.queries),
