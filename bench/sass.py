@@ -20,10 +20,12 @@ from gpualign.aligner import prepare
 from gpualign.backends.cuda.tiles import plan_launches
 from gpualign.backends.cuda.variants import (
     ARCHITECTURES,
+    LOW_ROAD,
     MOST_PAIR_THREADS,
     TILE_THREADS,
     Variant,
     all_variants,
+    tile_variants,
 )
 from gpualign.backends.protocol import Tile
 from gpualign.residues.alphabets import AMINO_ACIDS
@@ -89,8 +91,9 @@ def measure(
     kernel = _MAIN_KERNELS.get(variant.file)
     if kernel and count:
         loop = wavefront_loop(disassemble(compiled.cubin), kernel)
-        # A step shuffles two words up, 32 bits at a time.
-        steps = sum("SHFL.UP" in line for line in loop) / (variant.arithmetic.word_bytes // 2)
+        # A step shuffles up one word if gaps are linear and otherwise two, 32 bits at a time.
+        shuffles = (1 if variant.linear else 2) * variant.arithmetic.word_bytes // 4
+        steps = sum("SHFL.UP" in line for line in loop) / shuffles
         cells = steps * variant.shape.columns * variant.arithmetic.ways
         per_cell = round(len(loop) / cells, 2)
         cycles = round(modelled_cycles(loop, architecture) / cells, 2)
@@ -149,6 +152,15 @@ def main() -> int:
             for mode in MODES
             for job in ("scores", "identities")
         }
+        for architecture in ARCHITECTURES:
+            further = {
+                "linear scores": picks["global", "scores", architecture][0]._replace(linear=True),
+                "counted columns": tile_variants(LOW_ROAD, False, False, architecture)[0],
+                "listed scores": Variant("pairs.cu"),
+                "listed paths": Variant("pairs.cu", trace=True),
+            }
+            for job, variant in further.items():
+                picks["global", job, architecture] = variant, architecture, options.nvrtc
         measured = _measure_all(list(picks.values()))
         rows = [{"mode": key[0], "job": key[1], **measured[build]} for key, build in picks.items()]
 

@@ -47,6 +47,25 @@ struct Short2 {
     static __device__ Word largest_or_zero(Word a, Word b, Word c) { return __vimax3_s16x2_relu(a, b, c); }
 };
 
+// A 32-bit value in the high half, and in the low one a count of the paired columns that led to it.
+// Ties go as a traceback would take them, by the high road or the low one.
+template <bool IS_LOW>
+struct Counting {
+    using Word = unsigned long long;
+    using Exact = int;
+    static constexpr int WAYS = 1;
+    static constexpr bool ADDS_FIRST = false, LOW_ROAD = IS_LOW;
+
+    static __device__ Word step(int value, unsigned count) { return Word(unsigned(value)) << 32 | count; }
+    static __device__ Word cell(int value) { return step(value, 0); }
+    static __device__ int read(Word word, int) { return int(word >> 32); }
+    static __device__ Word add(Word a, Word b) { return step(read(a, 0) + read(b, 0), unsigned(a) + unsigned(b)); }
+    // The first among equals.
+    static __device__ Word larger(Word a, Word b) { return read(b, 0) > read(a, 0) ? b : a; }
+};
+using HighRoad = Counting<false>;
+using LowRoad = Counting<true>;
+
 // Two halves that both stay positive, so that one 32-bit addition serves both with no carry left
 // over. ZERO is the half that stands for 0.
 template <typename Maxima, int ZERO>
@@ -60,6 +79,7 @@ struct Positive2 : Maxima {
     static __device__ Word cell(int value) { return step(value + ZERO, value + ZERO); }
     static __device__ int read(Word word, int way) { return int(word >> 16 * way & 0xffff) - ZERO; }
     static __device__ Word add(Word a, Word step) { return a + step; }
+    static __device__ Word subtract(Word a, Word step) { return a - step; }
     static __device__ Word add_larger(Word a, Word step, Word b) { return Maxima::larger(a + step, b); }
     static __device__ Word largest_or_zero(Word a, Word b, Word c) {
         return Maxima::larger(Maxima::largest(a, b, c), cell(0));
@@ -71,7 +91,10 @@ struct UnsignedMaxima {
     static __device__ unsigned larger(unsigned a, unsigned b) { return __vmaxu2(a, b); }
     static __device__ unsigned largest(unsigned a, unsigned b, unsigned c) { return __vimax3_u16x2(a, b, c); }
 };
-using Unsigned2 = Positive2<UnsignedMaxima, 0>;
+struct Unsigned2 : Positive2<UnsignedMaxima, 0> {
+    // Here each half of the step wraps by itself.
+    static __device__ Word add_larger(Word a, Word step, Word b) { return __viaddmax_u16x2(a, step, b); }
+};
 
 #ifdef USES_HALF2
 #include <cuda_fp16.h>

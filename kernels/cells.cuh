@@ -3,14 +3,17 @@
 //     best[i, j]  = max(best[i-1, j-1] + score, down[i-1, j], right[i, j-1])   (and 0, if LOCAL)
 //     down[i, j]  = max(down[i-1, j] - extend,  best[i, j] - open)
 //     right[i, j] = max(right[i, j-1] - extend, best[i, j] - open)
+//
+// If LINEAR, opening a gap costs no more than extending it, so the tilt leaves `down` and `right`
+// equal to `best`.
 #pragma once
 
-// From sm_86 to sm_89 the paired maximum shares the integer pipe, which local cells fill. Additions
-// that multiply by a 1 unknown to the compiler go to the other pipe.
-#if defined(USES_HALF2) && LOCAL && __CUDA_ARCH__ > 800
-constexpr bool ADDS_BY_MULTIPLYING = true;
+// Before sm_90 the maxima of local cells fill the integer pipe, but for sm_80's paired ones.
+// Additions that multiply by a 1 unknown to the compiler go to the other pipe.
+#ifdef USES_HALF2
+constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ > 800;
 #else
-constexpr bool ADDS_BY_MULTIPLYING = false;
+constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ < 900 && Math::WAYS == 1 && sizeof(Word) == 4;
 #endif
 
 struct Recurrence {
@@ -33,13 +36,14 @@ struct Recurrence {
             own.down[c] = Math::add(own.best[c], opening);
         }
     }
-    // Not if LOCAL.
+    // What two gaps score, which reach any cell. Not if LOCAL.
+    __device__ Edge rim() const { return {Math::cell(2 * scheme.opening), Math::cell(3 * scheme.opening)}; }
     __device__ void start_at_rim(Columns& own) const {
-        own.corner = Math::cell(2 * scheme.opening);
+        own.corner = rim().best;
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
-            own.best[c] = own.corner;
-            own.down[c] = Math::add(own.corner, opening);
+            own.best[c] = rim().best;
+            own.down[c] = rim().right;
         }
     }
     __device__ Edge left_border(int row) const {
@@ -50,6 +54,36 @@ struct Recurrence {
         return LOCAL ? above : Edge{Math::add(above.best, slope), Math::add(above.right, slope)};
     }
 
+#if COUNTS
+    template <typename Visitor>
+    __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor&) const {
+        Word diagonal = own.corner, right = left.right;
+        own.corner = left.best;
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) {
+            const Word matched = Math::add(diagonal, scores[c]), down = own.down[c];
+            const Word best = Math::LOW_ROAD ? Math::larger(right, Math::larger(matched, down))
+                                             : Math::larger(Math::larger(down, matched), right);
+            const Word opened = Math::add(best, opening);
+            own.down[c] = Math::LOW_ROAD ? Math::larger(opened, down) : Math::larger(down, opened);
+            right = Math::LOW_ROAD ? Math::larger(right, opened) : Math::larger(opened, right);
+            diagonal = own.best[c];
+            own.best[c] = best;
+        }
+        return {own.best[COLUMNS - 1], right};
+    }
+#elif LINEAR
+    template <typename Visitor>
+    __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor&) const {
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) scores[c] = Math::add(c ? own.best[c - 1] : own.corner, scores[c]);
+        own.corner = left.best;
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c)
+            own.best[c] = Math::largest(scores[c], own.best[c], c ? own.best[c - 1] : left.best);
+        return {own.best[COLUMNS - 1], own.best[COLUMNS - 1]};
+    }
+#else
     __device__ Word add(Word a, Word step) const { return ADDS_BY_MULTIPLYING ? a * one + step : Math::add(a, step); }
     __device__ Word add_larger(Word a, Word step, Word b) const {
         return ADDS_BY_MULTIPLYING ? Math::larger(add(a, step), b) : Math::add_larger(a, step, b);
@@ -85,4 +119,5 @@ struct Recurrence {
         }
         return {own.best[COLUMNS - 1], right};
     }
+#endif
 };

@@ -38,9 +38,9 @@ struct Recurrence {
     // to the compiler keeps that addition off the pipe of the maxima.
     __device__ Word leaving(Word best, Word gap) const {
 #ifdef USES_HALF2
-        return Math::larger(best * Word(scheme.one) + opening, gap);
+        return Math::add_larger(best * Word(scheme.one), opening, gap);
 #else
-        return __viaddmax_u16x2(best, scheme.paired_opening, gap);
+        return Math::add_larger(best, scheme.paired_opening, gap);
 #endif
     }
 
@@ -50,10 +50,10 @@ struct Recurrence {
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
             const Word best = Math::largest(scores[c], own.down[c], right), run = own.best[c];
-            own.down[c] = leaving(best, own.down[c]) - rise;
-            right = leaving(best, right) - run + bias;
-            const Word next_rise = best - run;
-            own.best[c] = best - rise;
+            own.down[c] = Math::subtract(leaving(best, own.down[c]), rise);
+            right = Math::add(Math::subtract(leaving(best, right), run), bias);
+            const Word next_rise = Math::subtract(best, run);
+            own.best[c] = Math::subtract(best, rise);
             rise = next_rise;
         }
         return {rise, right};

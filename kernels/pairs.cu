@@ -1,8 +1,8 @@
 // Listed pairs of any length, with direction bits and traceback if TRACE.
 //
-// A matrix is cut into strips of columns and chunks of rows, and a lane group fills one such patch.
-// Launch number `wave` takes the patches with strip + chunk == wave. So one long pair spreads over
-// many warps, no launch runs long, and no block ever waits for another.
+// A matrix is cut into strips of columns, and a lane group fills a patch: some rows of some strips.
+// The host lists the patches, and launches one only after those above and to the left of it. So a
+// long pair can spread over many warps, and no block ever waits for another.
 //
 // In a band, a strip fills only the rows that the band crosses. The cells above and to the left of
 // those take the score of two gaps, which reach any cell.
@@ -23,9 +23,14 @@ struct Pair {
     long long query, rows, target, columns, paired, strip_rows, edges, lanes, directions, moves_end;
 };
 
+// Of the strips from `first_strip` to before `last_strip`, the rows first_row + 1 to last_row.
+struct Patch {
+    int pair, first_strip, last_strip, first_row, last_row;
+};
+
 // Only rows first_row + 1 to last_row are filled. The table of scores has 2^copy_bits copies.
 struct Slab {
-    int pairs, first_row, last_row, chunk_rows, wave, first_strip, copy_bits;
+    int pairs, first_row, last_row, first_patch, last_patch, copy_bits;
 
     // The row above the strip's band. One spare row keeps the strip's corner out of the band.
     __device__ static int top_of(const Pair& pair, int strip) {
@@ -111,8 +116,8 @@ struct PairVisitor {
 
 extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1)
 fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
-           const unsigned char* __restrict__ codes, const Pair* __restrict__ pairs, Edge* edges,
-           LaneState* lanes, unsigned long long* directions) {
+           const unsigned char* __restrict__ codes, const Pair* __restrict__ pairs,
+           const Patch* __restrict__ patches, Edge* edges, LaneState* lanes, unsigned long long* directions) {
     // Each entry's copies lie side by side. With 128 bytes of them, every lane reads from a bank of
     // its own, whatever the letters.
     const int stride = (scheme.letters + 1) << slab.copy_bits, lane = threadIdx.x % GROUP;
@@ -121,42 +126,47 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
         shared_memory[entry] = Word(table[entry >> slab.copy_bits]);
     __syncthreads();
 
-    const long long patch = (long long)blockIdx.x * (blockDim.x / GROUP) + threadIdx.x / GROUP;
-    const Pair pair = pairs[patch % slab.pairs];
-    const int strip = slab.first_strip + int(patch / slab.pairs);
-    const long long chunk = slab.first_row + (long long)(slab.wave - strip) * slab.chunk_rows;
-    const long long chunk_end = chunk + slab.chunk_rows < slab.last_row ? chunk + slab.chunk_rows : slab.last_row;
-    const Span span = Slab::span_of(pair, strip, chunk, chunk_end);
-    const bool busy = strip <= slab.wave && span.first < span.last && (long long)strip * STRIP < pair.columns;
-
+    const int index = slab.first_patch + blockIdx.x * (blockDim.x / GROUP) + threadIdx.x / GROUP;
+    const Patch patch = index < slab.last_patch ? patches[index] : Patch{};
+    const Pair& pair = pairs[patch.pair];
     const Recurrence recurrence(scheme);
-    Rows rows = {};
-    Columns own = {};
-    PairVisitor visitor = {};
-    LaneState* const state = lanes + pair.lanes + strip * GROUP + lane;
-    if (busy) {
-        const int first = span.first, columns_before = strip * STRIP + lane * COLUMNS;
-        rows = {codes + pair.query + first, edges + pair.edges + (first - slab.first_row), first, span.last - first,
-                strip > 0, (strip + 1ll) * STRIP < pair.columns};
-        if (first == 0) recurrence.start_at_top(own, columns_before);
-        else if (first == Slab::top_of(pair, strip)) recurrence.start_at_rim(own);
-        else own = state->own;
+    const int strips = most_in_the_warp(patch.last_strip - patch.first_strip);
+#pragma unroll 1
+    for (int strip = patch.first_strip; strip < patch.first_strip + strips; ++strip) {
+        const Span span = Slab::span_of(pair, strip, patch.first_row, patch.last_row);
+        const bool busy = strip < patch.last_strip && span.first < span.last;
+        Rows rows = {};
+        Columns own = {};
+        PairVisitor visitor = {};
+        LaneState* const state = lanes + pair.lanes + strip * GROUP + lane;
+        if (busy) {
+            const int first = span.first, columns_before = strip * STRIP + lane * COLUMNS;
+            rows = {codes + pair.query + first, edges + pair.edges + (first - slab.first_row), first,
+                    span.last - first, strip > 0, (strip + 1ll) * STRIP < pair.columns};
+            const int reached = strip ? Slab::span_of(pair, strip - 1, first, span.last).last : span.last;
+            for (int row = Plain<int>::larger(first, reached) + lane; row < span.last; row += GROUP)
+                rows.edges[row - first] = recurrence.rim();
+            if (first == 0) recurrence.start_at_top(own, columns_before);
+            else if (first == Slab::top_of(pair, strip)) recurrence.start_at_rim(own);
+            else own = state->own;
 #pragma unroll
-        for (int c = 0; c < COLUMNS; ++c) {
-            const int column = columns_before + c;
-            const int code = column < pair.columns ? codes[pair.target + column] : scheme.letters;
-            visitor.target[c] = (code << slab.copy_bits) + copy;
+            for (int c = 0; c < COLUMNS; ++c) {
+                const int column = columns_before + c;
+                const int code = column < pair.columns ? codes[pair.target + column] : scheme.letters;
+                visitor.target[c] = (code << slab.copy_bits) + copy;
+            }
+            visitor.stride = stride;
+            visitor.rows_before = first;
+            visitor.columns_before = columns_before;
+            visitor.watched_column = scheme.free_query ? int(pair.columns) - 1 - columns_before : -1;
+            visitor.tilt = scheme.tilt;
+            visitor.end = first > slab.span_of(pair, strip).first ? state->end : End{NO_END, 0, 0};
+            visitor.directions = directions + direction_word(pair, slab, strip, first, lane);
         }
-        visitor.stride = stride;
-        visitor.rows_before = first;
-        visitor.columns_before = columns_before;
-        visitor.watched_column = scheme.free_query ? int(pair.columns) - 1 - columns_before : -1;
-        visitor.tilt = scheme.tilt;
-        visitor.end = first > slab.span_of(pair, strip).first ? state->end : End{NO_END, 0, 0};
-        visitor.directions = directions + direction_word(pair, slab, strip, first, lane);
+        __syncwarp();  // the first lane reads edges that others wrote
+        sweep(own, rows, recurrence, visitor);
+        if (busy) state->end = visitor.end, state->own = own;
     }
-    sweep(own, rows, recurrence, visitor);
-    if (busy) state->end = visitor.end, state->own = own;
 }
 
 // One thread a pair: the best end among the slab's rows and the borders.

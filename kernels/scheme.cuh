@@ -28,4 +28,4 @@ struct Columns {
     Word best[COLUMNS], down[COLUMNS], corner;
 };
 
-__device__ inline Word both_ways(long long step) { return Math::step(Exact(step), Exact(step)); }
+__device__ inline Word both_ways(long long step) { return Math::step(Exact(step), COUNTS ? 0 : Exact(step)); }

@@ -5,12 +5,15 @@
 // a time; those lanes have eight neighbouring slots, so whatever letters they read, no two meet in
 // a bank. Groups of four lanes get two copies for that reason. Padding scores 0, so an alignment
 // that runs into it keeps its score.
+//
+// If COUNTS, a value is the identities and then the paired columns of the path that tracing would take.
 #include "values.cuh"
 #include "wavefront.cuh"
 
 constexpr int THREADS = 256;
-// Left to choose (0), the compiler spills registers of the narrow shapes to fit one more block.
-constexpr int RESIDENT_BLOCKS = COLUMNS > 16 ? 0 : sizeof(Word) == 4 ? 2 : 1;
+// Left to choose (0), the compiler spills registers of the narrow shapes to fit one more block, and
+// from sm_100 takes so many for the wide ones that only one block fits.
+constexpr int RESIDENT_BLOCKS = sizeof(Word) > 4 ? 1 : COLUMNS > 16 && __CUDA_ARCH__ < 1000 ? 0 : 2;
 constexpr int SLOTS = GROUP < 8 ? 8 : GROUP;
 constexpr int PER_LOAD = 16 / sizeof(Word);
 constexpr int LOADS = COLUMNS / PER_LOAD;
@@ -26,7 +29,7 @@ struct Target {
     long long start, length, first_query, values;
 };
 struct Extent {
-    long long edges_per_block_row;
+    long long edges_per_block_row, values_per_query;
     int queries, targets, value_bytes;
 };
 
@@ -38,6 +41,8 @@ struct TileVisitor {
     // The best cell so far if LOCAL; otherwise the best in the lane's last column, tilted as the
     // latest row is.
     Word highest;
+    // If COUNTS: the place of the target's last column in this lane, and the row of `highest`.
+    int watched_column, highest_row;
 
     __device__ void look_up(unsigned letter, Word (&scores)[COLUMNS]) const {
         const unsigned offset = letter * unsigned(LOADS * SLOTS * sizeof(Load)) + slot_bytes;
@@ -50,6 +55,20 @@ struct TileVisitor {
         }
     }
     __device__ void see_cell(int, const Recurrence&, Word, Word, Word, Word) const {}
+#if COUNTS
+    __device__ Word watched(const Columns& own) const {
+        Word found = 0;  // by masks, since registers cannot be indexed
+#pragma unroll
+        for (int c = 0; c < COLUMNS; ++c) found |= own.best[c] & -Word(c == watched_column);
+        return found;
+    }
+    __device__ void see_row(int row, const Columns& own) {
+        if (unsigned(watched_column) >= unsigned(COLUMNS)) return;
+        const Word earlier = Math::add(highest, slope);
+        highest = Math::larger(earlier, watched(own));
+        if (highest != earlier) highest_row = row + 1;
+    }
+#else
     __device__ void see_row(int, const Columns& own) {
         if (DIFFERENCES) return;
         if (!LOCAL) highest = Math::add_larger(highest, slope, own.best[COLUMNS - 1]);
@@ -57,6 +76,7 @@ struct TileVisitor {
         for (int c = 0; LOCAL && c < COLUMNS; c += 2)
             highest = Math::largest(highest, own.best[c], own.best[c + 1]);
     }
+#endif
 };
 
 __device__ inline void build_profile(const Scheme& scheme, const long long* table,
@@ -66,7 +86,7 @@ __device__ inline void build_profile(const Scheme& scheme, const long long* tabl
         const int load = entry / PER_LOAD, letter = load / (LOADS * SLOTS);
         const int column = strip * STRIP + load % GROUP * COLUMNS
                            + load / SLOTS % LOADS * PER_LOAD + entry % PER_LOAD;
-        Exact scores[2] = {0, 0};
+        Exact scores[2] = {0, COUNTS};
 #pragma unroll
         for (int way = 0; way < Math::WAYS; ++way) {
             const int code = column < ways[way].length ? codes[ways[way].start + column] : scheme.letters;
@@ -76,10 +96,19 @@ __device__ inline void build_profile(const Scheme& scheme, const long long* tabl
     }
 }
 
+#if COUNTS
+constexpr int COUNT_BITS = 14, PLACE_BITS = 18;
+// From the top: an end's value, how early it comes among the ends, and its count.
+using Result = long long;
+#else
+using Result = Exact;
+#endif
+
 // One pair's best end so far, as this lane knows it. `corner` is the last row's value at the end of
 // the strips so far.
 struct Ends {
-    Exact best, corner;
+    Result best;
+    Exact corner;
 };
 
 __device__ inline bool may_end(const Scheme& scheme, int column, int columns) {
@@ -99,8 +128,8 @@ __device__ inline int sum_before(int& sum) {
 }
 
 // Add up the runs along the last row.
-__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own, Word,
-                                    int way, int, int columns, int columns_before) {
+__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own,
+                                    const TileVisitor&, int way, int, int columns, int columns_before) {
     int sum = 0;
 #pragma unroll
     for (int c = 0; c < COLUMNS; ++c) sum += recurrence.step_of(own.best[c] - recurrence.bias, way);
@@ -124,10 +153,31 @@ __device__ inline void see_last_column(Ends& ends, const Recurrence& recurrence,
     }
     ends.best = Plain<int>::larger(ends.best, ends.corner + sum_before(sum) + highest);
 }
-#else
-__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own, Word highest,
-                                    int way, int rows, int columns, int columns_before) {
+#elif COUNTS
+// Among equals the high road ends in the least row and then column, and the low road the other way.
+__device__ inline Result ranked(Exact value, unsigned count, int row, int column, int rows, int columns) {
+    const int place = Math::LOW_ROAD ? (column < columns ? column : columns + row) : (row < rows ? row : rows + column);
+    return Result(Math::step(value, unsigned((1 << PLACE_BITS) - 1 - place) << COUNT_BITS | count));
+}
+
+__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own,
+                                    const TileVisitor& visitor, int, int rows, int columns, int columns_before) {
     const Scheme& scheme = recurrence.scheme;
+#pragma unroll
+    for (int c = 0; c < COLUMNS; ++c) {
+        const int column = columns_before + c + 1;
+        const bool whole_column = c == visitor.watched_column;
+        const Word cell = whole_column ? visitor.highest : own.best[c];
+        const Result end = ranked(Math::read(cell, 0) - (rows + column) * Exact(scheme.tilt), unsigned(cell),
+                                  whole_column ? visitor.highest_row : rows, column, rows, columns);
+        if (column <= columns && may_end(scheme, column, columns) && end > ends.best) ends.best = end;
+    }
+}
+#else
+__device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, const Columns& own,
+                                    const TileVisitor& visitor, int way, int rows, int columns, int columns_before) {
+    const Scheme& scheme = recurrence.scheme;
+    const Word highest = visitor.highest;
     if (LOCAL) ends.best = Plain<Exact>::larger(ends.best, Math::read(highest, way));
 #pragma unroll
     for (int c = 0; !LOCAL && c < COLUMNS; ++c) {
@@ -160,8 +210,11 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
 
     // Ending in the left border is allowed where the target is free, and is otherwise ruled out.
     const Exact left_end = scheme.border(rows.count, scheme.free_query) - rows.count * Exact(scheme.tilt);
-    const Exact no_end = -(Exact(1) << (8 * sizeof(Exact) - 2)) * 2;
-    const Ends at_left = {scheme.free_target ? left_end : no_end, left_end};
+    const Result no_end = -(Result(1) << (8 * sizeof(Result) - 2)) * 2;
+    Ends at_left = {scheme.free_target ? left_end : no_end, left_end};
+#if COUNTS
+    if (scheme.free_target) at_left.best = ranked(left_end, 0, rows.count, 0, rows.count, int(ways[0].length));
+#endif
     Ends ends[2] = {at_left, at_left};
     const bool reads_last_column = DIFFERENCES && scheme.free_query;
 
@@ -177,12 +230,16 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
         recurrence.start_at_top(own, columns_before);
         TileVisitor visitor = {threadIdx.x % SLOTS * unsigned(sizeof(Load)),
                                both_ways(scheme.slope), own.best[COLUMNS - 1]};
+#if COUNTS
+        visitor.watched_column = scheme.free_query ? int(ways[0].length) - 1 - columns_before : -1;
+        visitor.highest = visitor.watched(own);
+#endif
         rows.reads_edges = strip > 0;
         rows.writes_edges = strip + 1 < strips || reads_last_column;
         sweep(own, rows, recurrence, visitor);
 #pragma unroll
         for (int way = 0; way < Math::WAYS; ++way)
-            see_last_row(ends[way], recurrence, own, visitor.highest, way, rows.count,
+            see_last_row(ends[way], recurrence, own, visitor, way, rows.count,
                          int(ways[way].length), columns_before);
     }
 #if DIFFERENCES
@@ -195,15 +252,24 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
 
 #pragma unroll
     for (int way = 0; way < Math::WAYS; ++way) {
-        Exact result = ends[way].best;
+        Result best = ends[way].best;
         for (int distance = 1; distance < GROUP; distance *= 2)
-            result = Plain<Exact>::larger(result, __shfl_xor_sync(WHOLE_WARP, result, distance));
+            best = Plain<Result>::larger(best, __shfl_xor_sync(WHOLE_WARP, best, distance));
+#if COUNTS
+        const Exact result = Math::read(best, 0);
+#else
+        const Exact result = best;
+#endif
         long long value = result;
         if (scheme.counts_identities) {
             const Exact score = result / Exact(scheme.pack) - (result % Exact(scheme.pack) < 0);
             value += score * (scheme.common_pack - scheme.pack);
         }
+#if COUNTS
+        value = value << COUNT_BITS | (best & ((1 << COUNT_BITS) - 1));
+#endif
         if (needed && lane == 0 && way <= last_way)
-            store_value(values, extent.value_bytes, targets[target_index + way].values + query_index, value);
+            store_value(values, extent.value_bytes,
+                        targets[target_index + way].values + query_index * extent.values_per_query, value);
     }
 }

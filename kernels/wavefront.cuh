@@ -21,16 +21,24 @@ struct Rows {
     bool reads_edges, writes_edges;
 };
 
+__device__ inline void copy_edge(const Edge& from, Edge& to) {
+    to.best = from.best;
+    if (!LINEAR) to.right = from.right;
+}
+
+// Of a value that is the same throughout each group.
+__device__ inline int most_in_the_warp(int value) {
+    for (int distance = GROUP; distance < 32; distance *= 2)
+        value = Plain<int>::larger(value, __shfl_xor_sync(WHOLE_WARP, value, distance));
+    return value;
+}
+
 // The visitor looks up a row's scores, and sees each cell and each finished row.
 // Every lane of the warp must call this, if only with no rows.
 template <typename Visitor>
 __device__ inline void sweep(Columns& own, const Rows& rows, const Recurrence& recurrence, Visitor& visitor) {
     const int lane = threadIdx.x % GROUP;
-    int steps = rows.count ? rows.count + GROUP : 0;
-    for (int distance = GROUP; distance < 32; distance *= 2) {
-        const int other = __shfl_xor_sync(WHOLE_WARP, steps, distance);
-        steps = other > steps ? other : steps;
-    }
+    const int steps = most_in_the_warp(rows.count ? rows.count + GROUP : 0);
 
     // The next row's letter and left edge are fetched one step ahead, to hide the latency. Edges
     // are written a step late: a branch after the cells makes the compiler repeat some of their work.
@@ -38,14 +46,14 @@ __device__ inline void sweep(Columns& own, const Rows& rows, const Recurrence& r
     const unsigned edges_to_write = lane == GROUP - 1 && rows.writes_edges ? rows.count : 0;
     unsigned letter = rows.count ? rows.letters[0] : 0;
     Edge incoming = recurrence.left_border(rows.first + 1), outgoing = {Math::cell(0), Math::cell(0)};
-    if (last_edge_read >= 0) incoming = rows.edges[0];
+    if (last_edge_read >= 0) copy_edge(rows.edges[0], incoming);
 
     Edge* edge = rows.edges - lane;
     const unsigned char* next_letter = rows.letters + 1 - lane;
     auto step = [&](int row, int ahead) {
         Edge left = {__shfl_up_sync(WHOLE_WARP, outgoing.best, 1, GROUP),
-                     __shfl_up_sync(WHOLE_WARP, outgoing.right, 1, GROUP)};
-        if (unsigned(row - 1) < edges_to_write) edge[ahead - 1] = outgoing;
+                     LINEAR ? 0 : __shfl_up_sync(WHOLE_WARP, outgoing.right, 1, GROUP)};
+        if (unsigned(row - 1) < edges_to_write) copy_edge(outgoing, edge[ahead - 1]);
         if (unsigned(row) >= unsigned(rows.count)) return;
         if (lane == 0) left = incoming;
 
@@ -53,7 +61,7 @@ __device__ inline void sweep(Columns& own, const Rows& rows, const Recurrence& r
         visitor.look_up(letter, scores);
         letter = next_letter[ahead];
         incoming = recurrence.border_below(incoming);
-        if (row < last_edge_read) incoming = edge[ahead + 1];
+        if (row < last_edge_read) copy_edge(edge[ahead + 1], incoming);
         outgoing = recurrence.fill_row(own, left, scores, visitor);
         visitor.see_row(row, own);
     };

@@ -137,13 +137,17 @@ class Scoring:
         They are if, once tilted, gaps are free and a match gains two steps and a mismatch one. An
         alignment with k edits then gains `rows + columns - k` steps.
         """
-        if self.free_query or self.free_target or self.gap_open != self.gap_extend:
+        if self.free_query or self.free_target or not self.is_linear:
             return None
         tilted = self.table + 2 * self.gap_extend
         step = int(tilted[0, 0]) // 2
         if step > 0 and np.array_equal(tilted, step * (1 + np.eye(len(tilted), dtype=np.int64))):
             return step
         return None
+
+    @property
+    def is_linear(self) -> bool:
+        return self.gap_open == self.gap_extend
 
     @property
     def free_ends(self) -> tuple[bool, bool]:

@@ -28,7 +28,13 @@ def covering_subset():
     builds, covered = [(all_variants(70)[3], 70, 12)], set()
     places = cycle(product(ARCHITECTURES, (12, 13)))
     for variant in [*all_variants(80), *all_variants(90)]:
-        kind = variant.file, variant.arithmetic, variant.trace, variant.local and not variant.trace
+        kind = (
+            variant.file,
+            variant.arithmetic,
+            variant.linear,
+            variant.trace,
+            variant.local and not variant.trace,
+        )
         if new := {kind, variant.shape} - covered:
             covered |= new
             builds.append(
@@ -68,6 +74,22 @@ def test_modelled_cycles_per_cell(architecture):
         assert picked_variant(architecture, mode, "identities") == picked_variant(
             architecture, *job
         )
+
+
+@pytest.mark.parametrize("architecture", MOST_CYCLES)
+def test_modelled_cycles_of_local_identities_and_linear_gaps(architecture):
+    def cycles(variant):
+        return measured(variant, architecture)["cycles_per_cell"]
+
+    assert cycles(picked_variant(architecture, "local", "identities")) <= 13.5
+    affine = picked_variant(architecture, "global", "scores")
+    assert cycles(affine._replace(linear=True)) <= 0.7 * cycles(affine)
+
+
+@pytest.mark.parametrize("architecture", [100, 120])
+def test_two_blocks_of_global_scores_are_resident(architecture):
+    row = measured(picked_variant(architecture, "global", "scores"), architecture, 12, False)
+    assert row["registers"] <= 128 and row["spill_bytes"] == 0
 
 
 def test_the_model_takes_the_busiest_pipe():

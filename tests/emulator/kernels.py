@@ -70,9 +70,12 @@ def load_module(source, options, architecture):
     kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\((\w+).*?\)\s+)?(\w+)\(", source)
     exports = "".join(f"\nEMULATOR_EXPORT({name}, {bound or 1024})" for bound, name in kernels)
     defines = [option for option in options if option.startswith("-D")]
-    # Only one kind of kernel looks at the architecture, so the others share a build.
-    if "-DUSES_HALF2=1" in defines and "-DLOCAL=1" in defines:
-        defines.append(f"-D__CUDA_ARCH__={10 * architecture}")
+    # Only local kernels compute differently by architecture, so the others share a build.
+    if "-DLOCAL=1" not in defines:
+        architecture = 90
+    elif "-DUSES_HALF2=1" not in defines:
+        architecture = 90 if architecture >= 90 else 80
+    defines.append(f"-D__CUDA_ARCH__={10 * architecture}")
     flags = [*_CHECKED, f"-I{HERE / 'include'}", "-include", "device.h", *defines]
     return ctypes.CDLL(build(source + exports, flags))
 

@@ -25,6 +25,7 @@ _MOST_DELIVERING_PER_GPU = 4
 # Estimates from instruction counts. They choose between ways to the same result.
 _COST_OF_A_LISTED_CELL = 4
 _CELLS_PER_BIT_PARALLEL_CELL = 4
+_PACE_OF_A_PROCESSOR = 16
 
 
 class CudaBackend:
@@ -72,14 +73,15 @@ class CudaBackend:
 
     def costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
         """Only pairs.cu has bands: the strips of tile.cu are as wide as its sequences' bands."""
+        pace = _PACE_OF_A_PROCESSOR * self.gpus[0].processors
         list_margin = None if problem.scoring.local else PAIR_SHAPE.strip
         if isinstance(work, int):
-            return ShortcutCosts(list_margin=list_margin)
+            return ShortcutCosts(list_margin=list_margin, pace=pace)
         can_filter = suits_bits(problem, work)
         listed = _COST_OF_A_LISTED_CELL
         if problem.is_edit_distance and can_filter:
             listed *= _CELLS_PER_BIT_PARALLEL_CELL
-        return ShortcutCosts(listed, list_margin, None, can_filter)
+        return ShortcutCosts(listed, list_margin, None, can_filter, pace=pace)
 
     def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
         def compute(channel: Channel) -> Chosen:
@@ -92,7 +94,7 @@ class CudaBackend:
         return self.run(compute)
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
-        return Counted.nothing(tile)
+        return self.run(lambda channel: batches.counted_tile(channel, problem, tile, low_road))
 
     def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
         self._look_ahead(problem, tile)

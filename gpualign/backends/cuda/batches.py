@@ -12,10 +12,18 @@ from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.pairs import DeviceSlabs, PairBatch, pair_variant
 from gpualign.backends.cuda.self_check import proven
-from gpualign.backends.cuda.tiles import Launch, edge_bytes, launch_tile, plan_launches, value_type
-from gpualign.backends.cuda.variants import BITS
+from gpualign.backends.cuda.tiles import (
+    Launch,
+    edge_bytes,
+    is_too_long,
+    launch_tile,
+    plan_launches,
+    turned,
+    value_type,
+)
+from gpualign.backends.cuda.variants import BITS, COUNT_BITS, HIGH_ROAD, LOW_ROAD
 from gpualign.backends.problem import Problem
-from gpualign.backends.protocol import Tile
+from gpualign.backends.protocol import Counted, Tile
 from gpualign.backends.traceback import paths_in_bounded_memory
 
 
@@ -104,23 +112,49 @@ def _fill_by_pairs(
     channel.stream.synchronize()
 
 
-def tile_on_device(channel: Channel, problem: Problem, tile: Tile) -> Any:
-    """Queue all of a tile's work, and give the array on the device that it fills."""
-    if problem.is_edit_distance and suits_bits(problem, tile):
-        proven(channel, BITS)
-        return launch_bits(channel, problem, tile, None)
+def _launch_all(
+    channel: Channel, problem: Problem, tile: Tile, waiting: list[Launch], values: Any
+) -> None:
     gpu = channel.gpu
-    waiting = list(plan_launches(problem, tile, gpu.architecture, gpu.processors))
     gpu.kernels.start_compiling(launch.variant for launch in waiting if launch.variant)
-    values = channel.cupy.zeros(tile.shape, value_type(problem, tile))
     while waiting:
         problem.stop_if_cancelled()
         launch = waiting.pop()
         if launch.variant is None:
             _fill_by_pairs(channel, problem, tile, launch, values)
             continue
-        size = edge_bytes(problem, launch.part_of(tile), proven(channel, launch.variant))
-        run = partial(launch_tile, channel, problem, tile, launch, values)
-        if not _attempt(channel, size, launch.is_divisible, run):
+        part, variant = launch.part_of(tile), proven(channel, launch.variant)
+        if launch.is_divisible and is_too_long(problem, part, variant, gpu.processors):
             waiting += launch.halves()
+            continue
+        run = partial(launch_tile, channel, problem, tile, launch, values)
+        if not _attempt(channel, edge_bytes(problem, part, variant), launch.is_divisible, run):
+            waiting += launch.halves()
+
+
+def tile_on_device(channel: Channel, problem: Problem, tile: Tile) -> Any:
+    """Queue all of a tile's work, and give the array on the device that it fills."""
+    if problem.is_edit_distance and suits_bits(problem, tile):
+        proven(channel, BITS)
+        return launch_bits(channel, problem, tile, None)
+    values = channel.cupy.zeros(tile.shape, value_type(problem, tile))
+    if transpose := turned(problem, tile):
+        problem, tile = problem.transposed, transpose
+    planned = plan_launches(problem, tile, channel.gpu.architecture, channel.gpu.processors)
+    launches = [launch._replace(is_turned=transpose is not None) for launch in planned]
+    _launch_all(channel, problem, tile, launches, values)
     return values
+
+
+def counted_tile(channel: Channel, problem: Problem, tile: Tile, low_road: bool) -> Counted:
+    gpu = channel.gpu
+    kind = LOW_ROAD if low_road else HIGH_ROAD
+    planned = plan_launches(problem, tile, gpu.architecture, gpu.processors, kind)
+    launches = [launch for launch in planned if launch.variant]
+    is_counted = np.zeros(tile.shape, bool)
+    for launch in launches:
+        is_counted[launch.targets, launch.queries.start : launch.queries.stop] = True
+    values = channel.cupy.zeros(tile.shape, np.int32)
+    _launch_all(channel, problem, tile, launches, values)
+    found = channel.download(values).astype(np.int64)
+    return Counted(found >> COUNT_BITS, np.where(is_counted, found & ((1 << COUNT_BITS) - 1), -1))

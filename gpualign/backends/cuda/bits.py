@@ -45,7 +45,7 @@ def launch_bits(channel: Channel, problem: Problem, tile: Tile, floors: Floors |
             (tile.targets, tile.first, floors.targets if floors else 0),
         )
     )
-    arguments = extent, channel.gpu.codes(pool), *map(cupy.asarray, (queries, targets)), values
+    arguments = extent, channel.gpu.codes(pool), *channel.upload(queries, targets), values
     blocks = len(tile.targets) * divide_up(len(tile.queries), _THREADS)
     words = divide_up(int(pool.lengths[tile.targets[-1]]), _WORD_BITS)
     shared = 4 * words * len(scoring.table)

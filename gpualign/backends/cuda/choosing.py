@@ -29,10 +29,10 @@ def choose_on_device(channel: Channel, values: Any, tile: Tile, floors: Floors) 
             top_of_targets=np.int32(floors.top_of_targets),
         )
 
-    first, of_targets, of_queries = map(cupy.asarray, (tile.first, floors.targets, floors.queries))
+    first, of_targets, of_queries = channel.upload(tile.first, floors.targets, floors.queries)
     if floors.top is not None:
         raised = of_targets if floors.top_of_targets else of_queries
-        blocks = divide_up(len(raised) * _WARP, _THREADS)
+        blocks = divide_up(tile.shape[0 if floors.top_of_targets else 1] * _WARP, _THREADS)
         channel.kernel(SELECT, "raise_floors")(
             (blocks,), (_THREADS,), (selection(0), values, first, raised)
         )

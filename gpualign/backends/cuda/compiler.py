@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,14 @@ _log = logging.getLogger("gpualign")
 _MOST_COMPILERS = 8
 _OLDEST_FOR_CUDA_13 = 75
 _OUT_OF_MEMORY = 2  # CUresult
+
+
+@cache
+def _checks() -> list[bytes]:
+    """A pass of other checks, which may have been weaker, does not count."""
+    return [
+        Path(__file__).with_name(name).read_bytes() for name in ("self_check.py", "check_cases.py")
+    ]
 
 
 class Kernels:
@@ -79,7 +88,7 @@ class Kernels:
         return module
 
     def _proof(self, variant: Variant) -> Path:
-        """The file that says that this GPU, driver, compiler and source have passed together."""
+        """The file that says that this GPU, driver, compiler and source passed these checks."""
         cuda = self.cupy.cuda
         try:
             compiler = cuda.nvrtc.getVersion()
@@ -87,7 +96,7 @@ class Kernels:
             raise self._failure(variant, error) from error
         gpu = self.properties["name"], self.properties["uuid"], cuda.runtime.driverGetVersion()
         build = __version__, self.cupy.__version__, compiler, variant.source, variant.options
-        digest = hashlib.sha256(repr((gpu, build)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((gpu, build, _checks())).encode()).hexdigest()
         return cache_folder() / f"gpualign-{digest[:32]}.passed"
 
     def start_compiling(self, variants: Iterable[Variant]) -> None:

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from gpualign._util.arrays import divide_up, offsets_of
 from gpualign.backends.cuda.compiler import Kernels
 from gpualign.backends.cuda.driver import count_gpus, load_cupy
 from gpualign.backends.cuda.variants import OLDEST_ARCHITECTURE
@@ -26,6 +27,7 @@ Result = TypeVar("Result")
 _STREAMS = 2
 _MOST_BYTES_AT_ONCE = 2 << 30
 _SMALLEST_PINNED = 1 << 16
+_ALIGNMENT = 16
 
 
 class Gpu:
@@ -102,6 +104,21 @@ class Channel:
             failure.gpu = self.gpu.number
             raise failure from error
 
+    def upload(self, *arrays: NDArray[Any]) -> list[Any]:
+        """In one copy, which costs the host far less than one for each."""
+        offsets = (
+            offsets_of(np.array([divide_up(one.nbytes, _ALIGNMENT) for one in arrays])) * _ALIGNMENT
+        )
+        joined = np.zeros(offsets[-1], np.uint8)
+        places = [
+            slice(start, start + one.nbytes)
+            for start, one in zip(offsets.tolist(), arrays, strict=False)
+        ]
+        for place, array in zip(places, arrays, strict=True):
+            joined[place] = np.ascontiguousarray(array).view(np.uint8).ravel()
+        on_device = self.cupy.asarray(joined)
+        return [on_device[place] for place in places]
+
     def download(self, array: Any) -> NDArray[Any]:
         if array.nbytes > len(self._pinned):
             size = max(2 * array.nbytes, _SMALLEST_PINNED)
@@ -127,6 +144,8 @@ class Channel:
         self.stream.synchronize()
         self._pinned = np.empty(0, np.uint8)
         self.cupy.get_default_memory_pool().free_all_blocks(self.stream)
+        self.cupy.cuda.alloc_pinned_memory(0)  # makes CuPy let go of what finished uploads held
+        self.cupy.get_default_pinned_memory_pool().free_all_blocks()
 
 
 _opening = threading.Lock()

@@ -1,6 +1,5 @@
 """Launch pairs.cu: listed pairs, long pairs and traceback."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from gpualign._util.arrays import Codes, Integers, divide_up, starts_of
 from gpualign._util.paths import Cursor, Paths
 from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
+from gpualign.backends.cuda.patches import Shapes, plan_patches
 from gpualign.backends.cuda.variants import (
     INT32,
     INT64,
@@ -22,11 +22,7 @@ from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem
 from gpualign.backends.traceback import OUTCOME, gather_paths
 
-# Few pairs fill the device only if cut finely; many are better off with less wavefront ramp.
-_MANY_PAIRS = 2048
-_FINE_CHUNK = 256
-_COARSE_CHUNK = 2048
-_WAVES_BETWEEN_WAITS = 64
+_LAUNCHES_BETWEEN_WAITS = 64
 _END_BYTES = 16
 _BANK_BYTES = 128  # one word in each bank of shared memory
 # Small blocks spread a few pairs over many multiprocessors; a large table needs more to share it.
@@ -81,13 +77,11 @@ class PairBatch:
         slab_rows = np.minimum(rows, self.slab.stop) - self.slab.start
         strips = divide_up(columns, PAIR_SHAPE.strip)
         lanes = strips * PAIR_SHAPE.group
-        self.is_banded = bool(paired.any())
-        self.below, self.above = int((rows - paired).max()), int((columns - paired).max())
+        self.shapes = Shapes(rows, columns, paired, self.slab)
         strip_rows = np.minimum(slab_rows, PAIR_SHAPE.strip + rows + columns - 2 * paired + 1)
         direction_words = np.zeros_like(lanes)
         if variant.trace:
             direction_words = lanes * (strip_rows + PAIR_SHAPE.group)
-        self.strips = int(strips.max())
         self.slot_ends = np.cumsum(slab_rows + columns + self.slab.start)
         self.table = struct_rows(
             query=pool.starts[queries],
@@ -115,16 +109,13 @@ class PairBatch:
             size += int(self.slot_ends[-1])
         return size
 
-    def _header(
-        self, chunk_rows: int = 0, wave: int = 0, first_strip: int = 0, copy_bits: int = 0
-    ) -> tuple[Any, Any]:
+    def _header(self, patches: slice = slice(0, 0), copy_bits: int = 0) -> tuple[Any, Any]:
         slab = struct(
             pairs=np.int32(len(self.table)),
             first_row=np.int32(self.slab.start),
             last_row=np.int32(self.slab.stop),
-            chunk_rows=np.int32(chunk_rows),
-            wave=np.int32(wave),
-            first_strip=np.int32(first_strip),
+            first_patch=np.int32(patches.start),
+            last_patch=np.int32(patches.stop),
             copy_bits=np.int32(copy_bits),
         )
         return scheme_argument(self.problem, self.pack, self.variant.arithmetic), slab
@@ -134,41 +125,19 @@ class PairBatch:
         blocks = divide_up(len(self.table), _THREADS)
         kernel((blocks,), (_THREADS,), (*self._header(), self.pairs, *arrays))
 
-    def _new_edges(self, cupy: Any) -> Any:
-        """In a band, a strip reads some edges that no other has written: those of two gaps."""
-        if not self.is_banded:
-            return cupy.empty(max(8, self.edge_bytes), np.uint8)
-        scoring, word = self.problem.scoring, self.variant.arithmetic.word_bytes
-        opening = (scoring.tilt - scoring.gap_open) * self.pack
-        edge = np.array([2 * opening, 3 * opening], f"i{word}")
-        return cupy.asarray(np.tile(edge, max(1, self.edge_bytes // edge.nbytes)))
-
-    def _waves(self, chunk_rows: int) -> Iterator[tuple[int, range]]:
-        """Each wave, with the strips that have a patch in it in any pair's band."""
-        strips = np.arange(self.strips)
-        tops = strips * PAIR_SHAPE.strip - self.above - 1
-        bottoms = (strips + 1) * PAIR_SHAPE.strip + self.below
-        tops, bottoms = np.clip([tops, bottoms], self.slab.start, self.slab.stop) - self.slab.start
-        first_waves = strips + tops // chunk_rows
-        wave_stops = strips + divide_up(bottoms, chunk_rows)
-        waves = np.arange(wave_stops[-1])
-        starts = np.searchsorted(wave_stops, waves, side="right")
-        stops = np.searchsorted(first_waves, waves, side="right")
-        for wave in np.flatnonzero(starts < stops).tolist():
-            yield wave, range(starts[wave], stops[wave])
-
     def fill(self, channel: Channel, above: Any = None) -> None:
         cupy = channel.cupy
         problem = self.problem
-        self.pairs = cupy.asarray(self.table)
+        patches, launches = plan_patches(self.shapes, channel.gpu.processors)
+        scores = problem.scoring.tilted_table(self.pack)
+        table, self.pairs, listed = channel.upload(scores, self.table, patches)
         self.lanes = (
             cupy.empty(self.lane_bytes, np.uint8) if above is None else channel.duplicate(above)
         )
         self.directions = cupy.empty(max(8, self.direction_bytes), np.uint8)
-        edges = self._new_edges(cupy)
-        table = cupy.asarray(problem.scoring.tilted_table(self.pack))
+        edges = cupy.empty(max(8, self.edge_bytes), np.uint8)
         codes = channel.gpu.codes(problem.pool)
-        arrays = table, codes, self.pairs, edges, self.lanes, self.directions
+        arrays = table, codes, self.pairs, listed, edges, self.lanes, self.directions
         kernel = channel.kernel(self.variant, "fill_pairs")
         word_bytes = self.variant.arithmetic.word_bytes
         most_shared = channel.gpu.most_shared_bytes
@@ -176,13 +145,11 @@ class PairBatch:
         kernel.max_dynamic_shared_size_bytes = most_shared
         threads = _THREADS if shared <= _LARGEST_TABLE_FOR_SMALL_BLOCKS else MOST_PAIR_THREADS
 
-        count = len(self.table)
-        chunk_rows = _COARSE_CHUNK if count >= _MANY_PAIRS else _FINE_CHUNK
-        for wave, strips in self._waves(chunk_rows):
-            blocks = divide_up(len(strips) * count * PAIR_SHAPE.group, threads)
-            header = self._header(chunk_rows, wave, strips.start, copy_bits)
+        for number, some in enumerate(launches, 1):
+            blocks = divide_up((some.stop - some.start) * PAIR_SHAPE.group, threads)
+            header = self._header(some, copy_bits)
             kernel((blocks,), (threads,), (*header, *arrays), shared_mem=shared)
-            if (wave + 1) % _WAVES_BETWEEN_WAITS == 0:
+            if number % _LAUNCHES_BETWEEN_WAITS == 0:
                 channel.stream.synchronize()
                 problem.stop_if_cancelled()
 

@@ -1,96 +1,65 @@
 """Small awkward cases on which each kernel must agree with NumPy before it is used."""
 
-from bisect import bisect_left
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from gpualign._util.arrays import Integers
 from gpualign.backends.cuda.bits import launch_bits
+from gpualign.backends.cuda.check_cases import Case, cases_for
 from gpualign.backends.cuda.choosing import choose_on_device
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.pairs import PairBatch
 from gpualign.backends.cuda.powers import launch_powers
 from gpualign.backends.cuda.scatter import DeviceMatrix
 from gpualign.backends.cuda.tiles import Launch, launch_tile, value_type
-from gpualign.backends.cuda.variants import BITS, INT64, POWERS, SCATTER, SELECT, Variant, narrowest
+from gpualign.backends.cuda.variants import (
+    BITS,
+    COUNT_BITS,
+    POWERS,
+    SCATTER,
+    SELECT,
+    Variant,
+)
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.backends.protocol import RULES, Floors, Tile, reaching_floors
 from gpualign.backends.reference import ReferenceBackend
 
 _LETTERS = 5
-_LARGEST_FACTOR = 2**32
 
 
-def _scaled_to_fit(variant: Variant, problem: Problem, mode: str) -> Problem:
-    """The same with the largest multiple of its scores that the variant's type holds."""
-    scoring = problem.scoring
-    longest = problem.pool.lengths.max(keepdims=True)
-    rows = problem.pool.lengths[-1:]
-
-    def scaled(factor: int) -> Scoring:
-        gaps = factor * scoring.gap_open, factor * scoring.gap_extend
-        return Scoring.for_mode(scoring.table * factor, *gaps, mode)
-
-    def overflows(factor: int) -> bool:
-        choices = variant.arithmetic, INT64
-        return bool(narrowest(choices, scaled(factor), rows, longest, problem.pack(rows))[0])
-
-    factor = _LARGEST_FACTOR
-    if variant.arithmetic != INT64:
-        factor = bisect_left(range(_LARGEST_FACTOR), True, 1, key=overflows) - 1
-    return Problem(problem.pool, scaled(factor), problem.identities)
+def _tile_values(channel: Channel, variant: Variant, case: Case) -> Integers:
+    problem, tile = case.problem, case.tile
+    dtype = np.int64 if variant.arithmetic.counts else value_type(problem, tile)
+    on_device = channel.cupy.zeros(tile.shape, dtype)
+    whole = Launch(np.arange(len(tile.targets)), range(len(tile.queries)), variant)
+    launch_tile(channel, problem, tile, whole, on_device)
+    return channel.download(on_device)[tile.needed()]
 
 
-def _cases(variant: Variant) -> Iterator[tuple[Problem, Tile]]:
-    """Lengths on both sides of a lane and a strip, and scores that use the type's whole range."""
-    rng = np.random.default_rng(1)
-    shape = variant.shape
-    ancestor = rng.integers(0, _LETTERS, shape.strip + 40, np.uint8)
-    targets = [ancestor[:length] for length in (1, shape.columns + 1, shape.strip, shape.strip + 2)]
-    ends = ancestor[shape.strip - 20 :]
-    queries = [ancestor[:1], ends[:2], np.delete(ends[:24], [7, 8, 9]), ends[:24], ancestor[3:30]]
-    if variant.file == "pairs.cu":
-        queries.append(np.delete(ancestor, np.s_[100:110]))  # more than one chunk of rows
-    pool = Pool.of([*targets, *queries])
-    members = np.arange(len(pool.lengths))
-    tile = Tile(members[: len(targets)], members[len(targets) :], np.array([0, 0, 0, 1]))
-    table = rng.integers(-4, 2, (_LETTERS, _LETTERS)) + 5 * np.eye(_LETTERS, dtype=np.int64)
-
-    can_count = variant.arithmetic.ways == 1 or variant.arithmetic.differences
-    for mode in ("local",) if variant.local else ("global", "semiglobal", "glocal"):
-        identities = variant.trace or (can_count and mode != "glocal")
-        problem = Problem(pool, Scoring.for_mode(table, 4, 1, mode), identities)
-        yield _scaled_to_fit(variant, problem, mode), tile
+def solves(channel: Channel, variant: Variant, case: Case) -> bool:
+    expected = case.paths
+    values = expected.scores
+    if case.problem.identities:
+        values = values * case.problem.common_pack + expected.identities
+    if variant.arithmetic.counts:
+        values = values << COUNT_BITS | expected.paired
+    if variant.file == "tile.cu":
+        return np.array_equal(_tile_values(channel, variant, case), values)
+    lanes, streamed = case.tile.needed()
+    bands = np.zeros_like(lanes)
+    if not variant.local:
+        bands[1::2] = expected.paired[1::2]
+    batch = PairBatch(
+        case.problem, case.tile.queries[streamed], case.tile.targets[lanes], bands, variant
+    )
+    if variant.trace:
+        return all(map(np.array_equal, batch.paths(channel), expected))
+    return np.array_equal(batch.values(channel), values)
 
 
 def _aligns_rightly(channel: Channel, variant: Variant) -> bool:
-    reference = ReferenceBackend()
-    for problem, tile in _cases(variant):
-        lanes, streamed = tile.needed()
-        pairs = problem, tile.queries[streamed], tile.targets[lanes]
-        bands = np.zeros_like(lanes)
-        if variant.file == "pairs.cu" and not variant.local:
-            counting = replace(problem, identities=True)
-            bands[-1:] = reference.paths(counting, pairs[1][-1:], pairs[2][-1:]).paired
-        if variant.trace:
-            found = PairBatch(*pairs, bands, variant).paths(channel)
-            expected: Any = reference.paths(*pairs)
-            if not all(np.array_equal(found[k], column) for k, column in enumerate(expected)):
-                return False
-            continue
-        if variant.file == "pairs.cu":
-            values = PairBatch(*pairs, bands, variant).values(channel)
-        else:
-            on_device = channel.cupy.zeros(tile.shape, value_type(problem, tile))
-            whole = Launch(np.arange(len(tile.targets)), range(len(tile.queries)), variant)
-            launch_tile(channel, problem, tile, whole, on_device)
-            values = channel.download(on_device)[lanes, streamed]
-        if not np.array_equal(values, reference.pairs(*pairs)):
-            return False
-    return True
+    return all(solves(channel, variant, case) for case in cases_for(variant))
 
 
 def _scatters_rightly(channel: Channel) -> bool:

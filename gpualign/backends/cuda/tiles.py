@@ -5,23 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Integers, divide_up, starts_of
+from gpualign._util.arrays import Integers, divide_up, offsets_of, starts_of
 from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import (
+    COUNT_BITS,
+    INT64,
+    MOST_CYCLES_PER_LAUNCH,
+    PLACE_BITS,
     TILE_THREADS,
     Arithmetic,
     Variant,
     arithmetics,
     narrowest,
     shape_costs,
-    shapes_of,
+    tile_variants,
 )
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Tile, TileSize
 
-# For each multiprocessor, a tile is about a tenth of a second: short enough for a display's
-# watchdog and for Ctrl-C. Even the smallest fills the device many times over.
+# For each multiprocessor, a tile is about a tenth of a second, which is short enough for Ctrl-C.
+# Even the smallest fills the device many times over.
 _CELLS_PER_PROCESSOR = 1 << 32
 _SMALLEST_PER_PROCESSOR = 1 << 28
 _MOST_PAIRS = 1 << 22
@@ -31,6 +35,10 @@ _BLOCKS_PER_PROCESSOR = 2  # that are resident at once
 _MOST_CELLS_PER_PAIR = 1 << 25
 _LONGEST_QUERY = 1 << 16
 _MOST_TARGETS = 65535  # the grid's second dimension
+_USUAL_QUERIES_PER_BLOCK = 32
+_WORTH_TURNING = 0.6
+# A block's eight warps, on four schedulers, at the modelled pace of the slowest such variant.
+_MOST_CYCLES_PER_WORD = {4: 2 * 20, 8: 2 * 60}
 
 
 def tile_size(processors: int, gpus: int = 1) -> TileSize:
@@ -46,12 +54,14 @@ def tile_size(processors: int, gpus: int = 1) -> TileSize:
 class Launch(NamedTuple):
     """Some of a tile's targets, by position, and a range of its queries.
 
-    With no variant, they are left to the kernel for single pairs.
+    With no variant, they are left to the kernel for single pairs. If it `is_turned`, its tile is
+    the transpose of the one whose values it fills.
     """
 
     targets: Integers
     queries: range
     variant: Variant | None
+    is_turned: bool = False
 
     def part_of(self, tile: Tile) -> Tile:
         first = (tile.first[self.targets] - self.queries.start).clip(0)
@@ -72,12 +82,12 @@ class Launch(NamedTuple):
 
 
 def _merged_shapes(
-    kind: Arithmetic, columns: Integers, pairs: Integers, least_blocks: int
+    variants: list[Variant], columns: Integers, pairs: Integers, least_blocks: int
 ) -> Integers:
     """Each target's best shape, of those with enough work to fill the device."""
-    costs = shape_costs(kind, columns)
+    costs = shape_costs([variant.shape for variant in variants], columns)
     pairs_per_block = np.array(
-        [TILE_THREADS // shape.group * kind.ways for shape in shapes_of(kind)]
+        [TILE_THREADS // one.shape.group * one.arithmetic.ways for one in variants]
     )
     # If none has, they all take the one that suits the most work.
     fallback = (costs @ pairs).argmin()
@@ -92,25 +102,38 @@ def _merged_shapes(
 
 
 def plan_launches(
-    problem: Problem, tile: Tile, architecture: int, processors: int
+    problem: Problem,
+    tile: Tile,
+    architecture: int,
+    processors: int,
+    counting: Arithmetic | None = None,
 ) -> Iterator[Launch]:
-    """Gather the targets that share a variant, wherever in the tile they lie."""
+    """Gather the targets that share a variant, wherever in the tile they lie.
+
+    In `counting`, the targets that it cannot hold are left out.
+    """
     rows = problem.pool.lengths[tile.queries]
     columns = problem.pool.lengths[tile.targets]
-    choices = arithmetics(architecture, problem.scoring.local)
+    local = problem.scoring.local
+    choices = arithmetics(architecture, local)
     longest = min(int(rows[-1]), _LONGEST_QUERY)
     packs = problem.pack(np.minimum(columns, longest))
-    kinds = narrowest(choices, problem.scoring, longest, columns, packs)
+    kinds = narrowest(
+        (counting, INT64) if counting else choices, problem.scoring, longest, columns, packs
+    )
+    if counting:
+        choices = (counting,)
+        kinds[(packs > 1 << COUNT_BITS) | (longest + columns >= 1 << PLACE_BITS)] = -1
     pairs = len(rows) - tile.first
     for index, kind in enumerate(choices):
         members = np.flatnonzero((kinds == index) & (pairs > 0))
         if not len(members):
             continue
+        variants = tile_variants(kind, local, problem.scoring.is_linear, architecture)
         least_blocks = _BLOCKS_PER_PROCESSOR * processors
-        shapes = _merged_shapes(kind, columns[members], pairs[members], least_blocks)
+        shapes = _merged_shapes(variants, columns[members], pairs[members], least_blocks)
         for shape in np.unique(shapes).tolist():
-            variant = Variant("tile.cu", kind, problem.scoring.local, shapes_of(kind)[shape])
-            yield from _launches_of(variant, members[shapes == shape], tile, rows, columns)
+            yield from _launches_of(variants[shape], members[shapes == shape], tile, rows, columns)
 
 
 def _launches_of(
@@ -128,6 +151,31 @@ def _launches_of(
                 yield Launch(some[tile.first[some] < split], range(top, split), variant)
             if split < len(rows):
                 yield Launch(some, range(max(top, split), len(rows)), None)
+
+
+def turned(problem: Problem, tile: Tile) -> Tile | None:
+    """The transpose, if it fills the blocks far better: each takes many queries and few targets."""
+
+    def places(targets: int, queries: int) -> int:
+        return divide_up(targets, 2) * divide_up(queries, _USUAL_QUERIES_PER_BLOCK)
+
+    columns, rows = problem.pool.lengths[[tile.targets[-1], tile.queries[-1]]]
+    is_whole = columns <= _LONGEST_QUERY and rows * columns <= _MOST_CELLS_PER_PAIR
+    if not is_whole or places(*tile.shape[::-1]) > _WORTH_TURNING * places(*tile.shape):
+        return None
+    return Tile(tile.queries, tile.targets, np.zeros_like(tile.queries))
+
+
+def is_too_long(problem: Problem, part: Tile, variant: Variant, processors: int) -> bool:
+    shape, kind = variant.shape, variant.arithmetic
+    rows, columns = problem.pool.lengths[part.queries], problem.pool.lengths[part.targets]
+    # A block takes as long as its longest query, however few it has.
+    groups = TILE_THREADS // shape.group
+    block_rows = offsets_of(rows[::-groups] + shape.group)
+    blocks = divide_up(len(rows) - part.first, groups).clip(0)
+    steps = divide_up(columns, shape.strip) @ block_rows[blocks].astype(float) / kind.ways
+    cycles = steps * shape.columns * _MOST_CYCLES_PER_WORD[kind.word_bytes]
+    return bool(cycles > processors * MOST_CYCLES_PER_LAUNCH)
 
 
 def value_type(problem: Problem, tile: Tile) -> Any:
@@ -179,25 +227,27 @@ def launch_tile(
     columns = pool.lengths[part.targets]
     pack = int(problem.pack(min(rows[-1], columns[-1])))
     queries = struct_rows(start=pool.starts[part.queries], length=rows, edges=starts_of(rows))
+    per_target, per_query = (1, len(tile.targets)) if launch.is_turned else (len(tile.queries), 1)
     targets = struct_rows(
         start=pool.starts[part.targets],
         length=columns,
         first_query=part.first,
-        values=launch.targets * len(tile.queries) + launch.queries.start,
+        values=launch.targets * per_target + launch.queries.start * per_query,
     )
     extent = struct(
         edges_per_block_row=np.int64(_edges_per_block_row(problem, part, variant)),
+        values_per_query=np.int64(per_query),
         queries=np.int32(len(rows)),
         targets=np.int32(len(columns)),
         value_bytes=np.int32(values.itemsize),
     )
+    table, *sides = channel.upload(problem.scoring.tilted_table(pack), queries, targets)
     arguments = (
         scheme_argument(problem, pack, variant.arithmetic),
         extent,
-        cupy.asarray(problem.scoring.tilted_table(pack)),
+        table,
         channel.gpu.codes(pool),
-        cupy.asarray(queries),
-        cupy.asarray(targets),
+        *sides,
         cupy.empty(max(1, edge_bytes(problem, part, variant)), np.uint8),
         values,
     )

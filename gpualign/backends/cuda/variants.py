@@ -14,12 +14,14 @@ OLDEST_ARCHITECTURE = 70
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 TILE_THREADS = 256
 MOST_PAIR_THREADS = 256
+MOST_CYCLES_PER_LAUNCH = 1 << 29  # under half a second, where a display's watchdog allows two
 
 
 class Arithmetic(NamedTuple):
     """A type in arithmetic.cuh, and the values that it holds exactly.
 
     With `differences` those are a half's own bits, into which the bias brings what is compared.
+    One that `counts` carries the number of paired columns beside each value.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Arithmetic(NamedTuple):
     lowest: int
     highest: int
     differences: bool = False
+    counts: bool = False
 
 
 HALF2 = Arithmetic("Half2", 2, 4, -2048, 28671)
@@ -36,6 +39,9 @@ UNSIGNED2_DIFFERENCES = Arithmetic("Unsigned2", 2, 4, 0, 0xFFFF, differences=Tru
 SHORT2 = Arithmetic("Short2", 2, 4, -(2**15), 2**15 - 1)
 INT32 = Arithmetic("Int32", 1, 4, -(2**31), 2**31 - 1)
 INT64 = Arithmetic("Int64", 1, 8, -(2**63), 2**63 - 1)
+HIGH_ROAD = Arithmetic("HighRoad", 1, 8, -(2**31), 2**31 - 1, counts=True)
+LOW_ROAD = HIGH_ROAD._replace(name="LowRoad")
+COUNT_BITS, PLACE_BITS = 14, 18  # as in tile.cu
 
 
 class Shape(NamedTuple):
@@ -65,6 +71,7 @@ _SHAPES = {
 PAIR_SHAPE = Shape(16, 16)
 # A step's shuffles, loads and branch cost about as much as this many columns.
 _STEP_OVERHEAD = 4
+_MOST_COLUMNS_ON_SM_120 = 20  # for affine scores, which would otherwise spill registers
 
 
 class Variant(NamedTuple):
@@ -73,6 +80,7 @@ class Variant(NamedTuple):
     local: bool = False
     shape: Shape = PAIR_SHAPE
     trace: bool = False
+    linear: bool = False
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -83,6 +91,8 @@ class Variant(NamedTuple):
             "COLUMNS": self.shape.columns,
             "TRACE": int(self.trace),
             "DIFFERENCES": int(self.arithmetic.differences),
+            "COUNTS": int(self.arithmetic.counts),
+            "LINEAR": int(self.linear),
         }
         if self.arithmetic.name == HALF2.name:
             defines["USES_HALF2"] = 1
@@ -105,6 +115,8 @@ class Variant(NamedTuple):
             traits.append("differences")
         if self.trace:
             traits.append("trace")
+        if self.linear:
+            traits.append("linear")
         return " ".join(traits)
 
 
@@ -166,17 +178,21 @@ def narrowest(
     return np.argmax([*fits, np.ones_like(fits[0])], axis=0)
 
 
-def shapes_of(arithmetic: Arithmetic) -> tuple[Shape, ...]:
-    """The widest first, which wins among equals: fewer strips pass fewer edges through memory."""
-    return _SHAPES[arithmetic.word_bytes][::-1]
+def tile_variants(kind: Arithmetic, local: bool, linear: bool, architecture: int) -> list[Variant]:
+    """One for each shape. The widest comes first, and wins among equals: it passes fewer edges."""
+    shapes = _SHAPES[kind.word_bytes][::-1]
+    linear = linear and kind.word_bytes == 4 and not (kind.differences or local)
+    if architecture >= 120 and kind == SHORT2 and not (local or linear):
+        shapes = tuple(shape for shape in shapes if shape.columns <= _MOST_COLUMNS_ON_SM_120)
+    return [Variant("tile.cu", kind, local, shape, linear=linear) for shape in shapes]
 
 
-def shape_costs(arithmetic: Arithmetic, columns: Integers) -> Floats:
+def shape_costs(shapes: list[Shape], columns: Integers) -> Floats:
     """The work of one row, as (shapes, targets)."""
     return np.array(
         [
             divide_up(columns, shape.strip) * shape.group * (shape.columns + _STEP_OVERHEAD)
-            for shape in shapes_of(arithmetic)
+            for shape in shapes
         ],
         float,
     )
@@ -186,9 +202,12 @@ def all_variants(architecture: int) -> list[Variant]:
     variants = list(SMALL_KERNELS)
     for local in (False, True):
         for kind in arithmetics(architecture, local):
-            variants += [Variant("tile.cu", kind, local, shape) for shape in shapes_of(kind)]
+            for linear in False, True:
+                variants += tile_variants(kind, local, linear, architecture)
             if kind.ways == 1:
                 variants += [
                     Variant("pairs.cu", kind, local, trace=trace) for trace in (False, True)
                 ]
-    return variants
+    for kind in HIGH_ROAD, LOW_ROAD:
+        variants += tile_variants(kind, False, False, architecture)
+    return list(dict.fromkeys(variants))

@@ -64,10 +64,10 @@ def lcs_survivors(
     """
     tile = tiles[0]
     lengths = problem.pool.lengths
-    if tile.has_empty(lengths) or not floors.queries.any() or tile.cells(lengths) < _FEWEST_CELLS:
+    if tile.has_empty(lengths) or not floors.queries.any():
         return None
     costs = backend.costs(problem, tile)
-    if not costs.can_filter:
+    if not costs.can_filter or tile.cells(lengths) < _FEWEST_CELLS * costs.pace:
         return None
     if len(tile.queries) >= _FEWEST_QUERIES_TO_SAMPLE:
         samples, sample_floors = _sampled(tiles, floors)

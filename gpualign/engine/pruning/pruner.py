@@ -144,7 +144,9 @@ class Pruner:
     ) -> _Narrowed:
         lengths = problem.pool.lengths
         costs = self._costs(problem, len(queries))
-        is_worth_it = lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS
+        is_worth_it = (
+            lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS * costs.pace
+        )
         if costs.list_margin is not None and is_worth_it:
             some = _evenly(len(queries))
             sample = problem.scores_only, queries[some], targets[some], costs, share
@@ -228,7 +230,7 @@ class Pruner:
         margin = costs.list_margin if costs.tile_margin is None else costs.tile_margin
         longest = lengths[tile.targets[-1]]
         is_short = 2 * _first_margins(longest, costs) + (margin or 0) > _FIRST_TRIAL_SHARE * longest
-        if not has_bands or is_short or tile.cells(lengths) < _FEWEST_CELLS:
+        if not has_bands or is_short or tile.cells(lengths) < _FEWEST_CELLS * costs.pace:
             return "whole"
         if costs.listed <= 1:
             return "list"

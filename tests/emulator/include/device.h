@@ -23,6 +23,7 @@ unsigned long long emulator_shuffle(unsigned mask, unsigned long long value, int
 #define __shared__  // only `extern __shared__ T shared_memory[]`, which the runtime defines
 #define __launch_bounds__(...)
 #define __syncthreads() emulator_barrier(__LINE__)
+#define __syncwarp() emulated_shuffle(true, __LINE__, 0xffffffffu, 0, 0)
 #define __shfl_up_sync(...) emulated_shuffle(false, __LINE__, __VA_ARGS__)
 #define __shfl_xor_sync(...) emulated_shuffle(true, __LINE__, __VA_ARGS__)
 
