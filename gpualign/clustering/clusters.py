@@ -247,7 +247,8 @@ def _greedy(rounds: Rounds, members: Members, close: Bounds) -> None:
         _greedy_by_index(rounds, members, close, index)
         return
     residues = offsets_of(rounds.lengths[order])
-    count = _FEWEST_CANDIDATES
+    fewest = max(_FEWEST_CANDIDATES, min(_MOST_CANDIDATES, rounds.fewest_worth_a_round(order)))
+    count = fewest
     while len(candidates := order[members.leaders[order] < 0][:count]):
         leaders = _new_leaders(rounds, members, candidates, close)
         members.lead(leaders)
@@ -256,7 +257,7 @@ def _greedy(rounds: Rounds, members: Members, close: Bounds) -> None:
         plan = rounds.between(later[~members.is_leader[later]], leaders)
         rounds.stream(plan, close, members.offer, settled=1 - (1 - behind) ** 2)
         # So the pairs among candidates cost little more than those that are needed anyway.
-        count = min(max(2 * len(leaders), _FEWEST_CANDIDATES), _MOST_CANDIDATES)
+        count = min(max(2 * len(leaders), fewest), _MOST_CANDIDATES)
 
 
 def _linked(rounds: Rounds, members: Members, close: Bounds, linkage: str) -> None:
@@ -288,7 +289,7 @@ def clusters(table: PairwiseTable, min_identity: float, linkage: str, abundances
     close = Bounds(most=distance_for("min_identity", min_identity) + SLACK)
     sequences = table.sides.queries
     abundances = checked_abundances(abundances, sequences)
-    with in_rounds(table) as rounds:
+    with in_rounds(table, close) as rounds:
         lengths = rounds.comparison.residues.lengths[: len(sequences)]
         members = Members(lengths, rounds.first_copies, abundances)
         if linkage == "greedy":

@@ -51,7 +51,7 @@ def split(
         relatives = Relatives(table.job, max_evalue)
         candidates = relatives.candidates()
         links += f" or with an E-value of at most {max_evalue:g}"
-    with in_rounds(table) as rounds:
+    with in_rounds(table, close) as rounds:
         found = components(rounds, close, _SHARE_OF_LINKING)
         if relatives:
             join_relatives(found, relatives, candidates)

@@ -19,6 +19,8 @@ from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 # Past this, a score scaled up in floating point may miss its whole number.
 LARGEST_EXACT_SCORE = 2**50
 _MOST_SORTED_PER_PARTNER = 10_000
+# Ranks put like sequences side by side. For short ones, a result written in order matters more.
+_LONGEST_IN_INPUT_ORDER = 64
 _FEWEST_LETTERS_FOR_A_KERNEL = 1 << 20
 _MOST_PADDING = 1024  # residues; more than any kernel adds to a pair
 
@@ -95,7 +97,11 @@ class Sides:
         smaller, larger = sorted(self.shape)
         if not prunes or smaller * _MOST_SORTED_PER_PARTNER < larger:
             return None
-        return self.pool.ranks
+        ranks = self.pool.ranks
+        if self.pool.lengths.max(initial=0) <= _LONGEST_IN_INPUT_ORDER:
+            are_distinct = np.bincount(ranks).max(initial=1) == 1
+            return None if are_distinct else ranks
+        return ranks
 
 
 @dataclass(frozen=True)

@@ -142,3 +142,6 @@ class DaskRunner:
         finally:
             for future in (*running, job):  # which, unlike cancelling, waits for no scheduler
                 future.release()
+
+    def close(self) -> None:
+        """Nothing outlasts a run."""

@@ -29,7 +29,7 @@ def _own_gpus(gpus: range) -> range:
 def _forget(key: int) -> None:
     work, devices = _jobs.pop(key)
     work.cancel()
-    devices.first.release()
+    devices.release()
 
 
 def compute(job: Codes, piece: bytes) -> Any:

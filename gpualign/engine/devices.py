@@ -3,8 +3,10 @@
 import logging
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from importlib.util import find_spec
+from itertools import islice
 from typing import Any
 
 from gpualign._util.arrays import Floats, Integers
@@ -49,16 +51,21 @@ def _warn_of_fallback(error: DeviceError) -> None:
 class Devices:
     """The back end that is in use.
 
-    With GPUs to `fall_back_from`, one that fails is left out, and the CPU takes over after the
-    last. Tiles keep the first back end's size.
+    With GPUs to `fall_back_from`, one that fails gives way to one of the `spares`, which open as
+    they are taken. The CPU takes over after the last. Tiles keep the first back end's size.
     """
 
     def __init__(
-        self, backend: Backend, fall_back_from: tuple[int, ...] = (), threads: int = 1
+        self,
+        backend: Backend,
+        fall_back_from: tuple[int, ...] = (),
+        threads: int = 1,
+        spares: Iterable[int] = (),
     ) -> None:
         self.first = self.current = backend
         self.workers = backend.workers
         self._gpus = fall_back_from
+        self._spares = spares
         self._falls_back = bool(fall_back_from)
         self._threads = threads
         self._lock = threading.Lock()
@@ -68,6 +75,8 @@ class Devices:
             if self.current is not failed:
                 return  # another worker has seen to it
             others = tuple(number for number in self._gpus if number != error.gpu)
+            if error.gpu is not None:
+                others += tuple(islice(self._spares, 1))
             if others and error.gpu is not None:
                 self._gpus = others
                 self.current = _cuda(others, self._threads)
@@ -77,6 +86,11 @@ class Devices:
                 self.current = _cpu(self._threads)
                 self.workers = self._threads
                 _warn_of_fallback(error)
+
+    def release(self) -> None:
+        self.first.release()
+        if self.current is not self.first:
+            self.current.release()
 
     def attempt(self, compute: Callable[[Backend, Any], Any], piece: Any) -> Any:
         """A piece on which a GPU fails is computed again from its start."""
@@ -90,7 +104,16 @@ class Devices:
                 self._go_on_without(backend, error)
 
 
-def usable_gpus(share: Callable[[range], range] | None = None) -> tuple[int, ...]:
+def may_have_gpus() -> bool:
+    """Without starting CUDA."""
+    return find_spec("cupy") is not None
+
+
+def usable_gpus() -> tuple[int, ...]:
+    return tuple(_opening_gpus(None))
+
+
+def _opening_gpus(share: Callable[[range], range] | None) -> Iterator[int]:
     """The GPUs that open, of all or of a share. Having none is no fault; one that fails is."""
     from gpualign.backends.cuda.gpu import open_gpu
 
@@ -101,27 +124,30 @@ def usable_gpus(share: Callable[[range], range] | None = None) -> tuple[int, ...
             _log.debug("no GPU: %s", error)
         else:
             _warn_of_fallback(error)
-        return ()
-    usable = []
+        return
     for number in share(numbers) if share else numbers:
         try:
             open_gpu(number)
-            usable.append(number)
         except DeviceError as error:
             warn(f"carrying on without GPU {number}: {error}", DeviceWarning)
-    return tuple(usable)
+        else:
+            yield number
 
 
 def open_devices(
-    device: str, threads: int | None, share: Callable[[range], range] | None = None
+    device: str,
+    threads: int | None,
+    share: Callable[[range], range] | None = None,
+    most_gpus: int | None = None,
 ) -> Devices:
     """`share` picks this process's GPUs from all, where the device does not name any."""
     kind, numbers = parse_device(device)
     threads = threads or usable_cores()
     if kind == "numpy":
         return Devices(ReferenceBackend())
-    if kind == "auto" and (numbers := usable_gpus(share)):
-        return Devices(_cuda(numbers, threads), numbers, threads)
+    opening = _opening_gpus(share)
+    if kind == "auto" and (numbers := tuple(islice(opening, most_gpus))):
+        return Devices(_cuda(numbers, threads), numbers, threads, opening)
     if kind != "cuda":
         return Devices(_cpu(threads))
     if share and numbers is None:
@@ -140,7 +166,7 @@ def matrix_powers(step: Floats, exponents: Integers, device: str) -> Floats | No
     """Computed on a GPU; or None where the host is to compute them."""
     kind, numbers = parse_device(device)
     if kind == "auto" and len(exponents) >= _FEWEST_POWERS_FOR_A_GPU:
-        numbers = usable_gpus()
+        numbers = tuple(islice(_opening_gpus(None), 1))
     if kind != "cuda" and not numbers:
         return None
     from gpualign.backends.cuda.backend import CudaBackend

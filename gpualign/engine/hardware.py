@@ -4,16 +4,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpualign._util.checks import require_count
+from gpualign._util.machine import usable_cores
 from gpualign.backends.protocol import TileSize
-from gpualign.engine.devices import open_devices, parse_device
-from gpualign.engine.runners import Runner, ThreadRunner
+from gpualign.engine.devices import may_have_gpus, open_devices, parse_device
+from gpualign.engine.plan import PairList, Plan
+from gpualign.engine.runners import Runner, Task, ThreadRunner, Work
 
 # Up to this many cells NumPy takes a few hundredths of a second, and Numba far longer to start.
 _MOST_NUMPY_CELLS = 2_000_000
 # One of its steps along the anti-diagonals costs as much as this many cells.
 _NUMPY_CELLS_PER_STEP = 2_000
-# Importing CuPy and starting a GPU takes a second or two, in which a few cores do about this many.
-_FEWEST_GPU_CELLS = 2 * 10**10
+# Estimates. Importing CuPy and starting a GPU takes a second or two, in which one core does about
+# so many cells; and a further GPU repays its start once each has about so many.
+_FEWEST_GPU_CELLS = 15 * 10**9
+_CELLS_PER_GPU = 2 * 10**12
+_SAMPLED_CELLS = 1 << 28
+_MOST_SAMPLED_CELLS = 1 << 32  # which one long pair may exceed
+_LEAST_SHARE_LEFT = 0.005  # what filtering a pair costs, even if it is then never aligned
 
 
 @dataclass(frozen=True)
@@ -37,15 +44,32 @@ class Hardware:
         if self.threads is not None:
             require_count("threads", self.threads)
 
-    def runner(self, cells: int, longest: int) -> Runner:
+    def _share_left(self, plan: Plan | PairList, task: Task) -> float:
+        """Of the plan's cells, after pruning. The CPU computes a few of its pairs to see."""
+        sample = plan.sample(_SAMPLED_CELLS)
+        if not self.prunes or sample.cells > _MOST_SAMPLED_CELLS:
+            return 1
+        _, computed = open_devices("cpu", 1).attempt(Work(task, prunes=True), sample)
+        return min(1, max(_LEAST_SHARE_LEFT, computed / max(1, sample.cells)))
+
+    def runner(
+        self, cells: int, longest: int, typical: tuple[Plan | PairList, Task] | None = None
+    ) -> Runner:
+        """As `Job.start`."""
         if self.client is not None:
             from gpualign.engine.dask_runner import DaskRunner
 
             return DaskRunner(self.client, self.device)
-        device = self.device
-        is_tiny = cells + 2 * longest * _NUMPY_CELLS_PER_STEP <= _MOST_NUMPY_CELLS
-        if device == "auto" and is_tiny and not self.in_a_loop:
-            device = "numpy"
-        elif device == "auto" and cells < _FEWEST_GPU_CELLS:
-            device = "cpu"
-        return ThreadRunner(open_devices(device, self.threads))
+        if self.device != "auto":
+            return ThreadRunner(open_devices(self.device, self.threads))
+        if typical:
+            cells = typical[0].cells
+        if cells + 2 * longest * _NUMPY_CELLS_PER_STEP <= _MOST_NUMPY_CELLS and not self.in_a_loop:
+            return ThreadRunner(open_devices("numpy", self.threads))
+        fewest = _FEWEST_GPU_CELLS * (self.threads or usable_cores())
+        if typical and 0 < fewest <= cells < fewest / _LEAST_SHARE_LEFT and may_have_gpus():
+            cells = int(cells * self._share_left(*typical))
+        device = "auto" if cells >= fewest else "cpu"
+        return ThreadRunner(
+            open_devices(device, self.threads, most_gpus=1 + cells // _CELLS_PER_GPU)
+        )

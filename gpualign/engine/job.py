@@ -18,7 +18,7 @@ from gpualign.backends.protocol import TileSize
 from gpualign.engine.comparison import Comparison
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.options import Options
-from gpualign.engine.plan import Batch, PairList
+from gpualign.engine.plan import Batch, PairList, Plan
 from gpualign.engine.pruning.pruner import Pruner
 from gpualign.engine.runners import Runner, Sink, Task, Work
 from gpualign.engine.traced import Traced
@@ -57,6 +57,7 @@ class Run:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *ignored: Any) -> None:
+        self._runner.close()
         if kind is None:
             self._counter.finish()
             self._report(self._counter, self._runner.label)
@@ -125,10 +126,10 @@ class Job:
             summary = counter.summary(str(self.comparison.scheme), device)
             _log.info("%s", summary, extra={"summary": summary})
 
-    def start(self, covered: int, cells: int | None = None) -> Run:
-        """For plans that cover so many cells, of which equal sequences may leave fewer `cells`."""
+    def start(self, covered: int, typical: tuple[Plan | PairList, Task] | None = None) -> Run:
+        """For plans that cover so many cells. A `typical` plan and task tell what is left."""
         longest = int(self.comparison.pool.lengths.max(initial=0))
-        runner = self.hardware.runner(covered if cells is None else cells, longest)
+        runner = self.hardware.runner(covered, longest, typical)
         counter = ProgressCounter(covered, self.options.progress)
         return Run(self.hardware, runner, counter, self._log_summary)
 
@@ -137,7 +138,7 @@ class Job:
     ) -> list[tuple[Integers, Any]]:
         plan = PairList(self.comparison.pool.lengths, queries, targets)
         parts = []
-        with self.start(plan.covered) as run:
+        with self.start(plan.covered, (plan, task)) as run:
             run.drive(plan, task, lambda batch, found: parts.append((batch.where, found)))
         return parts
 

@@ -285,6 +285,17 @@ class Plan:
         """Those of the distinct pairs."""
         return sum(sweep.tile.cells(self.lengths) for sweep in self.sweeps)
 
+    def sample(self, cells: int) -> PlannedTile:
+        """A tile of about so many cells, spread evenly over the sweep that has the most."""
+        sweep = max(self.sweeps, key=lambda one: one.tile.cells(self.lengths))
+        whole = sweep.tile
+        share = min(1, cells / max(1, whole.cells(self.lengths)))
+        lanes = _evenly(len(whole.targets), share**0.5)
+        # The queries lie between the targets, so that few sequences meet themselves.
+        streamed = _evenly(len(whole.queries), share * len(whole.targets) / len(lanes), 0.75)
+        tile = Tile(whole.targets[lanes], whole.queries[streamed], np.zeros_like(lanes))
+        return PlannedTile(tile, sweep.swapped, tile.cells(self.lengths))
+
     def pieces(self, size: TileSize) -> Iterator[PlannedTile]:
         """Each claims a share of the cells covered that matches its share of the work."""
         cells = self.cells
@@ -292,6 +303,12 @@ class Plan:
         for sweep in self.sweeps:
             for tile in _cut(self.lengths, sweep.tile, size):
                 yield sweep.planned(tile, tile.cells(self.lengths) * self.covered // max(1, cells))
+
+
+def _evenly(count: int, share: float, phase: float = 0.25) -> Integers:
+    """The positions of this share of so many, and at least one."""
+    size = min(count, max(1, round(count * share)))
+    return ((np.arange(size) + phase) * count / size).astype(np.int64)
 
 
 def _cut(lengths: Integers, whole: Tile, size: TileSize) -> Iterator[Tile]:
@@ -351,6 +368,11 @@ class PairList(NamedTuple):
     @property
     def covered(self) -> int:
         return self.cells
+
+    def sample(self, cells: int) -> Batch:
+        where = _evenly(len(self.queries), cells / max(1, self.cells))
+        some = self._replace(queries=self.queries[where], targets=self.targets[where])
+        return Batch(where, some.queries, some.targets, some.cells)
 
     def pieces(self, size: TileSize) -> Iterator[Batch]:
         """Each holds pairs of similar size."""

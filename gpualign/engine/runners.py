@@ -52,6 +52,9 @@ class Runner(Protocol):
     def run(self, work: Work, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
         """Pass each piece and its outcome to the sink, on any thread, and then yield the piece."""
 
+    def close(self) -> None:
+        """Give back what the job held."""
+
 
 class ThreadRunner:
     def __init__(self, devices: Devices) -> None:
@@ -73,4 +76,6 @@ class ThreadRunner:
                 yield from finished
         finally:
             wakings.close()
-            self.devices.first.release()
+
+    def close(self) -> None:
+        self.devices.release()

@@ -232,7 +232,7 @@ class ColumnTable(PairTable):
             options, formula, rows, self.width, lengths, classes, spans, self._disjoint
         )
 
-    def start(self, covered: int, cells: int | None = None) -> Run:
+    def start(self, covered: int, typical: Any = None) -> Run:
         counter = ProgressCounter(covered, self.options.progress)
         return Run(self.hardware, self.hardware.runner(covered, self.width), counter, self._report)
 

@@ -1,7 +1,7 @@
 """What to report for each pair, the formula from counts to that value, and which pairs to keep."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -214,6 +214,7 @@ class Formula:
     measure: Measure
     alphabet: str
     base_shares: Floats
+    _least_shares: dict[Any, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -278,12 +279,16 @@ class Formula:
             return 0
         if measure.needs_letters:
             return max(0, (measure.min_identity or 0) / 100 - 2 * SLACK)
-        # Values rise or fall with the share, so all below the last step that fails do too. The
-        # correction clustalw turns back once, but at a share of 1/4, which is one of the steps.
-        shares = np.linspace(0, 1, _SHARE_STEPS + 1)
-        values = self.from_share(shares)
-        passes = (values >= bounds.least) & (values <= bounds.most)
-        return float(shares[max(0, int(passes.argmax()) - 1)]) if passes.any() else 1
+        key = bounds.least, bounds.most
+        if key not in self._least_shares:
+            # Values rise or fall with the share, so all below the last step that fails do too. The
+            # correction clustalw turns back once, but at a share of 1/4, which is one of the steps.
+            shares = np.linspace(0, 1, _SHARE_STEPS + 1)
+            values = self.from_share(shares)
+            passes = (values >= bounds.least) & (values <= bounds.most)
+            first = int(passes.argmax()) if passes.any() else len(shares)
+            self._least_shares[key] = float(shares[max(0, first - 1)])
+        return self._least_shares[key]
 
     @property
     def unrelated(self) -> Any:

@@ -55,6 +55,11 @@ class Rounds:
         """For each query, the first that has the same residues."""
         return first_of_each(self.comparison.pool.ranks[self.comparison.query_ids])
 
+    def fewest_worth_a_round(self, members: Integers) -> int:
+        """How many of these have enough pairs among them for the device's smallest tile."""
+        length = max(1, self.lengths[members].mean()) if len(members) else 1
+        return int((2 * self._run.tile_size.smallest) ** 0.5 / length)
+
     def stand_ins(self, ids: Integers, most: int) -> Integers:
         """Each of these rising ids; but after `most` equal sequences, the last of those."""
         ranks = self.job.ranks
@@ -121,7 +126,8 @@ class Rounds:
 
 
 @contextmanager
-def in_rounds(table: PairwiseTable) -> Iterator[Rounds]:
-    measuring = table.task(table.measure)
-    with table.start(table.plan(diagonal=False).covered) as run:
+def in_rounds(table: PairwiseTable, usual: Bounds | None = None) -> Iterator[Rounds]:
+    """The `usual` bounds of the rounds tell how much of the work is pruned."""
+    measuring, plan = table.task(table.measure), table.plan(diagonal=False)
+    with table.start(plan.covered, (plan, SelectTask(measuring, usual or Bounds()))) as run:
         yield Rounds(table, run, measuring)

@@ -59,7 +59,7 @@ class PairTable(ABC):
         """For this table's measure, or for one that only adds a least identity."""
 
     @abstractmethod
-    def start(self, covered: int, cells: int | None = None) -> Run:
+    def start(self, covered: int, typical: tuple[Plan, Any] | None = None) -> Run:
         """As `Job.start`."""
 
     @property
@@ -71,11 +71,11 @@ class PairTable(ABC):
         return Plan.of(self.sides, diagonal, self.hardware.prunes)
 
     def _sweep(self, plan: Plan, task: Any, sink: Any) -> None:
-        with self.start(plan.covered, plan.cells) as run:
+        with self.start(plan.covered, (plan, task)) as run:
             run.drive(plan, task, sink)
 
     def _select(self, plan: Plan, task: SelectTask, sink: Any) -> None:
-        with self.start(plan.covered, plan.cells) as run:
+        with self.start(plan.covered, (plan, task)) as run:
             run.drive(task.sieved(plan, self.hardware.prunes), task, sink)
 
     def matrix(self, condensed: bool = False) -> NDArray[Any]:
@@ -153,8 +153,8 @@ class PairwiseTable(PairTable):
     def task(self, measure: Measure) -> MeasureTask:
         return MeasureTask.of(self.job, measure)
 
-    def start(self, covered: int, cells: int | None = None) -> Run:
-        return self.job.start(covered, cells)
+    def start(self, covered: int, typical: tuple[Plan, Any] | None = None) -> Run:
+        return self.job.start(covered, typical)
 
     @property
     def scoring_settings(self) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """The CUDA host code, under the emulator."""
 
+import math
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,13 +10,14 @@ import pytest
 from gpualign import Aligner, DeviceError
 from gpualign.aligner import prepare
 from gpualign.backends.cuda import backend as cuda_backend
-from gpualign.backends.cuda import choosing, tiles
+from gpualign.backends.cuda import choosing, patches, tiles
 from gpualign.backends.cuda.backend import CudaBackend
 from gpualign.backends.cuda.compiler import Kernels
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import Launch, launch_tile
 from gpualign.backends.cuda.variants import all_variants
 from gpualign.backends.protocol import Tile, TileSize
+from gpualign.clustering import clusters
 from gpualign.engine import hardware
 from gpualign.measures.measure import Bounds, Measure
 from gpualign.measures.tables import PairwiseTable
@@ -23,13 +26,19 @@ from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, rando
 
 pytestmark = pytest.mark.slow
 
-TILE_VARIANTS = {v: a for a in (90, 80) for v in all_variants(a) if v.file == "tile.cu"}
+TILE_VARIANTS = {
+    v: a
+    for a in (90, 80)
+    for v in all_variants(a)
+    if v.file == "tile.cu" and not v.arithmetic.counts
+}
 
 
 @pytest.fixture(autouse=True)
 def no_shortcut(monkeypatch):
     monkeypatch.setattr(hardware, "_MOST_NUMPY_CELLS", 0)
     monkeypatch.setattr(hardware, "_FEWEST_GPU_CELLS", 0)
+    monkeypatch.setattr(hardware, "_CELLS_PER_GPU", 1)
 
 
 @pytest.fixture
@@ -55,8 +64,10 @@ def test_every_variant_against_biopython(variant, rng):
     can_count = variant.arithmetic.ways == 1 or variant.arithmetic.differences
     with emulate(TILE_VARIANTS[variant]):
         for mode in ["local"] if variant.local else ["global", "semiglobal", "glocal"]:
-            comparison = prepare(Aligner(mode=mode), texts).comparison
-            oracle = Oracle(BLOSUM62, 11, 1, mode)
+            gap_open, gap_extend = (8, 8) if variant.linear else (11, 1)
+            aligner = Aligner(mode=mode, gap_open=gap_open, gap_extend=gap_extend)
+            comparison = prepare(aligner, texts).comparison
+            oracle = Oracle(BLOSUM62, gap_open, gap_extend, mode)
             for counting in (False, True) if can_count else (False,):
                 found = CudaBackend(None).run(
                     partial(compute, problem=comparison.problem(counting))
@@ -219,6 +230,69 @@ def test_auto_makes_the_same_launches_on_any_host(proteins, monkeypatch):
             Aligner(**options).scores(proteins)
         grids.append(sorted(launch.grid for launch in machine.launches))
     assert grids[0] == grids[1] and 1 < len(grids[0]) < 30
+
+
+@pytest.mark.parametrize("mode", ["global", "semiglobal", "glocal"])
+@pytest.mark.parametrize("gaps", [(11, 1), (2, 2), (0, 0)], ids=str)
+def test_the_tile_kernel_counts_the_columns_that_tracing_counts(mode, gaps, rng):
+    texts = family(rng, [1, 2, 63, 64, 65, 193, *rng.integers(3, 30, 8)], "ACG")
+    aligner = partial(
+        Aligner, match=2, mismatch=-4, gap_open=gaps[0], gap_extend=gaps[1], mode=mode
+    )
+    for sides in [texts], [texts[:5], texts], [texts, texts[:5]]:
+        with emulate(80) as machine:
+            found = aligner(device="cuda").distances(*sides, denominator="aligned")
+        expected = aligner(device="numpy").distances(*sides, denominator="aligned")
+        np.testing.assert_array_equal(found, expected)
+        assert any("-DCOUNTS=1" in launch.options for launch in machine.launches)
+        if len(sides) == 2:
+            assert {launch.name for launch in machine.launches} == {"align_tile"}
+
+
+def test_few_queries_against_many_targets_fill_the_blocks(rng):
+    query, targets = random_text(rng, 20), family(rng, rng.integers(10, 30, 190))
+    for mode, sides in product(["glocal", "local"], [([query], targets), (targets, [query])]):
+        with emulate(80):
+            Aligner(mode=mode, device="cuda").scores(*sides)  # the self-checks
+        with emulate(80) as machine:
+            found = Aligner(mode=mode, device="cuda").scores(*sides)
+        np.testing.assert_array_equal(found, Oracle(BLOSUM62, 11, 1, mode).scores(*sides))
+        assert sum(math.prod(launch.grid) for launch in machine.launches) <= 5
+
+
+def test_a_launch_that_might_meet_the_watchdog_is_cut(sequences, monkeypatch):
+    monkeypatch.setattr(tiles, "MOST_CYCLES_PER_LAUNCH", 40_000)
+    monkeypatch.setattr(patches, "_MOST_STEPS", 40)
+    for call in Aligner.scores, Aligner.score_pairs:
+        sides = sequences * 2, sequences[::-1] * 2
+        with emulate(80) as machine:
+            found = call(Aligner(device="cuda"), *sides)
+        np.testing.assert_array_equal(found, call(Aligner(device="numpy"), *sides))
+        assert sum(launch.name != "find_ends" for launch in machine.launches) > 2
+
+
+def test_every_patch_has_cells_and_a_narrow_band_is_one_patch():
+    lengths = np.array([30_000, 30_000, 5000, 40])
+    shapes = patches.Shapes(lengths, lengths, np.array([29_900, 20_000, 0, 0]), range(30_000))
+    listed, launches = patches.plan_patches(shapes, processors=132)
+    pairs, strips, _, first_rows, last_rows = listed.T
+    assert np.bincount(pairs)[[0, 2, 3]].tolist() == [1, 20 * 20, 1]
+    is_wide = pairs == 1
+    assert np.all(last_rows[is_wide] > 256 * strips[is_wide] - 10_001)
+    assert np.all(first_rows[is_wide] < 256 * (strips[is_wide] + 1) + 10_000)
+    assert [k for some in launches for k in range(some.start, some.stop)] == list(
+        range(len(listed))
+    )
+
+
+def test_clustering_uploads_the_sequences_once(rng, monkeypatch):
+    monkeypatch.setattr(clusters, "_MOST_CANDIDATES", 4)
+    monkeypatch.setattr(clusters, "_FEWEST_CANDIDATES", 4)
+    texts = [random_text(rng, 21) for _ in range(25)]
+    with emulate(80) as machine:
+        assert len(Aligner(device="cuda").clusters(texts, 90)) == 25
+    assert len(machine.launches) > 10
+    assert [size for _, size in machine.uploads].count(21 * 25 + 1) == 1
 
 
 def test_results_are_delivered_while_every_stream_is_busy():

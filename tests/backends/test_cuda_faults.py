@@ -53,6 +53,7 @@ def in_new_process(script, tmp_path, architectures="80", **options):
         import gpualign, numpy as np, warnings
         from gpualign.engine import hardware
         hardware._MOST_NUMPY_CELLS = hardware._FEWEST_GPU_CELLS = 0
+        hardware._CELLS_PER_GPU = 1
         texts = ["MKVLAWHEDC"[k:] * 2 for k in range(9)] * 3
         expected = gpualign.Aligner(device="numpy").scores(texts)
     """
@@ -276,6 +277,7 @@ def test_a_job_gives_its_memory_back_and_leaves_the_user_s(sequences):
         for call in (Aligner(device="cuda").scores, Aligner(device="cuda").align_pairs):
             call(sequences, sequences)
             assert machine.used[0] == 1 << 20
+            assert not driver.pinned_memory.blocks
 
 
 def test_first_use_compiles_side_by_side_and_later_use_skips_the_checks(
@@ -296,7 +298,7 @@ def test_first_use_compiles_side_by_side_and_later_use_skips_the_checks(
             Aligner(device="cuda").identities(texts)
         return len(machine.launches), caplog.text.count("compiling kernels for GPU 0")
 
-    assert [run(), run(), run(driver=12100)] == [(8, 1), (2, 0), (8, 1)]
+    assert [run(), run(), run(driver=12100)] == [(16, 1), (2, 0), (16, 1)]
 
 
 def test_auto_starts_a_gpu_only_for_a_job_that_repays_it(proteins, monkeypatch):
@@ -304,5 +306,18 @@ def test_auto_starts_a_gpu_only_for_a_job_that_repays_it(proteins, monkeypatch):
     with emulate(90, instant=True) as machine:
         Aligner().scores(proteins[:50]), pam_probabilities(range(1000))
         assert not machine.contexts
-        Aligner().scores(proteins)
+        Aligner(threads=8).scores(proteins)
+        Aligner(threads=1).sparse_distances(proteins, min_identity=90, denominator="longest")
+        assert not machine.contexts
+        Aligner(threads=1).scores(proteins)
         assert machine.launches
+
+
+def test_auto_opens_only_the_gpus_that_it_will_use(proteins, monkeypatch):
+    monkeypatch.setattr(compiler.Kernels, "require_proven", lambda *ignored: None)
+    with emulate(90, 90, 90, instant=True) as machine:
+        Aligner(threads=1).scores(proteins)
+        assert machine.contexts == {0}
+        monkeypatch.setattr(hardware, "_CELLS_PER_GPU", 4 * 10**10)
+        Aligner(threads=1).scores(proteins)
+        assert machine.contexts == {0, 1}
