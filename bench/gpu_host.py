@@ -1,98 +1,158 @@
 """What a GPU job costs the host alone: the real CuPy over a mock whose GPU takes no time.
 
-Each run is a process of its own. It needs the dev extra, g++, and a clone that has the baseline.
+The CPU back end supplies the true values, untimed, so that the host takes its real decisions.
+Figures are CPU seconds. Each run is a process of its own, and takes turns with the release's. It
+needs the dev extra and g++, and a folder with uniprot_2000, amplicons_5000 and sarscov2_40.
 """
 
 import argparse
+import hashlib
 import json
 import subprocess
 import sys
-import tempfile
 import time
-from functools import partial
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
-from bench.timing import MANY_PROTEINS, spread
+from bench.timing import MANY_PROTEINS, RELEASE, ROOT, chosen, released_source, require, spread
 
-_ROOT = Path(__file__).parents[1]
 _H100 = {"processors": 132, "memory": 80 << 30, "instant": True}
+_OPERATIONS = "tile", "tile_above", "lcs_above", "common_above", "counted", "pairs", "paths"
+_ROUNDS = 3
+JOBS = ("needle", "amplicons", "genomes", "peptides", "search")
 
 
-def _one_run(file: str, job: str, device: str, threads: int) -> dict[str, Any]:
-    from tests.emulator import posing_as
+def _job(name: str, folder: Path, device: str) -> tuple[Any, Callable[[], Any]]:
+    """The sequences, and the call."""
+    import gpualign
 
-    with posing_as(90, **_H100) as machine:
-        # The baseline's threads race to load cupyx, and some die of it.
-        from cupyx import empty_pinned  # noqa: F401
+    def read(stem: str) -> Any:
+        return gpualign.read_sequences(folder / f"{stem}.fasta.gz")
 
-        import gpualign
-
-        # Kernels do not run, so they cannot pass their checks.
-        try:
-            from gpualign.backends.cuda.compiler import Kernels as Prover
-        except ImportError:
-            from gpualign.backends.cuda.gpu import Gpu as Prover
-        sequences = gpualign.read_sequences(file)
-        aligner = gpualign.Aligner(device=device, threads=threads)
-        threshold = partial(aligner.sparse_distances, sequences, min_identity=90)
-        call = (
-            partial(aligner.distances, sequences, condensed=True) if job == "matrix" else threshold
-        )
-        with mock.patch.object(Prover, "require_proven"):
-            # Compiling is not timed.
-            if job == "matrix":
-                aligner.distances(sequences[::6], condensed=True)
-            else:
-                threshold()
-            machine.launches.clear()
-            started = time.perf_counter()
-            call()
-            seconds = time.perf_counter() - started
-    launches = [one.grid for one in machine.launches]
-    return {"seconds": seconds, "launches": sorted(launches), "pairs": len(sequences) ** 2 / 2}
+    where: dict[str, Any] = {"device": device, "threads": 1}
+    aligner = gpualign.Aligner(**where)
+    if name == "needle":
+        found, aligner = read("uniprot_2000")[:300], gpualign.Aligner.preset("needle", **where)
+        return found, lambda: aligner.distances(found, denominator="alignment", condensed=True)
+    if name == "amplicons":
+        found = read("amplicons_5000")
+        return found, lambda: aligner.clusters(found, 97, denominator="longest").labels
+    if name == "search":
+        found = gpualign.read_sequences(MANY_PROTEINS)
+        return found, lambda: aligner.scores(found[0], found)
+    if name == "genomes":
+        found = read("sarscov2_40")
+    else:
+        rows = np.random.default_rng(0).choice(list("ACDEFGHIKLMNPQRSTVWY"), (6000, 15))
+        found = gpualign.Sequences(map("".join, rows))
+    return found, lambda: aligner.distances(found, condensed=True)
 
 
-def _in_process(code: Path, *arguments: Any) -> dict[str, Any]:
+def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
+    """Each operation runs over the mock, and then gives the CPU's result."""
+    from gpualign.backends.cpu import CpuBackend
+    from gpualign.backends.cuda import backend, compiler, pairs
+
+    known = {}
+
+    def patch(name: str) -> None:
+        real = getattr(backend.CudaBackend, name)
+
+        def both(self: Any, problem: Any, *arguments: Any) -> Any:
+            found = real(self, problem, *arguments)
+            if name == "counted" and found.paired.max() < 0:  # as the release counts nothing
+                return found
+            started = time.thread_time()
+            parts = [
+                part for one in arguments for part in (one if isinstance(one, tuple) else [one])
+            ]
+            text = repr([np.asarray(part).tobytes() for part in parts if part is not None])
+            key = name, problem.identities, problem.common_pack, hashlib.md5(text.encode()).digest()
+            if key not in known:
+                known[key] = getattr(CpuBackend(1), name)(problem, *arguments)
+                if name == "tile":
+                    known[key] = known[key].astype(found.dtype)
+            untimed.append(time.thread_time() - started)
+            return known[key]
+
+        stack.enter_context(mock.patch.object(backend.CudaBackend, name, both))
+
+    for name in _OPERATIONS:
+        if hasattr(backend.CudaBackend, name):
+            patch(name)
+    download = pairs._download_outcomes  # which would hold noise
+    zeroed = mock.patch.object(
+        pairs, "_download_outcomes", lambda *given: np.zeros_like(download(*given))
+    )
+    stack.enter_context(zeroed)
+    stack.enter_context(mock.patch.object(compiler.Kernels, "require_proven"))
+
+
+def _one_run(name: str, folder: str, device: str) -> dict[str, Any]:
+    from tests.emulator import install, posing_as
+
+    cupy = install()
+    cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
+    untimed: list[float] = []
+    with ExitStack() as stack:
+        machine = stack.enter_context(posing_as(90, **_H100))
+        _with_true_values(stack, untimed)
+        sequences, call = _job(name, Path(folder), device)
+        call()
+        times = []
+        for _ in range(_ROUNDS):
+            for record in untimed, machine.uploads, machine.launches:
+                record.clear()
+            started = time.process_time()
+            result = call()
+            times.append(time.process_time() - started - sum(untimed))
+    sizes = [size for _, size in machine.uploads]
+    return {
+        "seconds": times,
+        "launches": len(machine.launches),
+        "megabytes": sum(sizes) / 1e6,
+        "uploads": sum(1 < size / int(sequences.lengths.sum()) < 1.001 for size in sizes),
+        "digest": hashlib.md5(result.tobytes()).hexdigest(),
+    }
+
+
+def _in_process(source: Path, *arguments: Any) -> dict[str, Any]:
+    """The source's gpualign, with today's benchmark and mock."""
     script = (
-        f"import sys; sys.path[:0] = [{str(code)!r}, {str(_ROOT)!r}]\n"
+        f"import sys; sys.path.insert(0, {str(source)!r}); import gpualign; del sys.path[0]\n"
         "import json, warnings; warnings.simplefilter('ignore')\n"
         f"from bench.gpu_host import _one_run; print(json.dumps(_one_run(*{arguments!r})))"
     )
-    return json.loads(subprocess.check_output([sys.executable, "-c", script]))
+    return json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.gpu_host", description=__doc__)
-    parser.add_argument("file", nargs="?", default=str(MANY_PROTEINS))
-    parser.add_argument("--baseline", default="282d39a", help="the commit to compare with")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(
-            ["git", "archive", options.baseline, "gpualign", "kernels"], cwd=_ROOT
+    for name in chosen({job: job for job in JOBS}, options.jobs):
+        job = name, str(options.folder.resolve())
+        ours, theirs = (_in_process(source, *job, "cuda") for source in (ROOT, released_source()))
+        cpu, auto = (_in_process(ROOT, *job, device) for device in ("cpu", "auto"))
+        require(len({run["digest"] for run in (ours, theirs, cpu, auto)}) == 1, name)
+        counts = ", ".join(
+            f"{ours[key]:.4g} {key} ({theirs[key]:.4g})"
+            for key in ("launches", "megabytes", "uploads")
         )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        rounds = [
-            [_in_process(code, options.file, "matrix", "cuda", 2) for code in (_ROOT, Path(folder))]
-            for _ in range(options.runs)
-        ]
-    ours, theirs = np.transpose([[run["seconds"] for run in both] for both in rounds])
-    seconds = np.median(ours)
-    print(
-        f"condensed distances: {seconds:.1f} s, {rounds[0][0]['pairs'] / seconds:.2g} "
-        f"pairs a second; {spread(theirs / ours)} {options.baseline}"
-    )
-    named, auto = (
-        _in_process(_ROOT, options.file, "threshold", *where)
-        for where in (("cuda", 2), ("auto", 64))
-    )
-    print(f"a threshold that keeps no pairs: {named['seconds']:.2f} s")
-    same = "the same" if named["launches"] == auto["launches"] else "NOT the same"
-    print(f"cuda makes {len(named['launches'])} launches; auto with 64 threads makes {same}")
+        print(
+            f"{name}: host {np.median(ours['seconds']):.2g} s, "
+            f"{spread(np.divide(theirs['seconds'], ours['seconds']))} less than {RELEASE}; "
+            f"{counts}; "
+            f"one CPU thread {np.median(cpu['seconds']):.2g} s; "
+            f"auto takes the {'GPU' if auto['launches'] else 'CPU'}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
