@@ -15,6 +15,7 @@ ProgressOption: TypeAlias = Progress | bool | None
 
 _BAR_WIDTH = 24
 _LINE_WIDTH = 64
+_SHORTEST_JOB = 1e-6  # seconds
 _SECONDS_BETWEEN_DRAWINGS = 0.25
 
 
@@ -65,6 +66,19 @@ def as_progress(progress: ProgressOption) -> Progress | None:
     return progress
 
 
+_seconds_compiling = 0.0
+
+
+def note_wait(seconds: float) -> None:
+    """For compiling, which says nothing of a job's speed."""
+    global _seconds_compiling
+    _seconds_compiling += seconds
+
+
+def _working_clock() -> float:
+    return time.perf_counter() - _seconds_compiling
+
+
 class Summary(NamedTuple):
     """`cells` are those of every pair's whole matrix; speed is of those `computed`."""
 
@@ -90,7 +104,7 @@ class ProgressCounter:
         self.done = 0
         self.computed = 0
         self._counting = threading.Lock()
-        self.started = time.perf_counter()
+        self.started = _working_clock()
         self.add(0)
 
     def add(self, cells: int) -> None:
@@ -108,6 +122,5 @@ class ProgressCounter:
             self.add(self.cells)
 
     def summary(self, scheme: str, device: str) -> Summary:
-        return Summary(
-            scheme, device, self.cells, time.perf_counter() - self.started, self.computed
-        )
+        seconds = max(_working_clock() - self.started, _SHORTEST_JOB)
+        return Summary(scheme, device, self.cells, seconds, self.computed)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpualign._util.arrays import Integers
+from gpualign._util.jit.compiling import for_python
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign._util.progress import Progress
 from gpualign.msa.joins import Joins, Workers
@@ -43,7 +44,7 @@ class _Growing:
             guide = guide + near * (_WEIGHT_OF_RELATIVES * weight_of(guide) / weight_of(near))
         band = band_for(profile, guide, model)
         path = merged(profile, guide, (NO_LINKS, NO_LINKS), 0.0, model, band)[0]
-        self.whole = joined_profile(profile, self.whole, path)
+        self.whole = for_python(joined_profile)(profile, self.whole, path)
         labels = np.full(self.whole.shape[1], -1, np.int32)
         labels[columns_of(path, QUERY_ONLY)] = self.labels
         labels[labels < 0] = np.arange(len(self.labels), len(labels))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gpualign._util.jit.compiling import for_python
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, paired_positions
 from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, band_through
 from gpualign.msa.kernels.best_path import best_path
@@ -87,7 +88,7 @@ def test_the_best_path_collects_what_plain_dynamic_programming_does(rng, reach):
             best[i + 1, j + 1] = max(best[i, j] + values[i, j], best[i, j + 1], best[i + 1, j])
         cells = np.zeros(band[-1, PLACE], np.float32)
         cells[where[inside]] = values[inside]
-        runs = best_path(cells, (rows, columns), band, 0.0)
+        runs = for_python(best_path)(cells, (rows, columns), band, 0.0)
         moves = np.repeat(runs % MOVES, runs // MOVES).astype(np.uint8)
         assert values[paired_positions(moves)].sum() == best[-1, -1]
         assert [len(columns_of(runs, x)) for x in (TARGET_ONLY, QUERY_ONLY)] == [rows, columns]
@@ -96,7 +97,9 @@ def test_the_best_path_collects_what_plain_dynamic_programming_does(rng, reach):
 def test_a_joined_profile_is_that_of_the_joined_rows():
     path = [(1, TARGET_ONLY), (2, BOTH), (2, TARGET_ONLY), (1, QUERY_ONLY), (2, BOTH)]
     runs = np.array([length * MOVES + move for length, move in path], np.int32)
-    joined = joined_profile(profile("AC-GT", "A-TG-", "-CTGT"), profile("GACTTGT", "--C-T-T"), runs)
+    joined = for_python(joined_profile)(
+        profile("AC-GT", "A-TG-", "-CTGT"), profile("GACTTGT", "--C-T-T"), runs
+    )
     assert np.array_equal(
         joined, profile("-AC---GT", "-A---TG-", "--C--TGT", "GACTT-GT", "--C-T--T")
     )

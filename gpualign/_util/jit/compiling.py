@@ -1,18 +1,22 @@
 """One way to compile with Numba: lazily, without the GIL, cached on disk."""
 
+import gc
 import logging
 import sys
+import time
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from numbers import Number
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
 from numba.core import event
 
+from gpualign._util.jit.pipelines import HelperCompiler, KernelCompiler
+from gpualign._util.progress import note_wait
 from gpualign._util.version import __version__
 
 _log = logging.getLogger("gpualign")
@@ -50,19 +54,42 @@ def _stamp(module_name: str) -> int:
     return zlib.crc32(b"".join(parts))
 
 
-class _FirstCompilation(event.Listener):
-    announced = False
+class _Compiling(event.Listener):
+    """Announces the wait, and keeps it out of speeds. Numba compiles on one thread at a time."""
+
+    def __init__(self) -> None:
+        self.is_announced = False
+        self.depth = 0
+        self.started = 0.0
+        self.collected_garbage = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith("gpualign"):
-            self.announced = True
-            _log.info("compiling kernels for this processor; later runs load them from disk")
+        if not (self.depth or started.data["dispatcher"].__module__.startswith("gpualign")):
+            return
+        if not self.is_announced:
+            self.is_announced = True
+            _log.info(
+                "compiling kernels for this processor, which takes 5 to 20 seconds; later runs "
+                "load them from disk"
+            )
+        if not self.depth:
+            self.started = time.perf_counter()
+            # Collecting would walk all of Numba's objects again and again, for a tenth of the time.
+            self.collected_garbage = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        """Only the start is announced."""
+        if not self.depth:
+            return
+        self.depth -= 1
+        if not self.depth:
+            note_wait(time.perf_counter() - self.started)
+            if self.collected_garbage:
+                gc.enable()
 
 
-event.register("numba:compile", _FirstCompilation())
+event.register("numba:compile", _Compiling())
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -71,6 +98,7 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return lambda function: compiled(function, **options)
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    options["pipeline_class"] = KernelCompiler
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -82,7 +110,21 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 brief = compiled(nogil=False)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Decorate a function that only kernels call. It must not allocate."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", _nrt=False, **options)(function)
+def helper(function: Callable[..., Any], allocates: bool = False) -> Any:
+    """Decorate a function that only kernels call."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return numba.njit(
+        pipeline_class=HelperCompiler, forceinline=not allocates, _nrt=allocates, **options
+    )(function)
+
+
+allocating_helper = partial(helper, allocates=True)
+
+
+@cache
+def for_python(kernel: Any) -> Any:
+    """A helper's twin, which Python may call."""
+    function = kernel.py_func
+    twin = FunctionType(function.__code__, function.__globals__, f"{function.__name__}_for_python")
+    twin.__qualname__ = twin.__name__
+    return compiled(twin)

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
 
 from gpualign._util.jit.emitting import call, lanewise, shuffle
 
@@ -115,17 +121,18 @@ def _ternary(emit: Callable[[Any, Any, Any, Any], Any]) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    operation = lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y))
+    @type_callable(symbol)
+    def of_vectors(context: Any) -> Any:
+        return lambda x, y: _VECTOR if x == y == _VECTOR else None
 
-    @overload(symbol, jit_options={"forceinline": True})
-    def for_vectors(x, y):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return (lambda x, y: operation(x, y)) if x == y == _VECTOR else None
+    @lower_builtin(symbol, _FloatsType, _FloatsType)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args)
 
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
 
 larger = lanewise(_larger)
 smaller = lanewise(_smaller)

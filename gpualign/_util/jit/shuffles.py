@@ -58,7 +58,9 @@ def store_span(_: Any, target: Any, span: Any) -> Any:
 def repeated(_: Any, x: Any) -> Any:
     """A vector of bytes, as often as fills a span."""
     order = [k % x.lanes for k in range(SPAN)]
-    return VectorType(8, SPAN)(x), lambda c, builder, s, args: shuffle(builder, *args * 2, order)
+    return VectorType(8, SPAN)(x), lambda c, builder, s, args: shuffle(
+        builder, args[0], args[0], order
+    )
 
 
 @intrinsic(prefer_literal=True)

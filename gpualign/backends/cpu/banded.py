@@ -53,7 +53,7 @@ def _place(column: int, lanes: int) -> int:
     return column - within + within % 2 * lanes + within // 2
 
 
-@compiled
+@helper
 def lay_out_target(
     table: Any, query: Codes, target: Codes, paired: int, costs: GapCosts, work: Workspace
 ) -> None:
@@ -92,7 +92,7 @@ def _finish_cells(
     v.store(work.down, vector, v.larger(down, opened))
 
 
-@compiled
+@helper
 def fill(
     query: Codes, shape: Any, slab: Any, costs: GapCosts, work: Workspace, planes: Any
 ) -> tuple[int, int, int]:
@@ -170,7 +170,7 @@ def fill(
     return end_value, end_row, end_column
 
 
-@compiled
+@helper
 def walk(
     planes: Any, like: Any, shape: Any, first: int, cursor: Any, costs: GapCosts, slot: Codes
 ) -> tuple[int, int, int, int]:

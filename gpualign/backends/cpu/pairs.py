@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers, divide_up
+from gpualign._util.jit.compiling import for_python
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign._util.paths import Cursor, Paths
 from gpualign.backends.cpu import banded, striped
@@ -185,7 +186,7 @@ class _StripedSlabs:
         self.columns = len(pool[target])
         _, dtype, pack = next(_by_width(problem, pool.lengths[[query]], pool.lengths[[target]]))
         self.setup = setup = _Setup(problem, dtype, pack, self.columns)
-        striped.lay_out_target(setup.table, pool[target], setup.costs, setup.work)
+        for_python(striped.lay_out_target)(setup.table, pool[target], setup.costs, setup.work)
         self.top = self._frontier()
 
     def _frontier(self) -> Any:
@@ -194,7 +195,7 @@ class _StripedSlabs:
     def _fill(self, first: int, last: int, above: Any, planes: Any) -> End:
         setup = self.setup
         setup.work.best[:], setup.work.down[:] = above or self.top
-        end = striped.fill(
+        end = for_python(striped.fill)(
             self.query, self.columns, (first, last), setup.costs, setup.floor, setup.work, planes
         )
         return End(*end)
@@ -209,7 +210,9 @@ class _StripedSlabs:
         self._fill(first, cursor.row, above, planes)
         self.problem.stop_if_cancelled()
         slot = np.empty(cursor.row + cursor.column, np.uint8)
-        *reached, count = striped.walk(planes, setup.width, first, tuple(cursor), setup.costs, slot)
+        *reached, count = for_python(striped.walk)(
+            planes, setup.width, first, tuple(cursor), setup.costs, slot
+        )
         return slot[len(slot) - count :].copy(), Cursor(*reached)
 
 
@@ -221,7 +224,7 @@ class _BandedSlabs:
         self.shape = len(self.query), len(pool[target]), paired
         _, dtype, pack = next(_bands_by_width(problem, *np.array(self.shape)[:, None]))
         self.setup = setup = _Setup(problem, dtype, pack, len(pool[target]))
-        banded.lay_out_target(
+        for_python(banded.lay_out_target)(
             setup.table, self.query, pool[target], paired, setup.costs, setup.work
         )
         self.top = self._frontier(0)
@@ -238,7 +241,9 @@ class _BandedSlabs:
         work, window = self.setup.work, self._window(first)
         work.best[window], work.down[window], work.base[0] = above or self.top
         costs = self.setup.costs
-        return End(*banded.fill(self.query, self.shape, (first, last), costs, work, planes))
+        return End(
+            *for_python(banded.fill)(self.query, self.shape, (first, last), costs, work, planes)
+        )
 
     def fill(self, first: int, last: int, above: Any) -> tuple[Any, End]:
         end = self._fill(first, last, above, None)
@@ -251,7 +256,7 @@ class _BandedSlabs:
         self._fill(first, cursor.row, above, planes)
         self.problem.stop_if_cancelled()
         slot = np.empty(cursor.row + cursor.column, np.uint8)
-        *reached, count = banded.walk(
+        *reached, count = for_python(banded.walk)(
             planes, setup.work.best, self.shape, first, tuple(cursor), setup.costs, slot
         )
         return slot[len(slot) - count :].copy(), Cursor(*reached)

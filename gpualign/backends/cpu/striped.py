@@ -133,7 +133,7 @@ def leave_slab(
     return row, column, FINISHED, count
 
 
-@compiled
+@helper
 def lay_out_target(table: Any, target: Codes, costs: GapCosts, work: Workspace) -> None:
     """Build the target's profile, as [query letter][vector][lane], and the top row."""
     profile, best, down = work.profile, work.best, work.down
@@ -168,7 +168,7 @@ def _first_column_of(value: int, highest: Vector, row: Any, width: int) -> int:
     return lane * width + vector + 1
 
 
-@compiled
+@helper
 def fill(
     query: Codes, columns: int, slab: Any, costs: GapCosts, floor: Any, work: Workspace, planes: Any
 ) -> tuple[int, int, int]:
@@ -255,7 +255,7 @@ def fill(
     return end_value, end_row, end_column
 
 
-@compiled
+@helper
 def walk(
     planes: Any, width: int, first: int, cursor: Any, costs: GapCosts, slot: Codes
 ) -> tuple[int, int, int, int]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Integers
-from gpualign._util.jit.compiling import brief, compiled, helper
+from gpualign._util.jit.compiling import allocating_helper, brief, helper
 from gpualign._util.jit.floats import LANES
 
 Float32s = NDArray[np.float32]
@@ -23,7 +23,7 @@ def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
 
-@compiled
+@allocating_helper
 def room_for(count: int) -> Float32s:
     """Numbers that are not yet set, none of whose vectors straddles a cache line."""
     block = np.empty(count + LANES, np.float32)

@@ -4,14 +4,14 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.jit import floats as f
-from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.compiling import allocating_helper, helper
 from gpualign._util.jit.floats import LANES
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Float32s, room_for, row_origin
 from gpualign.msa.kernels.profiles import MOVES, Places
 
 
-@compiled
+@helper
 def _add_up(cells: Float32s, rows: int, band: Integers, bonus: float) -> None:
     """Each cell becomes the most that a path can have collected by then."""
     totals = room_for(band[-2, STOP])
@@ -44,7 +44,7 @@ def _total(cells: Float32s, band: Integers, row: int, column: int) -> float:
     return cells[row_origin(band, row) + min(column, band[row // GROUP, STOP] - 1)]
 
 
-@compiled
+@allocating_helper
 def best_path(cells: Float32s, shape: tuple[int, int], band: Integers, bonus: float) -> Places:
     """As runs. Each pair gains a small `bonus`. The cells are overwritten."""
     _add_up(cells, shape[0], band, bonus)

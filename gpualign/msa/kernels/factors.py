@@ -6,7 +6,7 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.jit import floats as f
-from gpualign._util.jit.compiling import compiled
+from gpualign._util.jit.compiling import allocating_helper
 from gpualign._util.jit.floats import BITS_PER_NAT, LANES
 from gpualign.msa.kernels.band import (
     FIRST,
@@ -50,7 +50,7 @@ class Tuning(NamedTuple):
     sharpness: float  # what a pair's score is multiplied by
 
 
-@compiled
+@allocating_helper
 def gap_factors(profile: Float32s, loops: Float32s, unknown: int, tuning: Tuning) -> Float32s:
     """As [forwards or backwards, factor, column]. Going backwards, the padding comes first."""
     length = profile.shape[1]
@@ -103,7 +103,7 @@ def gap_factors(profile: Float32s, loops: Float32s, unknown: int, tuning: Tuning
     return factors
 
 
-@compiled
+@allocating_helper
 def _odds_against(profile: Float32s, letter_odds: Float32s) -> Float32s:
     """Each letter's mean odds against each column."""
     letters, length = len(letter_odds), profile.shape[1]
@@ -124,7 +124,7 @@ def _odds_against(profile: Float32s, letter_odds: Float32s) -> Float32s:
     return against
 
 
-@compiled
+@allocating_helper
 def pair_odds(
     one: Float32s,
     other: Float32s,

@@ -25,13 +25,16 @@ def link(apart: NDArray[np.float32]) -> tuple[Integers, Floats]:
     count = len(apart)
     children = np.empty((count - 1, 2), np.int64)
     heights = np.empty(count - 1)
-    nodes = np.arange(count)
-    gone = np.zeros(count, np.float32)
-    chain = np.zeros(count, np.int64)
-    depth = 0
+    nodes, chain = np.empty(count, np.int64), np.empty(count, np.int64)
+    gone = np.empty(count, np.float32)
+    for node in range(count):
+        nodes[node], gone[node] = node, 0
+    depth = first_left = 0
     for join in range(count - 1):
         if depth == 0:
-            chain[0] = gone.argmin()
+            while gone[first_left]:
+                first_left += 1
+            chain[0] = first_left
             depth = 1
         while True:
             last = chain[depth - 1]

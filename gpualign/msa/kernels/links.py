@@ -10,7 +10,7 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.jit import floats as f
-from gpualign._util.jit.compiling import brief, compiled, helper
+from gpualign._util.jit.compiling import allocating_helper, brief, compiled, helper
 from gpualign._util.jit.floats import LANES
 from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Float32s, row_origin
 from gpualign.msa.kernels.profiles import Places
@@ -66,7 +66,7 @@ def renumber(links: Links, first_landmark: int, columns: Integers) -> None:
         _set(link, first_landmark + link.landmark, columns[link.column], link.weight)
 
 
-@compiled
+@helper
 def add_agreement(cells: Float32s, band: Integers, one: Links, other: Links, scale: float) -> None:
     """Add to each pair of columns the weight of the landmark columns that both are linked to."""
     start = 0
@@ -85,7 +85,7 @@ def add_agreement(cells: Float32s, band: Integers, one: Links, other: Links, sca
                 cells[np.uint64(origin + link.column)] += weight * link.weight
 
 
-@compiled
+@allocating_helper
 def joined_links(one: Links, other: Links, of_one: Places, of_other: Places, least: float) -> Links:
     """The links of two groups whose columns have moved to these places, less the faintest."""
     joined = np.empty(len(one) + len(other), LINK)

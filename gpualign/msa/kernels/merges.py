@@ -38,7 +38,6 @@ def pair_posteriors(
     return posteriors(odds, down, across, (one.shape[1], other.shape[1]), band)
 
 
-@compiled
 def links_between(
     one: Float32s, other: Float32s, model: ProfileModel, band: Integers
 ) -> tuple[Links, Links]:
@@ -48,7 +47,6 @@ def links_between(
     return likely_pairs(cells, shape, band, _LEAST_POSTERIOR, (weight_of(one), weight_of(other)))
 
 
-@compiled
 def merged(
     one: Float32s,
     other: Float32s,
@@ -62,6 +60,18 @@ def merged(
     Full agreement through one landmark counts `consistency_weight` times as much as a sure pair.
     """
     cells = pair_posteriors(one, other, model, band)
+    return _along_the_best_path(one, other, cells, links, consistency_weight, band)
+
+
+@compiled
+def _along_the_best_path(
+    one: Float32s,
+    other: Float32s,
+    cells: Float32s,
+    links: tuple[Links, Links],
+    consistency_weight: float,
+    band: Integers,
+) -> tuple[Places, Float32s, Links]:
     weight, other_weight = weight_of(one), weight_of(other)
     add_agreement(cells, band, links[0], links[1], consistency_weight / (weight * other_weight))
     runs = best_path(cells, (one.shape[1], other.shape[1]), band, _BONUS)

@@ -16,7 +16,7 @@ import numpy as np
 
 from gpualign._util.arrays import Integers
 from gpualign._util.jit import floats as f
-from gpualign._util.jit.compiling import compiled, helper
+from gpualign._util.jit.compiling import allocating_helper, helper
 from gpualign._util.jit.floats import LANES
 from gpualign.msa.kernels.band import FIRST, GROUP, PLACE, STOP, Float32s, room_for, row_origin
 from gpualign.msa.kernels.factors import AFTER, CLOSING, OPENING, OVERHANG, SKIPPING
@@ -96,7 +96,7 @@ def _begin(state: Float32s, across: Float32s, padding: int, stop: int) -> None:
     state[_LEAVING : _LEAVING + padding] = 0
 
 
-@compiled
+@allocating_helper
 def _sweep(
     odds: Float32s,
     down: Float32s,
@@ -199,7 +199,7 @@ def _sweep(
                 )
 
 
-@compiled
+@helper
 def _total_bits(
     down: Float32s,
     across: Float32s,
@@ -226,7 +226,7 @@ def _total_bits(
     return most + math.log2(total)
 
 
-@compiled
+@allocating_helper
 def posteriors(
     odds: Float32s, down: Float32s, across: Float32s, shape: tuple[int, int], band: Integers
 ) -> Float32s:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Floats, Integers
-from gpualign._util.jit.compiling import brief, compiled
+from gpualign._util.jit.compiling import allocating_helper, brief, helper
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.kernels.band import Float32s
 
@@ -49,7 +49,7 @@ def weight_of(profile: Float32s) -> float:
     return weight
 
 
-@compiled
+@helper
 def _length_of(runs: Places) -> int:
     length = 0
     for run in runs:
@@ -72,7 +72,7 @@ def columns_of(runs: Places, absent: int) -> Places:
     return columns[:count]
 
 
-@compiled
+@helper
 def _spread(profile: Float32s, columns: Places, joined: Float32s) -> None:
     for field in range(len(profile) + OPENED):
         for old in range(len(columns)):
@@ -87,7 +87,7 @@ def _spread(profile: Float32s, columns: Places, joined: Float32s) -> None:
         joined[CLOSED, columns[old] - 1] += closed
 
 
-@compiled
+@allocating_helper
 def joined_profile(one: Float32s, other: Float32s, runs: Places) -> Float32s:
     joined = np.zeros((len(one), _length_of(runs)), np.float32)
     _spread(one, columns_of(runs, TARGET_ONLY), joined)
