@@ -183,11 +183,12 @@ def million() -> Iterator[str]:
             seconds, megabytes = in_new_process(
                 setup, f"open('{folder}/count', 'w').write(str(len({job})))"
             )
-            clusters = (folder / "count").read_text()
-            yield f"{count:,} proteins at 90 %: {seconds:.0f} s, {megabytes:.0f} MB, {clusters} clusters"
+            clusters = (folder / "count").read_text() + " clusters"
+            yield f"{count:,} proteins at 90 %: {seconds:.0f} s, {megabytes:.0f} MB, {clusters}"
         command = "mmseqs easy-linclust in.fa out tmp --min-seq-id 0.9 --threads 1"
         seconds, _ = timed(partial(run_peer, command, folder))
-        yield f"Linclust: {seconds:.0f} s, {len(read_sequences(folder / 'out_rep_seq.fasta'))} clusters"
+        kept = read_sequences(folder / "out_rep_seq.fasta")
+        yield f"Linclust: {seconds:.0f} s, {len(kept)} clusters"
 
 
 if __name__ == "__main__":

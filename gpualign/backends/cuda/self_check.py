@@ -54,7 +54,9 @@ def solves(channel: Channel, variant: Variant, case: Case) -> bool:
         case.problem, case.tile.queries[streamed], case.tile.targets[lanes], bands, variant
     )
     if variant.trace:
-        return all(map(np.array_equal, batch.paths(channel), expected))
+        return all(
+            np.array_equal(found, expected[k]) for k, found in enumerate(batch.paths(channel))
+        )
     return np.array_equal(batch.values(channel), values)
 
 

@@ -71,7 +71,7 @@ _SHAPES = {
 PAIR_SHAPE = Shape(16, 16)
 # A step's shuffles, loads and branch cost about as much as this many columns.
 _STEP_OVERHEAD = 4
-_MOST_COLUMNS_ON_SM_120 = 20  # for affine scores, which would otherwise spill registers
+_MOST_COLUMNS_FROM_SM_100 = 20  # for affine scores, which would otherwise spill registers
 
 
 class Variant(NamedTuple):
@@ -182,8 +182,8 @@ def tile_variants(kind: Arithmetic, local: bool, linear: bool, architecture: int
     """One for each shape. The widest comes first, and wins among equals: it passes fewer edges."""
     shapes = _SHAPES[kind.word_bytes][::-1]
     linear = linear and kind.word_bytes == 4 and not (kind.differences or local)
-    if architecture >= 120 and kind == SHORT2 and not (local or linear):
-        shapes = tuple(shape for shape in shapes if shape.columns <= _MOST_COLUMNS_ON_SM_120)
+    if architecture >= 100 and kind == SHORT2 and not (local or linear):
+        shapes = tuple(shape for shape in shapes if shape.columns <= _MOST_COLUMNS_FROM_SM_100)
     return [Variant("tile.cu", kind, local, shape, linear=linear) for shape in shapes]
 
 

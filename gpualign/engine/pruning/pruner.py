@@ -24,6 +24,7 @@ from gpualign.backends.protocol import (
 )
 from gpualign.engine.pruning.empty_sequences import gap_paths, gap_values
 from gpualign.engine.pruning.lcs_filter import lcs_survivors, most_identities
+from gpualign.engine.pruning.likeness import any_seem_alike
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256
@@ -234,6 +235,8 @@ class Pruner:
             return "whole"
         if costs.listed <= 1:
             return "list"
+        if not any_seem_alike(problem, *_sample(tile)):
+            return "whole"
         in_list, in_tile = self._shares(problem, tile, costs)
         if min(in_list, in_tile) > _WORTH_A_BAND:
             return "whole"

@@ -1,0 +1,41 @@
+"""A quick look at whether pairs are alike enough for a band. It only spares useless trials."""
+
+import math
+
+import numpy as np
+
+from gpualign._util.arrays import Codes, Integers
+from gpualign.backends.problem import Problem
+
+_RESIDUES_LOOKED_AT = 1 << 12
+_SHARE_BY_CHANCE = 0.01
+_LEAST_SHARE = 0.06  # which proteins reach at about 50 % identity, and DNA at 75 %
+
+
+def _kmers(codes: Codes, size: int, letters: int) -> Integers:
+    kmers = np.zeros(max(0, len(codes) - size + 1), np.int64)
+    for offset in range(size):
+        kmers = kmers * letters + codes[offset : offset + len(kmers)]
+    return kmers
+
+
+def _seems_alike(one: Codes, other: Codes, letters: int) -> bool:
+    """By the k-mers in the middle of the shorter, against those of the longer around there."""
+    shorter, longer = sorted((one, other), key=len)
+    start = max(0, len(shorter) - _RESIDUES_LOOKED_AT) // 2
+    shorter = shorter[start : start + _RESIDUES_LOOKED_AT]
+    longer = longer[start // 2 : len(longer) - start // 2]
+    chance = float(np.bincount(shorter, minlength=letters) @ np.bincount(longer, minlength=letters))
+    chance = min(0.5, max(0.01, chance / len(shorter) / len(longer)))
+    size = math.ceil(math.log(_SHARE_BY_CHANCE / len(longer), chance))
+    own, others = _kmers(shorter, size, letters), np.sort(_kmers(longer, size, letters))
+    if not len(own):
+        return False
+    nearest = others[np.searchsorted(others, own).clip(max=len(others) - 1)]
+    return bool(np.mean(nearest == own) >= _LEAST_SHARE)
+
+
+def any_seem_alike(problem: Problem, queries: Integers, targets: Integers) -> bool:
+    pool, letters = problem.pool, len(problem.scoring.table)
+    pairs = zip(queries.tolist(), targets.tolist(), strict=True)
+    return any(_seems_alike(pool[query], pool[target], letters) for query, target in pairs)
