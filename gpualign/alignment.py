@@ -13,7 +13,7 @@ from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.other_libraries import labels_at, pandas
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign._util.pickling import PlainState
-from gpualign.residues.alphabets import reverse_complement
+from gpualign.residues.alphabets import count_each, reverse_complement
 from gpualign.residues.grid import GAP
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, labels_of
@@ -271,9 +271,6 @@ class Alignments(Sequence[Alignment]):
         Raises:
             InputError: pandas is not installed.
         """
-        counted = self.lengths
-        if self._scheme.missing_letters:
-            counted = np.array([counts_of(one).columns for one in self], np.int64)
         columns = {
             "query": labels_at(labels_of(self._queries), self.query_indices),
             "target": labels_at(labels_of(self._targets), self.target_indices),
@@ -289,7 +286,7 @@ class Alignments(Sequence[Alignment]):
             "cigar": self.cigars,
             "query_index": self.query_indices,
             "target_index": self.target_indices,
-            "percent_identity": 100 * self.identities / counted.clip(1),
+            "percent_identity": 100 * self.identities / counted_columns(self).clip(1),
         }
         return pandas().DataFrame(columns)
 
@@ -364,3 +361,14 @@ def cigars_of(moves: Codes, offsets: Integers) -> list[str]:
 def sides_aligned(alignments: Alignments) -> tuple[Sequences, Sequences]:
     """The queries and the targets that the indices point into."""
     return alignments._queries, alignments._targets
+
+
+def counted_columns(alignments: Alignments) -> Integers:
+    """As `counts_of`, which only pairs that have a missing letter need."""
+    columns = alignments.lengths.copy()
+    queries, targets = (
+        count_each(side, alignments.scheme.missing_letters) for side in sides_aligned(alignments)
+    )
+    for k in np.flatnonzero(queries[alignments.query_indices] + targets[alignments.target_indices]):
+        columns[k] = counts_of(alignments[k]).columns
+    return columns

@@ -1,9 +1,9 @@
 """The commands that give alignments."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain, combinations, islice, product, tee
+from itertools import combinations, islice, product, tee
 from math import comb
 from typing import Annotated, Any
 
@@ -126,14 +126,14 @@ def _write_by_hmm(
         for output, table in zip(outputs, copies, strict=True):
             output.write(table)
     elif job == "viterbi":
-        _write(outputs, (decoder_for(hmm, pair).viterbi() for pair in pairs), sides)
+        _write(outputs, ([decoder_for(hmm, pair).viterbi()] for pair in pairs), sides)
     else:
-        _write(outputs, (decoder_for(hmm, pair).max_expected_accuracy() for pair in pairs), sides)
+        _write(outputs, ([decoder_for(hmm, pair).max_expected_accuracy()] for pair in pairs), sides)
 
 
 def _write(
     outputs: list[Output],
-    alignments: Iterable[Alignment],
+    batches: Iterable[Sequence[Alignment]],
     sides: list[Sequences],
     stranded: bool = False,
 ) -> None:
@@ -146,11 +146,12 @@ def _write(
             for file, (_, format_, *_) in zip(files, outputs, strict=True)
         ]
         count = 0
-        for count, alignment in enumerate(alignments, 1):
-            if count <= MOST_PATHS and None in writers:
-                drawn.append(alignment)
+        for batch in batches:
+            if None in writers:
+                drawn += batch[: MOST_PATHS - len(drawn)]
             for text_writer in filter(None, writers):
-                text_writer.write(alignment)
+                text_writer.write(batch)
+            count += len(batch)
         for writer, file, output in zip(writers, files, outputs, strict=True):
             if writer:
                 writer.finish()
@@ -247,7 +248,7 @@ def align(
         table = read_dipeptides(dipeptides, session.scheme.get("matrix"))
         comparison = prepare_with_matrix(aligner, table.single, inputs[0], second).comparison
         singles = _one_by_one(session, comparison, paired)
-        _write(outputs, (align_dipeptides(pair, table) for pair in singles), comparison.sides)
+        _write(outputs, ([align_dipeptides(pair, table)] for pair in singles), comparison.sides)
         return
 
     # Progress counts the pairs here, and not the cells of each batch.
@@ -263,21 +264,21 @@ def align(
         _write_by_hmm(outputs, model, hmm, singles, job.comparison.sides)
         return
 
-    alignments: Iterable[Alignment]
+    alignments: Iterable[Sequence[Alignment]]
     if gap_cost is not None:
         from gpualign.pairwise.general_gaps import align_general
 
         singles = _one_by_one(session, job.comparison, paired)
-        alignments = (align_general(pair, gap_cost) for pair in singles)
+        alignments = ([align_general(pair, gap_cost)] for pair in singles)
     elif alternatives is not None:
         from gpualign.pairwise.waterman_eggert import local_alignments
 
         singles = _one_by_one(session, job.comparison, paired)
-        alignments = chain.from_iterable(local_alignments(pair, alternatives) for pair in singles)
+        alignments = (list(local_alignments(pair, alternatives)) for pair in singles)
     else:
         if job.comparison.scheme.mode == "global":
             session.ignore("overhangs", because="on a global alignment, which shows all its gaps")
-        alignments = chain.from_iterable(_best_alignments(session, job, paired))
+        alignments = _best_alignments(session, job, paired)
     _write(outputs, alignments, job.comparison.sides, job.options.both_strands)
 
 

@@ -1,16 +1,27 @@
 """Write pairwise alignments: EMBOSS's pair view, aligned FASTA, TSV, PAF, SAM and BLAST's table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import IO
+from typing import IO, NamedTuple
 
 from gpualign._util.text.names import as_word, as_words
 from gpualign._util.text.tables import text_cell
 from gpualign._util.version import __version__
-from gpualign.alignment import Alignment, counts_of, gap_openings, marked_query_name, text_blocks
+from gpualign.alignment import (
+    Alignment,
+    Alignments,
+    counted_columns,
+    counts_of,
+    gap_openings,
+    marked_query_name,
+    sides_aligned,
+    text_blocks,
+)
 from gpualign.errors import warn
 from gpualign.pairs import strand_sign
+from gpualign.residues.alphabets import reverse_complement
+from gpualign.scheme import Scheme
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.writers.msa_files import fasta_record
@@ -57,7 +68,62 @@ def _pair_view(alignment: Alignment, words: tuple[str, str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _forward_range(alignment: Alignment) -> tuple[int, int]:
+class _Row(NamedTuple):
+    """What the tabular formats say of an alignment. `columns` are those that count.
+
+    `query` is as aligned, and `is_placed` says that some column has no gap.
+    """
+
+    query_name: str
+    target_name: str
+    query: str
+    target_length: int
+    score: float
+    identities: int
+    length: int
+    columns: int
+    is_placed: bool
+    query_start: int
+    query_end: int
+    target_start: int
+    target_end: int
+    strand: int
+    cigar: str
+
+    @classmethod
+    def of(cls, one: Alignment) -> "_Row":
+        names = one.query_name, one.target_name, one.query, len(one.target)
+        counts = one.identities, one.length, counts_of(one).columns, one.gaps < one.length
+        ranges = one.query_start, one.query_end, one.target_start, one.target_end
+        return cls(*names, one.score, *counts, *ranges, one.strand, one.cigar)
+
+
+def _rows(found: Alignments) -> Iterator[_Row]:
+    """From the arrays, which is many times faster than making each `Alignment`."""
+    queries, targets = sides_aligned(found)
+    of_queries, strands = found.query_indices.tolist(), found.strands.tolist()
+    texts = (
+        reverse_complement(queries[k]) if strand < 0 else queries[k]
+        for k, strand in zip(of_queries, strands, strict=True)
+    )
+    spans = found.query_ends - found.query_starts + found.target_ends - found.target_starts
+    numbers = (
+        *(targets.lengths[found.target_indices], found.scores, found.identities, found.lengths),
+        *(counted_columns(found), spans > found.lengths),
+        *(found.query_starts, found.query_ends, found.target_starts, found.target_ends),
+    )
+    return map(
+        _Row,
+        (queries.names[k] for k in of_queries),
+        (targets.names[k] for k in found.target_indices.tolist()),
+        texts,
+        *(column.tolist() for column in numbers),
+        strands,
+        found.cigars,
+    )
+
+
+def _forward_range(alignment: Alignment | _Row) -> tuple[int, int]:
     """The query's range on the strand that it was given in."""
     if alignment.strand < 0:
         size = len(alignment.query)
@@ -65,54 +131,49 @@ def _forward_range(alignment: Alignment) -> tuple[int, int]:
     return alignment.query_start, alignment.query_end
 
 
-def _tsv(alignment: Alignment, stranded: bool) -> str:
+def _tsv(row: _Row, stranded: bool) -> str:
     cells = [
-        text_cell(alignment.query_name, "\t"),
-        text_cell(alignment.target_name, "\t"),
-        _number(alignment.score),
-        alignment.identities,
-        counts_of(alignment).columns,
-        f"{alignment.percent_identity:.2f}",
-        *_forward_range(alignment),
-        alignment.target_start,
-        alignment.target_end,
-        alignment.cigar,
+        text_cell(row.query_name, "\t"),
+        text_cell(row.target_name, "\t"),
+        _number(row.score),
+        row.identities,
+        row.columns,
+        f"{100 * row.identities / max(1, row.columns):.2f}",
+        *_forward_range(row),
+        row.target_start,
+        row.target_end,
+        row.cigar,
     ]
     if stranded:
-        cells.append(strand_sign(alignment.strand))
+        cells.append(strand_sign(row.strand))
     return "\t".join(map(str, cells)) + "\n"
 
 
-def _tags(alignment: Alignment, columns: int) -> list[str]:
+def _tags(row: _Row, columns: int) -> list[str]:
     """AS must be whole, so a fractional score also goes in ZS."""
-    tags = [f"AS:i:{round(alignment.score)}", f"NM:i:{columns - alignment.identities}"]
-    if not isinstance(alignment.score, int):
-        tags.append(f"ZS:f:{_number(alignment.score)}")
+    tags = [f"AS:i:{round(row.score)}", f"NM:i:{columns - row.identities}"]
+    if not isinstance(row.score, int):
+        tags.append(f"ZS:f:{_number(row.score)}")
     return tags
 
 
-def _paf(alignment: Alignment, names: tuple[str, str]) -> str:
-    columns = counts_of(alignment).columns
+def _paf(row: _Row, names: tuple[str, str]) -> str:
     fields = (
         names[0],
-        len(alignment.query),
-        *_forward_range(alignment),
-        strand_sign(alignment.strand),
+        len(row.query),
+        *_forward_range(row),
+        strand_sign(row.strand),
         names[1],
-        len(alignment.target),
-        alignment.target_start,
-        alignment.target_end,
-        alignment.identities,
-        columns,
+        row.target_length,
+        row.target_start,
+        row.target_end,
+        row.identities,
+        row.columns,
         255,
-        *_tags(alignment, columns),
-        f"cg:Z:{alignment.cigar}",
+        *_tags(row, row.columns),
+        f"cg:Z:{row.cigar}",
     )
     return "\t".join(map(str, fields)) + "\n"
-
-
-def _is_placed(alignment: Alignment) -> bool:
-    return alignment.gaps < alignment.length
 
 
 def _words(names: list[str], forbidden: str = "") -> dict[str, str]:
@@ -122,16 +183,16 @@ def _words(names: list[str], forbidden: str = "") -> dict[str, str]:
     return dict(zip(distinct, as_words(legal), strict=True))
 
 
-def _sam(alignment: Alignment, names: tuple[str, str], secondary: bool) -> str:
+def _sam(row: _Row, names: tuple[str, str], secondary: bool, scheme: Scheme) -> str:
     name, reference = names
-    clips = alignment.query_start, len(alignment.query) - alignment.query_end
+    clips = row.query_start, len(row.query) - row.query_end
     before, after = (f"{clip}S" if clip else "" for clip in clips)
-    flags = (_SECONDARY if secondary else 0) | (_REVERSED if alignment.strand < 0 else 0)
-    place = flags, reference, alignment.target_start + 1, 255, before + alignment.cigar + after
-    if not _is_placed(alignment):
+    flags = (_SECONDARY if secondary else 0) | (_REVERSED if row.strand < 0 else 0)
+    place = flags, reference, row.target_start + 1, 255, before + row.cigar + after
+    if not row.is_placed:
         place = flags | _UNMAPPED, "*", 0, 0, "*"
-    residues = alignment.scheme.same_letter(alignment.query).replace("*", "X") or "*"
-    tags = _tags(alignment, alignment.length)  # SAM defines NM to count N as a difference
+    residues = scheme.same_letter(row.query).replace("*", "X") or "*"
+    tags = _tags(row, row.length)  # SAM defines NM to count N as a difference
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *tags))) + "\n"
 
 
@@ -154,7 +215,7 @@ class AlignmentWriter:
         self.format = format_
         self.stranded = stranded
         self.header = ""
-        self.of_one_query: list[Alignment] = []
+        self.of_one_query: list[_Row] = []
         if format_ == "pair":
             self.header = (
                 f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
@@ -177,34 +238,45 @@ class AlignmentWriter:
         self.file.write((self.header + text).encode())
         self.header = ""
 
-    def _names(self, alignment: Alignment) -> tuple[str, str]:
-        return self.query_words[alignment.query_name], self.target_words[alignment.target_name]
+    def _names(self, one: Alignment | _Row) -> tuple[str, str]:
+        return self.query_words[one.query_name], self.target_words[one.target_name]
 
     def _finish_query(self) -> None:
         """In SAM the best is the primary line, and a query that lies nowhere gets one line."""
-        placed = [one for one in self.of_one_query if _is_placed(one)] or self.of_one_query[:1]
+        placed = [one for one in self.of_one_query if one.is_placed] or self.of_one_query[:1]
         best = max(placed, key=lambda one: one.score, default=None)
         for one in placed:
-            self._put(_sam(one, self._names(one), secondary=one is not best))
+            self._put(_sam(one, self._names(one), one is not best, self.scheme))
         self.of_one_query = []
 
-    def write(self, alignment: Alignment) -> None:
-        """A query's alignments must come together."""
-        if self.format == "sam":
-            if self.of_one_query and self.of_one_query[0].query_name != alignment.query_name:
-                self._finish_query()
-            self.of_one_query.append(alignment)
-        elif self.format == "tsv":
-            self._put(_tsv(alignment, self.stranded))
-        elif self.format == "fasta":
-            self._put(_fasta(alignment))
-        elif not alignment.length:
+    def _has_columns(self, one: Alignment | _Row) -> bool:
+        if not one.length:
             view = "the pair view" if self.format == "pair" else "PAF"
             warn(f"{view} cannot hold empty alignments; --format tsv lists those pairs too")
-        else:
-            self._put(
-                (_paf if self.format == "paf" else _pair_view)(alignment, self._names(alignment))
-            )
+        return bool(one.length)
+
+    def _write_row(self, row: _Row) -> None:
+        if self.format == "sam":
+            if self.of_one_query and self.of_one_query[0].query_name != row.query_name:
+                self._finish_query()
+            self.of_one_query.append(row)
+        elif self.format == "tsv":
+            self._put(_tsv(row, self.stranded))
+        elif self._has_columns(row):
+            self._put(_paf(row, self._names(row)))
+
+    def write(self, batch: Sequence[Alignment]) -> None:
+        """A query's alignments must come together."""
+        if self.format in ("fasta", "pair"):
+            for alignment in batch:
+                if self.format == "fasta":
+                    self._put(_fasta(alignment))
+                elif self._has_columns(alignment):
+                    self._put(_pair_view(alignment, self._names(alignment)))
+        elif batch:
+            self.scheme = batch[0].scheme
+            for row in _rows(batch) if isinstance(batch, Alignments) else map(_Row.of, batch):
+                self._write_row(row)
 
     def finish(self) -> None:
         self._finish_query()
