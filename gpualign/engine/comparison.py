@@ -18,7 +18,7 @@ from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 
 # Past this, a score scaled up in floating point may miss its whole number.
 LARGEST_EXACT_SCORE = 2**50
-_MOST_SORTED_PER_PARTNER = 10_000
+_MOST_SORTED_PER_PARTNER = 1000
 # Ranks put like sequences side by side. For short ones, a result written in order matters more.
 _LONGEST_IN_INPUT_ORDER = 64
 _FEWEST_LETTERS_FOR_A_KERNEL = 1 << 20

@@ -158,3 +158,15 @@ def test_result_does_not_depend_on_batch_order_or_threads(device, rng):
     np.testing.assert_array_equal(again, whole[np.ix_(order, order)])
     part = Aligner(device=device).identities(sequences[5:9], sequences[20:])
     np.testing.assert_array_equal(part, whole[5:9, 20:])
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("scheme", ["default", "linear"])
+def test_few_queries_against_many_targets(scheme, mode, rng):
+    aligner, oracle, letters = both(scheme, mode, "cpu")
+    queries = family(rng, [70, 9], letters)
+    targets = [
+        *family(rng, rng.integers(1, 90, 120), letters),
+        *(mutated(rng, queries[0], letters) for _ in range(30)),
+    ]
+    assert_agree(aligner, oracle, queries, targets)

@@ -29,7 +29,7 @@ def _groups(
     """Each group's positions, the first query that it needs, and what the kernels take."""
     pool = problem.pool
     starts, rows = pool.starts[tile.queries], pool.lengths[tile.queries]
-    edge = aligned_vectors(bits.VECTORS * int(rows[-1]), np.int32)
+    edge = aligned_vectors(2 * bits.VECTORS * int(rows[-1]), np.int32)
     for lane in range(0, len(tile.targets), GROUP):
         lanes = slice(lane, lane + GROUP)
         top = int(tile.first[lane])
@@ -54,11 +54,12 @@ def lcs_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
     counts = ~np.isin(np.arange(len(problem.scoring.table)), problem.scoring.missing)
     chosen = np.empty((3, tile.pair_count), np.int64)
     count = 0
+    of_queries = np.ascontiguousarray(floors.queries)  # or the kernel would be compiled again
     rule = RULES.index(floors.rule)
     for lanes, top, group in _groups(problem, tile, bits.LCS_BITS, counts):
         of_targets = _in_lanes(floors.targets[lanes], bits.OUT_OF_REACH)
         origin = lanes.start, top
-        count = bits.sweep_lcs(group, of_targets, floors.queries[top:], rule, chosen, count, origin)
+        count = bits.sweep_lcs(group, of_targets, of_queries[top:], rule, chosen, count, origin)
     return Chosen(*chosen[:, :count])
 
 

@@ -203,19 +203,20 @@ def sweep_lcs(
 def sweep_edits(group: Group, edits: Any) -> None:
     """Edit distances, as edits[query][lane], by Myers' method (1999).
 
-    `rises` and `falls` mark the columns where a row's distance changes; `up` and `down`, where it
-    differs from the row above. The edge has `up` in its first bit and `down` in its last.
+    `rises` and `falls` mark the columns where a row's distance changes; `not_up` and `down`, how it
+    differs from the row above. The edge has a vector of each, with the last word's last bit.
     """
     masks, edge, codes = group.masks, group.edge, group.codes
-    zero, one, ones = v.splat(edge, 0), v.splat(edge, 1), v.splat(edge, -1)
+    zero, ones = v.splat(edge, 0), v.splat(edge, -1)
     last_bit = v.splat(edge, EDIT_BITS - 1)
     all_rises, all_falls = v.registers(edge, VECTORS), v.registers(edge, VECTORS)
-    top = v.shifted_left(one, last_bit)
 
     for query in range(len(group.starts)):
         start, rows = group.starts[query], group.rows[query]
         for k in range(VECTORS):
             v.store(edits, VECTORS * query + k, v.splat(edge, rows))
+        for slot in range(2 * VECTORS * rows):
+            v.store(edge, slot, zero)
         for first in range(0, group.columns[group.needed[query] - 1], EDIT_BITS):
             if v.is_set(group.cancelled):
                 return
@@ -226,23 +227,22 @@ def sweep_edits(group: Group, edits: Any) -> None:
             for row in range(rows):
                 at = (word + codes[np.uint64(start + row)]) * VECTORS
                 for k in range(VECTORS):
-                    slot = VECTORS * row + k
-                    carry = v.load(edge, slot) if first else one
-                    up_in, down_in = v.bit_and(carry, one), v.shifted_right(carry, last_bit)
+                    slot = 2 * (VECTORS * row + k)
+                    not_up_in, down_in = v.load(edge, slot), v.load(edge, slot + 1)
                     rises, falls = v.load(all_rises, k), v.load(all_falls, k)
                     matches = v.load(masks, at + k)
                     level = v.bit_or(matches, falls)
                     matches = v.bit_or(matches, down_in)
                     carried = v.bit_xor(v.plus(v.bit_and(matches, rises), rises), rises)
                     same = v.bit_or(carried, matches)
-                    up = v.bit_or(falls, v.without_bits(ones, v.bit_or(same, rises)))
+                    not_up = v.without_bits(v.bit_or(same, rises), falls)
                     down = v.bit_and(rises, same)
-                    carry = v.bit_or(v.shifted_right(up, last_bit), v.bit_and(down, top))
-                    v.store(edge, slot, carry)
-                    up = v.bit_or(v.plus(up, up), up_in)
+                    v.store(edge, slot, v.shifted_right(not_up, last_bit))
+                    v.store(edge, slot + 1, v.shifted_right(down, last_bit))
+                    not_up = v.bit_or(v.plus(not_up, not_up), not_up_in)
                     down = v.bit_or(v.plus(down, down), down_in)
-                    v.store(all_rises, k, v.bit_or(down, v.without_bits(ones, v.bit_or(level, up))))
-                    v.store(all_falls, k, v.bit_and(up, level))
+                    v.store(all_rises, k, v.bit_or(down, v.without_bits(not_up, level)))
+                    v.store(all_falls, k, v.without_bits(level, not_up))
             for k in range(VECTORS):
                 left = v.larger(v.minus(v.load(group.columns, k), v.splat(edge, first)), zero)
                 padding = v.shifted_left(ones, v.bit_and(left, last_bit))

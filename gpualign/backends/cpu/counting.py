@@ -15,9 +15,11 @@ from gpualign.backends.cpu.lanes import (
     BLOCK,
     DifferenceCosts,
     Stream,
+    Targets,
     border_step,
+    build_profile,
     difference_cell,
-    row_scores,
+    scores_of_block,
     untilted,
 )
 
@@ -67,8 +69,7 @@ def _better(end: Any, value: Vector, count: Vector) -> tuple[Vector, Vector]:
 
 @compiled
 def sweep_counting(
-    profile: Any,
-    letters: int,
+    targets: Targets,
     stream: Stream,
     edge: Any,
     costs: DifferenceCosts,
@@ -78,6 +79,8 @@ def sweep_counting(
     out: Any,
 ) -> None:
     """Values as out[0][query][lane], and counts as out[1]. `low_road` is None for the high road."""
+    build_profile(targets, stream, np.int64(0), BLOCK)
+    profile, letters = targets.profile, len(targets.table)
     gap_open, gap_extend, free_query, free_target = costs
     surcharge = gap_open - gap_extend
     zero, opening = v.splat(edge, 0), v.splat(edge, surcharge)
@@ -112,9 +115,9 @@ def sweep_counting(
                 v.store(best_counts, c, zero)
                 v.store(down_counts, c, zero)
             above_left = zero
+            of_block = scores_of_block(profile, letters, first // BLOCK, BLOCK) + first % BLOCK
             for row in range(rows):
-                letter = codes[np.uint64(start + row)]
-                scores = row_scores(profile, letters, first // BLOCK, row, letter) + first % BLOCK
+                scores = of_block + BLOCK * codes[np.uint64(start + row)]
                 at = EDGE_VECTORS * row
                 rise, right = v.load(edge, at + _RISE), v.load(edge, at + _RIGHT)
                 of_diagonal, of_right = above_left, v.load(edge, at + _RIGHT_COUNT)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Integers, divide_up
+from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign.backends.cpu import counting, lanes
 from gpualign.backends.cpu.pairs import pair_values
@@ -19,16 +20,17 @@ _LONGEST_TARGET = 20_000
 LONGEST_QUERY = 200_000
 # Once one lane in this many has overflowed, a wider sweep beats redoing them singly.
 _LANES_PER_OVERFLOW = 6
+_MOST_ROWS_TO_SWEEP_TOGETHER = 4000
 
 # Rough costs, in steps of the lane kernel, from which the sparser kernel is chosen.
-_PROFILE_ENTRIES_PER_STEP = 3
+_PROFILE_ENTRIES_PER_STEP = 5
 _STRIPED_VECTOR_COST = 2
 _STRIPED_ROW_COST = 12
 _STRIPED_PROFILE_ROWS_PER_LETTER = 4
 
 
 class Patch(NamedTuple):
-    """Positions in the tile: a group of targets, its queries, and the lanes that each needs."""
+    """Positions in the tile: some groups of targets, their queries, and the targets each needs."""
 
     group: range
     queries: Integers
@@ -53,12 +55,35 @@ class TileSweep:
 
     def run(self) -> Integers:
         tile = self.tile
-        for start in range(0, len(tile.targets), GROUP):
-            group = range(start, min(start + GROUP, len(tile.targets)))
-            self._sweep(group, np.arange(len(tile.queries)))
+        queries = np.arange(len(tile.queries))
+        done = self._sweep_together(queries)
+        for start in range(done, len(tile.targets), GROUP):
+            self._sweep(range(start, min(start + GROUP, len(tile.targets))), queries)
         if self.singles:
             self._run_singles(*np.concatenate(self.singles, axis=1))
         return self.values
+
+    def _sweep_together(self, queries: Integers) -> int:
+        """Few rows leave a group less work than starting it; so run all but the last as one patch.
+
+        It gives the number of targets done.
+        """
+        count = (len(self.columns) - 1) // GROUP * GROUP
+        if not count or self.paired is not None or self.rows.sum() > _MOST_ROWS_TO_SWEEP_TOGETHER:
+            return 0
+        columns, rows = int(self.columns[count - 1]), int(self.rows[-1])
+        chosen = self._lanes_for(columns, rows, 0)
+        needed = np.searchsorted(self.tile.first[:count], queries, side="right")
+        if chosen is None or needed[-1] < count:
+            return 0
+        self._run(Patch(range(count), queries, needed), chosen, self._pack(columns, rows))
+        return count
+
+    def _run(self, patch: Patch, chosen: Lanes, pack: int) -> None:
+        if self.problem.scoring.local:
+            self._run_local(patch, chosen, pack)
+        else:
+            self._run_differences(patch, chosen, pack)
 
     def _run_singles(self, targets: Integers, queries: Integers) -> None:
         ids = self.tile.queries[queries], self.tile.targets[targets]
@@ -106,10 +131,8 @@ class TileSweep:
         elif chosen is None or self._is_sparse(patch, width):
             lane, query = np.nonzero(np.arange(len(group))[:, None] < needed)
             self.singles.append((group.start + lane, queries[query]))
-        elif self.problem.scoring.local:
-            self._run_local(patch, chosen, self._pack(columns, rows[-1]))
         else:
-            self._run_differences(patch, chosen, self._pack(columns, rows[-1]))
+            self._run(patch, chosen, self._pack(columns, rows[-1]))
 
     def _count_narrower(self, columns: int, rows: Integers, wider_than: int) -> int:
         """How many of the queries are short enough for narrower lanes than the longest needs."""
@@ -151,32 +174,34 @@ class TileSweep:
 
     def _inputs(
         self, patch: Patch, table: Any, shifts: Integers | None = None, edge_vectors: int = 2
-    ) -> tuple[Any, int, lanes.Stream, Any]:
-        """What the kernels start with: the profile, its letters, the queries and the edge."""
+    ) -> tuple[lanes.Targets, lanes.Stream, Any]:
+        """What the kernels start with: the targets, the queries and the edge."""
         pool = self.problem.pool
         columns = self.columns[patch.targets]
         rows = self.rows[patch.queries]
-        blocks = divide_up(columns if shifts is None else columns + shifts, lanes.BLOCK)
-        profile = aligned_vectors(int(blocks[-1]) * lanes.BLOCK * len(table), table.dtype)
-        target_starts = pool.starts[self.tile.targets[patch.targets]]
         if shifts is None:
             shifts = np.zeros_like(columns)
-        lanes.build_profile(table, pool.codes, target_starts, columns, shifts, profile)
-        query_starts = pool.starts[self.tile.queries[patch.queries]]
+        padded = divide_up(int(columns[-1] + shifts[-1]), lanes.WIDEST_BLOCK) * lanes.WIDEST_BLOCK
+        spans = np.zeros((len(table), SPAN), table.dtype)
+        spans[:, : table.shape[1]] = table
+        targets = lanes.Targets(
+            spans,
+            pool.starts[self.tile.targets[patch.targets]],
+            columns,
+            shifts,
+            aligned_vectors(padded, np.uint8),
+            aligned_vectors(padded * len(table), table.dtype),
+        )
         stream = lanes.Stream(
             pool.codes,
-            query_starts,
+            pool.starts[self.tile.queries[patch.queries]],
             rows,
-            blocks[patch.needed - 1],
+            patch.needed,
+            np.empty_like(rows),
             *self._diagonals(patch),
             self.problem.cancelled,
         )
-        return (
-            profile,
-            len(table),
-            stream,
-            aligned_vectors(edge_vectors * int(rows[-1]), table.dtype),
-        )
+        return targets, stream, aligned_vectors(edge_vectors * int(rows[-1]), table.dtype)
 
     def _deliver(self, patch: Patch, found: Any, pack: int) -> None:
         self.problem.stop_if_cancelled()
@@ -197,11 +222,16 @@ class TileSweep:
         table, costs, total_type = self._differences(chosen, pack)
         width = lane_count(chosen.dtype)
         columns = self.columns[patch.targets]
-        first_ends, last_ends = spans = np.zeros((2, width), total_type)
+        groups = divide_up(len(columns), width)
+        first_ends, last_ends = spans = np.zeros((2, groups * width), total_type)
         first_ends[: len(columns)] = 0 if scoring.free_target else columns
         last_ends[: len(columns)] = np.iinfo(total_type).max if scoring.free_query else columns
-        found = np.zeros((len(patch.queries), width), total_type)
-        lanes.sweep_differences(*self._inputs(patch, table), costs, chosen.bias, spans, found)
+        by_group = spans.reshape(2, groups, width).swapaxes(0, 1).copy()
+        found = np.zeros((groups, len(patch.queries), width), total_type)
+        linear = True if scoring.is_linear and chosen.bias is None else None
+        lanes.sweep_differences(
+            *self._inputs(patch, table), costs, chosen.bias, linear, by_group, found
+        )
         self._deliver(patch, found, pack)
 
     def _run_local(self, patch: Patch, chosen: Lanes, pack: int) -> None:
@@ -214,17 +244,24 @@ class TileSweep:
             limit=local_limit(scoring, pack, chosen),
             give_up=max(2, width // _LANES_PER_OVERFLOW),
         )
-        found = np.zeros((len(patch.queries), width), f"u{table.itemsize}")
-        lanes.sweep_local(*self._inputs(patch, table), costs, chosen.bias, found)
+        groups = divide_up(len(patch.group), width)
+        found = np.zeros((groups, len(patch.queries), width), f"u{table.itemsize}")
+        linear = True if scoring.is_linear else None
+        lanes.sweep_local(*self._inputs(patch, table), costs, chosen.bias, linear, found)
         self._deliver(patch, found, pack)
 
         overflowed = found > costs.limit
         if overflowed.any():
-            crowded = overflowed.sum(axis=1) >= costs.give_up
-            overflowed &= (np.arange(width) < patch.needed[:, None]) & ~crowded[:, None]
-            query, lane = np.nonzero(overflowed)
-            self.singles.append((patch.group.start + lane, patch.queries[query]))
-            self._sweep(patch.group, patch.queries[crowded], wider_than=found.itemsize)
+            crowded = overflowed.sum(axis=2) >= costs.give_up
+            group, query, lane = np.nonzero(overflowed & ~crowded[:, :, None])
+            targets = group * width + lane
+            is_needed = targets < patch.needed[query]
+            self.singles.append(
+                (patch.group.start + targets[is_needed], patch.queries[query[is_needed]])
+            )
+            for group in np.flatnonzero(crowded.any(axis=1)).tolist():
+                again = patch.group[group * width : (group + 1) * width]
+                self._sweep(again, patch.queries[crowded[group]], wider_than=found.itemsize)
 
 
 class CountingSweep(TileSweep):
@@ -238,6 +275,9 @@ class CountingSweep(TileSweep):
 
     def _run_singles(self, targets: Integers, queries: Integers) -> None:
         """They are traced instead."""
+
+    def _sweep_together(self, queries: Integers) -> int:
+        return 0
 
     def _lanes_for(self, columns: int, rows: int, wider_than: int) -> Lanes | None:
         """Counts need 16 bits, which hold the longest target."""
@@ -262,5 +302,5 @@ class CountingSweep(TileSweep):
         found = np.zeros((2, len(patch.queries), width), total_type)
         inputs = self._inputs(patch, table, shifts[:count], counting.EDGE_VECTORS)
         counting.sweep_counting(*inputs, costs, chosen.bias, self.low_road, columns, found)
-        self._deliver(patch, found[0], pack)
+        self._deliver(patch, found[:1], pack)
         self.counts[patch.targets, patch.queries] = found[1, :, :count].T

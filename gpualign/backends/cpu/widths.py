@@ -13,7 +13,7 @@ from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import lane_count
 from gpualign.backends.cpu import pair_lanes
 from gpualign.backends.cpu.banded import ROWS_BETWEEN_BASES
-from gpualign.backends.cpu.lanes import BLOCK
+from gpualign.backends.cpu.lanes import WIDEST_BLOCK
 from gpualign.backends.problem import Problem, Scoring
 
 STRIPED_WIDTHS = (np.int16, np.int32, np.int64)
@@ -35,7 +35,7 @@ def difference_lanes(scoring: Scoring, pack: int, span: int) -> Lanes | None:
     along the last row is a cell's untilted value, and lanes of 8 and 16 bits keep it in 32.
     """
     lowest, highest = scoring.difference_range(pack)
-    total = (span + 2 * BLOCK) * scoring.largest_step * pack
+    total = (span + 2 * WIDEST_BLOCK) * scoring.largest_step * pack
 
     dtypes: list[Any] = [np.int32]
     if total < 2**31:

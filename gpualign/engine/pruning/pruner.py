@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers
+from gpualign._util.arrays import Flags, Integers, divide_up
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
@@ -29,6 +29,7 @@ from gpualign.engine.pruning.likeness import any_seem_alike
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _PAIRS_PER_SAMPLE = 256
 _LARGEST_SAMPLE = 4
+_PAIRS_LOOKED_AT = 16
 # The first trial leaves unpaired what the back end asks, and more of a long sequence;
 # but no more than one residue in `_RESIDUES_PER_MOST_MARGIN`.
 _RESIDUES_PER_MOST_MARGIN = 16
@@ -148,7 +149,12 @@ class Pruner:
         is_worth_it = (
             lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS * costs.pace
         )
-        if costs.list_margin is not None and is_worth_it:
+        seen = slice(None, None, divide_up(len(queries), _PAIRS_LOOKED_AT))
+        if (
+            costs.list_margin is not None
+            and is_worth_it
+            and any_seem_alike(problem, queries[seen], targets[seen])
+        ):
             some = _evenly(len(queries))
             sample = problem.scores_only, queries[some], targets[some], costs, share
             if len(some) < _LARGEST_SAMPLE or self._narrowed(*sample).paired.any():

@@ -11,7 +11,7 @@ from gpualign.msa.kernels.band import FIRST, GROUP, STOP, Float32s, room_for, ro
 from gpualign.msa.kernels.profiles import MOVES, Places
 
 
-@helper
+@allocating_helper
 def _add_up(cells: Float32s, rows: int, band: Integers, bonus: float) -> None:
     """Each cell becomes the most that a path can have collected by then."""
     totals = room_for(band[-2, STOP])
