@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gpualign._util.version import __version__
-from gpualign.cli import align, clustering, doctor, matrix, tables, trees
+from gpualign.cli import align, clustering, compiling, doctor, matrix, tables, trees
 from gpualign.cli.session import command
 
 
@@ -43,6 +43,7 @@ for _function in (
     clustering.split, clustering.nearest, trees.tree, trees.msa, tables.convert, doctor.doctor,
 ):  # fmt: skip
     app.command()(command(_function))
+app.command("compile")(command(compiling.compile_kernels))
 
 _matrix_app = _new_app("List, show, build and compare substitution matrices.")
 for _name, _function in matrix.COMMANDS.items():

@@ -22,6 +22,10 @@ for mode in ("semiglobal", "local"):
 pairs = sequences, sequences[::-1]
 reference = Aligner(mode=mode, device="numpy")
 assert list(aligner.align_pairs(*pairs)) == list(reference.align_pairs(*pairs))
+related = [mutated(np.random.default_rng(k), sequences[-2]) for k in range(100)]
+pairs, aligner = (related, related[::-1]), Aligner(device="cpu")
+assert list(aligner.align_pairs(*pairs)) == list(Aligner(device="numpy").align_pairs(*pairs))
+assert np.array_equal(aligner.score_pairs(*pairs), aligner.align_pairs(*pairs).scores)
 print(VECTOR_BYTES)
 """
 
@@ -104,3 +108,27 @@ def test_a_cached_kernel_follows_its_helpers_and_constants_in_other_files(tmp_pa
     assert result_with(deep=HELPER.format("", "leaf", 300)) == ["611", "0"]
     assert result_with(inner=HELPER.format("", "once", 20)) == ["621", "0"]
     assert result_with(constants="STEP = 2") == ["622", "0"]
+
+
+AFTER_COMPILE = """
+import gc, warnings
+from numba.core.registry import CPUDispatcher
+from gpualign.cli import app
+from tests.support import GLOBINS, PROTEINS
+
+def kernels():
+    found = (one for one in gc.get_objects() if isinstance(one, CPUDispatcher))
+    return {(one.__name__, str(kind)) for one in found for kind in one.signatures}
+
+app(["compile", "-q"], standalone_mode=False)
+before = kernels()
+jobs = ["distances", PROTEINS], ["msa", GLOBINS], ["search", GLOBINS, PROTEINS]
+for job in *jobs, ["cluster", PROTEINS]:
+    app([*map(str, job), "-q", "-o", "/dev/null"], standalone_mode=False)
+print(len(before) > 30, sorted(name for name, _ in kernels() - before))
+"""
+
+
+def test_after_compile_the_usual_jobs_need_no_further_kernel():
+    done = run_python("-c", AFTER_COMPILE)
+    assert done.stdout == "True []\n", done.stderr

@@ -22,7 +22,7 @@ ROOT_COMMAND = get_command(app)
 COMMANDS = {
     name: command
     for name, command in ROOT_COMMAND.commands.items()
-    if name not in ("matrix", "doctor")
+    if name not in ("matrix", "doctor", "compile")
 } | {f"matrix {name}": one for name, one in ROOT_COMMAND.commands["matrix"].commands.items()}
 
 # By the parameter's name, or by the command's and the parameter's. The first suits any command.
