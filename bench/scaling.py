@@ -185,6 +185,12 @@ def million() -> Iterator[str]:
             )
             clusters = (folder / "count").read_text() + " clusters"
             yield f"{count:,} proteins at 90 %: {seconds:.0f} s, {megabytes:.0f} MB, {clusters}"
+
+
+def linclust() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        save_numbered(folder / "in.fa", simulated_families(1_000_000))
         command = "mmseqs easy-linclust in.fa out tmp --min-seq-id 0.9 --threads 1"
         seconds, _ = timed(partial(run_peer, command, folder))
         kept = read_sequences(folder / "out_rep_seq.fasta")
@@ -193,4 +199,6 @@ def million() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    run_parts("scaling", __doc__, redundancy, receptors, nearest, outbreak, copies, million)
+    run_parts(
+        "scaling", __doc__, redundancy, receptors, nearest, outbreak, copies, million, linclust
+    )

@@ -156,7 +156,9 @@ class Shortcuts:
             yield self._race(
                 f"edit distances of {name}, against RapidFuzz",
                 partial(aligner.scores, texts),
-                partial(cdist, texts, texts, scorer=Levenshtein.distance, workers=1),
+                partial(
+                    cdist, texts, texts, scorer=Levenshtein.distance, dtype=np.int64, workers=1
+                ),
                 lambda ours, theirs: np.array_equal(-ours, theirs),
             )
 
