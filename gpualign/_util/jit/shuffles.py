@@ -9,9 +9,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import helper
-from gpualign._util.jit.emitting import shuffle
-from gpualign._util.jit.vectors import Vector, VectorType
+from gpualign._util.jit.emitting import call, shuffle
+from gpualign._util.jit.vectors import INSTRUCTION_SET, Vector, VectorType
 
 SPAN = 32
 HALF_SPAN = SPAN // 2  # processors shuffle fastest within so many bytes
@@ -63,25 +64,36 @@ def repeated(_: Any, x: Any) -> Any:
     )
 
 
-@intrinsic(prefer_literal=True)
-def _shuffled(_: Any, table: Any, codes: Any, entries: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = _Place(context, builder, table, args[0]).load(entries.literal_value)
-        found = codes.llvm(None)
-        for k in map(_I32, range(codes.lanes)):  # LLVM knows this for a shuffle
-            value = builder.extract_element(values, builder.extract_element(args[1], k))
-            found = builder.insert_element(found, value, k)
-        return found
+def _among_sixteen(builder: Any, values: Any, codes: Any) -> Any:
+    """By the low four bits of each code."""
+    if INSTRUCTION_SET.startswith("AVX"):
+        twice = shuffle(builder, values, values, list(range(HALF_SPAN)) * 2)
+        return call(builder, "llvm.x86.avx2.pshuf.b", codes.type, [twice, codes])
+    codes = builder.and_(codes, codes.type([HALF_SPAN - 1] * SPAN))
+    found = codes.type(None)
+    for k in map(_I32, range(SPAN)):
+        value = builder.extract_element(values, builder.extract_element(codes, k))
+        found = builder.insert_element(found, value, k)
+    return found
 
-    return codes(table, codes, entries), emit
+
+@intrinsic
+def _shuffled(_: Any, table: Any, codes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = _Place(context, builder, table, args[0]).load(HALF_SPAN)
+        return _among_sixteen(builder, values, args[1])
+
+    return codes(table, codes), emit
 
 
 @helper
 def look_up(table: Any, codes: Vector, entries: int) -> Vector:
     """table[code] for a span of codes. The table is a span, of which `entries` are used."""
+    found = _shuffled(table, codes)
     if entries <= HALF_SPAN:
-        return _shuffled(table, codes, HALF_SPAN)
-    return _shuffled(table, codes, SPAN)
+        return found
+    is_high = v.at_least(codes, v.splat(codes, HALF_SPAN))
+    return v.choose(is_high, _shuffled((table[0], table[1] + HALF_SPAN), codes), found)
 
 
 def _interleaved(builder: Any, rows: list[Any]) -> list[Any]:
