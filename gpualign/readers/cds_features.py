@@ -1,114 +1,75 @@
-"""The formats that Biopython parses for us: Nexus, MSF, PIR, and the CDS features of flat files."""
+"""The proteins of a GenBank or EMBL file's CDS features, which Biopython parses for us."""
 
 import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import repeat
+from typing import Any
 
 from gpualign._util.text.source import decoded
 from gpualign.errors import InputError, warn
 from gpualign.readers.records import Lines, Records
 
+# The parser holds this line to fixed columns, which assemblers' long names overrun.
+_PLAIN_LOCUS = "LOCUS       entry                      0 bp    DNA     linear   UNK 01-JAN-1980"
 
-def _text(lines: Lines) -> str:
-    return "\n".join(decoded(text).rstrip() for _, text in lines) + "\n"
+
+def _translated(feature: Any, sequence: Any) -> str | None:
+    """By its transl_table and codon_start; None for a pseudogene, or if its bases are not here."""
+    from Bio.Data.CodonTable import unambiguous_dna_by_id
+    from Bio.SeqFeature import ExactPosition
+
+    said, place = feature.qualifiers, feature.location
+    is_here = place and sequence.defined and not any(part.ref for part in place.parts)
+    if not is_here or place.end > len(sequence) or {"pseudo", "pseudogene"} & set(said):
+        return None
+    table, offset = int(said.get("transl_table", [1])[0]), int(said.get("codon_start", [1])[0]) - 1
+    bases = feature.extract(sequence)[offset:]
+    protein = str(bases[: len(bases) // 3 * 3].translate(table)).removesuffix("*")
+    first = place.parts[0]
+    has_start = not offset and isinstance(
+        first.end if first.strand == -1 else first.start, ExactPosition
+    )
+    if has_start and str(bases[:3]) in unambiguous_dna_by_id[table].start_codons:
+        return "M" + protein[1:]
+    return protein
 
 
-@contextmanager
-def _parsing(records: Records, kind: str) -> Iterator[None]:
+def _proteins(lines: Lines, kind: str) -> Iterator[tuple[str, str | None]]:
+    from Bio import SeqIO
+
+    text = "\n".join(decoded(text).rstrip() for _, text in lines) + "\n"
+    loci = iter(re.findall(r"(?m)^LOCUS +(\S*)", text))
+    for entry in SeqIO.parse(io.StringIO(re.sub(r"(?m)^LOCUS .*", _PLAIN_LOCUS, text)), kind):
+        locus = next(loci, entry.name)
+        for number, feature in enumerate((f for f in entry.features if f.type == "CDS"), 1):
+            said = {key: values[0] for key, values in feature.qualifiers.items()}
+            name = said.get("protein_id") or said.get("locus_tag") or said.get("gene")
+            header = f"{name or f'{locus}_cds{number}'} {said.get('product', '')}"
+            yield header, said.get("translation") or _translated(feature, entry.seq)
+
+
+def read_proteins(lines: Lines, records: Records) -> None:
+    kind = "genbank" if lines[0][1].startswith(b"LOCUS") else "embl"
     try:
         with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError):
+            features = list(_proteins(lines, kind))
+    except MemoryError:
         raise
     except Exception as error:  # its parsers raise every kind
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"{records.label} cannot be read as {kind}: {cause}") from error
-
-
-def _add_all(found: list[tuple[str, str]], lines: Lines, records: Records) -> None:
-    for header, residues in found:
-        name = header.split()[0].encode() if header.strip() else b""
-        start = (
-            next((number for number, text in lines if name in text), 1) if _is_odd(residues) else 1
-        )
-        records.add(header.encode(), residues.encode(), repeat(start))
-
-
-def _is_odd(residues: str) -> bool:
-    """Whether an error will need the record's line, which only a search can tell."""
-    return bool(re.search(r"[^A-Za-z*?.~-]", residues))
-
-
-def read_nexus(lines: Lines, records: Records) -> None:
-    from Bio.Nexus.Nexus import Nexus
-
-    text = _text(lines)
-    if not re.search(r"(?i)\bbegin\s+(data|characters)\b", text):
-        raise InputError(f"{records.label} is a Nexus file with no DATA or CHARACTERS block")
-    if len(re.findall(r"(?i)\bbegin\s+(data|characters)\b", text)) > 1:
-        raise InputError(f"{records.label} is a Nexus file with several matrices; give one")
-    # Only the blocks of taxa and characters matter, and the parser can fail on the others.
-    blocks = r"(?is)\bbegin\s+(?:taxa|data|characters)\b.*?(?:\bend(?:block)?\s*;|\Z)"
-    with _parsing(records, "Nexus"):
-        nexus = Nexus(io.StringIO("\n".join(["#NEXUS", *re.findall(blocks, text)])))
-        if nexus.datatype not in ("dna", "rna", "nucleotide", "protein"):
-            raise ValueError(f"its data type is {nexus.datatype}, not sequences")
-        signs = str.maketrans({nexus.gap: "-", nexus.missing: "?"})
-        if nexus.missing.isalpha():
-            del signs[ord(nexus.missing)]
-        rows = [str(nexus.matrix[label]).translate(signs) for label in nexus.taxlabels]
-        found = list(zip(nexus.unaltered_taxlabels, rows, strict=True))
-    records.whole_names = True
-    _add_all(found, lines, records)
-
-
-def read_msf(lines: Lines, records: Records) -> None:
-    from Bio import Align
-
-    # The parser wants its own spelling of the header, and nothing but a known word above it.
-    header = re.search(r"MSF:\s*(\d+)\s+Type:\s*(\w).*", text := _text(lines))
-    if header is None:
-        raise InputError(f"{records.label} cannot be read as MSF: it has no line with 'MSF:'")
-    start = f"PileUp\n\n MSF: {header[1]} Type: {header[2]} Check: 0 .."
-    with _parsing(records, "MSF"):
-        if int(header[1]) > len(text):
-            raise ValueError(f"it is too short for its {header[1]} columns")
-        alignment = Align.read(io.StringIO(start + text[header.end() :]), "msf")
-        found = [(one.id, row) for one, row in zip(alignment.sequences, alignment, strict=True)]
-    _add_all(found, lines, records)
-
-
-def read_pir(lines: Lines, records: Records) -> None:
-    from Bio import SeqIO
-
-    text = re.sub(r"(?m)^>(D1|N1);", ">XX;", _text(lines))
-    with _parsing(records, "PIR"):
-        parsed = SeqIO.parse(io.StringIO(text), "pir")
-        found = [(f"{one.id} {one.description}", str(one.seq)) for one in parsed]
-    _add_all(found, lines, records)
-
-
-def read_proteins(lines: Lines, records: Records) -> None:
-    """The translations of a GenBank or EMBL file's CDS features."""
-    from Bio import SeqIO
-
-    kind = "genbank" if lines[0][1].startswith(b"LOCUS") else "embl"
-    found, untranslated = [], 0
-    with _parsing(records, kind):
-        for entry in SeqIO.parse(io.StringIO(_text(lines)), kind):
-            for number, feature in enumerate((f for f in entry.features if f.type == "CDS"), 1):
-                said = {key: values[0] for key, values in feature.qualifiers.items()}
-                name = said.get("protein_id") or said.get("locus_tag") or said.get("gene")
-                header = f"{name or f'{entry.name}_cds{number}'} {said.get('product', '')}"
-                if "translation" in said:
-                    found.append((header, said["translation"]))
-                else:
-                    untranslated += 1
+    found = [(header, protein) for header, protein in features if protein]
     if not found:
         raise InputError(f"{records.label} has no CDS feature with a translation")
-    if untranslated:
-        warn(f"{records.label}: left out {untranslated:,} CDS features that have no translation")
-    _add_all(found, lines, records)
+    if untranslated := len(features) - len(found):
+        warn(
+            f"{records.label}: left out {untranslated:,} CDS features that are pseudogenes, or "
+            "have neither a translation nor their bases"
+        )
+    for header, protein in found:
+        line = 1
+        if re.search(r"[^A-Za-z*?.~-]", protein):  # only then will an error need it
+            line = next((number for number, text in lines if header.split()[0].encode() in text), 1)
+        records.add(header.encode(), protein.encode(), repeat(line))

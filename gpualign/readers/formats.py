@@ -1,4 +1,4 @@
-"""Find the records of FASTQ, flat files, Clustal, Stockholm and MEGA.
+"""Find the records of FASTQ, flat files, Clustal, Stockholm, MSF, PIR and MEGA.
 
 These take only names and residues. They are ours, not Biopython's, because every error must name
 its line, and because edited files that its parsers refuse must still be read.
@@ -6,12 +6,21 @@ its line, and because edited files that its parsers refuse must still be read.
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
 from gpualign.errors import InputError
 from gpualign.readers.records import Lines, Records
 from gpualign.sequences import BLANKS
+
+# A title goes on to the first row or command, or if it is a command itself, to its semicolon.
+_MEGA_MARKUP = re.compile(
+    rb"""(?imx) \A\s*\#mega\b | ^title\b.*(?:\n(?![ \t]*[#!\[]).*)*
+    | !(?:title|description)\b[^;]{0,9999}; | ![^;!]*; | \[[^\][]*\] | "[^"]*"
+    """
+)
+_IN_NO_ROW = BLANKS + b"*:."  # of which a line of conservation is made
 
 
 def read_fastq(lines: Lines, records: Records) -> None:
@@ -69,8 +78,8 @@ def read_interleaved_blocks(lines: Lines, records: Records) -> None:
     rows: dict[tuple[int, bytes, int], Lines] = {}
     alignment, in_block, records.expects_numbers = 0, Counter[bytes](), True
     for number, text in lines[1:]:
-        if text.startswith((b"//", b"CLUSTAL ")) or not text.strip(b" \t*:."):
-            alignment += bool(text.strip(b" \t*:."))
+        if text.startswith((b"//", b"CLUSTAL ")) or not text.strip(_IN_NO_ROW):
+            alignment += bool(text.strip(_IN_NO_ROW))
             in_block.clear()
         elif not text.startswith((b"#", b";")):
             name = text.split()[0]
@@ -78,8 +87,48 @@ def read_interleaved_blocks(lines: Lines, records: Records) -> None:
             row = rows.setdefault((alignment, name, in_block[name]), [])
             row.append((number, text.replace(name, b" " * len(name), 1)))
             in_block[name] += 1
+    if records.keep_gaps and (count := len({key[0] for key in rows})) > 1:
+        raise InputError(f"{records.label} holds {count} alignments; give one at a time")
     for (_, name, _), row in rows.items():
         records.add_lines(name, row)
+
+
+def read_msf(lines: Lines, records: Records) -> None:
+    """A line for each name, then //, then blocks. A row may end before the others."""
+    end = next((k for k, (_, text) in enumerate(lines) if text.strip() == b"//"), None)
+    if end is None:
+        raise InputError(f"{records.label} cannot be read as MSF: it has no line with '//'")
+    declared = (re.search(rb"Name:\s*(\S+).*?Len:\s*(\d{1,9})", text) for _, text in lines[:end])
+    lengths = {found[1]: int(found[2]) for found in declared if found}
+    rows: dict[bytes, Lines] = {name: [] for name in lengths}
+    for number, text in lines[end + 1 :]:
+        name, *rest = text.split() or [b""]
+        if name in rows and not (rest and all(map(bytes.isdigit, rest))):
+            rows[name].append((number, text.replace(name, b" " * len(name), 1)))
+        elif name and not b"".join([name, *rest]).isdigit():  # which would be a ruler
+            raise records.error(
+                number, "this row's name is not among those of the MSF header", name
+            )
+    widest = min(max(lengths.values(), default=0), sum(len(text) for _, text in lines))
+    for name, row in rows.items():
+        length = sum(len(text.translate(None, BLANKS)) for _, text in row)
+        if length < lengths[name]:
+            problem = f"the MSF row is cut short, at {length:,} of {lengths[name]:,} columns"
+            raise records.error(row[-1][0] if row else lines[end][0], problem, name)
+        records.add_lines(name, [*row, (lines[-1][0], b"-" * (widest - length))])
+
+
+def read_pir(lines: Lines, records: Records) -> None:
+    """A type and a name, a line of description, and residues up to a star. Remarks may follow."""
+    starts = [k for k, (_, text) in enumerate(lines) if text.startswith(b">")]
+    for start, stop in pairwise([*starts, len(lines)]):
+        description = b"".join(text for _, text in lines[start + 1 : min(stop, start + 2)])
+        header = lines[start][1].partition(b";")[2].strip() + b" " + description
+        body = [(number, text.rstrip()) for number, text in lines[start + 2 : stop]]
+        body = [line for line in body if line[1] and not re.match(rb"[A-Z];", line[1])]
+        if not (body and body[-1][1].endswith(b"*")):
+            raise records.error(lines[start][0], "the PIR record does not end in a *", header)
+        records.add_lines(header, [*body[:-1], (body[-1][0], body[-1][1][:-1])])
 
 
 def filled_dittos(rows: list[bytes], ditto: bytes) -> list[bytes]:
@@ -99,7 +148,7 @@ def mega_parts(lines: Lines) -> tuple[bytes, Lines]:
             commands.append(found[0])
         return b"\n" * found[0].count(b"\n")
 
-    text = re.sub(rb'(?im)\A\s*#mega\b|^title\b.*|![^;!]*;|\[[^\][]*\]|"[^"]*"', blanked, text)
+    text = re.sub(_MEGA_MARKUP, blanked, text)
     rest = [line for line in enumerate(text.split(b"\n"), lines[0][0]) if line[1].strip()]
     return b" ".join(commands), rest
 

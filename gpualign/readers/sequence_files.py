@@ -12,7 +12,7 @@ from gpualign._util.checks import as_option
 from gpualign._util.text.source import BYTE_ORDER_MARK, Opened, Source, opened
 from gpualign.errors import InputError, warn
 from gpualign.readers import a3m
-from gpualign.readers.biopython_formats import read_proteins
+from gpualign.readers.cds_features import read_proteins
 from gpualign.readers.formats import read_flat_file
 from gpualign.readers.recognising import FASTA, FLAT, TABLE, Format, recognise
 from gpualign.readers.records import (
