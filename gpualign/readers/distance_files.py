@@ -2,25 +2,30 @@
 
 import io
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from gpualign._util.text.source import NPY_MAGIC, Opened, Source, decoded, opened
-from gpualign._util.text.tables import find_delimiter
+from gpualign._util.text.source import NPY_MAGIC, Opened, Source, opened
 from gpualign.errors import InputError
 from gpualign.readers import distance_layouts as layouts
-from gpualign.readers.distance_layouts import LONG_TITLES, Distances
+from gpualign.readers.distance_layouts import Distances
+from gpualign.readers.distance_tables import SURELY_DISTANCES, read_distance_table
+from gpualign.readers.recognising import recognise
 from gpualign.readers.records import Reading
 from gpualign.readers.sequence_files import parse_sequences, read_all
 from gpualign.readers.several_files import Sources, files_of
+from gpualign.readers.weighing import MisfitError
 from gpualign.readers.zarr_store import is_store, open_store, square_distances
 from gpualign.sequences import Sequences
 from gpualign.trees.similarities import warn_of_similarities
 
 _MOST_BYTES = 16 << 30
-_SAMPLE = 12  # lines
+_SAMPLE = 40  # lines
+_NUMBER = re.compile(rb"""[\s,;|"][-+]?[.,]?\d[\d.,eE+-]*(?:[\s,;|"]|$)""")
+_SEQUENCE = re.compile(
+    rb"(?i:seq(?:uence)?s?\b|peptide|cdr3)|\b(?:[A-Z*-]{8,}|[a-z*-]{15,}|[acgtun]{8,})\b"
+)
 
 
 def _read_npy(content: Opened) -> Distances:
@@ -37,41 +42,31 @@ def _read_npy(content: Opened) -> Distances:
     return layouts.numbered(values)
 
 
-def _is_phylip(head: bytes) -> bool:
-    return bool(re.match(rb"\s*\d{1,9}[ \t]*\n\s*\S", head)) and b"\n>" not in head
+def _read_text(text: Opened, reading: Reading) -> Distances | Sequences:
+    kind, _ = recognise(text.label, text.head, reading)
+    if kind.read_distances:
+        return kind.read_distances(text.label, text.lines(_MOST_BYTES))
+    if kind.opening or not _has_numbers(text.head):
+        return parse_sequences(text, reading)
+    # A table or list may be either. Only distances can fit that well, so they are tried first.
+    chunks = list(text.chunks(_MOST_BYTES))
+    try:
+        return read_distance_table(text.label, _replayed(text, chunks).lines(_MOST_BYTES))
+    except MisfitError as misfit:
+        if misfit.nearness >= SURELY_DISTANCES or not _SEQUENCE.search(text.head):
+            raise
+    return parse_sequences(_replayed(text, chunks), reading)
 
 
-def _is_table(head: bytes) -> bool:
-    """Whether, below any title, there are rows of one or two names followed by numbers alone."""
-    if re.search(rb"(?m)^[>@].*\n[A-Za-z]+$", head[:4096]):
-        return False
-    lines = [decoded(line) for line in head.split(b"\n", _SAMPLE)[:_SAMPLE]]
-    whole_rows = [cells[:50] for _, cells in layouts.table_rows("", lines)[0]]
-    rows = [[cell for cell in cells[1:] if cell] for cells in whole_rows]
-    if not find_delimiter(lines):  # of all that blanks may part, only a square of numbers
-        return len(rows) > 1 and all(map(layouts.are_numbers, rows[1:]))
-    words = [set(re.findall(r"\w+", line.lower())) for line in lines]
-    if any(set(LONG_TITLES) < found and "sequence" not in found for found in words):
-        return True
-    return _lists_pairs(whole_rows) or any(map(layouts.are_numbers, rows[1:]))
+def _replayed(text: Opened, chunks: list[bytes]) -> Opened:
+    return Opened(text.label, chunks[0], iter(chunks[1:]))
 
 
-def _lists_pairs(rows: list[list[str]]) -> bool:
-    """Whether rows have two names and a number. Unlike a name and a sequence, names recur."""
-    pairs = [cells[:2] for cells in rows if layouts.are_numbers(cells[2:3])]
-    firsts, seconds = ({cells[k] for cells in rows if len(cells) > 2} - {""} for k in (0, 1))
-    recur = bool(firsts & seconds) or len(firsts) == 1 < len(pairs)
-    return 2 * len(pairs) > len(rows) and recur
-
-
-def _layout_of(head: bytes) -> Callable[[str, list[str]], Distances] | None:
-    if _is_phylip(head):
-        return layouts.read_phylip_distances
-    if layouts.is_mega(head):
-        return layouts.read_mega_distances
-    if re.match(rb"(?:#.*\n|\s)*?#\s*Percent Identity\s+Matrix", head[:4096]):
-        return layouts.read_identities
-    return layouts.read_distance_table if _is_table(head) else None
+def _has_numbers(head: bytes) -> bool:
+    """Whether many of the first lines have a number for a cell, or the titles are of our lists."""
+    lines = [line for line in head.split(b"\n", _SAMPLE)[:_SAMPLE] if line.strip()]
+    numbered = sum(bool(_NUMBER.search(line[:1000])) for line in lines)
+    return 3 * numbered >= len(lines) > 0 or head.startswith((b"query\ttarget", b"query,target"))
 
 
 def read_distances_or_sequences(sources: Sources, reading: Reading) -> Distances | Sequences:
@@ -81,14 +76,14 @@ def read_distances_or_sequences(sources: Sources, reading: Reading) -> Distances
     files = files_of(source)
     if len(files) > 1 or reading.input_format is not None or reading.column is not None:
         return read_all(files, reading)
+    found: Distances | Sequences
     with opened(files[0]) as content:
         if content.head.startswith(NPY_MAGIC):
             found = _read_npy(content)
-        elif read := _layout_of((text := content.text()).head):
-            found = read(text.label, text.lines(_MOST_BYTES))
         else:
-            return parse_sequences(text, reading)
-    warn_of_similarities(found.values, f"the values in {content.label}")
+            found = _read_text(content.text(), reading)
+    if isinstance(found, Distances):
+        warn_of_similarities(found.values, f"the values in {content.label}")
     return found
 
 

@@ -11,10 +11,17 @@ import numpy as np
 from gpualign._util.arrays import Integers
 from gpualign._util.text.names import as_words
 from gpualign._util.text.source import Source, opened
-from gpualign._util.text.tables import CellRows, cell_text, cells_of, find_delimiter, number_in
+from gpualign._util.text.tables import (
+    CellRows,
+    blank_parted,
+    cell_text,
+    cells_of,
+    find_delimiter,
+    number_in,
+)
 from gpualign.errors import InputError, warn
 from gpualign.pairs import Pairs
-from gpualign.readers.distance_layouts import LONG_TITLES, blank_parted
+from gpualign.readers.distance_layouts import LONG_TITLES
 
 # Our own columns of values, the most telling first.
 VALUE_TITLES = ("distance", "differences", "identity", "score", "identities")

@@ -1,4 +1,4 @@
-"""Tell a sequence file's format from its start."""
+"""Tell a file's format from its start, for every command. The certain signs come first."""
 
 import re
 from collections.abc import Callable
@@ -7,11 +7,13 @@ from typing import NamedTuple
 from gpualign._util.text.source import decoded
 from gpualign._util.text.tables import find_delimiter
 from gpualign.errors import InputError
-from gpualign.readers import biopython_formats, formats, phylip, plain_lines
+from gpualign.readers import distance_layouts as layouts
+from gpualign.readers import formats, nexus, phylip, plain_lines
 from gpualign.readers.records import Lines, Reading, Records
 from gpualign.readers.sequence_tables import read_table
 
 _MOST_TITLE_LINES = 50
+_LONGEST_SAMPLE = 1 << 16
 
 
 class Format(NamedTuple):
@@ -20,6 +22,7 @@ class Format(NamedTuple):
     opening: bytes
     marker: bytes
     parse: Callable[[Lines, Records], None] | None
+    read_distances: Callable[[str, list[str]], layouts.Distances] | None = None
 
 
 FASTA = Format(rb"[ \t]*>", b"\n>", None)
@@ -31,16 +34,14 @@ _BLOCKS = Format(
     formats.read_interleaved_blocks,
 )
 _PHYLIP = Format(phylip.HEADER + rb"\n", b"", phylip.read_phylip)
-_NEXUS = Format(rb"(?i:[ \t]*#nexus\b)", b"", biopython_formats.read_nexus)
+_NEXUS = Format(rb"(?i:[ \t]*#nexus\b)", b"", nexus.read_nexus)
 _MEGA = Format(rb"(?i:[ \t]*#mega\b)", b"", formats.read_mega)
-_MSF = Format(
-    rb"PileUp\b|!![AN]A_MULTIPLE|.{0,500}\bMSF: *\d+ +Type:", b"", biopython_formats.read_msf
-)
+_MSF = Format(rb"PileUp\b|!![AN]A_MULTIPLE|.{0,500}\bMSF: *\d+ +Type:", b"", formats.read_msf)
 # A type and a name, a description that is no line of residues, and residues that end in a star.
 _PIR = Format(
     rb">(?:P1|F1|D1|DL|DC|RL|RC|N1|N3|XX);.*\n(?![A-Z]{30,}\n)(?!>).*\n[^>*]*\*",
     b"\n>",
-    biopython_formats.read_pir,
+    formats.read_pir,
 )
 TABLE = Format(b"", b"", read_table)
 _PLAIN = Format(b"", b"", plain_lines.read_plain)
@@ -68,7 +69,7 @@ _REFUSED = {
     rb"##fileformat=VCF": "a VCF file of variants; `bcftools consensus` makes sequences of them",
     rb"HMMER\d": "a HMMER profile, which holds no sequences",
     rb"([#%])\S+\n(?:[A-Za-z*.~-]+\n+)+\1\S+\n": "in GDE format; convert it to FASTA",
-    rb"(?:;.*\n)+[^>;\n]\S*\n(?:[A-Za-z*-]+\n)*[A-Za-z*-]*[12]\s*(?:;|\Z)": (
+    rb"(?:;.*\n)+[^>;\s]+\n(?:[A-Za-z*-]+\n)*[A-Za-z*-]*[12]\s*(?:;|\Z)": (
         "in IntelliGenetics format; convert it to FASTA"
     ),
     rb"(?i:<\?xml|<!doctype|<html)": "XML or a web page; save the sequences as FASTA",
@@ -101,6 +102,29 @@ def _by_opening(head: bytes) -> tuple[Format, int] | None:
     return None
 
 
+def _of_distances(head: bytes) -> Format | None:
+    if re.match(rb"\s*\d{1,9}[ \t]*\n\s*\S", head) and b"\n>" not in head:
+        return _PLAIN._replace(read_distances=layouts.read_phylip_distances)
+    if layouts.is_mega(head):
+        return _MEGA._replace(read_distances=layouts.read_mega_distances)
+    if re.match(rb"(?:#.*\n|\s)*?#\s*Percent Identity\s+Matrix", head[:4096]):
+        return _PLAIN._replace(read_distances=layouts.read_identities)
+    return None
+
+
+def _are_rows_with_arrows(head: bytes, start: int) -> bool:
+    """Whether names in a table begin with ">": titles stand above, and no residues below."""
+    lines = [decoded(line) for line in head[:_LONGEST_SAMPLE].split(b"\n")[:-1] if line.strip()]
+    above = head[:start].strip().count(b"\n") + 1
+    is_all_headers = all(line.lstrip().startswith(">") for line in lines[above:])
+    return bool(
+        head[:start].strip()
+        and is_all_headers
+        and find_delimiter(lines[:above])
+        and find_delimiter(lines)
+    )
+
+
 def recognise(label: str, head: bytes, reading: Reading) -> tuple[Format, int]:
     """The format, and where its first record starts."""
     if reading.input_format is not None:
@@ -108,7 +132,11 @@ def recognise(label: str, head: bytes, reading: Reading) -> tuple[Format, int]:
         if (start := _start_of(kind, head)) is None:
             raise InputError(f"{label} does not start as the format {reading.input_format} does")
         return kind, start
+    if kind_of_distances := _of_distances(head):
+        return kind_of_distances, 0
     found = _by_opening(head)
+    if found and found[0] is FASTA and _are_rows_with_arrows(head, found[1]):
+        return TABLE, 0
     if found is None or (found[0] is _FASTQ and b"\n+" not in head):
         for opening, what in _REFUSED.items():
             if re.match(opening, head.lstrip()):
@@ -122,5 +150,6 @@ def recognise(label: str, head: bytes, reading: Reading) -> tuple[Format, int]:
     ]
     # Position numbers, set off by a tab, do not make a table of one wrapped sequence.
     wrapped = re.match(rb"\s*1\t[A-Za-z \t]{9,}\n\s*\d+1\t", head)
-    is_table = (find_delimiter(lines) and not wrapped) or reading.column is not None
+    is_quoted = sum(line.startswith('"') and '" "' in line for line in lines) > len(lines) // 2
+    is_table = (find_delimiter(lines) and not wrapped) or is_quoted or reading.column is not None
     return (TABLE if is_table else _PLAIN), 0

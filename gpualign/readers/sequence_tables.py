@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gpualign._util.checks import spelled_for_caller
 from gpualign._util.text.names import listed
 from gpualign._util.text.source import decoded, is_utf8, warn_of_garbled
-from gpualign._util.text.tables import CellRows, cells_of, find_delimiter
+from gpualign._util.text.tables import CellRows, blank_parted, cells_of, find_delimiter
 from gpualign.errors import InputError, warn
 from gpualign.readers.records import Lines, Records
 
@@ -23,6 +23,11 @@ _SEQUENCE_TITLES = (
 _NAME_TITLE = re.compile(r"(.*[ _.-])?(name|id|identifier|accession|entry|header|label)s?")
 _CLEAN = re.compile(r"[A-Z*?\-. ]+|[a-z*?\-. ]+")
 _SURELY_RESIDUES = re.compile(r"[A-Z*-]{8,}|[acgtun-]{8,}")
+_BASES = re.compile(r"(?i)[ACGTUN\s-]*")
+_NO_BASE = re.compile(r"(?i)[EFIJLOPQZ]")
+_WORD = re.compile(r"(?i)[a-z]*[eiou][a-z]*")
+_FEWEST_BASES = 16
+_LONGEST_WORD = 12
 _MOST_ROWS_ABOVE_TITLES = 20
 _SAMPLE = 1000
 _LONGEST_TITLE = 200
@@ -43,14 +48,33 @@ def _plain(title: str) -> str:
     return title[:_LONGEST_TITLE].lower().lstrip("#").strip()
 
 
-def is_title(cell: str, below: list[str]) -> bool:
-    """Whether the top cell of a column of sequences is not one of them."""
-    if not below or not cell:
-        return False
-    if _SEQUENCE_TITLES[0].fullmatch(_plain(cell)):
+def _is_unlike(cell: str, below: list[str]) -> bool:
+    """Whether the top cell of a column of sequences cannot be one of them."""
+    if _SEQUENCE_TITLES[0].fullmatch(_plain(cell)) or re.search(r"_|[A-Za-z]\d", cell):
         return True
     are_upper_case = 2 * sum(one.isupper() for one in below) > len(below)
-    return bool(re.search(r"_|[A-Za-z]\d", cell)) or (are_upper_case and not cell.isupper())
+    are_bases = (
+        all(_BASES.fullmatch(one) for one in below) and sum(map(len, below)) >= _FEWEST_BASES
+    )
+    return (are_upper_case and not cell.isupper()) or (are_bases and bool(_NO_BASE.search(cell)))
+
+
+def _is_title_word(cell: str) -> bool:
+    return any(pattern.fullmatch(_plain(cell)) for pattern in _SEQUENCE_TITLES)
+
+
+def is_title(label: str, cell: str, below: list[str], to_settle: str) -> bool:
+    """Weigh the top cell of a column of sequences as a title, and as one of them."""
+    if not below or not cell:
+        return False
+    is_short = len(cell) <= _LONGEST_WORD and 2 * len(cell) < min(map(len, below))
+    if _is_unlike(cell, below) or (is_short and _is_title_word(cell)):
+        return True
+    if to_settle and (
+        _is_title_word(cell) or (is_short and _WORD.fullmatch(cell) and len(below) > 1)
+    ):
+        warn(f"{label}: {cell!r} was read as a sequence, but could also be a title; {to_settle}")
+    return False
 
 
 def _titled_sequence(cells: list[str]) -> int | None:
@@ -100,7 +124,7 @@ class _Table:
         if start:
             records.dropped["the text above the first record"] = None
         self.titles, self.rows = rows[start][1], rows[start + 1 :]
-        if self._lacks_first_title():
+        if self._lacks_first_title(sequence):
             self.titles = ["", *self.titles]
             sequence = None if sequence is None else sequence + 1
         if self.asked.sequence is not None:
@@ -111,12 +135,18 @@ class _Table:
             )
         top = "".join(self.titles[sequence : sequence + 1])
         has_name_title = bool({"name", "id"} & set(map(_plain, self.titles)))
-        if self.is_guessed and not (has_name_title or is_title(top, _column(self.rows, sequence))):
+        below = _column(self.rows, sequence)
+        option = spelled_for_caller("--column", "column")
+        advice = f"give {option} that title, or the column's number" * (self.asked.sequence is None)
+        are_counted = top.isdecimal() and self.titles[0] in ("", "0")  # pandas' titles for none
+        if self.is_guessed and not (
+            has_name_title or are_counted or is_title(records.label, top, below, advice)
+        ):
             self.titles, self.rows = [], rows[start:]
         self.classes = None if self.asked.classes is None else self._place_of(self.asked.classes)
         self.columns = _Columns(self._name_column(sequence), sequence)
 
-    def _lacks_first_title(self) -> bool:
+    def _lacks_first_title(self, sequence: int | None) -> bool:
         """R gives the column of row names none."""
         titled = _width(self.titles)
         wider = sum(_width(cells) == titled + 1 for _, cells in self.rows[:_SAMPLE])
@@ -124,7 +154,12 @@ class _Table:
         if not (self.titles[0] and is_mostly_wider):
             return False
         # Or else it is the last column that has no title.
-        return _holds_sequences(self.rows, titled) or _column(self.rows, 0)[:2] == ["1", "2"]
+        shifted = titled if sequence is None else sequence + 1
+        if _holds_sequences(self.rows, shifted) and (
+            shifted == titled or not _holds_sequences(self.rows, shifted - 1)
+        ):
+            return True
+        return _column(self.rows, 0)[:2] in (["1", "2"], ["0", "1"])
 
     def _find_titles(self, rows: CellRows) -> tuple[int | None, int | None]:
         """The row of titles, and the column that they give for the sequences."""
@@ -134,8 +169,7 @@ class _Table:
             if sequence is not None or named & set(map(_plain, cells)):
                 return k, sequence
         for column, title in enumerate(rows[0][1]):
-            is_known = any(pattern.fullmatch(_plain(title)) for pattern in _SEQUENCE_TITLES)
-            if is_known and not title.isupper() and _holds_sequences(rows[1:], column):
+            if _is_title_word(title) and not title.isupper() and _holds_sequences(rows[1:], column):
                 return 0, column
         return None, None
 
@@ -161,7 +195,13 @@ class _Table:
         named = [k for k in others if self.titles and _NAME_TITLE.fullmatch(_plain(self.titles[k]))]
         titled = [k for k in others if self.titles and self.titles[k]]
         filled = [k for k in others if any(_column(self.rows, k))]
-        return next(iter(named or titled or filled), None)
+        # An untitled first column is the index of pandas or R, which has names unless it counts.
+        index = [
+            k for k in filled[:1] if titled and not self.titles[k] and k < min(sequence, *titled)
+        ]
+        if index and all(map(str.isdecimal, _column(self.rows, index[0]))):
+            index = []
+        return next(iter(named or index or titled or filled), None)
 
     def _called(self, column: int) -> str:
         return "".join(self.titles[column : column + 1]) or f"column {column + 1}"
@@ -194,11 +234,13 @@ def read_rows_of_cells(rows: CellRows, records: Records) -> None:
     for number, cells in table.rows:
         if cells == table.titles:
             continue  # the titles again, from joined files
+        if re.match(r"#\s", cells[0]):
+            continue
+        if cells[0].startswith(("#", ";")) and (len(cells) <= last or " " in cells[sequence]):
+            continue
         if len(cells) <= last:
-            if cells[0].startswith(("#", ";")):
-                continue
             raise records.error(number, f"this row has no column {last + 1}")
-        header = b"" if name is None else cells[name].encode()
+        header = b"" if name is None else cells[name].removeprefix(">").encode()
         if re.fullmatch(r"[-+.,\deE]*\d", cells[sequence][:_LONGEST_TITLE]):
             raise records.error(
                 number, f"{cells[sequence][:20]!r} is a number, not a sequence", header
@@ -212,6 +254,9 @@ def read_rows_of_cells(rows: CellRows, records: Records) -> None:
 def read_table(lines: Lines, records: Records) -> None:
     texts = [decoded(text) for _, text in lines]
     usual = {"csv": ",", "tsv": "\t"}.get(records.reading.input_format or "", "\t")
-    found = cells_of(texts, find_delimiter(texts) or usual, records.label)
+    delimiter = find_delimiter(texts)
+    found = cells_of(texts, delimiter or usual, records.label)
+    if delimiter is None and any(text.startswith('"') and '" "' in text for text in texts[:2]):
+        found = blank_parted(texts)
     read_rows_of_cells([(lines[index][0], cells) for index, cells in found], records)
     warn_of_garbled(records.label, (text for _, text in lines if not is_utf8(text)))

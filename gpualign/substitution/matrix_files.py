@@ -29,6 +29,23 @@ def _is_letter(cell: str) -> bool:
     return len(cell) == 1 and (cell.isalpha() or cell in "*-?.")
 
 
+def _refuse_holes(label: str, rows: list[Row]) -> None:
+    """Empty cells may only be those of a triangle, which a row then starts or ends with."""
+    places = [
+        (line, [k for k, cell in enumerate(cells) if number_in(cell) is not None])
+        for line, cells in rows
+    ]
+    places = [(line, own) for line, own in places if own]
+    if not places or len({len(own) for _, own in places}) == 1:
+        return
+    first = places[0][1][0]
+    is_upper = len(places[0][1]) > len(places[-1][1])
+    for nth, (line, own) in enumerate(places):
+        starts = (first, first + nth) if is_upper else (first,)
+        if own[0] not in starts or own[-1] - own[0] >= len(own):
+            raise InputError(f"{label}: line {line + 1} has an empty cell where a number belongs")
+
+
 def read_matrix_rows(source: Source) -> tuple[str, list[Row]]:
     """The file's label, and the number and cells of each line that has any."""
     label, lines = read_lines(source, _MOST_BYTES)
@@ -42,6 +59,8 @@ def read_matrix_rows(source: Source) -> tuple[str, list[Row]]:
         rows = [(k, line.replace('"', " ").split()) for k, line in enumerate(lines)]
     else:
         rows = list(cells_of(lines, delimiter or "", label))
+    if delimiter:
+        _refuse_holes(label, list(cells_of(lines, delimiter, label)))
     filled = [(k + 1, [cell.removeprefix("'") for cell in cells if cell]) for k, cells in rows]
     return label, [row for row in filled if row[1]]
 

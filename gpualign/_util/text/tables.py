@@ -9,14 +9,13 @@ from gpualign.errors import InputError
 
 CellRows = list[tuple[int, list[str]]]  # each with the number or index of its line
 
+_QUOTED = re.compile(r'"[^"]*"')
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def find_delimiter(lines: Sequence[str]) -> str | None:
     """The separator that most lines hold. A comma comes last, since it may be a decimal mark."""
-    sample = [
-        re.sub(r'"[^"]*"', "x", line) for line in lines[:200] if line.strip() and line[0] != "#"
-    ]
+    sample = [_QUOTED.sub("x", line) for line in lines[:200] if line.strip() and line[0] != "#"]
     if sample and (declared := re.fullmatch(r"sep=(.)\s*", sample[0])):
         return declared[1]
     inner = {"\t": r"^\s*\S[^\t]*\t", ";": r"^[^;]+;|^;[^;]*;", ",": r",", "|": r"\|"}
@@ -31,19 +30,28 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
     )
 
 
+def _has_stray_quote(lines: Sequence[str], index: int, delimiter: str) -> bool:
+    """Whether a quote is left open in what is a whole row as it stands, as its neighbours are."""
+    if lines[index].count('"') % 2 == 0:
+        return False
+    around = lines[max(0, index - 1) : index + 2]
+    unquoted = (line if line.count('"') % 2 else _QUOTED.sub("", line) for line in around)
+    widths = {line.count(delimiter) for line in unquoted if line.strip()}
+    return len(widths) == 1 and widths != {0}
+
+
 def cells_of(lines: Sequence[str], delimiter: str, label: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not blank, with the index of its first line."""
     index = 0
     while index < len(lines):
         first, row = index, lines[index]
-        if '"' not in row:
-            cells, index = row.split(delimiter), index + 1
-        else:
-            following = (lines[k] + "\n" for k in range(index, len(lines)))
+        cells, index = row.split(delimiter), index + 1
+        if '"' in row and not _has_stray_quote(lines, first, delimiter):
+            following = (lines[k] + "\n" for k in range(first, len(lines)))
             reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True)
             limit = csv.field_size_limit(1 << 30)
             try:
-                cells, index = next(reader), index + reader.line_num
+                cells, index = next(reader), first + reader.line_num
             except csv.Error as error:
                 raise InputError(f"{label}: line {first + 1}: {error}") from error
             finally:
@@ -51,6 +59,15 @@ def cells_of(lines: Sequence[str], delimiter: str, label: str) -> Iterator[tuple
         cells = [cell.strip() for cell in cells]
         if any(cells) and not row.startswith("sep="):
             yield first, cells
+
+
+def blank_parted(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    """As `cells_of`, where blanks part the cells, as NumPy and R write them."""
+    for index, line in enumerate(lines):
+        if '"' in line:
+            yield index, [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        elif line.strip():
+            yield index, line.split()
 
 
 def number_in(cell: str) -> float | None:
