@@ -45,10 +45,16 @@ from gpualign.writers.formats import MATRICES, MULTIPLE_ALIGNMENTS, TREES, MsaFo
 from gpualign.writers.results import Labels
 
 
-def _write_tree(outputs: list[Output], tree: Tree) -> None:
+def _write_tree(session: Session, outputs: list[Output], tree: Tree) -> None:
     for output in outputs:
         if output.format in TREES.names:
-            output.write([tree.newick(plain=output.format == "newick-plain"), "\n"])
+            text = tree.newick(plain=output.format == "newick-plain")
+            output.write([text, "\n"])
+            if "'" in text:
+                session.note(
+                    "names with underscores or punctuation are quoted, and R's ape keeps the "
+                    "quotes; --format newick-plain writes none"
+                )
         else:
             output.draw(plots.tree(tree))
 
@@ -120,7 +126,7 @@ def tree(
         idle = "denominator", "whole_headers", "name_column", "cds", *WHERE_TO_COMPUTE
         session.ignore(*idle, because=f"on {file}, which already holds distances")
         built = tree_by(method, found.values, found.names)
-    _write_tree(outputs, built.midpoint_rooted() if midpoint else built)
+    _write_tree(session, outputs, built.midpoint_rooted() if midpoint else built)
 
 
 def msa(
@@ -196,7 +202,7 @@ def msa(
     if turned := [alignment.names[k] for k in np.flatnonzero(alignment.strands < 0)]:
         say(f"turned round: {', '.join(turned)}")
     if alignment.tree is not None:
-        _write_tree(trees, alignment.tree)
+        _write_tree(session, trees, alignment.tree)
     for one in outputs:
         if one.format in MULTIPLE_ALIGNMENTS.names:
             one.write([alignment.format(cast(MsaFormat, one.format))])

@@ -6,13 +6,14 @@ import numpy as np
 
 from gpualign._util.arrays import Floats, Integers
 from gpualign._util.machine import require_memory
-from gpualign._util.text.names import as_word, listed
+from gpualign._util.text.names import listed
 from gpualign.engine import Job
 from gpualign.errors import InputError
 from gpualign.measures.measure import Measure, Threshold
 from gpualign.measures.tables import PairwiseTable
 from gpualign.residues.strands import strands_by_kmers
 from gpualign.scheme import standard_scheme
+from gpualign.trees.newick import plain_names
 from gpualign.trees.tree import Tree, children_of, tree_of_joins
 
 # Up to here the local scores take a fraction of a second, and guide better than rough distances.
@@ -69,9 +70,10 @@ def in_input_order(tree: Tree, names: list[str]) -> Tree:
     """A user's tree with its leaves numbered as the sequences are, and rooted if it was not."""
     if not isinstance(tree, Tree):
         raise InputError("the guide tree must be a Tree; see Tree.from_newick")
-    spelled = str if set(tree.names) == set(names) else as_word  # Newick may have _ for a blank
-    places = {spelled(name): k for k, name in enumerate(names)}
-    leaves = [spelled(name) for name in tree.names]
+    own, leaves = names, tree.names
+    if set(own) != set(leaves):  # Newick may have _ for a blank, or for punctuation
+        own, leaves = plain_names(own), [plain_names([name])[0] for name in leaves]
+    places = {name: k for k, name in enumerate(own)}
     if absent := sorted(set(places) - set(leaves), key=places.__getitem__):
         raise InputError(f"the guide tree lacks {listed(absent)}")
     if strangers := [name for name in leaves if name not in places]:

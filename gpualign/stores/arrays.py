@@ -24,6 +24,7 @@ def create_values(group: Any, shape: Iterable[int], dtype: type, block: int) -> 
         "values",
         shape=tuple(shape),
         dtype=dtype,
+        dimension_names=("query", "target"),
         chunks=(min(block, _LARGEST_CHUNK),) * 2,
         fill_value=np.nan if dtype is np.float64 else np.iinfo(np.int64).min,
         compressors=[load_zarr().codecs.ZstdCodec(level=1, checksum=True)],
@@ -31,12 +32,24 @@ def create_values(group: Any, shape: Iterable[int], dtype: type, block: int) -> 
 
 
 def create_done(group: Any, blocks: Iterable[int]) -> Any:
-    return group.create_array("done", shape=(*blocks, 2), dtype=np.int64, chunks=(128, 128, 2))
+    return group.create_array(
+        "done",
+        shape=(*blocks, 2),
+        dtype=np.int64,
+        chunks=(128, 128, 2),
+        dimension_names=("block_row", "block_column", "axis"),
+    )
 
 
 def create_side(group: Any, side: str) -> None:
     for name, (kind, chunk) in _SEQUENCE_ARRAYS.items():
-        group.create_array(f"{side}/{name}", shape=(0,), dtype=kind, chunks=(chunk,))
+        group.create_array(
+            f"{side}/{name}",
+            shape=(0,),
+            dtype=kind,
+            chunks=(chunk,),
+            dimension_names=("residue" if name == "residues" else "sequence",),
+        )
 
 
 def write_side(group: Any, side: str, sequences: Sequences) -> None:

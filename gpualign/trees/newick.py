@@ -14,8 +14,13 @@ def _quoted(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9.|/+-]+", name) else "'" + name.replace("'", "''") + "'"
 
 
+def plain_names(names: list[str]) -> list[str]:
+    """As they are written where Newick has no quotes."""
+    return as_words([re.sub(r"[()\[\]':;,]", "_", name) for name in names])
+
+
 def _plain(names: list[str]) -> list[str]:
-    legal = as_words([re.sub(r"[()\[\]':;,]", "_", name) for name in names])
+    legal = plain_names(names)
     if changed := [name for name, word in zip(names, legal, strict=True) if name != word]:
         warn(f"plain Newick has no quotes, so these names now have underscores: {listed(changed)}")
     return legal

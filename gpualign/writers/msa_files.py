@@ -3,20 +3,19 @@
 from collections.abc import Iterator
 
 from gpualign._util.checks import require_choice
-from gpualign._util.text.names import as_words, strict_phylip_names
+from gpualign._util.text.names import as_ascii, as_words, listed, strict_phylip_names
+from gpualign.errors import warn
 from gpualign.writers.formats import MULTIPLE_ALIGNMENTS
 
 _LINE = 60
 
 
 def _blocks(labels: list[str], rows: list[str]) -> Iterator[str]:
-    # Readers in C count bytes, and want the rows to start in one column.
-    width = max(len(label.encode()) for label in labels) + 6
-    labels = [label.encode().ljust(width).decode() for label in labels]
+    width = max(map(len, labels)) + 6
     for start in range(0, len(rows[0]), _LINE):
         yield "\n"
         for label, row in zip(labels, rows, strict=True):
-            yield f"{label}{row[start : start + _LINE]}\n"
+            yield f"{label:<{width}}{row[start : start + _LINE]}\n"
 
 
 def alignment_text(names: list[str], rows: list[str], conservation: str, format_: str) -> str:
@@ -26,6 +25,12 @@ def alignment_text(names: list[str], rows: list[str], conservation: str, format_
     # A line that starts with one of these would be taken for markup.
     words = as_words(["_" * name.startswith(("#", "//", ";")) + name for name in names])
     if format_ == "clustal":
+        # The rows must start in one column, which HMMER counts in bytes and Biopython in letters.
+        if changed := [word for word in words if not word.isascii()]:
+            warn(
+                f"Clustal names are ASCII, so {listed(changed)} changed; --format fasta keeps them"
+            )
+            words = as_words([as_ascii(word) for word in words])
         return "".join(
             [
                 "CLUSTAL W multiple sequence alignment by gpualign\n\n",

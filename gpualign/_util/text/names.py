@@ -1,6 +1,7 @@
 """Names: kept distinct, quoted in messages, and fitted to formats that cannot quote them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -37,6 +38,17 @@ def as_word(name: str) -> str:
 def as_words(names: list[str]) -> list[str]:
     """Blanks become underscores, and the names stay distinct."""
     return numbered_apart([as_word(name) for name in names])
+
+
+def as_ascii(name: str) -> str:
+    """Accents are dropped, Greek letters are spelt out, and the rest become underscores."""
+
+    def spelt(letter: str) -> str:
+        greek = re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(letter, ""))
+        return greek[1].lower() if greek else "_"
+
+    letters = (one for one in unicodedata.normalize("NFKD", name) if not unicodedata.combining(one))
+    return "".join(one if one.isascii() else spelt(one) for one in letters)
 
 
 def strict_phylip_names(names: list[str]) -> list[str]:
