@@ -140,9 +140,9 @@ def _read_matrix(
                 raise MisfitError(f"{label} has a number where the corner belongs")
             titles = titles[1:]
         if len(titles) != count or not all(titles):
-            names = len(titles) - (has_names and not titles[0])
+            columns = len(titles) - (has_names and not titles[0])
             raise MisfitError(
-                f"{label} is not a square distance matrix: it has {names:,} columns "
+                f"{label} is not a square distance matrix: it has {columns:,} columns "
                 f"and {count:,} rows",
                 _SHAPED * (has_names and not titles[0]),
             )

@@ -259,9 +259,9 @@ class TileSweep:
             self.singles.append(
                 (patch.group.start + targets[is_needed], patch.queries[query[is_needed]])
             )
-            for group in np.flatnonzero(crowded.any(axis=1)).tolist():
-                again = patch.group[group * width : (group + 1) * width]
-                self._sweep(again, patch.queries[crowded[group]], wider_than=found.itemsize)
+            for index in np.flatnonzero(crowded.any(axis=1)).tolist():
+                again = patch.group[index * width : (index + 1) * width]
+                self._sweep(again, patch.queries[crowded[index]], wider_than=found.itemsize)
 
 
 class CountingSweep(TileSweep):

@@ -1,6 +1,8 @@
 """Small awkward cases on which each kernel must agree with NumPy before it is used."""
 
+from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -54,9 +56,8 @@ def solves(channel: Channel, variant: Variant, case: Case) -> bool:
         case.problem, case.tile.queries[streamed], case.tile.targets[lanes], bands, variant
     )
     if variant.trace:
-        return all(
-            np.array_equal(found, expected[k]) for k, found in enumerate(batch.paths(channel))
-        )
+        fields: Iterable[tuple[Any, Any]] = zip(batch.paths(channel), expected, strict=False)
+        return all(np.array_equal(found, wanted) for found, wanted in fields)
     return np.array_equal(batch.values(channel), values)
 
 
