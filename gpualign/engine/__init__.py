@@ -23,6 +23,7 @@ from gpualign.engine.plan import Batch, PairList, Plan, PlannedPairs, PlannedTil
 from gpualign.engine.pruning.pruner import Pruner
 from gpualign.engine.pruning.sieve import Sieve, SievedPlan
 from gpualign.engine.pruning.windows import Index
+from gpualign.engine.runners import Group
 from gpualign.engine.short_path import ShortPath
 from gpualign.engine.sinks import CondensedSink, MatrixSink, PairSink
 from gpualign.engine.traced import Residues, Traced
@@ -33,11 +34,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "LARGEST_EXACT_SCORE", "NO_FLOOR", "Batch", "Comparison", "CondensedSink", "CoverageOf",
-    "Covered", "Floors", "Hardware", "Index", "Job", "MatrixSink", "Options", "OrderedPairSink",
-    "PairList", "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool", "Problem", "Pruner",
-    "Residues", "Run", "ShortPath", "Sides", "Sieve", "SievedPlan", "SinglePair",
-    "SpillingPairSink", "Ties", "Tile", "TileSize", "Traced", "cuda_versions", "gpu_count",
-    "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors",
+    "Covered", "Floors", "Group", "Hardware", "Index", "Job", "MatrixSink", "Options",
+    "OrderedPairSink", "PairList", "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool",
+    "Problem", "Pruner", "Residues", "Run", "ShortPath", "Sides", "Sieve", "SievedPlan",
+    "SinglePair", "SpillingPairSink", "Ties", "Tile", "TileSize", "Traced", "cuda_versions",
+    "gpu_count", "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors",
 ]  # fmt: skip
 
 

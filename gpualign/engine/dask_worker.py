@@ -1,20 +1,60 @@
-"""What a Dask worker keeps of a job, for as long as it holds the job's data."""
+"""What runs on a Dask worker, which holds a job's sequences for as long as the job lasts."""
 
+import io
 import pickle
 import threading
-import weakref
+import time
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 from distributed.comm import get_address_host
 from distributed.utils import sync
 
 from gpualign._util.arrays import Codes
 from gpualign.engine.devices import Devices, open_devices
-from gpualign.engine.runners import Work
+from gpualign.engine.plan import Batch, PlannedTile
+from gpualign.engine.runners import Group, Work
 
-_opening = threading.Lock()
-_jobs: dict[int, tuple[Work, Devices]] = {}
+_SECONDS_BETWEEN_LOOKS = 0.2
+
+
+def _checksum_of_the_code() -> int:
+    package = Path(__file__).parents[1]
+    kernels = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+    files = [*sorted(package.rglob("*.py")), *sorted(kernels.glob("*.cu*"))]
+    return zlib.crc32(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files))
+
+
+# Taken now, so that it stays that of the loaded code if the files are replaced.
+CHECKSUM = _checksum_of_the_code()
+
+
+@dataclass
+class _Job:
+    """`shared` are the large things that its works refer to by number."""
+
+    shared: list[Any]
+    devices: Devices
+    works: dict[bytes, Work] = field(default_factory=dict)
+    lock: Any = field(default_factory=threading.Lock)
+
+    def work(self, pickled: bytes) -> Work:
+        with self.lock:
+            if pickled not in self.works:
+                shared = self.shared
+
+                class Unpickler(pickle.Unpickler):
+                    def persistent_load(self, number: int) -> Any:
+                        return shared[number]
+
+                self.works = {pickled: Unpickler(io.BytesIO(pickled)).load()}  # the last is done
+            return self.works[pickled]
+
+
+_jobs: dict[tuple[str, str], _Job] = {}
 
 
 def _own_gpus(gpus: range) -> range:
@@ -26,18 +66,45 @@ def _own_gpus(gpus: range) -> range:
     return gpus[neighbours.index(worker.address) % len(gpus) :: len(neighbours)] if gpus else gpus
 
 
-def _forget(key: int) -> None:
-    work, devices = _jobs.pop(key)
-    work.cancel()
-    devices.release()
+def _forget_with(worker: Any, key: str, name: str) -> None:
+    """The scheduler drops the task `key` when its client is done or dead."""
+    if key in worker.state.tasks:
+        worker.loop.call_later(_SECONDS_BETWEEN_LOOKS, _forget_with, worker, key, name)
+    elif job := _jobs.pop((worker.address, name), None):
+        for work in job.works.values():
+            work.cancel()
+        threading.Thread(target=job.devices.release).start()
 
 
-def compute(job: Codes, piece: bytes) -> Any:
-    """The scheduler drops `job` when its client is done or dead, and so all that hangs on it."""
-    with _opening:
-        if id(job) not in _jobs:
-            work, device = pickle.loads(job.data)
-            _jobs[id(job)] = work, open_devices(device, 1, _own_gpus)
-            weakref.finalize(job, _forget, id(job)).atexit = False
-        work, devices = _jobs[id(job)]
-    return devices.attempt(work, pickle.loads(piece))
+def open_job(name: str, key: bytes, parcel: Codes) -> int:
+    """Hold the job, as the task `key`; in bytes, since Dask would put its result for its name.
+
+    It gives the cells of a tile here, which tell the pace.
+    """
+    worker = get_worker()
+    shared, device = pickle.loads(parcel.data)
+    job = _jobs[worker.address, name] = _Job(shared, open_devices(device, 1, _own_gpus))
+    worker.loop.add_callback(_forget_with, worker, key.decode(), name)
+    return job.devices.first.tile_size.cells
+
+
+def compute(name: str, pickled_work: bytes, pickled_pieces: bytes) -> list[tuple[Any, Any]]:
+    """Each piece is cut to suit the device here. It gives the parts, each with its outcome."""
+    job = _jobs.get((get_worker().address, name))
+    if job is None:  # the scheduler moved this to a worker that has only just joined
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        raise Reschedule
+    work, size = job.work(pickled_work), job.devices.first.tile_size
+    outcomes = []
+    for piece in pickle.loads(pickled_pieces):
+        parts = [piece]
+        if work.task.problem and isinstance(piece, PlannedTile | Batch):
+            parts = list(piece.cut(work.task.problem.pool.lengths, size))
+        outcomes += [(part, job.devices.attempt(work, part)) for part in parts]
+    return outcomes
+
+
+def finish(pickled_finish: bytes, *outcomes: list[tuple[Any, Any]]) -> tuple[Any, int]:
+    return Group([], pickle.loads(pickled_finish)).finished(
+        [one for some in outcomes for one in some]
+    )

@@ -20,7 +20,7 @@ _FEWEST_GPU_CELLS = 15 * 10**9
 _CELLS_PER_GPU = 2 * 10**12
 _SAMPLED_CELLS = 1 << 28
 _MOST_SAMPLED_CELLS = 1 << 32  # which one long pair may exceed
-_LEAST_SHARE_LEFT = 0.005  # what filtering a pair costs, even if it is then never aligned
+LEAST_SHARE_LEFT = 0.005  # what filtering a pair costs, even if it is then never aligned
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Hardware:
         if not self.prunes or sample.cells > _MOST_SAMPLED_CELLS:
             return 1
         _, computed = open_devices("cpu", 1).attempt(Work(task, prunes=True), sample)
-        return min(1, max(_LEAST_SHARE_LEFT, computed / max(1, sample.cells)))
+        return min(1, max(LEAST_SHARE_LEFT, computed / max(1, sample.cells)))
 
     def runner(
         self, cells: int, longest: int, typical: tuple[Plan | PairList, Task] | None = None
@@ -67,7 +67,7 @@ class Hardware:
         if cells + 2 * longest * _NUMPY_CELLS_PER_STEP <= _MOST_NUMPY_CELLS and not self.in_a_loop:
             return ThreadRunner(open_devices("numpy", self.threads))
         fewest = _FEWEST_GPU_CELLS * (self.threads or usable_cores())
-        if typical and 0 < fewest <= cells < fewest / _LEAST_SHARE_LEFT and may_have_gpus():
+        if typical and 0 < fewest <= cells < fewest / LEAST_SHARE_LEFT and may_have_gpus():
             cells = int(cells * self._share_left(*typical))
         device = "auto" if cells >= fewest else "cpu"
         return ThreadRunner(

@@ -16,7 +16,7 @@ from gpualign.alignment import Alignments
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import TileSize
 from gpualign.engine.comparison import Comparison
-from gpualign.engine.hardware import Hardware
+from gpualign.engine.hardware import LEAST_SHARE_LEFT, Hardware
 from gpualign.engine.options import Options
 from gpualign.engine.plan import Batch, PairList, Plan
 from gpualign.engine.pruning.pruner import Pruner
@@ -52,6 +52,7 @@ class Run:
         self._runner = runner
         self._counter = counter
         self._report = report
+        self._share_left = 1.0  # by the pruning of the last plan
 
     def __enter__(self) -> Self:
         return self
@@ -72,27 +73,29 @@ class Run:
         task: Task,
         sink: Sink,
         until: float | None = None,
-        then: Callable[[Any], object] | None = None,
     ) -> None:
-        """The sink gets each piece and its result on any thread, and `then` the piece on this one.
+        """The sink gets each piece and its result, on any thread.
 
-        Progress gains the cells that the plan covers, or rises `until` this share of the whole.
+        Progress gains the cells that the plan covers; or if it is one of many rounds, it rises
+        `until` this share of the whole.
         """
         counter = self._counter
         covered = gained = plan.covered
+        runner, computed_before = self._runner, counter.computed
         if until is not None:
             gained = max(0, int(until * counter.cells) - counter.done)
+            runner = runner.for_round(covered * self._share_left)
 
         def deliver(piece: Any, outcome: tuple[Any, int]) -> None:
             result, computed = outcome
             counter.add_computed(computed)
             sink(piece, result)
 
-        pieces = plan.pieces(self.tile_size)
-        for piece in self._runner.run(Work(task, self._hardware.prunes), pieces, deliver):
-            if then:
-                then(piece)
-            counter.add(gained * piece.cells // max(1, covered))
+        pieces = plan.pieces(self._hardware.tile_size or runner.tile_size)
+        for cells in runner.run(Work(task, self._hardware.prunes), pieces, deliver, covered):
+            counter.add(gained * cells // max(1, covered))
+        if covered and not isinstance(plan, PairList):
+            self._share_left = max(LEAST_SHARE_LEFT, (counter.computed - computed_before) / covered)
 
 
 @dataclass(frozen=True)

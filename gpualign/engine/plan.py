@@ -90,6 +90,9 @@ class TileCopies(NamedTuple):
     queries: Copies
     skip: int | None
 
+    def of(self, lanes: Integers, streamed: Integers) -> "TileCopies":
+        return TileCopies(self.targets.of(lanes), self.queries.of(streamed), self.skip)
+
     def tiles(self, tile: Tile, values: NDArray[Any]) -> Iterator[tuple[Tile, NDArray[Any]]]:
         lanes, streamed = self.targets.sources, self.queries.sources
         first = offsets_of(self.queries.counts)[tile.first[lanes]]
@@ -126,22 +129,24 @@ class TileCopies(NamedTuple):
 
 
 class PlannedTile(NamedTuple):
-    """`swapped` says that the tile's targets are the user's queries. `cells` are for progress.
-
-    A `tag` tells the sink what the tile belongs to, where there are several things.
-    """
+    """`swapped` says that the tile's targets are the user's queries. `cells` are for progress."""
 
     tile: Tile
     swapped: bool
     cells: int
     copies: TileCopies | None = None
-    tag: Any = None
 
     def with_copies(self, values: NDArray[Any]) -> Iterable[tuple[Tile, NDArray[Any]]]:
         return self.copies.tiles(self.tile, values) if self.copies else [(self.tile, values)]
 
     def pairs_with_copies(self, pairs: Pairs) -> Iterable[Pairs]:
         return self.copies.pairs(pairs, self.swapped) if self.copies else [pairs]
+
+    def cut(self, lengths: Integers, size: TileSize) -> Iterator["PlannedTile"]:
+        """For a device that takes smaller tiles. Their `cells` are the distinct pairs'."""
+        for tile in _cut(lengths, self.tile, size):
+            copies = self.copies and self.copies.of(tile.targets, tile.queries)
+            yield self._replace(tile=tile, cells=tile.cells(lengths), copies=copies)
 
     @property
     def user_ids(self) -> tuple[Integers, Integers]:
@@ -181,14 +186,13 @@ class Sweep(NamedTuple):
     swapped: bool
     copies: TileCopies
 
-    def _copies_of(self, lanes: Integers, streamed: Integers) -> TileCopies | None:
-        targets, queries, skip = self.copies
-        if not (targets.exist or queries.exist):
-            return None
-        return TileCopies(targets.of(lanes), queries.of(streamed), skip)
+    @property
+    def _has_copies(self) -> bool:
+        return self.copies.targets.exist or self.copies.queries.exist
 
     def planned(self, tile: Tile, cells: int) -> PlannedTile:
-        return PlannedTile(tile, self.swapped, cells, self._copies_of(tile.targets, tile.queries))
+        copies = self.copies.of(tile.targets, tile.queries) if self._has_copies else None
+        return PlannedTile(tile, self.swapped, cells, copies)
 
     def planned_pairs(
         self, lanes: Integers, streamed: Integers, most_identities: Integers, cells: int
@@ -196,8 +200,8 @@ class Sweep(NamedTuple):
         """For pairs of the ids of its targets and of its queries."""
         ids = (lanes, streamed) if self.swapped else (streamed, lanes)
         copies = None
-        if self.copies.targets.exist or self.copies.queries.exist:
-            copies = self._copies_of(np.unique(lanes), np.unique(streamed))
+        if self._has_copies:
+            copies = self.copies.of(np.unique(lanes), np.unique(streamed))
         return PlannedPairs(*ids, most_identities, self.swapped, cells, copies)
 
 
@@ -352,6 +356,10 @@ class Batch(NamedTuple):
     queries: Integers
     targets: Integers
     cells: int
+
+    def cut(self, lengths: Integers, size: TileSize) -> Iterator["Batch"]:
+        for part in PairList(lengths, self.queries, self.targets).pieces(size):
+            yield part._replace(where=self.where[part.where])
 
 
 class PairList(NamedTuple):

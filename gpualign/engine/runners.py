@@ -1,8 +1,10 @@
 """Run a task on many pieces of a job, on a back end's threads, with prompt cancelling."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from gpualign._util.threads import in_threads
 from gpualign.backends.problem import Problem
@@ -22,6 +24,21 @@ class Task(Protocol):
         """Through which its kernels are cancelled, if it has any that take long."""
 
     def __call__(self, pruner: Pruner, piece: Any, /) -> Any: ...
+
+
+class Group(NamedTuple):
+    """Pieces whose results are needed together, as those of a store's block are.
+
+    `finish` takes them, each with its piece, where they were computed; so it can be pickled. The
+    sink gets the group and what `finish` gives.
+    """
+
+    pieces: list[Any]
+    finish: Callable[[list[tuple[Any, Any]]], Any]
+
+    def finished(self, outcomes: list[tuple[Any, tuple[Any, int]]]) -> tuple[Any, int]:
+        results = [(piece, result) for piece, (result, _) in outcomes]
+        return self.finish(results), sum(computed for _, (_, computed) in outcomes)
 
 
 @dataclass(frozen=True)
@@ -49,8 +66,14 @@ class Runner(Protocol):
     @property
     def tile_size(self) -> TileSize: ...
 
-    def run(self, work: Work, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
-        """Pass each piece and its outcome to the sink, on any thread, and then yield the piece."""
+    def for_round(self, cells: float) -> "Runner":
+        """The runner for one of a job's many plans, of which about so many cells are left."""
+
+    def run(self, work: Work, pieces: Iterable[Any], sink: Sink, covered: int) -> Iterator[int]:
+        """Pass each piece or `Group` and its outcome to the sink, on any thread.
+
+        It yields the cells of the pieces as they are done, which add up to about those `covered`.
+        """
 
     def close(self) -> None:
         """Give back what the job held."""
@@ -65,12 +88,35 @@ class ThreadRunner:
     def label(self) -> str:
         return self.devices.current.label
 
-    def run(self, work: Work, pieces: Iterable[Any], sink: Sink) -> Iterator[Any]:
-        def compute(piece: Any) -> Any:
-            sink(piece, self.devices.attempt(work, piece))
-            return piece
+    def for_round(self, cells: float) -> Runner:
+        return self
 
-        wakings = in_threads(compute, pieces, lambda: self.devices.workers, work.cancel)
+    def _steps(self, work: Work, piece: Any, sink: Sink) -> Iterator[Callable[[], int]]:
+        """The thread that computes a group's last piece finishes it."""
+        is_group = isinstance(piece, Group)
+        parts, outcomes, lock = piece.pieces if is_group else [piece], [], threading.Lock()
+
+        def compute(part: Any) -> int:
+            outcome = self.devices.attempt(work, part)
+            with lock:
+                outcomes.append((part, outcome))
+                is_last = len(outcomes) == len(parts)
+            if is_last:
+                sink(piece, piece.finished(outcomes) if is_group else outcome)
+            return part.cells
+
+        def only_finish() -> int:
+            sink(piece, piece.finished([]))
+            return 0
+
+        if not parts:
+            yield only_finish
+        for part in parts:
+            yield partial(compute, part)
+
+    def run(self, work: Work, pieces: Iterable[Any], sink: Sink, covered: int) -> Iterator[int]:
+        steps = (step for piece in pieces for step in self._steps(work, piece, sink))
+        wakings = in_threads(lambda step: step(), steps, lambda: self.devices.workers, work.cancel)
         try:
             for finished in wakings:
                 yield from finished

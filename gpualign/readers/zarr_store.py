@@ -113,7 +113,7 @@ def chunk_file(path: Path, row: int, column: int) -> Path:
     return path / "values" / "c" / str(row) / str(column)
 
 
-def is_sound(values: Any, where: tuple[slice, slice]) -> bool:
+def _is_sound(values: Any, where: tuple[slice, slice]) -> bool:
     """Whether this part of the matrix can be read, and all of it has been computed."""
     try:
         part = values[where]
@@ -125,7 +125,7 @@ def is_sound(values: Any, where: tuple[slice, slice]) -> bool:
 def _unsound_chunks(values: Any) -> Iterator[str]:
     size = values.chunks[0]
     for i, j in np.ndindex(values.cdata_shape):
-        if not is_sound(values, np.s_[i * size : (i + 1) * size, j * size : (j + 1) * size]):
+        if not _is_sound(values, np.s_[i * size : (i + 1) * size, j * size : (j + 1) * size]):
             yield f"values/c/{i}/{j}"
 
 

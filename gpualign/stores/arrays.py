@@ -11,7 +11,8 @@ import numpy as np
 from gpualign.readers.zarr_store import load_zarr
 from gpualign.sequences import Sequences, letters_of
 
-_LARGEST_CHUNK = 1024
+ZSTD: dict[str, Any] = {"level": 1, "checksum": True}
+_USUAL_CHUNK = 1024
 _SEQUENCE_ARRAYS = {
     "names": (str, 1 << 16),
     "lengths": (np.int64, 1 << 16),
@@ -19,15 +20,21 @@ _SEQUENCE_ARRAYS = {
 }
 
 
+def fill_value(dtype: type) -> float:
+    return np.nan if dtype is np.float64 else np.iinfo(np.int64).min
+
+
 def create_values(group: Any, shape: Iterable[int], dtype: type, block: int) -> None:
+    # Blocks past twice the usual chunk are those of a store that would have too many files.
+    chunk = block if block > 2 * _USUAL_CHUNK else min(block, _USUAL_CHUNK)
     group.create_array(
         "values",
         shape=tuple(shape),
         dtype=dtype,
         dimension_names=("query", "target"),
-        chunks=(min(block, _LARGEST_CHUNK),) * 2,
-        fill_value=np.nan if dtype is np.float64 else np.iinfo(np.int64).min,
-        compressors=[load_zarr().codecs.ZstdCodec(level=1, checksum=True)],
+        chunks=(chunk,) * 2,
+        fill_value=fill_value(dtype),
+        compressors=[load_zarr().codecs.ZstdCodec(**ZSTD)],
     )
 
 

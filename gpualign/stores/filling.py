@@ -1,19 +1,21 @@
 """Fill a store block by block, computing only what it lacks.
 
 A block is a square of the matrix in input order. It is planned and tiled by itself, and tiles of
-the next block start while the last of this one finish.
+the next block start while the last of this one finish. What the store had is checked last, so that
+new work starts at once.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpualign.engine import MatrixSink, Plan, PlannedTile, Sides, TileSize
+from gpualign.engine import Group, Plan, Sides, TileSize
+from gpualign.errors import warn
 from gpualign.measures.measure import warn_of_saturation
 from gpualign.measures.tables import PairTable
-from gpualign.stores.writer import Block, StoreWriter
+from gpualign.stores.blocks import Block, Checking, Chunks, Saved, Saving
+from gpualign.stores.writer import StoreWriter
 
 
 def _is_triangle(block: Block, sides: Sides) -> bool:
@@ -43,49 +45,75 @@ def _rough_cells(block: Block, sides: Sides) -> int:
     return cells // 2 if _is_triangle(block, sides) else cells
 
 
-class _MissingBlocks:
-    """Their plan, and their sink. Each is saved when its last tile is in."""
+class _Filling:
+    """A plan for these blocks, and its sink. It notes those whose old corner is `damaged`."""
 
-    def __init__(self, writer: StoreWriter, table: PairTable) -> None:
-        self.writer = writer
-        self.table = table
+    def __init__(self, writer: StoreWriter, chunks: Chunks, table: PairTable) -> None:
+        self.writer, self.chunks, self.table = writer, chunks, table
         self.blocks = writer.missing_blocks()
         self.covered = sum(_rough_cells(block, table.sides) for block in self.blocks)
-        self.sinks: dict[Block, MatrixSink] = {}
-        self.tiles_owed: dict[Block, int] = {}
+        self.damaged = 0
 
-    def pieces(self, size: TileSize) -> Iterator[PlannedTile]:
+    def pieces(self, size: TileSize) -> Iterator[Group]:
         sides = self.table.sides
+        size = size._replace(cells=size.cells_for(self.covered), parts=1)
         for block in self.blocks:
-            self.sinks[block] = MatrixSink(
-                block.shape,
-                self.table.dtype,
-                origin=(block.rows.start, block.columns.start + sides.target_offset),
-                triangular=_is_triangle(block, sides),
+            corner = None
+            if all(block.corner.shape) and (corner := self.chunks.read(block.corner)) is None:
+                self.damaged += 1
+                block = Block(block.rows, block.columns)
+            is_triangle = _is_triangle(block, sides)
+            mirrors = sides.triangular and not is_triangle
+            saving = Saving(
+                self.chunks,
+                block,
+                corner,
+                sides.target_offset,
+                is_triangle,
+                mirrors,
+                self.table.measure.diagonal,
             )
-            tiles = list(_plan(block, self.table).pieces(size._replace(parts=1)))
-            self.tiles_owed[block] = len(tiles)
-            self._save_if_whole(block)
-            for planned in tiles:
-                yield planned._replace(tag=block)
+            yield Group(list(_plan(block, self.table).pieces(size)), saving)
 
-    def deliver(self, planned: PlannedTile, values: NDArray[Any]) -> None:
-        self.sinks[planned.tag](planned, values)
+    def __call__(self, group: Any, saved: Saved) -> None:
+        self.chunks.write(saved.unwritten)
+        self.writer.mark_done(group.finish.block, group.finish.mirrors)
+        warn_of_saturation(np.array(saved.largest), self.table.measure, self.table.alphabet)
 
-    def count(self, planned: PlannedTile) -> None:
-        self.tiles_owed[planned.tag] -= 1
-        self._save_if_whole(planned.tag)
 
-    def _save_if_whole(self, block: Block) -> None:
-        if not self.tiles_owed[block]:
-            values = self.sinks.pop(block).result(self.table.measure.diagonal)
-            self.writer.write(block, values)
-            warn_of_saturation(values, self.table.measure, self.table.alphabet)
+class _Checks:
+    """A plan that reads these blocks, and its sink, which notes those that are `damaged`."""
+
+    covered = 0
+
+    def __init__(self, chunks: Chunks, blocks: list[Block]) -> None:
+        self.chunks, self.blocks = chunks, blocks
+        self.damaged: list[Block] = []
+
+    def pieces(self, size: TileSize) -> Iterator[Group]:
+        return (Group([], Checking(self.chunks, block)) for block in self.blocks)
+
+    def __call__(self, group: Any, is_sound: bool | None) -> None:
+        if not (group.finish([]) if is_sound is None else is_sound):
+            self.damaged.append(group.finish.block)
 
 
 def fill_missing(writer: StoreWriter, table: PairTable) -> None:
-    missing = _MissingBlocks(writer, table)
     task = table.task(table.measure)
-    with table.start(missing.covered) as run:
-        run.drive(missing, task, missing.deliver, then=missing.count)
+
+    def fill(filling: _Filling, checks: _Checks | None = None) -> None:
+        with table.start(filling.covered) as run:
+            run.drive(filling, task, filling)
+            if checks:
+                run.drive(checks, task, checks)
+
+    with writer.open_to_writers() as chunks:
+        checks, filling = _Checks(chunks, writer.whole_blocks()), _Filling(writer, chunks, table)
+        fill(filling, checks)
+        for block in checks.damaged:
+            writer.forget(block)
+        if lost := filling.damaged + len(checks.damaged):
+            warn(f"{writer.path} was damaged; {lost:,} of its blocks are made again")
+        if checks.damaged:
+            fill(_Filling(writer, chunks, table))
     writer.finish()

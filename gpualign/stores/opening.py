@@ -61,7 +61,7 @@ def _opens(group: Any, name: str, whole: bool) -> bool:
 def _mend_arrays(path: Path, dtype: type) -> None:
     """Give `values` its metadata back, and claim every block if `done` is lost.
 
-    `StoreWriter.forget_damaged` then checks each claim against the values.
+    `fill_missing` then checks each claim against the values.
     """
     group, description = open_group(path, "r+")
     shape, block = description["shape"], description["block"]
@@ -154,8 +154,6 @@ def fill_store(
                 require_same_settings(path, description, settings_of(table))
                 _mend_arrays(path, table.dtype)
                 writer = StoreWriter(path)
-                if lost := writer.forget_damaged():
-                    warn(f"{path} was damaged; {lost:,} of its blocks are computed again")
                 writer.hold(table.sides)
             else:
                 writer = StoreWriter.create(path, table)

@@ -1,16 +1,18 @@
 """Create, check and update a store, in an order that is safe to kill at any point."""
 
+import errno
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import divide_up
+from gpualign._util.arrays import Flags, divide_up
 from gpualign._util.checks import import_extra
 from gpualign._util.text.output import require_writable
 from gpualign.engine import Sides
@@ -21,28 +23,46 @@ from gpualign.readers.zarr_store import (
     FORMAT_VERSION,
     SIDES,
     VERSION_1_SETTINGS,
-    chunk_file,
     digest,
-    is_sound,
     load_zarr,
     open_group,
 )
 from gpualign.residues.alphabets import base_shares
 from gpualign.stores import arrays
+from gpualign.stores.blocks import UNFINISHED_CHUNKS, Block, Chunks
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 256, 2048
+# Past so many sequences, a block is one chunk of this size, which keeps the files fewer.
+_MOST_IN_USUAL_BLOCKS, _BLOCK_OF_A_HUGE_STORE = 1 << 17, 4096
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_MARKERS = ".run-*"
+
+
+def _acquired(lock_path: Path) -> Any:
+    filelock = import_extra("filelock", "cluster")
+    try:
+        return filelock.FileLock(lock_path).acquire(timeout=0)
+    except (NotImplementedError, OSError) as error:
+        has_no_locks = isinstance(error, NotImplementedError) or error.errno in _NO_LOCKS
+        if not has_no_locks:
+            raise
+    # The marker has a name of its own, since trying to lock may have left that file.
+    return filelock.SoftFileLock(f"{lock_path}.held").acquire(timeout=0)
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The operating system drops the lock when its holder dies, so none is ever stale."""
+    """The operating system drops a lock when its holder dies. Without locks, a marker serves."""
     filelock = import_extra("filelock", "cluster")
     lock_path = path.resolve().with_name(f".{path.resolve().name}.lock")
     require_writable(lock_path)
     try:
-        held = filelock.FileLock(lock_path).acquire(timeout=0)
+        held = _acquired(lock_path)
     except filelock.Timeout as error:
-        raise InputError(f"{path} is being written by another run") from error
+        raise InputError(
+            f"{path} is being written by another run; or one was killed where the file system has "
+            f"no locks, and left {error.lock_file}. If no run is going on, delete that file"
+        ) from error
     with held:
         yield
 
@@ -98,25 +118,10 @@ def _versioned(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _block_size(sequences: int) -> int:
     """The largest power of two below the count, so that even a small job is saved in parts."""
+    if sequences > _MOST_IN_USUAL_BLOCKS:
+        return _BLOCK_OF_A_HUGE_STORE
     half = 1 << max(0, (sequences - 1).bit_length() - 1)
     return min(LARGEST_BLOCK, max(SMALLEST_BLOCK, half))
-
-
-class Block(NamedTuple):
-    """A square of the matrix, of which the store already has a top left corner."""
-
-    rows: range
-    columns: range
-    done_rows: int = 0
-    done_columns: int = 0
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.rows), len(self.columns)
-
-    @property
-    def where(self) -> tuple[slice, slice]:
-        return slice(self.rows.start, self.rows.stop), slice(self.columns.start, self.columns.stop)
 
 
 class StoreWriter:
@@ -127,7 +132,9 @@ class StoreWriter:
         self.group, self.description = open_group(path, "r+")
         self.block: int = self.description["block"]
         self.values = self.group["values"]
-        self.done: NDArray[np.int64] = self.group["done"][:]
+        self._stored_done = self.group["done"]
+        self.done: NDArray[np.int64] = self._stored_done[:]
+        self._noting = threading.Lock()
 
     @classmethod
     def create(cls, path: Path, table: PairTable) -> "StoreWriter":
@@ -181,75 +188,69 @@ class StoreWriter:
         self.values.resize(np.maximum(self.values.shape, sides.shape).tolist())
         for side, sequences in zip(SIDES, sides.sides, strict=False):
             arrays.write_side(self.group, side, sequences)
-        done = self.group["done"]
-        done.resize((*(divide_up(size, self.block) for size in sides.shape), 2))
-        self.done = done[:]
+        self._stored_done.resize((*(divide_up(size, self.block) for size in sides.shape), 2))
+        self.done = self._stored_done[:]
         self.values.resize(sides.shape)
         self._describe(shape=list(sides.shape), digest=fingerprint)
 
-    def missing_blocks(self) -> list[Block]:
-        """Of a symmetric matrix, those on and above the diagonal."""
+    @contextmanager
+    def open_to_writers(self) -> Iterator[Chunks]:
+        """The marker of a killed run goes, so that what is left of its workers writes no more."""
+        path = self.path.resolve()
+        if old_markers := list(path.glob(_MARKERS)):
+            for leftover in (*old_markers, *path.glob(f"values/c/*/{UNFINISHED_CHUNKS}")):
+                leftover.unlink(missing_ok=True)
+        marker = path / _MARKERS.replace("*", uuid4().hex)
+        marker.touch()
+        try:
+            yield Chunks(path, marker.name, self.values.chunks[0], self.values.dtype.type)
+        finally:
+            marker.unlink(missing_ok=True)
+
+    def _blocks(self, chosen: Flags) -> list[Block]:
         all_rows, all_columns = map(range, self.values.shape)
         blocks = []
-        for i, j in np.ndindex(self.done.shape[:2]):
-            if self.description["symmetric"] and i > j:
-                continue
+        for i, j in np.argwhere(chosen).tolist():
             rows = all_rows[i * self.block : (i + 1) * self.block]
             columns = all_columns[j * self.block : (j + 1) * self.block]
-            done_rows, done_columns = self.done[i, j].tolist()
-            if (done_rows, done_columns) != (len(rows), len(columns)):
-                blocks.append(Block(rows, columns, done_rows, done_columns))
+            blocks.append(
+                Block(
+                    rows, columns, *np.minimum(self.done[i, j], (len(rows), len(columns))).tolist()
+                )
+            )
         return blocks
 
-    def _chunks(self, block: Block) -> list[Path]:
-        size = self.values.chunks[0]
-        spans = (range(side.start // size, divide_up(side.stop, size)) for side in block[:2])
-        return [chunk_file(self.path, *place) for place in product(*spans)]
+    def _are_whole(self) -> Flags:
+        """A block is written together with its mirror image, and so is whole only with that."""
+        rows, columns = (np.diff([*range(0, size, self.block), size]) for size in self.values.shape)
+        whole = (self.done[:, :, 0] == rows[:, None]) & (self.done[:, :, 1] == columns)
+        return whole & whole.T if self.description["symmetric"] else whole
 
-    def _flush(self, block: Block) -> None:
-        """Have the chunks on disk before they are marked done, in case the machine goes down."""
-        chunks = self._chunks(block)
-        folders = [chunk.parent for chunk in chunks]
-        arrays.sync([*chunks, *folders, folders[0].parent, self.path / "values"])
+    def whole_blocks(self) -> list[Block]:
+        return self._blocks(self._are_whole())
 
-    def forget_damaged(self) -> int:
-        """Read all that is marked done, mark what is not sound as to do, and count those blocks."""
-        all_rows, all_columns = map(range, self.values.shape)
-        lost = []
-        for i, j in np.ndindex(self.done.shape[:2]):
-            rows = all_rows[i * self.block : (i + 1) * self.block]
-            columns = all_columns[j * self.block : (j + 1) * self.block]
-            corner = Block(rows[: self.done[i, j, 0]], columns[: self.done[i, j, 1]])
-            if all(corner.shape) and is_sound(self.values, corner.where):
-                continue
-            if all(corner.shape):
-                lost.append((i, j))
-            for chunk in self._chunks(Block(rows, columns)):  # Zarr would read them to write them
-                chunk.unlink(missing_ok=True)
-            self.done[i, j] = 0
-        if self.description["symmetric"]:  # a block is written together with its mirror image
-            lacks_mirror = (self.done.swapaxes(0, 1)[:, :, ::-1] < self.done).any(axis=2)
-            self.done[lacks_mirror] = 0
-        if not np.array_equal(self.done, self.group["done"][:]) or not self.done.all():
+    def missing_blocks(self) -> list[Block]:
+        """Of a symmetric matrix, those on and above the diagonal."""
+        missing = ~self._are_whole()
+        if missing.any() and self.description["complete"]:
             self._describe(complete=False)
-            self.group["done"][:] = self.done
-        return len(lost)
+        return self._blocks(np.triu(missing) if self.description["symmetric"] else missing)
 
-    def write(self, block: Block, values: NDArray[Any]) -> None:
-        """Write one block around its old corner, and its mirror image if there is one."""
-        if block.done_rows and block.done_columns:
-            corner = np.s_[: block.done_rows, : block.done_columns]
-            values[corner] = self.values[block.where][corner]
-        places = [(block, values)]
-        if self.description["symmetric"] and block.rows != block.columns:
-            # The block that decides comes last.
-            places.insert(0, (Block(block.columns, block.rows), values.T))
-        for place, contents in places:
-            self.values[place.where] = contents
-            self._flush(place)
-        for place, _ in places:
-            index = place.rows.start // self.block, place.columns.start // self.block
-            self.group["done"][index] = place.shape
+    def _note(self, block: Block, shape: tuple[int, int]) -> None:
+        index = block.rows.start // self.block, block.columns.start // self.block
+        with self._noting:
+            self.done[index] = self._stored_done[index] = shape
+
+    def forget(self, block: Block) -> None:
+        if self.description["complete"]:
+            self._describe(complete=False)
+        self._note(block, (0, 0))
+
+    def mark_done(self, block: Block, mirrors: bool) -> None:
+        """From any thread, once its chunks are on the disk."""
+        if mirrors:
+            self._note(block.mirrored, block.mirrored.shape)
+        self._note(block, block.shape)
 
     def finish(self) -> None:
         if not self.description["complete"]:

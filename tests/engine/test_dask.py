@@ -3,17 +3,19 @@
 import os
 import signal
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from unittest import mock
 
 import numpy as np
 import pytest
 
-from gpualign import Aligner, multiple_align
+from gpualign import Aligner, DeviceError, InputWarning, multiple_align
+from gpualign.clustering import clusters
 from gpualign.engine import dask_runner
 from gpualign.msa import guide
+from gpualign.stores import blocks, writer
 from tests.msa.families import simulated
-from tests.support import GLOBINS, family, peer, run_python
+from tests.support import GLOBINS, family, peer, random_text, run_python
 
 pytestmark = pytest.mark.slow
 
@@ -62,7 +64,7 @@ def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch)
             os.kill(victims.pop(), signal.SIGKILL)
 
     np.testing.assert_array_equal(spread.distances(texts, progress=kill_a_worker), expected)
-    assert not victims and len(tasks) > 12 and max(tasks) <= 8
+    assert not victims and len(tasks) > 12 and max(tasks) <= 8 + 2  # with the two that hold the job
 
 
 @pytest.mark.parametrize(
@@ -98,6 +100,7 @@ def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
 
 def test_clusters_splits_and_neighbours_on_the_cluster(client, rng, monkeypatch):
     monkeypatch.setattr(dask_runner, "CELLS_PER_TASK", 50_000)
+    monkeypatch.setattr(dask_runner, "_FEWEST_CELLS_FOR_A_TRIP", 20_000)
     texts = family(rng, rng.integers(20, 40, 40))
 
     def results(aligner):
@@ -117,3 +120,115 @@ def test_a_streamed_guide_tree_on_the_cluster(client, rng, monkeypatch, length):
     texts, _ = simulated(rng, "ACGT", count=12, length=length, rate=0.03)
     theirs, own = multiple_align(texts, device="cpu", client=client), multiple_align(texts)
     assert (theirs.rows, theirs.tree.newick()) == (own.rows, own.tree.newick())
+
+
+def tasks_named(stream, name):
+    return [task for task in stream.data if str(task["key"]).startswith(name)]
+
+
+def test_the_sequences_reach_each_worker_once_and_small_rounds_stay_here(client, rng, monkeypatch):
+    distributed = peer("distributed")
+    client.wait_for_workers(2)
+    monkeypatch.setattr(clusters, "_MOST_CANDIDATES", 32)
+    texts = [random_text(rng, 700) for _ in range(150)]
+    expected = Aligner().clusters(texts, 90).labels
+    sizes, submit = [], client.submit
+
+    def counting(call, *arguments, **options):
+        sizes.append(sum(len(one) for one in arguments if isinstance(one, bytes)))
+        return submit(call, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", counting)
+    np.testing.assert_array_equal(Aligner(client=client).clusters(texts, 90).labels, expected)
+    assert not sizes
+    monkeypatch.setattr(dask_runner, "_FEWEST_CELLS_FOR_A_TRIP", 0)
+    with distributed.get_task_stream(client) as stream:
+        np.testing.assert_array_equal(Aligner(client=client).clusters(texts, 90).labels, expected)
+    assert len(tasks_named(stream, "compute")) > 8 and len(tasks_named(stream, "open")) == 2
+    assert sum(size > 700 * 150 for size in sizes) == 1
+
+
+@pytest.mark.parametrize("workers_see_it", [True, False])
+def test_a_worker_that_is_killed_as_it_writes(client, workers_see_it, rng, tmp_path, monkeypatch):
+    client.wait_for_workers(2)
+    monkeypatch.setattr(writer, "SMALLEST_BLOCK", 8)
+    monkeypatch.setattr(writer, "LARGEST_BLOCK", 8)
+    texts, fuse = family(rng, rng.integers(5, 30, 30)), tmp_path / "fuse"
+    fuse.touch()
+
+    def prepare_worker():
+        from gpualign.stores import blocks
+
+        def dies_once(paths):
+            with suppress(FileNotFoundError):
+                fuse.unlink()
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        patch = mock.patch.object(blocks.arrays, "sync", dies_once)
+        if not workers_see_it:
+            patch = mock.patch.object(blocks.Chunks, "are_in_reach", False)
+        patch.start()
+
+    client.run(prepare_worker)
+    written, write = [], blocks.Chunks.write
+    monkeypatch.setattr(
+        blocks.Chunks, "write", lambda own, some: written.extend(some) or write(own, some)
+    )
+    aligner, path = Aligner(device="numpy", client=client), tmp_path / "d.zarr"
+    try:
+        np.testing.assert_array_equal(
+            aligner.store(path, texts).values[:], Aligner().distances(texts)
+        )
+        assert (fuse.exists(), len(written)) == ((False, 0) if workers_see_it else (True, 16))
+        (path / "values/c/2/1").write_bytes(b"noise")
+        with pytest.warns(InputWarning, match="1 of its blocks"):
+            mended = aligner.store(path, texts, if_exists="resume")
+        np.testing.assert_array_equal(mended.values[:], Aligner().distances(texts))
+    finally:
+        client.run(lambda: mock.patch.stopall())
+
+
+KILLED_CLIENT = """
+import os, signal, sys, distributed, gpualign
+from gpualign.stores import writer
+writer.SMALLEST_BLOCK = writer.LARGEST_BLOCK = 8
+mark = writer.StoreWriter.mark_done
+def dies(self, *given):
+    if self.done.any():
+        os.kill(os.getpid(), signal.SIGKILL)
+    mark(self, *given)
+writer.StoreWriter.mark_done = dies
+aligner = gpualign.Aligner(device="numpy", client=distributed.Client(sys.argv[1]))
+aligner.store(sys.argv[2], sys.argv[3:])
+"""
+
+
+def test_a_client_that_is_killed_as_blocks_are_written(client, rng, tmp_path):
+    texts, path = family(rng, rng.integers(5, 30, 40)), tmp_path / "d.zarr"
+    killed = run_python("-c", KILLED_CLIENT, client.scheduler.address, path, *texts)
+    assert killed.returncode == -signal.SIGKILL, killed.stderr
+    resumed = Aligner(device="numpy", client=client).store(path, texts, if_exists="resume")
+    np.testing.assert_array_equal(resumed.values[:], Aligner().distances(texts))
+    assert not list(path.glob(".run-*"))
+
+
+def test_a_gpu_takes_several_pieces_at_once():
+    workers = dask_runner._Workers.__new__(dask_runner._Workers)
+    workers.threads, workers.paces = {"cpu": 2, "gpu": 1}, {"cpu": 1, "gpu": 132}
+    counts = [
+        workers.pieces_per_task(one, covered=72 * 10**9, cells=10**9) for one in workers.paces
+    ]
+    assert counts == [1, 2]
+    assert workers.pieces_per_task("gpu", covered=10**17, cells=1 << 38) == 16
+
+
+def test_a_restarted_cluster_is_not_said_to_be_gone(client, rng, monkeypatch):
+    monkeypatch.setattr(dask_runner, "CELLS_PER_TASK", 2000)
+    restarts = [client.restart]
+
+    def restart(done, total):
+        if done and restarts:
+            restarts.pop()()
+
+    with pytest.raises(DeviceError, match="was restarted"):
+        Aligner(device="numpy", client=client).scores(family(rng, [20] * 200), progress=restart)

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from gpualign import __version__
 from tests.support import GLOBINS, ROOT, peer
 
 pytestmark = pytest.mark.slow
@@ -86,6 +87,11 @@ def test_a_killed_client_leaves_nothing_and_a_late_worker_serves(cluster):
     [
         ("sys.modules['gpualign'] = None", "no gpualign"),
         ("import gpualign; gpualign.__version__ = '0.0'", "gpualign 0.0"),
+        ("import gpualign; del gpualign.__version__", "gpualign of an old version"),
+        (
+            "from gpualign.engine import dask_worker; dask_worker.CHECKSUM += 1",
+            f"other code under the version number {__version__}",
+        ),
     ],
 )
 def test_a_worker_without_our_version(cluster, first, has):

@@ -50,14 +50,20 @@ def test_damage_is_named_and_mended(path, sequences, member, harm):
     np.testing.assert_array_equal(store.values[:], Aligner().distances(given))
 
 
-def test_only_what_is_lost_is_computed_again(path, sequences):
-    (path / "values/c/2/0").unlink()
+@pytest.mark.parametrize("lost", [["2/0"], ["0/2"], ["2/0", "0/2"]], ids=str)
+def test_only_what_is_lost_is_computed_again(path, sequences, lost):
+    for chunk in lost:
+        (path / "values/c" / chunk).unlink()
     totals = []
-    with pytest.warns(InputWarning, match="1 of its blocks"):
-        Aligner().store(
+    with pytest.warns(InputWarning, match=f"{len(lost)} of its blocks"):
+        store = Aligner().store(
             path, sequences[:21], if_exists="resume", progress=lambda _, total: totals.append(total)
         )
-    assert totals[-1] == sequences.lengths[:8].sum() * sequences.lengths[16:21].sum()
+    np.testing.assert_array_equal(store.values[:], Aligner().distances(sequences[:21]))
+    if lost == ["2/0"]:  # its mirror image has the values
+        assert totals[-1] == 0
+    else:
+        assert totals[-1] == sequences.lengths[:8].sum() * sequences.lengths[16:21].sum()
 
 
 @pytest.mark.parametrize("harm", HARMS)

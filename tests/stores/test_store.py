@@ -59,15 +59,21 @@ KILLED_RUN = """
 import os, signal, sys
 from zarr.storage import LocalStore
 from gpualign import Aligner
-from gpualign.stores import writer
+from gpualign.stores import blocks, writer
 writer.SMALLEST_BLOCK = writer.LARGEST_BLOCK = 8
-left, real = int(sys.argv[1]), LocalStore.set
-async def counted(*arguments):
+left, real_set, real_write = int(sys.argv[1]), LocalStore.set, blocks.Chunks.write
+def count():
     global left
-    await real(*arguments)
     if not (left := left - 1):
         os.kill(os.getpid(), signal.SIGKILL)
-LocalStore.set = counted
+async def counted_set(*arguments):
+    await real_set(*arguments)
+    count()
+def counted_write(self, chunks):
+    for chunk in chunks:
+        real_write(self, [chunk])
+        count()
+LocalStore.set, blocks.Chunks.write = counted_set, counted_write
 Aligner(device="numpy").store(sys.argv[2], sys.argv[4].split(","), if_exists=sys.argv[3])
 """
 
@@ -98,17 +104,17 @@ def test_a_killed_run_resumes_exactly(sequences, path, writes, if_exists):
 
 
 def test_a_run_that_met_a_full_disk_resumes_with_only_what_is_missing(sequences, path, monkeypatch):
-    storage, writes = peer("zarr.storage").LocalStore, []
-    real = storage.set
+    real, writes = Path.write_bytes, []
 
-    async def filling_up(store, key, value):
-        writes.extend([key] * key.startswith("values/c"))
+    def filling_up(file, content):
+        writes.extend([file] * ("values" in file.parts))
         if len(writes) > 5:
+            real(file, content[:3])
             raise OSError(errno.ENOSPC, "No space left on device")
-        await real(store, key, value)
+        real(file, content)
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*result\.zarr"):
-        patch.setattr(storage, "set", filling_up)
+        patch.setattr(Path, "write_bytes", filling_up)
         Aligner().store(path, sequences)
     assert np.isnan(peer("zarr").open(path)["values"][-1, -1])
     resumed = cells_computed(
@@ -196,3 +202,24 @@ def test_format_version_1_opens_and_grows(globins, path):
     (path / "zarr.json").write_text(json.dumps(description))
     with pytest.raises(InputError, match="upgrade"):
         open_store(path)
+
+
+def test_a_file_system_without_locks(tmp_path, globins, monkeypatch):
+    import filelock
+
+    def refuses(self):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "_acquire", refuses)
+    path = tmp_path / "d.zarr"
+    Aligner().store(path, globins)
+    (marker := tmp_path / ".d.zarr.lock.held").write_text("1\nanother-host\n")
+    with pytest.raises(InputError, match=rf"left {marker}\. If no run is going on, delete"):
+        Aligner().store(path, globins, if_exists="resume")
+
+
+def test_a_huge_store_has_one_chunk_for_each_block(tmp_path, globins, monkeypatch):
+    monkeypatch.setattr(writer, "_MOST_IN_USUAL_BLOCKS", 5)
+    stored = Aligner().store(tmp_path / "d.zarr", globins[:6])
+    assert stored.values.chunks == (4096, 4096)
+    np.testing.assert_array_equal(stored.values[:], Aligner().distances(globins[:6]))
