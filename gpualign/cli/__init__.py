@@ -6,6 +6,7 @@ import typer
 
 from gpualign._util.version import __version__
 from gpualign.cli import align, clustering, compiling, doctor, matrix, tables, trees
+from gpualign.cli.help_pages import Command, Group
 from gpualign.cli.session import command
 
 
@@ -17,8 +18,9 @@ def _show_version(asked: bool) -> None:
 
 def _new_app(description: str) -> typer.Typer:
     return typer.Typer(
+        cls=Group,
         help=description,
-        no_args_is_help=True,
+        rich_markup_mode=None,
         add_completion=False,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
@@ -42,12 +44,12 @@ for _function in (
     tables.distances, tables.scores, align.align, align.search, clustering.cluster,
     clustering.split, clustering.nearest, trees.tree, trees.msa, tables.convert, doctor.doctor,
 ):  # fmt: skip
-    app.command()(command(_function))
-app.command("compile")(command(compiling.compile_kernels))
+    app.command(cls=Command)(command(_function))
+app.command("compile", cls=Command)(command(compiling.compile_kernels))
 
 _matrix_app = _new_app("List, show, build and compare substitution matrices.")
 for _name, _function in matrix.COMMANDS.items():
-    _matrix_app.command(_name)(command(_function))
+    _matrix_app.command(_name, cls=Command)(command(_function))
 app.add_typer(_matrix_app, name="matrix")
 
 

@@ -289,7 +289,8 @@ def search(
     output: Annotated[list[str] | None, output_option(".tsv .m8")] = None,
     format_: Annotated[str | None, format_option(HITS.names)] = None,
     top: Annotated[
-        int | None, Option(help="Hits for each query. Default: 10, or all that pass a threshold.")
+        int | None,
+        Option(help="Hits for each query. Default: 10, or all that pass a threshold.", metavar="N"),
     ] = None,
     min_score: Annotated[
         float | None, Option(help="Keep hits with at least this raw score.")

@@ -41,8 +41,10 @@ def _files(description: str, metavar: str = "FILE") -> Any:
 
 
 BlockFiles = Annotated[list[str], _files("Blocks files or multiple alignments.")]
-IdentityOption = Annotated[float, Option(help="Cluster rows at or above this percentage.")]
-MinWidth = Annotated[int, Option(help="The narrowest block to cut from an alignment.")]
+IdentityOption = Annotated[
+    float, Option(help="Cluster rows at least this identical.", metavar="PERCENT")
+]
+MinWidth = Annotated[int, Option(help="The narrowest block to cut from an alignment.", metavar="N")]
 NoClustering = Annotated[bool, Option("--no-clustering", help="Count every pair of rows.")]
 
 
@@ -218,7 +220,8 @@ def blosum(
     identity: IdentityOption = 62,
     no_clustering: NoClustering = False,
     interval: Annotated[
-        tuple[float, float] | None, Option(help="Count only pairs within these percentages.")
+        tuple[float, float] | None,
+        Option(help="Count only pairs within these percentages.", metavar="LOW HIGH"),
     ] = None,
     pseudocount: Pseudocount = False,
     units: UnitsOption = None,
@@ -226,7 +229,9 @@ def blosum(
     unaligned: Annotated[
         bool, Option("--unaligned", help="Each file is an unaligned family; build in rounds.")
     ] = False,
-    rounds: Annotated[int, Option(help="With --unaligned: how often to align and build.")] = 3,
+    rounds: Annotated[
+        int, Option(help="With --unaligned: how often to align and build.", metavar="N")
+    ] = 3,
     inspect: Annotated[
         bool, Option("--inspect", help="Print the counts, shares and unrounded scores.")
     ] = False,
