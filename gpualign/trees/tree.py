@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpualign._util.arrays import Floats, Integers
+from gpualign._util.arrays import Flags, Floats, Integers
+from gpualign._util.text.names import listed
 from gpualign.errors import InputError
 from gpualign.trees.newick import format_newick, parse_newick
 
@@ -96,10 +97,15 @@ class Tree:
         Returns:
             A weight for each of `names`.
         """
-        below = [1] * len(self.names) + [0] * (len(self.parents) - len(self.names))
+        below = self._counts_below(np.ones(len(self.names), bool))
+        return sums_from_root(self, self.lengths / below)[: len(self.names)]
+
+    def _counts_below(self, is_counted: Flags) -> Integers:
+        """For each node, how many of these leaves lie at or below it."""
+        below = is_counted.astype(int).tolist() + [0] * (len(self.parents) - len(self.names))
         for node, parent in enumerate(self.parents[:-1].tolist()):
             below[parent] += below[node]
-        return sums_from_root(self, self.lengths / below)[: len(self.names)]
+        return np.array(below)
 
     def _path_to_root(self, node: int) -> list[int]:
         path, parents = [node], self.parents.tolist()
@@ -129,6 +135,39 @@ class Tree:
             (k for k in range(len(path) - 1) if depths[path[k + 1]] <= middle), len(path) - 2
         )
         return self._rooted_above(path[step:], max(0.0, depths[path[step]] - middle))
+
+    def outgroup_rooted(self, outgroup: str | Iterable[str]) -> "Tree":
+        """Root the tree halfway along the branch that parts these leaves from the rest.
+
+        Args:
+            outgroup: The name of a leaf, or of several.
+
+        Returns:
+            A new tree.
+
+        Raises:
+            InputError: A name is not in the tree, or no branch has just those leaves on one side.
+
+        Example:
+            >>> Tree.from_newick("(a:1,b:1,c:4);").outgroup_rooted("c").newick()
+            '(c:2,(a:1,b:1):2);'
+        """
+        wanted = [outgroup] if isinstance(outgroup, str) else list(outgroup)
+        require_outgroup(wanted, self.names)
+        is_outside = np.isin(self.names, wanted)
+        outside, inside = (self._counts_below(side) for side in (is_outside, ~is_outside))
+        holds_outgroup = (outside == outside[-1]) & (inside == 0)
+        holds_the_rest = (inside == inside[-1]) & (outside == 0)
+        nodes = np.flatnonzero(holds_outgroup | holds_the_rest)
+        if not len(nodes):
+            raise InputError(
+                f"no branch of this tree parts {listed(wanted)} from the rest; "
+                "root it on one of them"
+            )
+        rooted = self._rooted_above(self._path_to_root(int(nodes[0])), height=0)
+        halves = rooted.parents == len(rooted.parents) - 1
+        rooted.lengths[halves] = rooted.lengths[halves].mean()
+        return rooted
 
     def _rooted_above(self, path: list[int], height: float) -> "Tree":
         """Put the root `height` above `path[0]`, turning round the branches from there up."""
@@ -163,6 +202,14 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"<Tree: {len(self.names)} leaves>"
+
+
+def require_outgroup(outgroup: list[str], names: list[str]) -> None:
+    known = set(names)
+    if strangers := [name for name in outgroup if name not in known]:
+        raise InputError(f"the outgroup has {listed(strangers)}, but the names are {listed(names)}")
+    if not outgroup or set(outgroup) == known:
+        raise InputError("an outgroup is some of the leaves, but not all")
 
 
 def tree_of_joins(names: list[str], children: Integers, distances: Floats) -> Tree:

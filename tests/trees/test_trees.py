@@ -167,3 +167,30 @@ def test_condensed_similarities_are_told(globins):
     for values in (1 - distances, Aligner(mode="local").scores(globins, condensed=True)):
         with pytest.warns(InputWarning, match="look like similarities"):
             upgma(values)
+
+
+@pytest.mark.parametrize("build", [neighbor_joining, upgma])
+def test_rooting_on_either_side_of_every_branch(rng, build):
+    tree = build(pdist(rng.random((9, 4))))
+    tree.support = np.full(len(tree.parents), np.nan)
+    tree.support[9:-1] = [
+        min(side @ 2 ** np.arange(9), ~side @ 2 ** np.arange(9)) for side in below(tree)[9:-1]
+    ]
+    for side in (*below(tree)[:-1], *~below(tree)[:-1]):
+        rooted = tree.outgroup_rooted(np.array(tree.names)[side])
+        np.testing.assert_allclose(path_lengths(rooted), path_lengths(tree))
+        halves = np.flatnonzero(rooted.parents == len(rooted.parents) - 1)
+        assert {*map(tuple, below(rooted)[halves])} == {tuple(side), tuple(~side)}
+        assert rooted.lengths[halves[0]] == rooted.lengths[halves[1]]
+        for clade, support in zip(below(rooted)[9:-1], rooted.support[9:-1], strict=True):
+            if 1 < clade.sum() < 8:
+                assert support == min(clade @ 2 ** np.arange(9), ~clade @ 2 ** np.arange(9))
+
+
+@pytest.mark.parametrize(
+    ("outgroup", "message"),
+    [("x", "has 'x'"), (["a", "c"], "no branch"), ([], "some of"), (list("abcd"), "not all")],
+)
+def test_an_outgroup_must_be_one_side_of_a_branch(outgroup, message):
+    with pytest.raises(InputError, match=message):
+        Tree.from_newick("((a,b),c,d);").outgroup_rooted(outgroup)
