@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpualign._util.arrays import Floats
 from gpualign.alignment import Alignment, marked_query_name
 from gpualign.errors import InputError
 from gpualign.plots.canvas import label, picture
@@ -16,6 +17,8 @@ _MOST_IN_THE_KEY = 10
 _MOST_NAMED_LEAVES = 300
 _TALLEST = 12  # inches, unless names need more
 _ROW_INCHES = (0.07, 0.17)
+_STRETCH_FOR_SUPPORT = 1.6
+_SUPPORT_COLOUR = "#b2182b"
 
 
 def _axis_title(names: set[str], side: str) -> str:
@@ -72,6 +75,22 @@ def _add_scale_bar(axes: Any, width: float, note: str) -> None:
     axes.set_xlabel(f"branch length{note}", loc="left")
 
 
+def _heights(tree: Tree, children: list[list[int]]) -> Floats:
+    """A node lies between the rows of two of its clades, where no line runs to its right."""
+    leaves = len(tree.names)
+    heights = np.zeros(len(children))
+    heights[leaf_order(tree)] = np.arange(leaves)
+    last_rows = heights.copy()
+    for node in range(leaves, len(children)):
+        below = children[node]
+        last_rows[node] = last_rows[below[-1]]
+        if len(below) == 1:
+            heights[node] = heights[below[0]]
+        else:
+            heights[node] = last_rows[below[len(below) // 2 - 1]] + 0.5
+    return heights
+
+
 def tree(tree: Tree) -> Any:
     """Draw a tree, with any support. One whose top has three branches is unrooted.
 
@@ -87,24 +106,31 @@ def tree(tree: Tree) -> Any:
     if not isinstance(tree, Tree):
         raise InputError(f"expected a Tree, not {type(tree).__name__}")
     leaves, depths = len(tree.names), sums_from_root(tree, tree.lengths)
-    heights = np.zeros(len(depths))
-    heights[leaf_order(tree)] = np.arange(leaves)
     children = children_of(tree.parents)
-    for node in range(leaves, len(depths)):
-        heights[node] = heights[children[node]].mean()
+    heights = _heights(tree, children)
     named, parents = leaves <= _MOST_NAMED_LEAVES, tree.parents[:-1]
+    # Support stands between the rows, which are then taller than their names need.
+    stretch = _STRETCH_FOR_SUPPORT if named and tree.support is not None else 1
     row = float(np.clip(_TALLEST / leaves, *_ROW_INCHES))
-    with picture(6, max(1.5, row * leaves) if named else _TALLEST) as axes:
+    with picture(6, max(1.5, stretch * row * leaves) if named else _TALLEST) as axes:
         style = {"colors": "black", "linewidth": 6 * row if named else 0.3}
         axes.hlines(heights[:-1], depths[parents], depths[:-1], **style)
         axes.vlines(depths[parents], heights[parents], heights[:-1], **style)
+        size = min(9, 64 * row)
         for leaf in range(leaves * named):
             name = " " + label(tree.names[leaf])
-            axes.text(depths[leaf], heights[leaf], name, va="center", size=min(9, 64 * row))
+            axes.text(depths[leaf], heights[leaf], name, va="center", size=size)
         if named and tree.support is not None:
             for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
-                text = f"{np.floor(tree.support[node]):.0f} "
-                axes.text(depths[node], heights[node], text, ha="right", va="bottom", size=7)
+                axes.annotate(
+                    f"{np.floor(tree.support[node]):.0f}",
+                    (depths[node], heights[node]),
+                    (2, 0),
+                    textcoords="offset points",
+                    va="center_baseline",
+                    size=0.75 * size,
+                    color=_SUPPORT_COLOUR,
+                )
         axes.set_ylim(leaves - 0.4, -0.6)
         axes.set_yticks([])
         count = "" if named else f", {leaves:,} leaves"
