@@ -11,7 +11,6 @@ from typer import Option
 from gpualign._util.arrays import Integers
 from gpualign._util.text.names import listed
 from gpualign._util.text.output import COMPRESSED, has_room_beside, whole_file
-from gpualign._util.text.tables import number_in
 from gpualign.aligner import table_of_pairs
 from gpualign.cli.inputs import read_inputs, require_one_standard_input
 from gpualign.cli.options import (
@@ -20,6 +19,7 @@ from gpualign.cli.options import (
     SideOption,
     format_option,
     input_file,
+    numbers_in,
     output_option,
 )
 from gpualign.cli.outputs import Output, chosen_outputs, outputs_in, planned
@@ -53,7 +53,13 @@ _LEFT_OUT_TITLE = "left-out"
 _MOST_CLASSES_SHOWN = 10
 
 File = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
-Over = Annotated[str, Option(help="longest, shortest, mean, alignment or aligned.", metavar="NAME")]
+Over = Annotated[
+    str,
+    Option(
+        help="What identities are divided by: longest, shortest, mean, alignment or aligned.",
+        metavar="NAME",
+    ),
+]
 PairsFile = Annotated[
     str | None,
     Option(help="Take the close pairs from this list of names, and align nothing.", metavar="FILE"),
@@ -145,13 +151,6 @@ def cluster(
         f"clusters {rule}: {len(found):,}, of {len(sequences):,} sequences; "
         f"the largest has {found.sizes.max():,}"
     )
-
-
-def _shares(text: str) -> list[float]:
-    shares = [number_in(cell) for cell in text.split(",")]
-    if None in shares:
-        raise InputError(f"--shares takes numbers and commas, as 0.8,0.1,0.1; not {text!r}")
-    return checked_shares([share or 0 for share in shares]).tolist()
 
 
 def _part_names(text: str | None, count: int) -> list[str]:
@@ -256,7 +255,8 @@ def split(
     max_evalue: Annotated[
         float | None,
         Option(
-            help="Nor has any a local hit this significant. For proteins use 1e-3.", metavar="E"
+            help="No pair between parts has a local hit this significant. For proteins use 1e-3.",
+            metavar="E",
         ),
     ] = None,
     class_column: Annotated[
@@ -266,7 +266,7 @@ def split(
     pairs: PairsFile = None,
 ) -> None:
     """Split a data set so that no sequence has a close relative in another part."""
-    wanted = _shares(shares)
+    wanted = checked_shares(numbers_in("--shares", shares, "0.8,0.1,0.1")).tolist()
     titles = [*_part_names(names, len(wanted)), _LEFT_OUT_TITLE]
     chosen = chosen_outputs(PARTS, output, format_)
     tables = planned(one for one in chosen if one.format != "fasta")

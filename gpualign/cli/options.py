@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gpualign._util.text.tables import number_in
+from gpualign.errors import InputError
 from gpualign.readers.records import INPUT_FORMATS
 
 
@@ -19,7 +21,14 @@ def _running(description: str, *names: str, metavar: str | None = None) -> Any:
 @dataclass(frozen=True)
 class SchemeOptions:
     preset: Annotated[str | None, _scheme("needle, water, blastp or clustalw.", "NAME")] = None
-    mode: Annotated[str | None, _scheme("global, local, semiglobal or glocal.", "MODE")] = None
+    mode: Annotated[
+        str | None,
+        _scheme(
+            "global (whole sequences), local (their best stretch), semiglobal (an overlap) "
+            "or glocal (the whole query in a target).",
+            "MODE",
+        ),
+    ] = None
     matrix: Annotated[
         str | None, _scheme("A name or a file. Default: BLOSUM62, or NUC.4.4 for DNA.", "NAME")
     ] = None
@@ -107,10 +116,20 @@ class RunningOptions(QuietOption):
     device: Annotated[
         str, _running("auto, cuda, cuda:1, cuda:0,1, cpu or numpy.", metavar="NAME")
     ] = "auto"
-    threads: Annotated[int | None, _running("CPU threads. Default: all usable cores.")] = None
+    threads: Annotated[
+        int | None, _running("CPU threads. Default: all usable cores.", metavar="N")
+    ] = None
     scheduler: Annotated[
         str | None, _running("Compute on this Dask cluster.", metavar="ADDRESS")
     ] = None
+
+
+def numbers_in(flag: str, text: str, example: str) -> list[float]:
+    cells = text.split(",")
+    numbers = [number for cell in cells if (number := number_in(cell)) is not None]
+    if len(numbers) < len(cells):
+        raise InputError(f"{flag} takes numbers and commas, as {example}; not {text!r}")
+    return numbers
 
 
 def input_file(description: str, metavar: str) -> Any:
@@ -133,7 +152,8 @@ def format_option(names: tuple[str, ...]) -> Any:
 DenominatorOption = Annotated[
     str,
     Option(
-        help="shortest (default), longest, mean, alignment or aligned (default with --aligned).",
+        help="What identities are divided by: the shortest (default), longest or mean length; the "
+        "columns of the alignment; or those aligned without a gap (default with --aligned).",
         metavar="NAME",
         show_default=False,
     ),
@@ -141,7 +161,9 @@ DenominatorOption = Annotated[
 CorrectionOption = Annotated[
     str | None,
     Option(
-        help="clustalw, kimura, jukes-cantor, poisson, k2p, tn93, pam or pam-ml.", metavar="NAME"
+        help="Correct for repeated changes at a site: clustalw, kimura, jukes-cantor, poisson, "
+        "k2p, tn93, pam or pam-ml.",
+        metavar="NAME",
     ),
 ]
 Aligned = Annotated[

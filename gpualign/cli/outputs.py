@@ -16,6 +16,7 @@ from gpualign._util.text.output import (
 from gpualign.cli.session import say
 from gpualign.errors import InputError
 from gpualign.plots.canvas import DEFAULT_DPI, save
+from gpualign.plots.heat_maps import PairPicture
 from gpualign.readers.distance_layouts import name_map_path
 from gpualign.writers.formats import PICTURE_FORMATS, Formats
 from gpualign.writers.results import name_map
@@ -25,7 +26,7 @@ class Output(NamedTuple):
     path: str
     format: str
     dpi: int = DEFAULT_DPI
-    picture: str = "heat-map"  # for a matrix
+    picture: PairPicture = PairPicture()  # for a matrix
 
     def draw(self, figure: Any) -> None:
         with whole_file(self.path) as file:

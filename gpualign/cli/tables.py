@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gpualign._util.checks import require_choice
 from gpualign._util.text.output import scratch_beside, whole_file
 from gpualign.cli.inputs import distance_measure, read_inputs, table_maker
 from gpualign.cli.options import (
@@ -17,6 +16,7 @@ from gpualign.cli.options import (
     Dpi,
     format_option,
     input_file,
+    numbers_in,
     output_option,
 )
 from gpualign.cli.outputs import Output, outputs_in, write_name_map
@@ -26,7 +26,7 @@ from gpualign.measures.from_alignment import after_deletion
 from gpualign.measures.measure import Measure, Threshold
 from gpualign.measures.tables import PairTable
 from gpualign.plots.canvas import DEFAULT_DPI
-from gpualign.plots.heat_maps import PICTURES_OF_PAIRS, require_identities
+from gpualign.plots.heat_maps import PairPicture, require_identities
 from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
@@ -44,9 +44,11 @@ def _store_flag(name: str, description: str) -> Any:
     return Option(name, help=description, rich_help_panel="Zarr stores")
 
 
-def _threshold(description: str) -> Any:
+def _threshold(description: str, metavar: str | None = None) -> Any:
     return Option(
-        help=description, rich_help_panel="Thresholds (write the long form: a pair a line)"
+        help=description,
+        metavar=metavar,
+        rich_help_panel="Thresholds (write the long form: a pair a line)",
     )
 
 
@@ -59,13 +61,23 @@ MatrixFormat = Annotated[str | None, format_option(MATRICES.names)]
 Picture = Annotated[
     str | None, Option(help="heat-map (default), triangle or histogram.", metavar="KIND")
 ]
+Cutoffs = Annotated[
+    str | None,
+    Option(
+        help="Percentages that band the triangle's colours, or mark the histogram; such as 91,75 "
+        "for species and genus.",
+        metavar="LIST",
+    ),
+]
+ColorRange = Annotated[
+    tuple[float, float] | None,
+    Option(help="The values at the two ends of the colour scale.", metavar="LOW HIGH"),
+]
 Resume = Annotated[bool, _store_flag("--resume", "Compute only what the store lacks.")]
 Grow = Annotated[bool, _store_flag("--grow", "Add new sequences to the store.")]
 Overwrite = Annotated[bool, _store_flag("--overwrite", "Replace the store.")]
 MinScore = Annotated[float | None, _threshold("Keep pairs with at least this score.")]
-MinIdentity = Annotated[
-    float | None, _threshold("Keep pairs at least this many percent identical.")
-]
+MinIdentity = Annotated[float | None, _threshold("Keep pairs at least this identical.", "PERCENT")]
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
@@ -81,7 +93,7 @@ def _require_fitting(outputs: list[Output], labels: Labels) -> None:
     for output in outputs:
         if output.format in PHYLIP_FORMATS and not labels.all_vs_all:
             raise InputError("PHYLIP holds one set of sequences against itself; use TSV or CSV")
-        is_triangle = output.format == "phylip-lower" or output.picture == "triangle"
+        is_triangle = output.format == "phylip-lower" or output.picture.name == "triangle"
         if is_triangle and not labels.symmetric:
             raise InputError(
                 "this result is not symmetric, so a lower triangle would lose half of it"
@@ -91,22 +103,31 @@ def _require_fitting(outputs: list[Output], labels: Labels) -> None:
 def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
     for output in outputs:
         if output.format in PICTURE_FORMATS:
-            output.draw(PICTURES_OF_PAIRS[output.picture](values, labels))
+            output.draw(output.picture.draw(values, labels))
             continue
         with whole_file(output.path) as file:
             write_matrix(file, values, labels, output.format)
         write_name_map(output, labels.rows)
 
 
-def _with_picture(outputs: list[Output], picture: str | None, measure: Measure) -> list[Output]:
-    if picture is None:
+def _with_picture(
+    outputs: list[Output],
+    measure: Measure,
+    picture: str | None,
+    cutoffs: str | None,
+    color_range: tuple[float, float] | None,
+) -> list[Output]:
+    given = {"--picture": picture, "--cutoffs": cutoffs, "--color-range": color_range}
+    flags = [flag for flag, value in given.items() if value is not None]
+    if not flags:
         return outputs
-    require_choice("picture", picture, PICTURES_OF_PAIRS)
+    percentages = [] if cutoffs is None else numbers_in("--cutoffs", cutoffs, "91,75")
+    chosen = PairPicture("heat-map" if picture is None else picture, percentages, color_range)
     if not any(output.format in PICTURE_FORMATS for output in outputs):
-        raise InputError("--picture needs a file to draw in, such as -o picture.png")
-    if picture != "heat-map":
+        raise InputError(f"{flags[0]} needs a file to draw in, such as -o picture.png")
+    if chosen.name != "heat-map":
         require_identities(measure.title, measure.correction is not None)
-    return [output._replace(picture=picture) for output in outputs]
+    return [output._replace(picture=chosen) for output in outputs]
 
 
 def _as_long(outputs: list[Output]) -> list[Output]:
@@ -216,6 +237,8 @@ def distances(
     format_: MatrixFormat = None,
     dpi: Dpi = DEFAULT_DPI,
     picture: Picture = None,
+    cutoffs: Cutoffs = None,
+    color_range: ColorRange = None,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
     differences: Differences = False,
     denominator: DenominatorOption = "shortest",
@@ -231,8 +254,8 @@ def distances(
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
     outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
     measure = distance_measure(session, denominator, correction, aligned, differences, identity)
-    outputs = _with_picture(outputs, picture, measure)
-    if all(one.format in PICTURE_FORMATS and one.picture != "heat-map" for one in outputs):
+    outputs = _with_picture(outputs, measure, picture, cutoffs, color_range)
+    if all(one.format in PICTURE_FORMATS and one.picture.name != "heat-map" for one in outputs):
         session.ignore("identity", because=f"on the {picture}, which always shows percent identity")
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
@@ -278,6 +301,8 @@ def convert(
     format_: MatrixFormat = None,
     dpi: Dpi = DEFAULT_DPI,
     picture: Picture = None,
+    cutoffs: Cutoffs = None,
+    color_range: ColorRange = None,
     min_score: MinScore = None,
     min_identity: MinIdentity = None,
     max_distance: MaxDistance = None,
@@ -286,8 +311,7 @@ def convert(
     outputs = outputs_in(MATRICES, output, format_, dpi)
     opened = open_store(store)
     about = opened.description
-    outputs = _with_picture(
-        outputs, picture, Measure(about["values"], correction=about["correction"])
-    )
+    measure = Measure(about["values"], correction=about["correction"])
+    outputs = _with_picture(outputs, measure, picture, cutoffs, color_range)
     with naming_damage(opened):
         _export(opened, outputs, Threshold(min_score, min_identity, max_distance))

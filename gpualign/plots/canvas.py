@@ -105,4 +105,8 @@ def write_values(axes: Any, image: Any, values: NDArray[np.float64], decimals: i
 
 
 def add_colour_bar(axes: Any, image: Any, title: str, gap: float = 0.2) -> None:
-    axes.figure.colorbar(image, cax=beside(axes, "right", gap, 0.18), label=title)
+    """An end is pointed if values lie beyond it."""
+    values, (low, high) = image.get_array(), image.get_clim()
+    ends = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
+    extend = ends[int(values.min() < low), int(values.max() > high)]
+    axes.figure.colorbar(image, cax=beside(axes, "right", gap, 0.18), label=title, extend=extend)

@@ -1,11 +1,14 @@
 """Pictures of a value for every pair: a heat map, SDT's triangle, and a histogram."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gpualign._util.arrays import Floats, Integers, divide_up
-from gpualign._util.checks import require_choice
+from gpualign._util.checks import require_choice, require_number, require_percent
 from gpualign._util.other_libraries import (
     as_table,
     is_frame,
@@ -35,6 +38,38 @@ _FINEST_BINS = 100_000
 _BIN_WIDTHS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)  # of the finest
 _MOST_BINS = 101
 _MOST_LINEAR_RATIO = 200
+
+
+@dataclass(frozen=True)
+class PairPicture:
+    """Which picture, and how its colours go. `cutoffs` are percentages."""
+
+    name: str = "heat-map"
+    cutoffs: Sequence[float] = ()
+    color_range: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("picture", self.name, _DRAWERS)
+        if np.ndim(self.cutoffs) != 1:
+            raise InputError(f"the cut-offs are a list of percentages, not {self.cutoffs!r}")
+        for cutoff in self.cutoffs:
+            require_percent("cutoffs", cutoff, least=1)
+        if len(self.cutoffs) and self.name == "heat-map":
+            raise InputError("cut-offs are for the triangle and the histogram; give --picture")
+        if self.color_range is None:
+            return
+        if len(self.cutoffs) or self.name == "histogram":
+            raise InputError("a colour range is for a heat map, or a triangle without cut-offs")
+        if np.shape(self.color_range) != (2,):
+            raise InputError(f"a colour range is a low and a high value, not {self.color_range!r}")
+        for end in self.color_range:
+            require_number("color_range", end)
+        low, high = self.color_range
+        if not low < high:
+            raise InputError(f"a colour range must rise, not run from {low:g} to {high:g}")
+
+    def draw(self, matrix: Any, labels: Labels) -> Any:
+        return _DRAWERS[self.name](matrix, labels, self)
 
 
 class _Order(NamedTuple):
@@ -117,24 +152,30 @@ def _inches(count: int) -> float:
     return float(np.clip(0.45 * count, 2, 9))
 
 
-def _scale(values: Floats) -> Any:
-    """It spans every value, so that close pairs, however few, keep their own colours."""
+def _scale(values: Floats, color_range: tuple[float, float] | None) -> Any:
+    """By default it spans every value, so that close pairs, however few, keep their own colours."""
     from matplotlib.colors import Normalize, PowerNorm
 
+    if color_range is not None:
+        return Normalize(*color_range)
     low, high = np.nanmin(values), np.nanmax(values)
     if np.nanmedian(values) - low < _CROWDED * (high - low):
         return PowerNorm(0.4, low, high)
     return Normalize(low, high)
 
 
-def draw_heat_map(matrix: Any, labels: Labels) -> Any:
+def _draw_heat_map(matrix: Any, labels: Labels, chosen: PairPicture) -> Any:
     values, steps = _sampled(matrix)
     rows, columns = _orders(values, labels)
     values = values[np.ix_(rows.leaves, columns.leaves)]
     with picture(_inches(values.shape[1]), _inches(len(values))) as axes:
         colours = "viridis_r" if labels.kind in _FAR_IS_HIGH else "viridis"
         image = axes.imshow(
-            values, cmap=colours, norm=_scale(values), aspect="auto", interpolation="nearest"
+            values,
+            cmap=colours,
+            norm=_scale(values, chosen.color_range),
+            aspect="auto",
+            interpolation="nearest",
         )
         axes.yaxis.tick_right()
         axes.yaxis.set_label_position("right")
@@ -176,23 +217,64 @@ def _percent(values: Floats, labels: Labels) -> Floats:
     return percent
 
 
-def draw_triangle(matrix: Any, labels: Labels) -> Any:
+def _colours(cutoffs: list[float], color_range: tuple[float, float] | None) -> dict[str, Any]:
+    """A smooth scale, or a colour for each band. A pair on a cut-off is in the band above it."""
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+
+    if not cutoffs:
+        return {"cmap": "turbo", "norm": Normalize(*(() if color_range is None else color_range))}
+    count = len(cutoffs) + 1
+    return {
+        "cmap": ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.2, 0.9, count))),
+        "norm": BoundaryNorm([-1, *cutoffs, 101], count),
+    }
+
+
+def _add_key_of_bands(axes: Any, image: Any, cutoffs: list[float]) -> None:
+    from matplotlib.patches import Patch
+
+    titles = [
+        f"under {cutoffs[0]:g} %",
+        *(f"{low:g} to under {high:g} %" for low, high in pairwise(cutoffs)),
+        f"{cutoffs[-1]:g} % or more",
+    ]
+    key = [Patch(color=image.cmap(band), label=title) for band, title in enumerate(titles)]
+    axes.legend(
+        handles=key[::-1],
+        title="identity",
+        loc="upper left",
+        bbox_to_anchor=(0.7, 1),
+        frameon=False,
+    )
+
+
+def _draw_triangle(matrix: Any, labels: Labels, chosen: PairPicture) -> Any:
     if not labels.symmetric:
         raise InputError("a triangle needs a symmetric matrix of one set of sequences")
     values, (step, _) = _sampled(matrix)
-    order = _orders(values, labels)[0].leaves
-    percent = _percent(values, labels)[np.ix_(order, order)]
+    tree = _orders(values, labels)[0]
+    order = tree.leaves
+    # Rounded, so that a pair exactly on a cut-off is not a hair below it.
+    percent = _percent(values, labels)[np.ix_(order, order)].round(9)
     percent[np.triu_indices(len(order), 1)] = np.nan
+    cutoffs = sorted(set(chosen.cutoffs))
     with picture(_inches(len(order)), _inches(len(order))) as axes:
-        image = axes.imshow(percent, cmap="turbo", aspect="auto", interpolation="nearest")
-        for axis in (axes.xaxis, axes.yaxis):
-            _name_axis(axis, labels.rows, order, step)
+        image = axes.imshow(
+            percent, aspect="auto", interpolation="nearest", **_colours(cutoffs, chosen.color_range)
+        )
+        _name_axis(axes.xaxis, labels.rows, order, step)
+        room = _name_axis(axes.yaxis, labels.rows, order, step)
         axes.tick_params(axis="x", rotation=90)
         axes.tick_params(length=0)
         axes.spines[:].set_visible(False)
-        add_colour_bar(axes, image, "percent identity")
+        tree.draw(beside(axes, "left", room + 0.05, _DENDROGRAM), sideways=True)
+        if cutoffs:
+            _add_key_of_bands(axes, image, cutoffs)
+        else:
+            add_colour_bar(axes, image, "percent identity")
         if len(order) <= _MOST_WRITTEN:
-            write_values(axes, image, percent, _decimals(percent))
+            write_values(axes, image, percent, 1 if cutoffs else _decimals(percent))
     return axes.figure
 
 
@@ -205,7 +287,7 @@ def _fine_counts(matrix: Any, labels: Labels) -> Integers:
     return counts
 
 
-def draw_histogram(matrix: Any, labels: Labels) -> Any:
+def _draw_histogram(matrix: Any, labels: Labels, chosen: PairPicture) -> Any:
     fine = _fine_counts(matrix, labels)
     if not fine.any():
         raise InputError("a histogram needs at least one pair of sequences")
@@ -218,6 +300,8 @@ def draw_histogram(matrix: Any, labels: Labels) -> Any:
     with picture(6, 3.2) as axes:
         edges = np.append(starts, starts[-1] + width) * 100 / _FINEST_BINS
         axes.stairs(counts, edges, fill=True, color="#3b6ea5")
+        for cutoff in chosen.cutoffs:
+            axes.axvline(cutoff, color="black", linestyle="--", linewidth=0.8)
         # The few close pairs are what a threshold is chosen for.
         if counts.max() > _MOST_LINEAR_RATIO * counts[counts > 0].min():
             axes.set_yscale("log")
@@ -232,10 +316,10 @@ def draw_histogram(matrix: Any, labels: Labels) -> Any:
     return axes.figure
 
 
-PICTURES_OF_PAIRS = {
-    "heat-map": draw_heat_map,
-    "triangle": draw_triangle,
-    "histogram": draw_histogram,
+_DRAWERS = {
+    "heat-map": _draw_heat_map,
+    "triangle": _draw_triangle,
+    "histogram": _draw_histogram,
 }
 
 
@@ -268,7 +352,12 @@ def _labelled(matrix: Any, queries: Names, targets: Names, kind: str) -> tuple[A
 
 
 def heat_map(
-    matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
+    matrix: Any,
+    queries: Names = None,
+    targets: Names = None,
+    *,
+    kind: Kind = "distance",
+    color_range: tuple[float, float] | None = None,
 ) -> Any:
     """Draw a matrix in the order of average linkage, beside its dendrogram.
 
@@ -278,6 +367,7 @@ def heat_map(
         targets: Likewise for the columns. By default, those of the rows.
         kind: What the matrix holds: "distance", "identity" (in percent), "score", "identities" or
             "differences". Default: "distance".
+        color_range: The values at the two ends of the colour scale. By default, the extremes.
 
     Returns:
         A Matplotlib `Figure`.
@@ -285,17 +375,29 @@ def heat_map(
     Raises:
         InputError: The input cannot be drawn, or Matplotlib is not installed.
     """
-    return draw_heat_map(*_labelled(matrix, queries, targets, kind))
+    return PairPicture("heat-map", (), color_range).draw(*_labelled(matrix, queries, targets, kind))
 
 
-def identity_triangle(matrix: Any, sequences: Names = None, *, kind: Kind = "distance") -> Any:
-    """Draw each pair's percent identity, as SDT does. Distances must be uncorrected.
+def identity_triangle(
+    matrix: Any,
+    sequences: Names = None,
+    *,
+    kind: Kind = "distance",
+    cutoffs: Sequence[float] = (),
+    color_range: tuple[float, float] | None = None,
+) -> Any:
+    """Draw each pair's percent identity, as SDT does, beside an average-linkage tree.
+
+    Distances must be uncorrected.
 
     Args:
         matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
         sequences: The sequences or their names. By default, the matrix's own labels.
         kind: What the matrix holds: "distance" or "identity" (in percent). "score", "identities"
             and "differences" are refused. Default: "distance".
+        cutoffs: Percentages, such as those for a species and a genus. Each band between them gets
+            one colour. By default, the scale is smooth.
+        color_range: The percentages at the ends of a smooth scale. By default, the extremes.
 
     Returns:
         A Matplotlib `Figure`.
@@ -303,11 +405,18 @@ def identity_triangle(matrix: Any, sequences: Names = None, *, kind: Kind = "dis
     Raises:
         InputError: The input cannot be drawn, or Matplotlib is not installed.
     """
-    return draw_triangle(*_labelled(matrix, sequences, None, kind))
+    return PairPicture("triangle", cutoffs, color_range).draw(
+        *_labelled(matrix, sequences, None, kind)
+    )
 
 
 def identity_histogram(
-    matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
+    matrix: Any,
+    queries: Names = None,
+    targets: Names = None,
+    *,
+    kind: Kind = "distance",
+    cutoffs: Sequence[float] = (),
 ) -> Any:
     """Draw how many pairs have each percent identity. Distances must be uncorrected.
 
@@ -317,6 +426,7 @@ def identity_histogram(
         targets: Likewise for the columns. By default, those of the rows.
         kind: What the matrix holds: "distance" or "identity" (in percent). "score", "identities"
             and "differences" are refused. Default: "distance".
+        cutoffs: Percentages to mark with a line. By default, none.
 
     Returns:
         A Matplotlib `Figure`.
@@ -324,4 +434,4 @@ def identity_histogram(
     Raises:
         InputError: The input cannot be drawn, or Matplotlib is not installed.
     """
-    return draw_histogram(*_labelled(matrix, queries, targets, kind))
+    return PairPicture("histogram", cutoffs).draw(*_labelled(matrix, queries, targets, kind))
