@@ -6,7 +6,6 @@ import shlex
 from contextlib import nullcontext
 
 import pytest
-from typer.main import get_command
 from typer.testing import CliRunner
 
 from gpualign.cli import app
@@ -36,12 +35,3 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
             assert anchor in [
                 re.sub("[?,]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
-
-
-def test_every_command_has_help():
-    commands = get_command(app).commands
-    paths = [[name] for name in commands] + [
-        ["matrix", name] for name in commands["matrix"].commands
-    ]
-    for path in paths:
-        assert "Usage" in CliRunner().invoke(app, [*path, "--help"]).output

@@ -14,7 +14,7 @@ Progress: TypeAlias = Callable[[int, int], object]
 ProgressOption: TypeAlias = Progress | bool | None
 
 _BAR_WIDTH = 24
-_LINE_WIDTH = 64
+_LINE_WIDTH = 76
 _SHORTEST_JOB = 1e-6  # seconds
 _SECONDS_BETWEEN_DRAWINGS = 0.25
 
@@ -29,6 +29,7 @@ class Bar:
         self.is_transient = is_transient
         self.started: float | None = None
         self.drawn = 0.0
+        self.stage = ""
 
     def __call__(self, done: int, total: int) -> None:
         if done >= total and self.is_transient:
@@ -47,6 +48,8 @@ class Bar:
         line += f"  {timedelta(seconds=round(spent))}"
         if 0 < share < 1:
             line += f", ETA {timedelta(seconds=round(spent / share - spent))}"
+        if self.stage:
+            line += f"  {self.stage}"
         ending = "" if done < total else "\n"
         print(f"\r{line:<{_LINE_WIDTH}}", end=ending, file=sys.stderr, flush=True)
         if done >= total:
@@ -64,6 +67,12 @@ def as_progress(progress: ProgressOption) -> Progress | None:
     if not callable(progress):
         raise InputError(f"progress is True, or a function of two numbers; not {progress!r}")
     return progress
+
+
+def name_stage(progress: ProgressOption, stage: str) -> None:
+    """A bar shows the name from now on."""
+    if isinstance(progress, Bar):
+        progress.stage = stage
 
 
 _seconds_compiling = 0.0

@@ -8,6 +8,7 @@ from typer import Option
 from gpualign import plots
 from gpualign._util.checks import require_choice
 from gpualign._util.text.source import read_lines
+from gpualign.aligner import Aligner
 from gpualign.cli.inputs import (
     distance_measure,
     read_inputs,
@@ -31,17 +32,25 @@ from gpualign.cli.tables import write_outputs
 from gpualign.errors import InputError
 from gpualign.measures.from_alignment import after_deletion, supported_tree
 from gpualign.measures.measure import Measure
-from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment
+from gpualign.msa.alignment import MultipleAlignment, distances_on, read_alignment, ungapped_of
 from gpualign.msa.guide import require_room_for_distances
 from gpualign.msa.progressive import multiple_align
 from gpualign.plots.canvas import DEFAULT_DPI
+from gpualign.plots.columns import require_columns
 from gpualign.readers.distance_files import read_distances_or_sequences
 from gpualign.readers.distance_layouts import Distances
 from gpualign.residues.alphabets import Alphabet
+from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, warn_if_lone
 from gpualign.trees.building import METHODS, tree_by
-from gpualign.trees.tree import Tree
-from gpualign.writers.formats import MATRICES, MULTIPLE_ALIGNMENTS, TREES, MsaFormat
+from gpualign.trees.tree import Tree, require_outgroup
+from gpualign.writers.formats import (
+    MATRICES,
+    MULTIPLE_ALIGNMENTS,
+    PICTURE_FORMATS,
+    TREES,
+    MsaFormat,
+)
 from gpualign.writers.results import Labels
 
 
@@ -81,6 +90,10 @@ def tree(
     dpi: Dpi = DEFAULT_DPI,
     method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
     midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
+    outgroup: Annotated[
+        list[str] | None,
+        Option(help="Root the tree on this sequence. Repeat it for a group.", metavar="NAME"),
+    ] = None,
     denominator: DenominatorOption = "shortest",
     correction: CorrectionOption = None,
     differences: Differences = False,
@@ -98,6 +111,8 @@ def tree(
             "--bootstrap resamples an alignment's columns: run `gpualign msa` first if need be, "
             "and give --aligned"
         )
+    if midpoint and outgroup:
+        raise InputError("--midpoint and --outgroup exclude each other")
     if bootstrap is None:
         session.ignore("seed", because="without --bootstrap")
     outputs = outputs_in(TREES, output, format_, dpi)
@@ -108,6 +123,8 @@ def tree(
     else:
         found = read_distances_or_sequences([file, *session.also], session.reading)
 
+    if outgroup:
+        require_outgroup(outgroup, found.names)
     if isinstance(found, Sequences):
         table: Any = table_maker(session, measure, aligned)([found])
         if bootstrap is None:
@@ -126,7 +143,27 @@ def tree(
         idle = "denominator", "whole_headers", "name_column", "cds", *WHERE_TO_COMPUTE
         session.ignore(*idle, because=f"on {file}, which already holds distances")
         built = tree_by(method, found.values, found.names)
-    _write_tree(session, outputs, built.midpoint_rooted() if midpoint else built)
+    if midpoint:
+        built = built.midpoint_rooted()
+    if outgroup:
+        built = built.outgroup_rooted(outgroup)
+    _write_tree(session, outputs, built)
+
+
+def _close_msa(
+    session: Session, alignment: MultipleAlignment, scheme: Scheme, has_own_matrix: bool
+) -> None:
+    """In place of the usual closing line, which would give the guide tree's scoring."""
+    from gpualign.msa.model import description_of_scoring  # it starts Numba
+
+    line = (
+        f"aligned {len(alignment):,} sequences in {alignment.length:,} columns; "
+        + description_of_scoring(scheme, has_own_matrix)
+    )
+    if session.summaries:
+        line += f"; pairs compared on device {session.summaries[-1].device}"
+    session.summaries.clear()
+    session.note(line)
 
 
 def msa(
@@ -137,10 +174,14 @@ def msa(
     ] = None,
     format_: Annotated[str | None, format_option(MULTIPLE_ALIGNMENTS.names)] = None,
     dpi: Dpi = DEFAULT_DPI,
+    picture_columns: Annotated[
+        tuple[int, int] | None,
+        Option(help="Draw only these columns, counted from 1.", metavar="FIRST LAST"),
+    ] = None,
     alphabet: Annotated[str, Option(help="auto, protein or nucleic.", metavar="NAME")] = "auto",
     matrix: Annotated[
         str | None,
-        Option(help="Default: PFASUM60, or NUC.4.4.", metavar="NAME"),
+        Option(help="A name or a file. Default: PFASUM60, or NUC.4.4.", metavar="NAME"),
     ] = None,
     guide_tree: Annotated[
         str | None, Option(help="Align along this Newick tree.", metavar="FILE")
@@ -164,10 +205,19 @@ def msa(
         str | None, Option(help="Write the distances here.", metavar="FILE")
     ] = None,
 ) -> None:
-    """A multiple alignment, in Clustal format by default."""
+    """A multiple alignment, in Clustal format by default.
+
+    Profiles are merged along a guide tree. Two columns score by their mean odds under the matrix.
+    A gap costs 4.2 to open and 0.25 for each column, in natural log-odds; it is cheaper in likely
+    loops, at the ends, and where other rows have one.
+    """
     outputs = outputs_in(MULTIPLE_ALIGNMENTS.drawn_too(), output, format_, dpi)
     trees = outputs_in(TREES, [save_tree], None, dpi) if save_tree else []
     tables = outputs_in(MATRICES, [save_distances], None, dpi) if save_distances else []
+    if picture_columns:
+        require_columns(picture_columns)
+        if not any(one.format in PICTURE_FORMATS for one in outputs):
+            raise InputError("--picture-columns needs a file to draw in, such as -o picture.png")
     if guide_tree and save_distances:
         raise InputError("with --guide-tree no distances are computed; use `gpualign distances`")
     if aligned and add_to is None:
@@ -208,9 +258,10 @@ def msa(
             one.write([alignment.format(cast(MsaFormat, one.format))])
             write_name_map(one, alignment.names)
         else:
-            one.draw(plots.alignment(alignment))
+            one.draw(plots.alignment(alignment, columns=picture_columns))
     if tables:
         distances = distances_on(alignment, where.get("client"), session.progress)
         labels = Labels.of((alignment.names,) * 2, "distances", 1, all_vs_all=True, symmetric=True)
         write_outputs(tables, distances, labels)
-    session.note(f"aligned {len(alignment):,} sequences in {alignment.length:,} columns")
+    scheme = Aligner(matrix, alphabet=cast(Alphabet, alphabet)).scheme(ungapped_of(alignment))
+    _close_msa(session, alignment, scheme, has_own_matrix=matrix is not None)

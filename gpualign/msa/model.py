@@ -9,6 +9,7 @@ from gpualign.engine import Comparison
 from gpualign.msa.kernels.factors import Tuning
 from gpualign.msa.kernels.merges import ProfileModel
 from gpualign.residues.alphabets import NUCLEIC, PROTEIN, ambiguous_letters
+from gpualign.scheme import Scheme
 from gpualign.sequences import RESIDUES
 from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background, statistics_on
@@ -63,6 +64,15 @@ def profile_model(comparison: Comparison, has_own_matrix: bool) -> ProfileModel:
         is_sure=sure_letters(comparison),
         unknown=letters.find(_UNKNOWN[alphabet]),
         tuning=_TUNING[alphabet],
+    )
+
+
+def description_of_scoring(scheme: Scheme, has_own_matrix: bool) -> str:
+    is_tuned = scheme.alphabet == PROTEIN and not has_own_matrix
+    tuning = _TUNING[scheme.alphabet]
+    return (
+        f"{scheme.alphabet}, profiles by {_PROTEIN_MATRIX if is_tuned else scheme.matrix.name}, "
+        f"gaps {tuning.open:g}/{tuning.extend:g} in natural log-odds"
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.checks import require_count
 from gpualign._util.machine import usable_cores
-from gpualign._util.progress import ProgressOption, as_progress
+from gpualign._util.progress import ProgressOption, as_progress, name_stage
 from gpualign._util.text.names import default_names, listed
 from gpualign.aligner import Aligner, prepare
 from gpualign.engine import Job, Options
@@ -156,10 +156,12 @@ def multiple_align(
     aligner = Aligner(
         matrix, mode="local", alphabet=alphabet, device=device, threads=threads, client=client
     )
+    progress = as_progress(progress)
     job = prepare(aligner, sequences, None, Options(both_strands, progress=progress))
     warn_of_strands(job.comparison)
     strands = np.ones(len(sequences), np.int64)
     if both_strands:
+        name_stage(progress, "strands")
         fixed = 1 if add_to is None else len(add_to)
         strands = common_strands(job, fixed)
         if len(kept) == 2:  # an alignment turns as a whole
@@ -170,9 +172,11 @@ def multiple_align(
         )
 
     if guide_tree is None:
+        name_stage(progress, "guide tree")
         tree, distances = computed_tree(job)
     else:
         tree, distances = in_input_order(guide_tree, sequences.names), None
+    name_stage(progress, "merging")
     alignment = from_grid(
         _grid(job, tree, kept, matrix is not None, refine), job.comparison.queries
     )

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from gpualign._util.arrays import Codes, Floats, divide_up
+from gpualign._util.checks import require_count
+from gpualign.errors import InputError
 from gpualign.msa.alignment import MultipleAlignment, alphabet_of, as_alignment, grid_of
 from gpualign.plots.canvas import beside, label, picture
 from gpualign.residues.alphabets import NUCLEIC
@@ -68,10 +70,13 @@ def _add_key(axes: Any, colours: Colours, inches_below: float) -> None:
     )
 
 
-def _lettered(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours: Colours) -> Any:
+def _lettered(
+    alignment: MultipleAlignment, first: int, grid: Codes, shares: Floats, colours: Colours
+) -> Any:
     """Each panel has a ruler, the rows, Clustal's marks, and bars."""
     rows, columns = grid.shape
-    marks = np.frombuffer(alignment.conservation.ljust(columns).encode(), np.uint8)
+    conservation = alignment.conservation[first - 1 :][:columns]
+    marks = np.frombuffer(conservation.ljust(columns).encode(), np.uint8)
     width = min(columns, _PANEL_WIDTH)
     panels = divide_up(columns, width)
     padding = (1, 1 + _BAR_ROWS + 1), (0, panels * width - columns)
@@ -86,8 +91,8 @@ def _lettered(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours
             if code != ord(" "):
                 axes.text(column, row, chr(code), size=7, family="monospace", **centred)
         panel_of, places = np.divmod(np.arange(columns), width)
-        for column in range(9, columns, 10):
-            axes.text(places[column], panel_of[column] * height, column + 1, size=6, **centred)
+        for column in range(-first % 10, columns, 10):
+            axes.text(places[column], panel_of[column] * height, first + column, size=6, **centred)
         floors = panel_of * height + rows + 1.5 + _BAR_ROWS
         axes.bar(places, -_BAR_ROWS * shares, 0.85, floors, color=_BAR_COLOUR)
         names = ["", *map(label, alignment.names), "", "", "conservation", ""]
@@ -99,11 +104,13 @@ def _lettered(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours
     return axes.figure
 
 
-def _overview(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours: Colours) -> Any:
+def _overview(
+    alignment: MultipleAlignment, first: int, grid: Codes, shares: Floats, colours: Colours
+) -> Any:
     rows, columns = grid.shape
     drawn = grid[:: divide_up(rows, _MOST_DRAWN), :: divide_up(columns, _MOST_DRAWN)]
     with picture(12, min(12, max(2, 0.1 * rows))) as axes:
-        extent = 0.5, columns + 0.5, rows - 0.5, -0.5
+        extent = first - 0.5, first + columns - 0.5, rows - 0.5, -0.5
         axes.imshow(
             _coloured(drawn, colours), aspect="auto", interpolation="nearest", extent=extent
         )
@@ -113,18 +120,29 @@ def _overview(alignment: MultipleAlignment, grid: Codes, shares: Floats, colours
         axes.tick_params(axis="y", length=0)
         axes.spines[:].set_visible(False)
         above = beside(axes, "top", 0.08, 0.7)
-        above.stairs(shares, np.arange(columns + 1) + 0.5, fill=True, color=_BAR_COLOUR)
+        above.stairs(shares, np.arange(columns + 1) + first - 0.5, fill=True, color=_BAR_COLOUR)
         above.set(xlim=extent[:2], ylim=(0, 1), xticks=[], yticks=[0, 1], ylabel="conservation")
         above.spines[["right", "top"]].set_visible(False)
         _add_key(axes, colours, 0.45)
     return axes.figure
 
 
-def alignment(alignment: MultipleAlignment | list[str]) -> Any:
+def require_columns(columns: tuple[int, int]) -> None:
+    if np.shape(columns) != (2,):
+        raise InputError(f"the columns to draw are a first and a last, not {columns!r}")
+    require_count("the first column", columns[0])
+    require_count("the last column", columns[1], least=columns[0])
+
+
+def alignment(
+    alignment: MultipleAlignment | list[str], *, columns: tuple[int, int] | None = None
+) -> Any:
     """Draw an alignment: a small one wrapped and lettered, a large one in colours alone.
 
     Args:
         alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        columns: The first and the last to draw, counted from 1 as on the picture's ruler. By
+            default, all.
 
     Returns:
         A Matplotlib `Figure`.
@@ -134,7 +152,14 @@ def alignment(alignment: MultipleAlignment | list[str]) -> Any:
     """
     alignment = as_alignment(alignment)
     grid = grid_of(alignment) if alignment.length else np.full((len(alignment), 1), GAP, np.uint8)
+    first = 1
+    if columns is not None:
+        require_columns(columns)
+        first, last = columns
+        if first > alignment.length:
+            raise InputError(f"the alignment has no column {first:,}, but {alignment.length:,}")
+        grid = grid[:, first - 1 : last]
     is_nucleic = alphabet_of(alignment) == NUCLEIC
     draw = _lettered if grid.size <= _MOST_LETTERS else _overview
     colours = _BASE_COLOURS if is_nucleic else _PROTEIN_COLOURS
-    return draw(alignment, grid, _conservation(grid, is_nucleic), colours)
+    return draw(alignment, first, grid, _conservation(grid, is_nucleic), colours)

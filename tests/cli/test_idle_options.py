@@ -28,7 +28,8 @@ SHARED_PANELS = ("Scoring", "Reading", "Running")
 NEEDS = {
     "bootstrap": ["--aligned"],
     "deletion": ["--aligned"],
-    "picture": ["-o", "out.png"],
+    **{name: ["-o", "out.png"] for name in ("picture", "color_range", "picture_columns")},
+    "cutoffs": ["-o", "out.png", "--picture", "triangle"],
     **{name: ["-o", "out.zarr"] for name in ("resume", "grow", "overwrite")},
     "paired": ["targets.fa"],
     "min_coverage": ["--mode", "local"],

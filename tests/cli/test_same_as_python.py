@@ -59,6 +59,9 @@ ELSEWHERE = (
     "save_distances",
     "dpi",
     "picture",
+    "cutoffs",
+    "color_range",
+    "picture_columns",
 )
 
 
@@ -360,6 +363,8 @@ def tree(call):
         built = build(measured(call, given, is_aligned)[0], given.names)
     if call.take("midpoint"):
         built = built.midpoint_rooted()
+    if outgroup := call.take("outgroup"):
+        built = built.outgroup_rooted(outgroup)
 
     def check(form):
         if form == "png":
