@@ -24,6 +24,8 @@ def member_table(clusters: Clusters, delimiter: str, stranded: bool) -> Iterator
     kept = 5 if stranded else 4
     title, values = closeness_of(clusters)
     decimals = 4 if title == "identity" else 6
+    if title != "identity" and not np.nansum(values % 1):  # counts, such as those of SNPs
+        decimals = 0
     yield _line(("name", "cluster", "representative", title, "strand")[:kept], delimiter)
     for k, label in enumerate(clusters.labels.tolist()):
         leader = names[clusters.representatives[label]]
