@@ -1,5 +1,6 @@
 """Whether E-values predict chance hits, and the composition correction beside blastp."""
 
+import os
 import subprocess
 import tempfile
 import warnings
@@ -16,6 +17,7 @@ from gpualign.scheme import PRESETS
 _QUERIES = 200
 _TARGETS = {100: 200, 1000: 50, 3000: 15}
 _SIGNIFICANT = 1e-3
+_MEMBERS = 20
 
 
 def _schemes() -> Iterator[tuple[str, Aligner, str]]:
@@ -58,6 +60,23 @@ def _blastp_hits(texts: list[str]) -> set[tuple[int, ...]]:
     return {tuple(int(name[1:]) for name in line.split()[:2]) for line in table.splitlines()}
 
 
+def _beside_blastp(texts: list[str]) -> str:
+    theirs, counts = _blastp_hits(texts), []
+    for corrects in False, True:
+        hits = Aligner.preset("blastp", threads=1).search(
+            texts, texts, None, max_evalue=_SIGNIFICANT, correct_composition=corrects
+        )
+        shared = theirs & set(zip(hits.query_indices, hits.target_indices, strict=True))
+        counts.append(f"{len(hits):,} hits, with {len(shared) / len(theirs):.1%} of blastp's")
+    return f"blastp {len(theirs):,}; plain {counts[0]}; corrected {counts[1]}"
+
+
+def domains() -> Iterator[str]:
+    """The first members of each family of balifam100, whose folder the variable BALIFAM names."""
+    files = sorted(Path(os.environ["BALIFAM"], "in").iterdir())
+    yield _beside_blastp([text for file in files for text in read_sequences(file)[:_MEMBERS]])
+
+
 def composition() -> Iterator[str]:
     texts = list(read_sequences(PROTEINS))
     search = partial(Aligner.preset("blastp", threads=1).search, targets=texts)
@@ -67,10 +86,7 @@ def composition() -> Iterator[str]:
         shuffled = ["".join(rng.permutation(list(text))) for text in texts[start:][:_QUERIES]]
         counts = [len(significant(shuffled, correct_composition=on)) for on in (False, True)]
         yield f"{_QUERIES} shuffled queries: {counts[0]} hits, and {counts[1]} when corrected"
-    hits = significant(texts, correct_composition=True)
-    theirs = _blastp_hits(texts)
-    shared = theirs & set(zip(hits.query_indices, hits.target_indices, strict=True))
-    yield f"real queries: {len(hits)} hits, with {len(shared)} of blastp's {len(theirs)}"
+    yield _beside_blastp(texts)
     calls = [partial(search, texts[:_QUERIES], correct_composition=on) for on in (False, True)]
     seconds, _ = in_turns(calls, 5)
     yield f"time with the correction: {spread(seconds[1] / seconds[0])}"
@@ -78,4 +94,4 @@ def composition() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    run_parts("evalues", __doc__, composition, chance)
+    run_parts("evalues", __doc__, composition, domains, chance)

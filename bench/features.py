@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate
-from pathlib import Path
 
 import numpy as np
 
@@ -88,29 +87,6 @@ def long_alignment() -> Iterator[str]:
     yield f"aligning a 100 kb pair: {seconds:.0f} s, {megabytes:.0f} MB"
 
 
-def reading() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        for length in (100, 450, 2_000_000):
-            path, rng = Path(folder, "big.fa"), np.random.default_rng(0)
-            text = "".join(rng.choice(list(AMINO_ACIDS), length))
-            body = "".join(text[k : k + 60] + "\n" for k in range(0, length, 60))
-            with path.open("w") as file:
-                file.writelines(
-                    f">protein{k} of some organism\n{body}"
-                    for k in range(200_000_000 // (len(body) + 32))
-                )
-            ours, megabytes = in_new_process(
-                "import gpualign", f"gpualign.read_sequences({str(path)!r})"
-            )
-            theirs, _ = in_new_process(
-                "from Bio import SeqIO", f"for _ in SeqIO.parse({str(path)!r}, 'fasta'): pass"
-            )
-            yield (
-                f"200 MB of FASTA, {length:,} residues each: {ours:.1f} s, "
-                f"{theirs / ours:.1f}x SeqIO.parse, {megabytes:.0f} MB"
-            )
-
-
 def building_matrices() -> Iterator[str]:
     step, distances = matrices.pam_probabilities([1], "cpu")[0], np.arange(1, 1001)
     (ours, theirs), (powers, expected) = in_turns(
@@ -172,7 +148,6 @@ if __name__ == "__main__":
         start_up,
         search,
         long_alignment,
-        reading,
         building_matrices,
         trees,
     )

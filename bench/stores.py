@@ -1,4 +1,4 @@
-"""Zarr and Dask beside the in-memory engine, on the proteins of Debian's mmseqs2-examples."""
+"""Zarr beside the in-memory engine, on the proteins of Debian's mmseqs2-examples."""
 
 import tempfile
 from collections.abc import Iterator
@@ -35,8 +35,6 @@ def scaling() -> Iterator[str]:
 
 
 def overheads() -> Iterator[str]:
-    from distributed import Client, LocalCluster
-
     sequences, local = read_sequences(MANY_PROTEINS)[:2000], Aligner(device="cpu", threads=2)
     local.distances(sequences[:300])
     in_memory, expected = timed(partial(local.distances, sequences))
@@ -47,24 +45,12 @@ def overheads() -> Iterator[str]:
         f"2,000 whole proteins: {in_memory:.1f} s in memory; Zarr keeps "
         f"{in_memory / seconds:.0%} of that speed"
     )
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
-        spread = Aligner(device="cpu", client=client)
-        spread.distances(sequences[:500])
-        seconds, found = timed(partial(spread.distances, sequences))
-    require(np.array_equal(found, expected), "Dask")
-    yield f"two one-thread Dask workers keep {in_memory / seconds:.0%} of the speed of two threads"
 
 
 def opening() -> Iterator[str]:
     """Stores of very many sequences, whose chunks are links to one that holds zeros."""
     seconds = {}
-    for count in (64 * 1024, 200 * 1024):
+    for count in (40 * 1024, 128 * 1024):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "d.zarr")
             job = prepare(Aligner(), Sequences(["MKVLE"] * count))
