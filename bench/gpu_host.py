@@ -85,10 +85,10 @@ def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
     for name in _OPERATIONS:
         if hasattr(backend.CudaBackend, name):
             patch(name)
-    download = pairs._download_outcomes  # which would hold noise
-    zeroed = mock.patch.object(
-        pairs, "_download_outcomes", lambda *given: np.zeros_like(download(*given))
-    )
+    # The outcomes would hold noise. The release has the function under a private name.
+    name = "download_outcomes" if hasattr(pairs, "download_outcomes") else "_download_outcomes"
+    download = getattr(pairs, name)
+    zeroed = mock.patch.object(pairs, name, lambda *given: np.zeros_like(download(*given)))
     stack.enter_context(zeroed)
     stack.enter_context(mock.patch.object(compiler.Kernels, "require_proven"))
 

@@ -38,7 +38,7 @@ def seen_by_users(value):
     shown = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
     shown = {name: one for name, one in shown.items() if not callable(one)}
     if hasattr(value, "to_pandas"):
-        shown["frame"] = value.to_pandas().to_csv()
+        shown["frame"] = value.to_pandas().to_dict("split")
     if isinstance(value, Sequences | gpualign.Alignments):
         shown["items"] = list(value)
     if isinstance(value, PairHMM):

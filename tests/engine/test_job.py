@@ -170,7 +170,7 @@ def test_a_cancelled_job_stops_the_pieces_that_are_running(globins):
     with pytest.raises(ZeroDivisionError):
         list(
             ThreadRunner(Devices(CpuBackend(2))).run(
-                Work(Endless(), prunes=True), ["fails", "runs on"], print
+                Work(Endless(), prunes=True), ["fails", "runs on"], print, covered=0
             )
         )
     assert stopped.wait(10)

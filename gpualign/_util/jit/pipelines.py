@@ -15,7 +15,7 @@ from numba.core.compiler import Compiler
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """The module's passes include these."""
-        module.data_layout = self._codegen._data_layout
+        module.data_layout = str(self.codegen.target_data)
 
 
 class _HelperLibrary(_KernelLibrary):

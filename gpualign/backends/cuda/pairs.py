@@ -51,7 +51,7 @@ def table_layout(letters: int, word_bytes: int, most_shared_bytes: int) -> tuple
     return copy_bits, one_copy << copy_bits
 
 
-def _download_outcomes(channel: Channel, outcomes: Any) -> NDArray[Any]:
+def download_outcomes(channel: Channel, outcomes: Any) -> NDArray[Any]:
     return channel.download(outcomes).view(OUTCOME).ravel()
 
 
@@ -161,11 +161,11 @@ class PairBatch:
     def walk_back(self, channel: Channel, outcomes: Any) -> tuple[NDArray[Any], Codes]:
         moves = channel.cupy.zeros(int(self.slot_ends[-1]), np.uint8)
         self._once_for_each_pair(channel, "walk_back", self.directions, outcomes, moves)
-        return _download_outcomes(channel, outcomes), channel.download(moves)
+        return download_outcomes(channel, outcomes), channel.download(moves)
 
     def values(self, channel: Channel) -> Integers:
         self.fill(channel)
-        outcomes = _download_outcomes(channel, self.find_ends(channel))
+        outcomes = download_outcomes(channel, self.find_ends(channel))
         return self.problem.unpack(outcomes["value"], self.pack)
 
     def paths(self, channel: Channel) -> Paths:
@@ -191,7 +191,7 @@ class DeviceSlabs:
 
     def fill(self, first: int, last: int, above: Any) -> tuple[Any, End]:
         batch = self._filled(range(first, last), above, trace=False)
-        (found,) = _download_outcomes(self.channel, batch.find_ends(self.channel))
+        (found,) = download_outcomes(self.channel, batch.find_ends(self.channel))
         return batch.lanes, End(
             int(found["value"]), int(found["end_row"]), int(found["end_column"])
         )
