@@ -1,33 +1,27 @@
-"""The examples in the README and the docs, run as a reader would run them."""
+"""The examples and links in the README and the manual. The recipes' results are judged apart."""
 
-import doctest
 import re
-import shlex
-from contextlib import nullcontext
 
 import pytest
-from typer.testing import CliRunner
 
-from gpualign.cli import app
-from tests.emulator import emulate
-from tests.support import EXAMPLES, ROOT
+from tests.manual import follow
+from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RECIPES = sorted((ROOT / "docs" / "recipes").glob("*.md"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, tmp_path, monkeypatch):
+def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(EXAMPLES)
-    text = page.read_text()
-    for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
-        for line in re.findall(r"^gpualign (.*)", block, re.MULTILINE):
-            result = CliRunner().invoke(app, shlex.split(line, comments=True))
-            assert result.exit_code == 0, (line, result.output)
-            assert page.name != "README.md" or "warning" not in result.stderr
-    with emulate(80) if page.name == "gpu.md" else nullcontext():
-        assert doctest.testfile(str(page), module_relative=False).failed == 0
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((\S+?)\)", text)):
+    notes = follow(page).notes
+    assert page.name != "README.md" or "warning" not in notes
+
+
+@pytest.mark.parametrize("page", PAGES + RECIPES, ids=lambda page: page.name)
+def test_links(page):
+    for link in re.findall(r"\]\((\S+?)\)", page.read_text()):
+        target, _, anchor = link.partition("#")
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
