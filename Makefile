@@ -3,7 +3,7 @@ CUDA ?= 12
 BIN := .venv/bin
 CUPY := "cupy-cuda12x>=14.3; sys_platform == 'linux'"
 
-.PHONY: demo test test-slow lint floors bench kernels gpu
+.PHONY: demo test test-slow lint docs floors bench kernels gpu
 
 demo: .venv/.base
 	@mkdir -p build
@@ -24,10 +24,14 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.dev
+	$(BIN)/python -m sphinx -q -W --keep-going -E -d build/doctrees docs build/docs
+	@echo "The manual is in build/docs/index.html"
+
 # The released program, the main job and stores, at the lowest allowed version of every dependency.
 floors: .venv-floors/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/build/floors .venv-floors/bin/python -m pytest -q -n auto --dist worksteal \
-		-k 'not on_the_device and not gpu.md' \
+		-k 'not on_the_device' \
 		tests/release tests/test_main_job.py tests/stores/test_store.py tests/cli/test_usage.py \
 		tests/test_docs.py
 

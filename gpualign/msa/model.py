@@ -15,7 +15,7 @@ from gpualign.substitution.catalogue import load
 from gpualign.substitution.information import background, statistics_on
 from gpualign.substitution.matrix import SubstitutionMatrix, scores_for
 
-# docs/trees-and-msa.md says what these were tuned on.
+# docs/methods.md says what these were tuned on.
 _TUNING = {
     PROTEIN: Tuning(open=4.2, extend=0.25, overhang=0.03, pairing=0.3, loop=2.1, sharpness=1.05),
     NUCLEIC: Tuning(open=4.2, extend=0.25, overhang=0.0, pairing=0.0, loop=0.0, sharpness=1.0),

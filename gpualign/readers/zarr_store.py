@@ -1,4 +1,4 @@
-"""The Zarr store's layout, and reading it. docs/large-jobs.md describes the format."""
+"""The Zarr store's layout, and reading it. docs/methods.md describes the format."""
 
 import hashlib
 import json
