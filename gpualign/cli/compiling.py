@@ -62,6 +62,8 @@ def _searches_and_clusters() -> None:
     Aligner(mode="local", **_ON_THE_CPU).search(proteins[:2], proteins, correct_composition=True)
     Aligner(**_ON_THE_CPU).clusters(proteins, 90)
     Aligner(**_ON_THE_CPU).align_pairs(proteins, proteins)
+    Aligner(**_ON_THE_CPU, prune=False).scores(proteins[:8], proteins)
+    Aligner(**_ON_THE_CPU, prune=False).distances(proteins[:8], proteins)
 
 
 def _trees_and_multiple_alignments() -> None:

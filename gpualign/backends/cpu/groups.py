@@ -8,9 +8,9 @@ import numpy as np
 from gpualign._util.arrays import Integers, divide_up
 from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
-from gpualign.backends.cpu import counting, lanes
+from gpualign.backends.cpu import counting, lanes, rebased
 from gpualign.backends.cpu.pairs import pair_values
-from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit
+from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit, rebasing
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Tile
 
@@ -21,6 +21,7 @@ LONGEST_QUERY = 200_000
 # Once one lane in this many has overflowed, a wider sweep beats redoing them singly.
 _LANES_PER_OVERFLOW = 6
 _MOST_ROWS_TO_SWEEP_TOGETHER = 4000
+_FEWEST_RESIDUES_TO_REBASE = 150_000  # a smaller job would not repay compiling another kernel
 
 # Rough costs, in steps of the lane kernel, from which the sparser kernel is chosen.
 _PROFILE_ENTRIES_PER_STEP = 5
@@ -229,9 +230,14 @@ class TileSweep:
         by_group = spans.reshape(2, groups, width).swapaxes(0, 1).copy()
         found = np.zeros((groups, len(patch.queries), width), total_type)
         linear = True if scoring.is_linear and chosen.bias is None else None
-        lanes.sweep_differences(
-            *self._inputs(patch, table), costs, chosen.bias, linear, by_group, found
-        )
+        is_large = len(self.problem.pool.codes) >= _FEWEST_RESIDUES_TO_REBASE
+        may_rebase = is_large and self.paired is None and not linear and chosen.bias is None
+        if may_rebase and (segments := rebasing(scoring, pack, chosen.dtype)):
+            inputs = self._inputs(patch, table, edge_vectors=rebased.EDGE_VECTORS)
+            rebased.sweep_rebased(*inputs, costs, segments, by_group, found)
+        else:
+            inputs = self._inputs(patch, table)
+            lanes.sweep_differences(*inputs, costs, chosen.bias, linear, by_group, found)
         self._deliver(patch, found, pack)
 
     def _run_local(self, patch: Patch, chosen: Lanes, pack: int) -> None:

@@ -131,6 +131,16 @@ def untilted(step: Vector, opening: Vector, wide_open: Vector) -> Vector:
 
 
 @helper
+def with_end_at(
+    result: Vector, foot: Vector, column: int, first_end: Vector, last_end: Vector
+) -> Vector:
+    """The best so far, with the `foot` of this column in the lanes that may end there."""
+    columns = v.splat(foot, column)
+    kept = v.choose(v.above(columns, first_end), v.larger(result, foot), foot)
+    return v.choose(v.above(columns, last_end), result, kept)
+
+
+@helper
 def difference_cell(
     score: Vector,
     right: Vector,
@@ -240,9 +250,7 @@ def _sweep_differences(
             for c in range(width):
                 total = v.plus(total, untilted(v.load(runs, c), opening, wide_open))
                 if bottom == rows:
-                    column = v.splat(total, block * width + c + 1)
-                    kept = v.choose(v.above(column, first_end), v.larger(result, total), total)
-                    result = v.choose(v.above(column, last_end), result, kept)
+                    result = with_end_at(result, total, block * width + c + 1, first_end, last_end)
 
         if free_query:
             for row in range(rows - 1, top - 1, -1):
