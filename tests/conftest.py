@@ -12,7 +12,7 @@ import gpualign
 from gpualign.backends.cuda import backend as cuda_backend
 from gpualign.backends.protocol import TileSize
 from gpualign.cli import app
-from gpualign.engine.devices import usable_gpus
+from gpualign.engine import gpu_count
 from tests.emulator import emulate, install
 from tests.support import GLOBINS, PROTEINS
 
@@ -33,7 +33,7 @@ def pytest_sessionstart():
 @contextmanager
 def opened(name):
     if name == "gpus":
-        yield "cuda:" + ",".join(map(str, usable_gpus()))
+        yield "cuda:" + ",".join(map(str, range(gpu_count())))
     elif name == "sm_86,90":
         with (
             emulate(86, 90),

@@ -6,7 +6,6 @@ import threading
 import time
 import zlib
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from distributed import Reschedule, get_worker
@@ -14,6 +13,7 @@ from distributed.comm import get_address_host
 from distributed.utils import sync
 
 from gpualign._util.arrays import Codes
+from gpualign._util.sources import CUDA_SOURCES, PACKAGE
 from gpualign.engine.devices import Devices, open_devices
 from gpualign.engine.plan import Batch, PlannedTile
 from gpualign.engine.runners import Group, Work
@@ -22,9 +22,7 @@ _SECONDS_BETWEEN_LOOKS = 0.2
 
 
 def _checksum_of_the_code() -> int:
-    package = Path(__file__).parents[1]
-    kernels = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
-    files = [*sorted(package.rglob("*.py")), *sorted(kernels.glob("*.cu*"))]
+    files = [*sorted(PACKAGE.rglob("*.py")), *sorted(CUDA_SOURCES.glob("*.cu*"))]
     return zlib.crc32(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files))
 
 

@@ -109,10 +109,6 @@ def may_have_gpus() -> bool:
     return find_spec("cupy") is not None
 
 
-def usable_gpus() -> tuple[int, ...]:
-    return tuple(_opening_gpus(None))
-
-
 def _opening_gpus(share: Callable[[range], range] | None) -> Iterator[int]:
     """The GPUs that open, of all or of a share. Having none is no fault; one that fails is."""
     from gpualign.backends.cuda.gpu import open_gpu

@@ -2,12 +2,12 @@
 
 import re
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpualign._util.arrays import Flags, Floats, Integers, divide_up
+from gpualign._util.sources import CUDA_SOURCES
 from gpualign.backends.problem import Scoring
 
 OLDEST_ARCHITECTURE = 70
@@ -128,10 +128,7 @@ SMALL_KERNELS = BITS, SCATTER, SELECT, POWERS = tuple(
 @cache
 def _assembled(file: str) -> str:
     """One text with our headers inlined, because CuPy's disk cache does not watch headers."""
-    package = Path(__file__).parents[2]
-    # Inside the package once installed; beside it in a checkout.
-    folder = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
-    text = (folder / file).read_text().replace("#pragma once\n", "")
+    text = (CUDA_SOURCES / file).read_text().replace("#pragma once\n", "")
     return re.sub(
         r'^#include "(.+)"$', lambda found: _assembled(found[1]), text, flags=re.MULTILINE
     )

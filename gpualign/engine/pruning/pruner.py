@@ -58,8 +58,7 @@ def _first_margins(shorter: Integers, costs: ShortcutCosts) -> Integers:
     return np.minimum(np.int64(usual), 1 + shorter // _RESIDUES_PER_MOST_MARGIN)
 
 
-def _evenly(count: int) -> Integers:
-    """The positions of a sample."""
+def _sample_positions(count: int) -> Integers:
     size = min(_LARGEST_SAMPLE, max(1, count // _PAIRS_PER_SAMPLE))
     return (2 * np.arange(size) + 1) * count // (2 * size)
 
@@ -67,7 +66,7 @@ def _evenly(count: int) -> Integers:
 def _sample(tile: Tile) -> tuple[Integers, Integers]:
     """Query and target ids."""
     ends = np.cumsum(len(tile.queries) - tile.first)
-    places = _evenly(int(ends[-1]))
+    places = _sample_positions(int(ends[-1]))
     lanes = np.searchsorted(ends, places, side="right")
     # Even steps would keep meeting the same queries.
     spans = len(tile.queries) - tile.first[lanes]
@@ -155,7 +154,7 @@ class Pruner:
             and is_worth_it
             and any_seem_alike(problem, queries[seen], targets[seen])
         ):
-            some = _evenly(len(queries))
+            some = _sample_positions(len(queries))
             sample = problem.scores_only, queries[some], targets[some], costs, share
             if len(some) < _LARGEST_SAMPLE or self._narrowed(*sample).paired.any():
                 return self._narrowed(problem, queries, targets, costs, share)
