@@ -193,6 +193,7 @@ class _Table:
         width = len(self.titles or self.rows[0][1])
         others = [k for k in range(width) if k not in (sequence, self.classes)]
         named = [k for k in others if self.titles and _NAME_TITLE.fullmatch(_plain(self.titles[k]))]
+        named.sort(key=lambda k: "label" in _plain(self.titles[k]))  # which is oftener a class
         titled = [k for k in others if self.titles and self.titles[k]]
         filled = [k for k in others if any(_column(self.rows, k))]
         # An untitled first column is the index of pandas or R, which has names unless it counts.

@@ -4,7 +4,7 @@ import io
 import re
 import subprocess
 import warnings
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
@@ -287,3 +287,11 @@ def test_what_r_writes(names, tmp_path, rng):
                 path.name.startswith("m_frame") and path.name.endswith("unnumbered")
             )
             check_distances(path, values, [names, *lost], is_default)
+
+
+@pytest.mark.parametrize("titles", permutations(["label", "name", "sequence"]), ids=",".join)
+def test_a_name_goes_before_a_label_in_any_order(tmp_path, titles):
+    columns = {"label": ["x", "y"], "name": ["a", "b"], "sequence": ["MKVLE", "MKILE"]}
+    frame = peer("pandas").DataFrame(columns)
+    frame[list(titles)].to_csv(tmp_path / "in.csv", index=False)
+    assert read_sequences(tmp_path / "in.csv").names == ["a", "b"]
