@@ -242,6 +242,22 @@ def test_a_common_subsequence_on_the_edge_of_its_band(backend, shift, rng):
         assert found.values.tolist() == [97] * (floor == 97)
 
 
+def test_a_lone_pair_that_uses_up_all_that_it_can_spare(rng):
+    """Alone, no other lane keeps its cells live. Its unpaired letters come in runs, anywhere."""
+    scoring = Scoring.for_mode(*SCHEMES["dna"], "global")
+    backend, tile = open_devices("cpu", 1).current, Tile(*np.array([[0], [1], [0]]))
+    for _ in range(1500):
+        core = rng.integers(0, 3, rng.integers(1, 130))
+        places = [
+            np.repeat(rng.choice([0, len(core) // 2, len(core)]), rng.integers(40)) for _ in "ab"
+        ]
+        pool = Pool.of([np.insert(core, where, 3 + side) for side, where in enumerate(places)])
+        floors = Floors(*[np.array([len(core)])] * 2, "greater")
+        assert backend.lcs_above(Problem(pool, scoring), tile, floors).values.tolist() == [
+            len(core)
+        ]
+
+
 def edit_distance(one, other):
     row = list(range(len(other) + 1))
     for i, letter in enumerate(one, 1):

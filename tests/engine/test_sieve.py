@@ -6,7 +6,7 @@ import pytest
 from gpualign import Aligner
 from gpualign.backends import cpu
 from gpualign.backends.problem import Pool
-from gpualign.backends.protocol import Tile, TileSize
+from gpualign.backends.protocol import Floors, Tile, TileSize
 from gpualign.clustering import clusters
 from gpualign.engine.pruning import kmer_index, sieve, variant_index
 from gpualign.engine.pruning.windows import Estimate, Windows
@@ -198,3 +198,14 @@ def test_on_every_back_end(way, backend, rng):
         for aligner in (Aligner(device=backend), Aligner(device="cpu", prune=False))
     )
     assert len(expected) > 10 and found.equals(expected)
+
+
+@pytest.mark.parametrize("rule", ["greater", "mean"])
+@pytest.mark.parametrize("share", [0.5, 0.7, 0.93])
+def test_a_window_holds_every_length_that_could_pass(rule, share):
+    pool = Pool.of([np.zeros(length, np.uint8) for length in range(1, 120)])
+    ids, floors = np.arange(119), np.ceil(share * pool.lengths).astype(np.int64)
+    windows = Windows.of(pool, floors, rule, 0, Tile(ids, ids, 0 * ids))
+    could_pass = Floors(floors, floors, rule).of_pairs() <= np.minimum.outer(*[pool.lengths] * 2)
+    is_inside = (windows.starts[:, None] <= ids) & (ids < windows.stops[:, None])
+    assert is_inside[could_pass].all() and is_inside.sum() < 1.1 * could_pass.sum()
