@@ -1,7 +1,9 @@
 """What this process may use: cores and memory."""
 
+import gc
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpualign.errors import InputError
@@ -57,3 +59,15 @@ def require_memory(size: int, what: str, advice: str) -> None:
             f"{what} needs {format_bytes(size)} of memory and {format_bytes(usable)} is free; "
             f"{advice}"
         )
+
+
+@contextmanager
+def without_collecting_garbage() -> Iterator[None]:
+    """For work that makes very many lasting objects, which the collector would walk repeatedly."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

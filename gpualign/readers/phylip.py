@@ -36,6 +36,8 @@ def _rows(
         row = k % rows if interleaved else -1
         found[row][1].append((number, text))
         lengths[row] += len(_letters([(number, text)]))
+        if lengths[row] > columns:
+            return None
     return found if len(found) == rows and set(lengths) == {columns} else None
 
 

@@ -289,7 +289,7 @@ def test_what_r_writes(names, tmp_path, rng):
             check_distances(path, values, [names, *lost], is_default)
 
 
-@pytest.mark.parametrize("titles", permutations(["label", "name", "sequence"]), ids=",".join)
+@pytest.mark.parametrize("titles", [*permutations(["label", "name", "sequence"])], ids=",".join)
 def test_a_name_goes_before_a_label_in_any_order(tmp_path, titles):
     columns = {"label": ["x", "y"], "name": ["a", "b"], "sequence": ["MKVLE", "MKILE"]}
     frame = peer("pandas").DataFrame(columns)

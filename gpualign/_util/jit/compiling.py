@@ -1,11 +1,11 @@
 """One way to compile with Numba: lazily, without the GIL, cached on disk."""
 
-import gc
 import logging
 import sys
 import time
 import zlib
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache, partial
 from numbers import Number
 from pathlib import Path
@@ -16,6 +16,7 @@ import numba
 from numba.core import event
 
 from gpualign._util.jit.pipelines import HelperCompiler, KernelCompiler
+from gpualign._util.machine import without_collecting_garbage
 from gpualign._util.progress import note_wait
 from gpualign._util.version import __version__
 
@@ -61,7 +62,7 @@ class _Compiling(event.Listener):
         self.is_announced = False
         self.depth = 0
         self.started = 0.0
-        self.collected_garbage = False
+        self.pause = ExitStack()
 
     def on_start(self, started: Any) -> None:
         if not (self.depth or started.data["dispatcher"].__module__.startswith("gpualign")):
@@ -74,9 +75,7 @@ class _Compiling(event.Listener):
             )
         if not self.depth:
             self.started = time.perf_counter()
-            # Collecting would walk all of Numba's objects again and again, for a tenth of the time.
-            self.collected_garbage = gc.isenabled()
-            gc.disable()
+            self.pause.enter_context(without_collecting_garbage())
         self.depth += 1
 
     def on_end(self, ended: Any) -> None:
@@ -85,8 +84,7 @@ class _Compiling(event.Listener):
         self.depth -= 1
         if not self.depth:
             note_wait(time.perf_counter() - self.started)
-            if self.collected_garbage:
-                gc.enable()
+            self.pause.close()
 
 
 event.register("numba:compile", _Compiling())

@@ -13,7 +13,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from gpualign._util.machine import usable_memory
+from gpualign._util.machine import usable_memory, without_collecting_garbage
 from gpualign._util.text.ledger import note_input
 from gpualign._util.text.names import listed
 from gpualign._util.text.workbook import MOST_WORKBOOK_BYTES, workbook_text
@@ -234,7 +234,7 @@ class Opened:
 
 @contextmanager
 def opened(source: Source) -> Iterator[Opened]:
-    with ExitStack() as stack:
+    with without_collecting_garbage(), ExitStack() as stack:
         label, stream = _open(source, stack)
         try:
             yield Opened(label, *_unpacked(label, _explained(label, stream, None), stack))
