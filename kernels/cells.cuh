@@ -8,12 +8,12 @@
 // equal to `best`.
 #pragma once
 
-// Before sm_90 the maxima of local cells fill the integer pipe, but for sm_80's paired ones.
+// On sm_80 to sm_89 the maxima of local cells fill the integer pipe, but for sm_80's paired ones.
 // Additions that multiply by a 1 unknown to the compiler go to the other pipe.
 #ifdef USES_HALF2
 constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ > 800;
 #else
-constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ < 900 && Math::WAYS == 1 && sizeof(Word) == 4;
+constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ / 100 == 8 && Math::WAYS == 1 && sizeof(Word) == 4;
 #endif
 
 struct Recurrence {
