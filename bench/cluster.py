@@ -30,7 +30,7 @@ def _two_workers() -> Iterator[Any]:
         "dashboard_address": None,
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        Aligner(device="cpu", client=client).distances(read_sequences(MANY_PROTEINS)[:400])
+        Aligner(device="cpu", client=client).distances(read_sequences(MANY_PROTEINS)[:800])
         yield client
 
 
@@ -44,8 +44,8 @@ def _race(label: str, call: Any, rounds: int) -> str:
 
 def matrix() -> Iterator[str]:
     proteins = read_sequences(MANY_PROTEINS)[:4000]
-    Aligner(device="cpu").distances(proteins[:400])
-    yield _race("distances of 4,000 proteins", lambda aligner: aligner.distances(proteins), 1)
+    Aligner(device="cpu").distances(proteins[:800])
+    yield _race("distances of 4,000 proteins", lambda aligner: aligner.distances(proteins), 3)
 
 
 def clusters() -> Iterator[str]:
