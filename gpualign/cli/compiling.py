@@ -43,7 +43,7 @@ def _pairwise(letters: str, **scoring: Any) -> None:
         aligner.sparse_distances(sequences, min_identity=95, denominator="longest")
         aligner.score_pairs(sequences, sequences[::-1])
         aligner.align_pairs(sequences, sequences[::-1])
-    for length in 1500, 2500:  # whose identities need wider lanes
+    for length in 1700, 2500:  # whose identities need wider lanes
         aligner.distances(_family(letters, 40, length, changed=1))
     aligner.score(related[0], related[1])
     aligner.align(related[0], related[1])
