@@ -16,6 +16,7 @@ release = gpualign.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
 default_role = "literal"
+smartquotes = False  # which would make a dash of an option's two hyphens
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_rtype = False
