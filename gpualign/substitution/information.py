@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES, NUCLEIC
-from gpualign.substitution.matrix import SubstitutionMatrix, core_letters, scores_for
+from gpualign.substitution.catalogue import load
+from gpualign.substitution.matrix import MatrixInput, SubstitutionMatrix, core_letters, scores_for
 
 # Robinson and Robinson 1991, per thousand, in the order of AMINO_ACIDS: BLAST's background.
 _ROBINSON = (
@@ -70,9 +71,7 @@ def ungapped_lambda(matrix: SubstitutionMatrix, alphabet: str) -> float | None:
     return _lambda_of(scores_for(matrix, letters), shares)
 
 
-def statistics(
-    matrix: SubstitutionMatrix, frequencies: ArrayLike | None = None
-) -> MatrixStatistics:
+def statistics(matrix: MatrixInput, frequencies: ArrayLike | None = None) -> MatrixStatistics:
     """Read a matrix as log-odds.
 
     Args:
@@ -87,7 +86,8 @@ def statistics(
     Raises:
         InputError: The scores are no log-odds against these frequencies.
     """
-    return statistics_on(matrix, matrix.alphabet, frequencies)
+    table = load(matrix)
+    return statistics_on(table, table.alphabet, frequencies)
 
 
 def statistics_on(

@@ -85,7 +85,7 @@ def test_errors(arguments, message):
 
 
 def test_statistics():
-    said = matrices.statistics(matrices.load("BLOSUM62"))
+    said = matrices.statistics("BLOSUM62")
     assert said.lambda_ == pytest.approx(0.3176, abs=5e-5)  # BLAST's ungapped lambda
     assert said.target_frequencies.sum() == pytest.approx(1)
     dna = matrices.statistics(matrices.SubstitutionMatrix("ACGT", 2 * np.eye(4) - 1))
