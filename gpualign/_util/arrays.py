@@ -42,6 +42,17 @@ def divide_up(amount: Any, size: Any) -> Any:
     return -(-amount // size)
 
 
+def piece_sizes(amount: int, size: int) -> Integers:
+    """The amount in pieces of this size, of which the last may be smaller."""
+    return np.diff([*range(0, amount, size), amount])
+
+
+def evenly_spaced(count: int, most: int, phase: float = 0.5) -> Integers:
+    """Up to `most` of so many positions, and at least one. Each is `phase` into its stretch."""
+    taken = min(count, max(1, most))
+    return ((np.arange(taken) + phase) * count / max(1, taken)).astype(np.int64)
+
+
 def first_of_each(labels: Integers) -> Integers:
     """For each position, the first that has the same label."""
     _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)

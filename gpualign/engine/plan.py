@@ -20,6 +20,7 @@ from gpualign._util.arrays import (
     Flags,
     Integers,
     divide_up,
+    evenly_spaced,
     offsets_of,
     runs,
     slices_within,
@@ -294,9 +295,9 @@ class Plan:
         sweep = max(self.sweeps, key=lambda one: one.tile.cells(self.lengths))
         whole = sweep.tile
         share = min(1, cells / max(1, whole.cells(self.lengths)))
-        lanes = _evenly(len(whole.targets), share**0.5)
+        lanes = _share_of(len(whole.targets), share**0.5)
         # The queries lie between the targets, so that few sequences meet themselves.
-        streamed = _evenly(len(whole.queries), share * len(whole.targets) / len(lanes), 0.75)
+        streamed = _share_of(len(whole.queries), share * len(whole.targets) / len(lanes), 0.75)
         tile = Tile(whole.targets[lanes], whole.queries[streamed], np.zeros_like(lanes))
         return PlannedTile(tile, sweep.swapped, tile.cells(self.lengths))
 
@@ -309,10 +310,8 @@ class Plan:
                 yield sweep.planned(tile, tile.cells(self.lengths) * self.covered // max(1, cells))
 
 
-def _evenly(count: int, share: float, phase: float = 0.25) -> Integers:
-    """The positions of this share of so many, and at least one."""
-    size = min(count, max(1, round(count * share)))
-    return ((np.arange(size) + phase) * count / size).astype(np.int64)
+def _share_of(count: int, share: float, phase: float = 0.25) -> Integers:
+    return evenly_spaced(count, round(count * share), phase)
 
 
 def _cut(lengths: Integers, whole: Tile, size: TileSize) -> Iterator[Tile]:
@@ -378,7 +377,7 @@ class PairList(NamedTuple):
         return self.cells
 
     def sample(self, cells: int) -> Batch:
-        where = _evenly(len(self.queries), cells / max(1, self.cells))
+        where = _share_of(len(self.queries), cells / max(1, self.cells))
         some = self._replace(queries=self.queries[where], targets=self.targets[where])
         return Batch(where, some.queries, some.targets, some.cells)
 

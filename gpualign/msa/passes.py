@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpualign._util.arrays import evenly_spaced
 from gpualign._util.progress import Progress
 from gpualign.msa.joins import Joins, Workers
 from gpualign.msa.merging import Merger
@@ -17,9 +18,8 @@ def _pilot(rows: PlacedRows, tree: Tree) -> Merger:
     """For sequences that are taken evenly from along the tree."""
     order = np.array(leaf_order(tree))
     order = order[rows.pool.lengths[order] > 0]
-    count = min(len(order), _MOST_PILOT_SEQUENCES)
     is_kept = np.zeros(len(tree.names), bool)
-    is_kept[order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]] = True
+    is_kept[order[evenly_spaced(len(order), _MOST_PILOT_SEQUENCES)]] = True
     joins = Joins(tree, is_kept)
     return Merger(rows, joins, joins.root, _MOST_PILOT_GROUPS)
 

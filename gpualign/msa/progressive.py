@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Flags, Integers, first_of_each
 from gpualign._util.checks import require_count
 from gpualign._util.machine import usable_cores
 from gpualign._util.progress import ProgressOption, as_progress, name_stage
@@ -50,8 +50,7 @@ def _with_rows_of(alignment: MultipleAlignment, new: Sequences) -> Sequences:
 
 def _with_copies_alike(grid: Codes, ranks: Integers, fixed: int) -> Codes:
     """After the first `fixed` rows, a sequence takes the gaps of its first copy."""
-    _, firsts, places = np.unique(ranks, return_index=True, return_inverse=True)
-    firsts = firsts[places]
+    firsts = first_of_each(ranks)
     has_moved = False
     for row in np.flatnonzero(firsts != np.arange(len(grid))).tolist():
         own, wanted = grid[row] != GAP, grid[firsts[row]] != GAP

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers, divide_up, runs, starts_of
+from gpualign._util.arrays import Codes, Flags, Integers, divide_up, evenly_spaced, runs, starts_of
 from gpualign.residues.alphabets import BASES
 from gpualign.sequences import Sequences, letters_of
 
@@ -51,11 +51,6 @@ def _kmers_at(letters: Codes, places: Integers, size: int) -> tuple[Integers, Fl
     return np.minimum(forward, backward), backward < forward, seen == 0b1111
 
 
-def _evenly(members: Integers, most: int) -> Integers:
-    taken = min(len(members), max(1, most))
-    return members[np.arange(taken) * len(members) // taken]
-
-
 def _votes(
     sides: list[Sequences], size: int, spacing: int, most_kmers: int, most_probed: int
 ) -> _Votes:
@@ -72,12 +67,12 @@ def _votes(
     if not len(usable):
         return _Votes(usable, usable, usable.astype(bool), probes)
 
-    indexed = _evenly(usable, most_kmers * len(usable) // counts.sum())
+    indexed = usable[evenly_spaced(len(usable), most_kmers * len(usable) // counts.sum(), 0)]
     owners = np.repeat(indexed, counts[indexed])
     kmers, turned, _ = _kmers_at(letters, runs(starts[indexed], counts[indexed]), size)
     known, first = np.unique(kmers, return_index=True)
 
-    probed = _evenly(usable, most_probed)
+    probed = usable[evenly_spaced(len(usable), most_probed, 0)]
     probes[probed] = divide_up(counts[probed], spacing)
     if len(indexed) < len(usable):
         probes = probes.clip(max=max(_FEWEST_PROBES, most_kmers // spacing // len(probed)))

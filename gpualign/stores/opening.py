@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from gpualign._util.arrays import offsets_of
+from gpualign._util.arrays import offsets_of, piece_sizes
 from gpualign._util.checks import require_choice
 from gpualign.errors import InputError, warn
 from gpualign.measures.tables import PairTable
@@ -73,7 +73,7 @@ def _mend_arrays(path: Path, dtype: type) -> None:
     if is_readable and (not description["complete"] or group["done"][:].all()):
         return
     shutil.rmtree(path / "done", ignore_errors=True)
-    rows, columns = (np.diff([*range(0, size, block), size]) for size in shape)
+    rows, columns = (piece_sizes(size, block) for size in shape)
     done = arrays.create_done(group, (len(rows), len(columns)))
     done[:] = np.stack(np.broadcast_arrays(rows[:, None], columns), axis=2)
     warn(f"{path} was damaged; its record of finished blocks was rebuilt from the values")

@@ -12,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags, divide_up
+from gpualign._util.arrays import Flags, divide_up, piece_sizes
 from gpualign._util.checks import import_extra
 from gpualign._util.text.output import require_writable
 from gpualign.engine import Sides
@@ -222,7 +222,7 @@ class StoreWriter:
 
     def _are_whole(self) -> Flags:
         """A block is written together with its mirror image, and so is whole only with that."""
-        rows, columns = (np.diff([*range(0, size, self.block), size]) for size in self.values.shape)
+        rows, columns = (piece_sizes(size, self.block) for size in self.values.shape)
         whole = (self.done[:, :, 0] == rows[:, None]) & (self.done[:, :, 1] == columns)
         return whole & whole.T if self.description["symmetric"] else whole
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers, divide_up
+from gpualign._util.arrays import Flags, Integers, divide_up, evenly_spaced
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
@@ -59,8 +59,7 @@ def _first_margins(shorter: Integers, costs: ShortcutCosts) -> Integers:
 
 
 def _sample_positions(count: int) -> Integers:
-    size = min(_LARGEST_SAMPLE, max(1, count // _PAIRS_PER_SAMPLE))
-    return (2 * np.arange(size) + 1) * count // (2 * size)
+    return evenly_spaced(count, min(_LARGEST_SAMPLE, count // _PAIRS_PER_SAMPLE))
 
 
 def _sample(tile: Tile) -> tuple[Integers, Integers]:
