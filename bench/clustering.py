@@ -1,4 +1,4 @@
-"""Clusters and splits beside vsearch, needleall, CD-HIT and MMseqs2, on one thread.
+"""Clusters and splits beside vsearch, CD-HIT and MMseqs2, on one thread.
 
 Peers are timed as commands, and we as a warm call that includes reading the file.
 """
@@ -28,7 +28,6 @@ from bench.timing import (
 from gpualign import Aligner, InputWarning, Sequences, read_sequences, split_from_pairs
 from gpualign.clustering.annotations import sizes_in_headers
 
-_SAMPLED = 40
 _MEMBERS_OF_A_FAMILY = 20
 _LEAKING_EVALUE = 1e-5
 _LARGEST_OTUS = 20
@@ -59,25 +58,6 @@ def amplicons(data: Path, folder: Path) -> Iterator[str]:
         f"amplicons at 97 %: {np.median(seconds[0]):.2f} s, {spread(seconds[1] / seconds[0])} "
         f"vsearch; {count} clusters to its {len(theirs)}, in which {_close_pairs(theirs, 97)} "
         "pairs reach the threshold"
-    )
-
-
-def split(data: Path, folder: Path) -> Iterator[str]:
-    proteins = read_sequences(data / "uniprot_2000.fasta.gz")
-    order = np.random.default_rng(0).permutation(len(proteins))
-    one, other = proteins[order[:_SAMPLED]], proteins[order[-_SAMPLED:]]
-    save_numbered(folder / "a.fa", one)
-    save_numbered(folder / "b.fa", other)
-    _ONE_THREAD.split(proteins[:200])
-    command = "needleall a.fa b.fa -gapopen 11 -gapextend 1 -aformat pair -outfile out -auto"
-    sample_seconds, _ = timed(partial(run_peer, command, folder))
-    lengths = proteins.lengths.astype(float)
-    cells = (lengths.sum() ** 2 - lengths @ lengths) / 2
-    theirs = sample_seconds * cells / one.lengths.sum() / other.lengths.sum()
-    seconds, parts = timed(partial(_ONE_THREAD.split, proteins, 30))
-    yield (
-        f"split at 30 %: {seconds:.1f} s, {theirs / seconds:.0f}x needleall's {theirs:.0f} s, "
-        f"which is scaled from {_SAMPLED**2:,} pairs; left out and parts: {np.bincount(parts + 1)}"
     )
 
 
@@ -193,10 +173,10 @@ def main() -> None:
     parser.add_argument(
         "folder", type=Path, help="with amplicons_5000, uniprot_2000 and balifam100"
     )
-    parser.add_argument("parts", nargs="*", help="amplicons, split, proteins, leaks, domains, otus")
+    parser.add_argument("parts", nargs="*", help="amplicons, proteins, leaks, domains, otus")
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
-    parts = amplicons, split, proteins, leaks, domains, otus
+    parts = amplicons, proteins, leaks, domains, otus
     for part in chosen({one.__name__: one for one in parts}, options.parts):
         with tempfile.TemporaryDirectory() as scratch:
             for line in part(options.folder, Path(scratch)):
