@@ -5,6 +5,7 @@ Results must agree. pywfa and edlib get plain strings and are called pair by pai
 """
 
 import tempfile
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -23,7 +24,7 @@ from bench.timing import (
     save_numbered,
     spread,
 )
-from gpualign import Aligner, Sequences, read_sequences
+from gpualign import Aligner, InputWarning, Sequences, read_sequences
 
 _ONE_THREAD: dict[str, Any] = {"device": "cpu", "threads": 1}
 _QUIET = "import warnings; warnings.simplefilter('ignore')\n"
@@ -181,4 +182,5 @@ def main_job() -> Iterator[str]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", InputWarning)
     run_parts("first_use", __doc__, cold, listed, written, one_query, main_job)
