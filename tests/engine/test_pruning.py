@@ -94,6 +94,16 @@ def test_the_bound_takes_the_target_s_gains_from_the_table_s_columns():
     assert least_paired(problem, *pair, np.array([50])).tolist() == [10]
 
 
+def test_a_masked_stretch_does_not_widen_the_band(rng):
+    """The other genome has no N, so the stretch loses as much wherever it goes."""
+    genome = rng.integers(0, 4, 3000)
+    masked = genome.copy()
+    masked[1000:1400] = 4
+    problem = Problem(Pool.of([genome, masked]), Scoring.for_mode(*SCHEMES["dna"], "global"))
+    score = np.array([5 * 2600 - 4 * 400])
+    assert least_paired(problem, np.array([0]), np.array([1]), score).tolist() == [3000]
+
+
 def test_the_bound_is_reached_by_a_shift():
     pool = Pool.of([np.array([0] * 3 + [1, 2] * 20), np.array([1, 2] * 20 + [3] * 3)])
     for mode, score in (("global", 200 - 2 * 24), ("semiglobal", 200), ("glocal", 200 - 24)):

@@ -16,6 +16,10 @@ from gpualign._util.arrays import Codes, Flags, Integers, divide_up
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign.backends.problem import Problem
 
+# Where all letters gain alike, counting them helps only if one sequence has letters that the other
+# lacks, such as a run of N. A band as narrow as this leaves too little to save.
+_MOST_UNPAIRED_WITHOUT_COUNTING = 128
+
 
 class _Gains(NamedTuple):
     """Two for each letter, in falling order: with its like, and with any other."""
@@ -88,8 +92,9 @@ def least_paired(
     shorter = np.minimum(rows, columns)
     gains = scoring.table.diagonal()
     if gains.min() == scoring.table.max() > -saved:
-        # Any letter gains as much as the best, so counting them would tell little.
-        return divide_up(needed, gains[0] + saved).clip(0, shorter)
+        paired = divide_up(needed, gains[0] + saved).clip(0, shorter)
+        if np.mean(shorter - paired) <= _MOST_UNPAIRED_WITHOUT_COUNTING:
+            return paired
     ids, places = np.unique(np.append(queries, targets), return_inverse=True)
     counts = np.zeros((len(ids), len(scoring.table)), np.int64)
     _count_letters(pool.codes, pool.starts[ids], pool.lengths[ids], counts)
