@@ -77,6 +77,19 @@ def _fewest_for_each(
     return fewest
 
 
+def _by_letter_counts(
+    problem: Problem, queries: Integers, targets: Integers, saved: int, needed: Integers
+) -> Integers:
+    pool, table = problem.pool, problem.scoring.table
+    ids, places = np.unique(np.append(queries, targets), return_inverse=True)
+    counts = np.zeros((len(ids), len(table)), np.int64)
+    _count_letters(pool.codes, pool.starts[ids], pool.lengths[ids], counts)
+    down, across = places.reshape(2, -1)
+    by_query = _fewest_for_each(_gains(table), counts, down, across, saved, needed)
+    by_target = _fewest_for_each(_gains(table.T), counts, across, down, saved, needed)
+    return np.maximum(by_query, by_target)
+
+
 def least_paired(
     problem: Problem, queries: Integers, targets: Integers, scores: Integers
 ) -> Integers:
@@ -90,15 +103,12 @@ def least_paired(
             needed += scoring.gap_open + (lengths - 1) * scoring.gap_extend
             saved += scoring.gap_extend
     shorter = np.minimum(rows, columns)
+    paired = np.zeros_like(needed)
+    wide = np.ones(len(needed), bool)
     gains = scoring.table.diagonal()
     if gains.min() == scoring.table.max() > -saved:
-        paired = divide_up(needed, gains[0] + saved).clip(0, shorter)
-        if np.mean(shorter - paired) <= _MOST_UNPAIRED_WITHOUT_COUNTING:
-            return paired
-    ids, places = np.unique(np.append(queries, targets), return_inverse=True)
-    counts = np.zeros((len(ids), len(scoring.table)), np.int64)
-    _count_letters(pool.codes, pool.starts[ids], pool.lengths[ids], counts)
-    down, across = places.reshape(2, -1)
-    by_query = _fewest_for_each(_gains(scoring.table), counts, down, across, saved, needed)
-    by_target = _fewest_for_each(_gains(scoring.table.T), counts, across, down, saved, needed)
-    return np.minimum(np.maximum(by_query, by_target), shorter)
+        paired = divide_up(needed, gains[0] + saved)
+        wide = shorter - paired > _MOST_UNPAIRED_WITHOUT_COUNTING
+    if wide.any():
+        paired[wide] = _by_letter_counts(problem, queries[wide], targets[wide], saved, needed[wide])
+    return paired.clip(0, shorter)
