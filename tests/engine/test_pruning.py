@@ -293,7 +293,7 @@ def eager(monkeypatch):
     """Prune even the smallest job."""
     monkeypatch.setattr(pruning, "_FEWEST_CELLS", 0)
     monkeypatch.setattr(pruning, "any_seem_alike", lambda *pairs: True)
-    monkeypatch.setattr(pruning, "_first_margins", lambda shorter, costs: 1 + (shorter >= 16))
+    monkeypatch.setattr(pruning, "_first_margins", lambda shorter, trial: 1 + (shorter >= 16))
     for trial in "", "_IN_A_LIST", "_BEFORE_TRACING":
         monkeypatch.setattr(pruning, f"_FIRST_TRIAL_SHARE{trial}", 0.9)
     monkeypatch.setattr(pruning, "_LATER_TRIAL_SHARE", 0.9)

@@ -35,6 +35,8 @@ _PAIRS_LOOKED_AT = 16
 _RESIDUES_PER_MOST_MARGIN = 16
 _RESIDUES_PER_FURTHER_MARGIN = 13_000
 _WIDENING = 4
+# A tile has a single trial, which must be wide enough for all its lanes' gaps.
+_TRIAL_IN_A_TILE = 52
 # The most that a trial may cost, of the work that it might save.
 _FIRST_TRIAL_SHARE = 1 / 3
 _FIRST_TRIAL_SHARE_IN_A_LIST = 1 / 2
@@ -53,9 +55,13 @@ class _Narrowed(NamedTuple):
     settled: Flags
 
 
-def _first_margins(shorter: Integers, costs: ShortcutCosts) -> Integers:
-    usual = costs.first_trial * (1 + shorter / _RESIDUES_PER_FURTHER_MARGIN)
+def _first_margins(shorter: Integers, first_trial: int) -> Integers:
+    usual = first_trial * (1 + shorter / _RESIDUES_PER_FURTHER_MARGIN)
     return np.minimum(np.int64(usual), 1 + shorter // _RESIDUES_PER_MOST_MARGIN)
+
+
+def _first_band(shorter: Integers, first_trial: int) -> Integers:
+    return (shorter - _first_margins(shorter, first_trial)).clip(0)
 
 
 def _sample_positions(count: int) -> Integers:
@@ -115,7 +121,7 @@ class Pruner:
         proven, values = np.zeros((2, len(rows)), np.int64)
         settled = np.zeros(len(rows), bool)
         hopeful = np.ones(len(rows), bool)
-        margins = _first_margins(shorter, costs)
+        margins = _first_margins(shorter, costs.first_trial)
         while True:
             tried = (shorter - margins).clip(0)
             at_stake = band_cells(rows, columns, proven, margin)
@@ -210,21 +216,22 @@ class Pruner:
             scores = self._listed(scores_only, queries, targets, np.zeros_like(queries))
             paired = least_paired(problem, queries, targets, scores)
         else:
-            paired = self._narrowed(scores_only, queries, targets, costs, _FIRST_TRIAL_SHARE).paired
+            wide = costs._replace(first_trial=_TRIAL_IN_A_TILE)
+            paired = self._narrowed(scores_only, queries, targets, wide, _FIRST_TRIAL_SHARE).paired
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         shorter = np.minimum(rows, columns)
-        tried = (shorter - _first_margins(shorter, costs)).clip(0)
 
-        def shares(margin: int) -> Any:
+        def shares(first_trial: int, margin: int) -> Any:
+            tried = _first_band(shorter, first_trial)
             both = (band_cells(rows, columns, band, margin) for band in (tried, paired))
             return sum(both) / (rows * columns)
 
         in_list = in_tile = np.inf
         if costs.list_margin is not None:
-            in_list = costs.listed * shares(costs.list_margin).mean()
+            in_list = costs.listed * shares(costs.first_trial, costs.list_margin).mean()
         # Lanes share their widest band, of which a small sample says little.
         if costs.tile_margin is not None and len(queries) > 1:
-            in_tile = _WIDER_THAN_SAMPLED * shares(costs.tile_margin).max()
+            in_tile = _WIDER_THAN_SAMPLED * shares(_TRIAL_IN_A_TILE, costs.tile_margin).max()
         return in_list, in_tile
 
     def _way(self, problem: Problem, tile: Tile) -> str:
@@ -234,7 +241,8 @@ class Pruner:
         has_bands = costs.list_margin is not None or costs.tile_margin is not None
         margin = costs.list_margin if costs.tile_margin is None else costs.tile_margin
         longest = lengths[tile.targets[-1]]
-        is_short = 2 * _first_margins(longest, costs) + (margin or 0) > _FIRST_TRIAL_SHARE * longest
+        narrowest = 2 * _first_margins(longest, costs.first_trial) + (margin or 0)
+        is_short = narrowest > _FIRST_TRIAL_SHARE * longest
         if not has_bands or is_short or tile.cells(lengths) < _FEWEST_CELLS * costs.pace:
             return "whole"
         if costs.listed <= 1:
@@ -268,14 +276,14 @@ class Pruner:
         lanes, streamed = tile.needed()
         ids = tile.queries[streamed], tile.targets[lanes]
         shorter = np.minimum(*(problem.pool.lengths[side] for side in ids))
-        paired, costs = np.zeros(tile.shape, np.int64), self._costs(problem, tile)
+        paired = np.zeros(tile.shape, np.int64)
 
         def in_bands(problem: Problem, of_needed: Integers) -> Integers:
             paired[lanes, streamed] = of_needed
             self._count(problem, *ids, of_needed)
             return self.backend.tile(problem, tile, paired)
 
-        scores = in_bands(problem.scores_only, (shorter - _first_margins(shorter, costs)).clip(0))
+        scores = in_bands(problem.scores_only, _first_band(shorter, _TRIAL_IN_A_TILE))
         return in_bands(problem, least_paired(problem, *ids, scores[lanes, streamed]))
 
     def _by(self, way: str, problem: Problem, tile: Tile) -> Integers:
