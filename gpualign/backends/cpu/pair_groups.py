@@ -14,10 +14,12 @@ from gpualign.backends.problem import Problem
 from gpualign.backends.traceback import DIRECTION_BYTES
 
 FEWEST_PAIRS = 48  # fewer do not repay compiling another kernel
-# Rough costs in steps of this kernel: what its row adds, and a row and a vector of one pair alone.
+# Rough costs in steps of this kernel: what its row adds; and for one pair alone, a row, and a
+# vector in a band or in a whole row. Whole rows of over a few hundred cells are faster alone.
 _ROW_COST = 10
-_LONE_ROW_COST = 8
-_LONE_VECTOR_COST = 1.3
+_LONE_ROW_COST = 14
+_LONE_BANDED_VECTOR_COST = 1.3
+_LONE_WHOLE_VECTOR_COST = 0.7
 
 
 def dtype_for(problem: Problem) -> Any:
@@ -68,7 +70,8 @@ class PairGroups(NamedTuple):
         heights = largest(rows)
         widths = np.minimum(largest(columns), largest(below) + largest(above) + 1)
         lone_widths = np.minimum(columns, below + above)
-        alone = rows * (_LONE_ROW_COST + _LONE_VECTOR_COST / lanes * lone_widths)
+        vector_costs = np.where(paired > 0, _LONE_BANDED_VECTOR_COST, _LONE_WHOLE_VECTOR_COST)
+        alone = rows * (_LONE_ROW_COST + vector_costs / lanes * lone_widths)
         suits = heights * (_ROW_COST + widths) < np.add.reduceat(alone[order], starts)
         suits &= pair_lanes_fit(problem.scoring, widths, pack, dtype)
         if trace:
