@@ -65,6 +65,16 @@ def test_a_first_run_says_that_it_compiles_and_a_second_does_not(tmp_path):
     ]
 
 
+def test_cached_kernels_load_without_what_only_compiling_needs(tmp_path):
+    script = (
+        "import gpualign, sys; print(gpualign.Aligner(device='cpu').scores(['MKVL', 'MRV'])[0, 0], "
+        "'numba.np.linalg' in sys.modules)"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = [run_python("-c", script, env=environment).stdout for _ in range(2)]
+    assert printed == ["18 True\n", "18 False\n"]
+
+
 def test_a_tiny_job_imports_no_compiler():
     script = (
         "import gpualign, sys; gpualign.Aligner().distances(['MKV', 'MRV']); "

@@ -15,7 +15,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from gpualign._util.jit.pipelines import HelperCompiler, KernelCompiler
+from gpualign._util.jit.pipelines import HelperCompiler, KernelCache, KernelCompiler
 from gpualign._util.machine import without_collecting_garbage
 from gpualign._util.progress import note_wait
 from gpualign._util.version import __version__
@@ -98,10 +98,12 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     options["pipeline_class"] = KernelCompiler
     try:
-        return numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         _log.debug("no writable cache folder; set NUMBA_CACHE_DIR to keep compiled kernels")
         return numba.njit(**options)(function)
+    kernel._cache = KernelCache(function)
+    return kernel
 
 
 # For a kernel that ends sooner than another thread could take over Python's lock.

@@ -2,14 +2,17 @@
 
 Numba optimises each function alone, then in its module, and makes machine code of it; and does the
 last two again in every caller. Here that happens once, in the kernel that Python calls. These are
-overrides of Numba's private steps: were one renamed, compiling would only be slower.
+overrides of Numba's private steps: were one renamed, compiling or loading would only be slower.
 """
 
+from functools import partial
 from typing import Any
 
 from llvmlite.binding import Linkage
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -42,3 +45,16 @@ class KernelCompiler(Compiler):
 
 class HelperCompiler(KernelCompiler):
     library_class = _HelperLibrary
+
+
+class KernelCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba first imports all that it can compile, which takes most of a second.
+
+        Cached code needs only the memory allocator. Numba's lock is held, so no thread compiles.
+        """
+        target_context.refresh = partial(rtsys.initialize, target_context)
+        try:
+            return super().load_overload(sig, target_context)
+        finally:
+            del target_context.refresh
