@@ -1,6 +1,7 @@
 """`gpualign compile`: fill the caches of kernels, by running small jobs of every usual kind."""
 
 import io
+import logging
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -92,7 +93,7 @@ def _steps() -> Iterator[tuple[str, Callable[[], object]]]:
 def compile_kernels(session: Plain) -> None:
     """Compile the kernels of the usual jobs now, as for a container image or a cluster."""
     warnings.simplefilter("ignore")  # its sequences are odd on purpose
+    logging.getLogger("gpualign").setLevel(logging.WARNING)  # and their speeds mean nothing
     for name, step in _steps():
         session.note(name)
         step()
-    session.summaries.clear()
