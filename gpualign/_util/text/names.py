@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 STRICT_PHYLIP_NAME = 10  # characters
+_BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
 
 def default_names(count: int) -> list[str]:
@@ -32,7 +33,7 @@ def numbered_apart(names: list[str]) -> list[str]:
 
 
 def as_word(name: str) -> str:
-    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", "_", name) or "_"
+    return _BLANKS.sub("_", name) or "_"
 
 
 def as_words(names: list[str]) -> list[str]:
