@@ -72,6 +72,7 @@ def _in_process(
         "print(json.dumps([seconds, int(peak) * 1024 / 1e6, digest]))"
     )
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     printed = subprocess.run(
         [sys.executable, "-c", script],
         stdout=subprocess.PIPE,
