@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate
@@ -141,6 +142,7 @@ def trees() -> Iterator[str]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     run_parts(
         "features",
         __doc__,
