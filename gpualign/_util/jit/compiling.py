@@ -15,7 +15,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from gpualign._util.jit.pipelines import HelperCompiler, KernelCache, KernelCompiler
+from gpualign._util.jit.pipelines import HelperCompiler, KernelCompiler, KernelDispatcher
 from gpualign._util.machine import without_collecting_garbage
 from gpualign._util.progress import note_wait
 from gpualign._util.version import __version__
@@ -95,14 +95,14 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return lambda function: compiled(function, **options)
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
-    options["pipeline_class"] = KernelCompiler
+    usual = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    kernel = KernelDispatcher(
+        function, targetoptions=usual | options, pipeline_class=KernelCompiler
+    )
     try:
-        kernel = numba.njit(cache=True, **options)(function)
+        kernel.enable_caching()
     except RuntimeError:
         _log.debug("no writable cache folder; set NUMBA_CACHE_DIR to keep compiled kernels")
-        return numba.njit(**options)(function)
-    kernel._cache = KernelCache(function)
     return kernel
 
 

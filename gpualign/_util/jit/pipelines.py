@@ -12,6 +12,7 @@ from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 
@@ -47,7 +48,7 @@ class HelperCompiler(KernelCompiler):
     library_class = _HelperLibrary
 
 
-class KernelCache(FunctionCache):
+class _KernelCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba first imports all that it can compile, which takes most of a second.
 
@@ -58,3 +59,8 @@ class KernelCache(FunctionCache):
             return super().load_overload(sig, target_context)
         finally:
             del target_context.refresh
+
+
+class KernelDispatcher(CPUDispatcher):
+    def enable_caching(self) -> None:
+        self._cache = _KernelCache(self.py_func)
