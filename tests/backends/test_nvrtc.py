@@ -92,6 +92,14 @@ def test_two_blocks_of_global_scores_are_resident(architecture):
     assert row["registers"] <= 128 and row["spill_bytes"] == 0
 
 
+@pytest.mark.parametrize(("architecture", "mode"), [(75, "local"), (89, "global")])
+def test_twenty_columns_do_not_spill_to_fit_a_third_block(architecture, mode):
+    variant = picked_variant(architecture, mode, "scores", length=310)
+    variant = variant._replace(linear=mode == "global")
+    assert variant.shape.columns == 20
+    assert measured(variant, architecture, 12, False)["spill_bytes"] == 0
+
+
 def test_the_model_takes_the_busiest_pipe():
     maxima, sums = ["HMNMX2 R1, R2, R3, !PT"] * 6, ["@!P0 IADD3 R1, R2, R3, RZ"] * 4
     assert [modelled_cycles(maxima + sums, architecture) for architecture in (80, 89)] == [12, 20]
