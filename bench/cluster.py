@@ -57,7 +57,7 @@ def clusters() -> Iterator[str]:
 
 
 def overhead() -> Iterator[str]:
-    proteins = read_sequences(MANY_PROTEINS)[:6000]
+    proteins = read_sequences(MANY_PROTEINS)[:9000]
     with _two_workers() as client, tempfile.TemporaryDirectory() as folder:
         aligner = Aligner(device="cpu", client=client)
         aligner.store(Path(folder, "first.zarr"), proteins[:99])
@@ -74,7 +74,7 @@ def overhead() -> Iterator[str]:
         size = sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
     beyond = own - idle[1] / idle[0] * seconds
     yield (
-        f"a store of 6,000 proteins: {seconds:.0f} s, "
+        f"a store of 9,000 proteins: {seconds:.0f} s, "
         f"{size / len(proteins) ** 2:.1f} bytes a value; "
         f"workers {workers:.0f} s of CPU; client and scheduler {own:.1f} s, and beyond idling "
         f"{beyond:.2f} s, {100 * beyond / workers:.2f} %"
