@@ -74,7 +74,7 @@ def overhead() -> Iterator[str]:
         size = sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
     beyond = own - idle[1] / idle[0] * seconds
     yield (
-        f"a store of 9,000 proteins: {seconds:.0f} s, "
+        f"a store of {len(proteins):,} proteins: {seconds:.0f} s, "
         f"{size / len(proteins) ** 2:.1f} bytes a value; "
         f"workers {workers:.0f} s of CPU; client and scheduler {own:.1f} s, and beyond idling "
         f"{beyond:.2f} s, {100 * beyond / workers:.2f} %"

@@ -35,8 +35,8 @@ _PAIRS_LOOKED_AT = 16
 _RESIDUES_PER_MOST_MARGIN = 16
 _RESIDUES_PER_FURTHER_MARGIN = 13_000
 _WIDENING = 4
-# A tile has a single trial, which must be wide enough for all its lanes' gaps.
-_TRIAL_IN_A_TILE = 52
+# A tile has a single trial for all its lanes' gaps, so it never takes a back end's narrower one.
+_TRIAL_IN_A_TILE = ShortcutCosts().first_trial
 # The most that a trial may cost, of the work that it might save.
 _FIRST_TRIAL_SHARE = 1 / 3
 _FIRST_TRIAL_SHARE_IN_A_LIST = 1 / 2
