@@ -21,16 +21,29 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def client():
-    distributed = peer("distributed")
+def shared_client():
+    dask, distributed = peer("dask"), peer("distributed")
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as connected:
+    # By default a cluster looks for a killed worker 15 s later, and gives it up for good if it is
+    # away just then, as it is when a later test kills or restarts it.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
         yield connected
+
+
+@pytest.fixture
+def client(shared_client):
+    """With both workers, since the test before may have killed one."""
+    shared_client.wait_for_workers(2, timeout=120)
+    return shared_client
 
 
 def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch):
@@ -71,7 +84,6 @@ def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch)
     ("gpus", "expected"), [(1, [[0], [0]]), (2, [[0], [1]]), (4, [[0, 2], [1, 3]])]
 )
 def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
-    client.wait_for_workers(2)
 
     def pose_as_gpus():
         from tests.emulator import emulate, install
@@ -128,7 +140,6 @@ def tasks_named(stream, name):
 
 def test_the_sequences_reach_each_worker_once_and_small_rounds_stay_here(client, rng, monkeypatch):
     distributed = peer("distributed")
-    client.wait_for_workers(2)
     monkeypatch.setattr(clusters, "_MOST_CANDIDATES", 32)
     texts = [random_text(rng, 700) for _ in range(150)]
     expected = Aligner().clusters(texts, 90).labels
@@ -150,7 +161,6 @@ def test_the_sequences_reach_each_worker_once_and_small_rounds_stay_here(client,
 
 @pytest.mark.parametrize("workers_see_it", [True, False])
 def test_a_worker_that_is_killed_as_it_writes(client, workers_see_it, rng, tmp_path, monkeypatch):
-    client.wait_for_workers(2)
     monkeypatch.setattr(writer, "SMALLEST_BLOCK", 8)
     monkeypatch.setattr(writer, "LARGEST_BLOCK", 8)
     texts, fuse = family(rng, rng.integers(5, 30, 30)), tmp_path / "fuse"
