@@ -89,7 +89,8 @@ class ShortcutCosts(NamedTuple):
     `listed` is a cell of a listed pair. A margin is the columns that a row of a band costs beyond
     its own, in a list or in a tile; it is None where bands are ignored. A list's first trial leaves
     `first_trial` residues unpaired, as a narrower band would cost little less. `pace` is how many
-    times as much as one CPU thread the device does while the host prepares a further pass.
+    times as much as one CPU thread the device does while the host prepares a further pass. The host
+    is the faster for pairs that differ in up to about `close_share` of their length.
     """
 
     listed: float = 1
@@ -98,6 +99,7 @@ class ShortcutCosts(NamedTuple):
     can_filter: bool = False
     first_trial: int = 52
     pace: int = 1
+    close_share: float = 0
 
 
 def band_cells(rows: Integers, columns: Integers, paired: Integers, margin: int = 0) -> Floats:

@@ -26,6 +26,10 @@ related = [mutated(np.random.default_rng(k), sequences[-2]) for k in range(100)]
 pairs, aligner = (related, related[::-1]), Aligner(device="cpu")
 assert list(aligner.align_pairs(*pairs)) == list(Aligner(device="numpy").align_pairs(*pairs))
 assert np.array_equal(aligner.score_pairs(*pairs), aligner.align_pairs(*pairs).scores)
+rng = np.random.default_rng(2)
+gene = random_text(rng, 3000, "ACGT")
+pairs = [gene] * 4, [gene[:cut] + "ACN" + gene[cut + 60 :] for cut in range(1500, 1504)]
+assert list(aligner.align_pairs(*pairs)) == list(Aligner(prune=False).align_pairs(*pairs))
 print(VECTOR_BYTES)
 """
 

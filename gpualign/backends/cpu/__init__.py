@@ -25,8 +25,8 @@ _TILES_PER_THREAD = 24
 # Measured with AVX-512. They choose between ways to the same result.
 _LANES_PER_LISTED_CELL = 9
 _STEPS_PER_LISTED_STEP = 1.25
-_OF_LONE_PAIRS = ShortcutCosts(list_margin=56)
-_OF_PAIRS_IN_LANES = ShortcutCosts(list_margin=16, first_trial=12)
+_OF_LONE_PAIRS = ShortcutCosts(list_margin=56, close_share=0.16)
+_OF_PAIRS_IN_LANES = ShortcutCosts(list_margin=16, first_trial=12, close_share=0.04)
 _TILE_MARGIN = 24
 
 

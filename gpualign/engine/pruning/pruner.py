@@ -1,11 +1,12 @@
 """Compute only the bands that can hold an optimal alignment, and count the cells computed.
 
 A narrow trial gives a score that a pair reaches, and band_bound.py turns that into a band that is
-proven. Costs and samples only choose the way; every way gives the same result.
+proven. Long pairs that differ little need no band; see close_pairs.py. Costs and samples only
+choose the way; every way gives the same result.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,11 @@ from gpualign.engine.pruning.empty_sequences import gap_paths, gap_values
 from gpualign.engine.pruning.lcs_filter import lcs_survivors, most_identities
 from gpualign.engine.pruning.likeness import any_seem_alike
 
+if TYPE_CHECKING:
+    from gpualign.engine.pruning.close_pairs import ClosePairs
+
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
+_SHORTEST_CLOSE_PAIRS = 400  # on average; below that bands are about as fast
 _PAIRS_PER_SAMPLE = 256
 _LARGEST_SAMPLE = 4
 _PAIRS_LOOKED_AT = 16
@@ -175,14 +180,48 @@ class Pruner:
             values[rest] = self._listed(problem, queries[rest], targets[rest], paired[rest])
         return values
 
+    def _close_pairs(
+        self, problem: Problem, queries: Integers, targets: Integers
+    ) -> "ClosePairs | None":
+        """Those of the pairs that need no band, if there are any."""
+        rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
+        share = self._costs(problem, len(queries)).close_share
+        is_short = rows.sum() <= _SHORTEST_CLOSE_PAIRS * len(rows)
+        if not share or is_short or rows @ columns.astype(float) < _FEWEST_CELLS:
+            return None
+        from gpualign.engine.pruning.close_pairs import ClosePairs, MatchScheme
+
+        scheme = MatchScheme.of(problem.scoring)
+        if scheme is None:
+            return None
+        close = ClosePairs.among(problem, scheme, queries, targets, share)
+        self.computed += close.cells
+        return close if close.solved.any() else None
+
+    def _of_close_pairs(
+        self, problem: Problem, queries: Integers, targets: Integers
+    ) -> tuple[Integers, Integers]:
+        """Their values, and the positions of the pairs that are left."""
+        values = np.zeros(len(queries), np.int64)
+        close = self._close_pairs(problem, queries, targets)
+        if close is None:
+            return values, np.arange(len(queries))
+        values[close.solved] = close.scores
+        if problem.identities:
+            inner = self._paths_in_bands(*close.of_stretches(problem))
+            values *= problem.common_pack
+            values[close.solved] += close.identities(inner)
+        return values, np.flatnonzero(~close.solved)
+
     def pairs(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
         """The value of each query against its own target."""
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         values = gap_values(problem, rows, columns)
-        real = (rows > 0) & (columns > 0)
-        if real.any():
-            listed = problem, queries[real], targets[real]
-            values[real] = self._finished(
+        real = np.flatnonzero((rows > 0) & (columns > 0))
+        values[real], left = self._of_close_pairs(problem, queries[real], targets[real])
+        if len(left):
+            listed = problem, queries[real[left]], targets[real[left]]
+            values[real[left]] = self._finished(
                 *listed, self._list_bands(*listed, _FIRST_TRIAL_SHARE_IN_A_LIST)
             )
         return values
@@ -193,8 +232,7 @@ class Pruner:
         self._count(problem, queries, targets, paired)
         return self.backend.paths(problem, queries, targets, paired)
 
-    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
-        """The high-road alignment of each query with its own target."""
+    def _paths_in_bands(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         real = (rows > 0) & (columns > 0)
         if len(real) and real.all():
@@ -204,6 +242,19 @@ class Pruner:
             parts.append(
                 (np.flatnonzero(real), self._traced(problem, queries[real], targets[real]))
             )
+        return Paths.joined(parts, len(queries))
+
+    def paths(self, problem: Problem, queries: Integers, targets: Integers) -> Paths:
+        """The high-road alignment of each query with its own target."""
+        close = self._close_pairs(problem, queries, targets)
+        if close is None:
+            return self._paths_in_bands(problem, queries, targets)
+        of_close = close.paths(problem.pool, self._paths_in_bands(*close.of_stretches(problem)))
+        if close.solved.all():
+            return of_close
+        left = np.flatnonzero(~close.solved)
+        of_others = self._paths_in_bands(problem, queries[left], targets[left])
+        parts = [(np.flatnonzero(close.solved), of_close), (left, of_others)]
         return Paths.joined(parts, len(queries))
 
     def _shares(self, problem: Problem, tile: Tile, costs: ShortcutCosts) -> tuple[float, float]:
@@ -261,13 +312,18 @@ class Pruner:
     def _by_list(self, problem: Problem, tile: Tile) -> Integers:
         lanes, streamed = tile.needed()
         queries, targets = tile.queries[streamed], tile.targets[lanes]
-        narrowed = self._list_bands(problem, queries, targets, _FIRST_TRIAL_SHARE_IN_A_LIST)
-        lengths = problem.pool.lengths
-        left = band_cells(lengths[queries], lengths[targets], narrowed.paired)[~narrowed.settled]
-        if self._costs(problem, tile).listed * left.sum() > tile.cells(lengths):
-            return self._whole(problem, tile)  # the sample misled
+        found, left = self._of_close_pairs(problem, queries, targets)
+        if len(left):
+            listed = problem, queries[left], targets[left]
+            narrowed = self._list_bands(*listed, _FIRST_TRIAL_SHARE_IN_A_LIST)
+            lengths = problem.pool.lengths
+            cells = band_cells(lengths[queries[left]], lengths[targets[left]], narrowed.paired)
+            still_to_do = self._costs(problem, tile).listed * cells[~narrowed.settled].sum()
+            if still_to_do > tile.cells(lengths):
+                return self._whole(problem, tile)  # the sample misled
+            found[left] = self._finished(*listed, narrowed)
         values = np.zeros(tile.shape, np.int64)
-        values[lanes, streamed] = self._finished(problem, queries, targets, narrowed)
+        values[lanes, streamed] = found
         return values
 
     def _in_tile(self, problem: Problem, tile: Tile) -> Integers:
