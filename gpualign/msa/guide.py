@@ -17,6 +17,7 @@ from gpualign.trees.newick import plain_names
 from gpualign.trees.tree import Tree, children_of, tree_of_joins
 
 # Up to here the local scores take a fraction of a second, and guide better than rough distances.
+_MOST_LINKED_IN_PYTHON = 16  # they take a millisecond, and compiling takes a second
 _MOST_SCORED_CELLS = 2 * 10**9
 _MOST_SCORED_SEQUENCES = 2000
 _BYTES_PER_PAIR = 16  # the scores and the distances
@@ -63,7 +64,8 @@ def computed_tree(job: Job) -> tuple[Tree, Floats | None]:
         return minimum_spanning_tree(with_standard_scheme(job)), None
     distances = score_distances(job)
     names = job.comparison.queries.names
-    return tree_of_joins(names, *link(distances.astype(np.float32))), distances
+    join = link.py_func if len(names) <= _MOST_LINKED_IN_PYTHON else link
+    return tree_of_joins(names, *join(distances.astype(np.float32))), distances
 
 
 def in_input_order(tree: Tree, names: list[str]) -> Tree:

@@ -7,7 +7,6 @@ main groups it is also those groups themselves.
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -17,7 +16,7 @@ from gpualign._util.machine import require_memory
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.joins import Joins, Workers
 from gpualign.msa.kernels.anchors import anchor_corners
-from gpualign.msa.kernels.band import PLACE, Float32s, band_through
+from gpualign.msa.kernels.band import PLACE, Float32s, band_through, whole_band
 from gpualign.msa.kernels.links import LINK, NO_LINKS, Links, renumber
 from gpualign.msa.kernels.merges import ProfileModel, links_between, merged
 from gpualign.msa.kernels.profiles import BEGUN, ENDED, PRESENT, Places, columns_of, weight_of
@@ -36,15 +35,10 @@ _WEIGHT_OF_PILOT = 2.0
 _WEIGHT_OF_GROUPS = 20.0  # all together
 
 
-@lru_cache(4096)
-def _whole(rows: int, columns: int) -> Integers:
-    return band_through(np.array([[0, 0], [rows, columns]]), 0, rows + columns)
-
-
 def band_for(one: Float32s, other: Float32s, model: ProfileModel) -> Integers:
     rows, columns = one.shape[1], other.shape[1]
     if rows * columns <= _MOST_UNANCHORED_CELLS:
-        return _whole(rows, columns)
+        return whole_band(rows, columns)
     corners = anchor_corners(one, other, model.is_sure, _MARGIN // 2)
     band = band_through(corners, _MARGIN, max(_LEAST_REACH, _CELLS // (2 * max(rows, columns))))
     require_memory(

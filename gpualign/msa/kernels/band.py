@@ -5,10 +5,12 @@ after its last, and the place of its first cell. Both columns are whole vectors,
 from one group to the next. The band starts in the first column and ends in the last.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Integers, divide_up
 from gpualign._util.jit.compiling import allocating_helper, brief, helper
 from gpualign._util.jit.floats import LANES
 
@@ -29,6 +31,14 @@ def room_for(count: int) -> Float32s:
     block = np.empty(count + LANES, np.float32)
     start = -np.int64(block.ctypes.data) % _CACHE_LINE // 4
     return block[start : start + count]
+
+
+@lru_cache(4096)
+def whole_band(rows: int, columns: int) -> Integers:
+    band = np.zeros((divide_up(rows, GROUP) + 1, 3), np.int64)
+    band[:, STOP] = width = padded.py_func(columns)
+    band[:, PLACE] = np.arange(len(band)) * GROUP * width
+    return band
 
 
 @brief

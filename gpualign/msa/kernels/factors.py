@@ -143,7 +143,9 @@ def pair_odds(
     shares = np.empty(letters, np.float32)
     reward = f.splat(tuning.pairing * BITS_PER_NAT)
     # For each letter, the last row that had it alone. A sequence has only so many kinds of rows.
-    plain_rows = np.full(letters, -1)
+    plain_rows = np.empty(letters, np.int64)
+    for letter in range(letters):
+        plain_rows[letter] = -1
     for row in range(one.shape[1]):
         count = 0
         for letter in range(letters):

@@ -55,7 +55,7 @@ def link(apart: NDArray[np.float32]) -> tuple[Integers, Floats]:
         gone[dropped] = np.inf
         for other in range(count):
             one, two = apart[kept, other], apart[dropped, other]
-            apart[kept, other] = min(one, two) + _SHARE_OF_MEAN * abs(one - two) / 2
+            apart[kept, other] = min(one, two) + _SHARE_OF_MEAN * np.float64(abs(one - two)) / 2
         for other in range(count):
             if not gone[other]:
                 apart[other, kept] = apart[kept, other]

@@ -51,7 +51,8 @@ def likely_pairs(
                         _set(by_row[count], row, column, cells[origin + column])
                         starts[column + 1] += 1
                         count += 1
-    starts = np.cumsum(starts)
+    for column in range(shape[1]):
+        starts[column + 1] += starts[column]
     by_column = np.empty(count, LINK)
     for old in by_row[:count]:
         _set(by_column[starts[old.column]], old.column, old.landmark, weights[0] * old.weight)
