@@ -19,8 +19,8 @@ SCHEMES = [
     (0, -4, 8, 2),
     (0, -1, 1, 1),
     (0, -2, 2, 1),
-    (1, -1, 2, 0),
-    (2, 1, 0, 0),
+    (1, -1, 2, 1),
+    (2, 1, 1, 1),
     (1, -99, 3, 1),
     (-1, -2, 3, 2),
 ]
@@ -64,7 +64,7 @@ def allow(monkeypatch, cost):
 
 
 def close_among(problem, *pairs):
-    return ClosePairs.among(problem, MatchScheme.of(problem.scoring), *pairs, share=1)
+    return ClosePairs.among(problem, MatchScheme.of(problem.scoring), pairs, share=1)
 
 
 def assert_as_the_reference(pruner, problem, *pairs):
@@ -88,7 +88,7 @@ def test_ties_in_repeats_and_at_the_ends(scheme, pruner, rng, monkeypatch):
     assert_as_the_reference(pruner, problem, *pairs)
 
 
-@pytest.mark.parametrize("gaps", [(16, 4), (3, 0), (1, 1)], ids=str)
+@pytest.mark.parametrize("gaps", [(16, 4), (3, 1), (1, 1)], ids=str)
 @pytest.mark.parametrize("missing", [(), (4,)], ids=str)
 def test_ambiguous_letters_and_unequal_mismatches(gaps, missing, pruner, rng, monkeypatch):
     allow(monkeypatch, 3000)
@@ -99,6 +99,25 @@ def test_ambiguous_letters_and_unequal_mismatches(gaps, missing, pruner, rng, mo
     problem = Problem(pool, Scoring.for_mode(table, *gaps, "global", missing), identities=True)
     assert close_among(problem, *pairs).solved.all()
     assert_as_the_reference(pruner, problem, *pairs)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES[:4], ids=str)
+@pytest.mark.parametrize("allowed", [12, 1000])
+def test_reads_in_windows(scheme, allowed, pruner, rng, monkeypatch):
+    """In repeats a read has several best places, and then takes a band."""
+    allow(monkeypatch, allowed * (scheme[0] - scheme[1]))
+    pool, reads, windows = pairs_with_repeats(rng, 150, 80)
+    for read in reads:
+        head, tail = rng.integers(1 + pool.lengths[read] // 4, size=2)
+        pool.starts[read] += head
+        pool.lengths[read] -= head + tail
+    problem = Problem(pool, scoring_of(*scheme, "glocal"), identities=True)
+    monkeypatch.setattr(close_pairs, "_SPARE_FAILURES", 1000)
+    solved, of_scores = (
+        close_among(one, reads, windows).solved.sum() for one in (problem, problem.scores_only)
+    )
+    assert 50 < solved < of_scores
+    assert_as_the_reference(pruner, problem, reads, windows)
 
 
 def test_pairs_that_are_too_far_apart_take_bands(pruner, rng, monkeypatch):
@@ -126,10 +145,11 @@ def test_too_many_ties_to_follow(pruner, rng, monkeypatch):
 @pytest.mark.parametrize(
     "scoring",
     [
-        scoring_of(5, -4, 16, 4, "glocal"),
+        scoring_of(5, -4, 16, 4, "semiglobal"),
         scoring_of(5, -4, 16, 4, "local"),
         scoring_of(1, 1, 2, 1),
-        scoring_of(0, -1, 3, 0),
+        scoring_of(1, -1, 3, 0),
+        scoring_of(-1, -2, 3, 1),
         scoring_of(5, -4, 16, 4, missing=(4,)),
         Scoring.for_mode(ODD, 3, 1, "global"),
         Scoring.for_mode(np.array([[2, 2, -3], [2, 2, -3], [-3, -3, 2]]), 3, 1, "global"),

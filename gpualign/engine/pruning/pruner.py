@@ -186,7 +186,10 @@ class Pruner:
         """Those of the pairs that need no band, if there are any."""
         rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         share = self._costs(problem, len(queries)).close_share
-        is_short = rows.sum() <= _SHORTEST_CLOSE_PAIRS * len(rows)
+        shortest = _SHORTEST_CLOSE_PAIRS
+        if problem.identities and problem.scoring.free_target:  # the overhangs widen a band
+            shortest //= 4
+        is_short = rows.sum() <= shortest * len(rows)
         if not share or is_short or rows @ columns.astype(float) < _FEWEST_CELLS:
             return None
         from gpualign.engine.pruning.close_pairs import ClosePairs, MatchScheme
@@ -194,7 +197,7 @@ class Pruner:
         scheme = MatchScheme.of(problem.scoring)
         if scheme is None:
             return None
-        close = ClosePairs.among(problem, scheme, queries, targets, share)
+        close = ClosePairs.among(problem, scheme, (queries, targets), share)
         self.computed += close.cells
         return close if close.solved.any() else None
 
