@@ -50,6 +50,10 @@ def _pairwise(letters: str, **scoring: Any) -> None:
     aligner.align(related[0], related[1])
 
 
+def _close_genomes() -> None:
+    Aligner(**_ON_THE_CPU).distances(_family(BASES, 12, 20_000, changed=0.001))
+
+
 def _large_results() -> None:
     peptides = _family(AMINO_ACIDS, 3000, 12, changed=1)
     for aligner in Aligner(**_ON_THE_CPU), Aligner(**_ON_THE_CPU, **_EDITS):
@@ -79,6 +83,7 @@ def _steps() -> Iterator[tuple[str, Callable[[], object]]]:
         for mode in "global", "local":
             yield f"{mode} alignment of {name}", partial(_pairwise, letters, mode=mode)
     yield "edit distances", partial(_pairwise, BASES, **_EDITS)
+    yield "close genomes", _close_genomes
     yield "large results", _large_results
     yield "searches and clusters", _searches_and_clusters
     yield "trees and multiple alignments", _trees_and_multiple_alignments

@@ -28,7 +28,7 @@ assert list(aligner.align_pairs(*pairs)) == list(Aligner(device="numpy").align_p
 assert np.array_equal(aligner.score_pairs(*pairs), aligner.align_pairs(*pairs).scores)
 rng = np.random.default_rng(2)
 gene = random_text(rng, 3000, "ACGT")
-pairs = [gene] * 4, [gene[:cut] + "ACN" + gene[cut + 60 :] for cut in range(1500, 1504)]
+pairs = [gene] * 40, [gene[:cut] + "ACN" + gene[cut + 60 :] for cut in range(1500, 1540)]
 assert list(aligner.align_pairs(*pairs)) == list(Aligner(prune=False).align_pairs(*pairs))
 print(VECTOR_BYTES)
 """

@@ -54,8 +54,7 @@ def pairs_with_repeats(rng, count, longest):
 @pytest.fixture
 def pruner(monkeypatch):
     """It tries even the smallest pairs."""
-    monkeypatch.setattr(pruning, "_FEWEST_CELLS", 0)
-    monkeypatch.setattr(pruning, "_SHORTEST_CLOSE_PAIRS", 0)
+    monkeypatch.setattr(pruning, "_may_be_close", lambda *pairs: True)
     return pruning.Pruner(open_devices("cpu", 1).current, prunes=True)
 
 
@@ -159,14 +158,28 @@ def test_schemes_that_are_no_costs_of_edits(scoring):
     assert MatchScheme.of(scoring) is None
 
 
-@pytest.mark.parametrize("ties", ["high", "low"])
-def test_long_pairs_with_default_options(ties, rng, caplog):
-    caplog.set_level("INFO", "gpualign")
-    genome = rng.integers(4, size=3000)
-    texts = ["".join("ACGT"[code] for code in edited(rng, genome, 4)) for _ in range(8)]
-    pruned, whole = (Aligner(device="cpu", prune=prune) for prune in (True, False))
+@pytest.mark.parametrize(
+    ("mode", "ties"), [("global", "high"), ("global", "low"), ("glocal", "high")]
+)
+def test_a_job_with_default_options(mode, ties, rng, monkeypatch):
+    solved, paths = [], ClosePairs.paths
+    monkeypatch.setattr(
+        ClosePairs, "paths", lambda own, *given: solved.extend(own.queries) or paths(own, *given)
+    )
+    gene = rng.integers(4, size=2000)
+    texts = ["".join("ACGT"[code] for code in edited(rng, gene, 4)) for _ in range(56)]
+    pruned, whole = (Aligner(mode=mode, device="cpu", prune=prune) for prune in (True, False))
     found, expected = (one.align_pairs(texts, texts[::-1], ties=ties) for one in (pruned, whole))
     assert list(found) == list(expected)
+    assert len(texts) / 2 < len(solved) <= len(texts)
+
+
+def test_a_matrix_of_genomes(rng, caplog):
+    caplog.set_level("INFO", "gpualign")
+    genome = rng.integers(4, size=21_000)
+    texts = ["".join("ACGT"[code] for code in edited(rng, genome, 4)) for _ in range(10)]
+    found = Aligner(device="cpu").differences(texts)
     summary = next(one.summary for one in caplog.records if hasattr(one, "summary"))
-    assert summary.computed < 0.002 * summary.cells  # a band takes over 0.02
-    np.testing.assert_array_equal(pruned.distances(texts), whole.distances(texts))
+    assert summary.computed < 0.001 * summary.cells
+    # So few take bands.
+    np.testing.assert_array_equal(found[:4, :4], Aligner(device="cpu").differences(texts[:4]))

@@ -25,13 +25,14 @@ from gpualign.backends.protocol import (
 )
 from gpualign.engine.pruning.empty_sequences import gap_paths, gap_values
 from gpualign.engine.pruning.lcs_filter import lcs_survivors, most_identities
-from gpualign.engine.pruning.likeness import any_seem_alike
+from gpualign.engine.pruning.likeness import any_seem_alike, any_seem_close
 
 if TYPE_CHECKING:
     from gpualign.engine.pruning.close_pairs import ClosePairs
 
 _FEWEST_CELLS = 1 << 22  # less is done sooner than it is sampled
 _SHORTEST_CLOSE_PAIRS = 400  # on average; below that bands are about as fast
+_FEWEST_RESIDUES_FOR_CLOSE_PAIRS = 200_000  # a smaller job would not repay compiling their kernel
 _PAIRS_PER_SAMPLE = 256
 _LARGEST_SAMPLE = 4
 _PAIRS_LOOKED_AT = 16
@@ -71,6 +72,20 @@ def _first_band(shorter: Integers, first_trial: int) -> Integers:
 
 def _sample_positions(count: int) -> Integers:
     return evenly_spaced(count, min(_LARGEST_SAMPLE, count // _PAIRS_PER_SAMPLE))
+
+
+def _may_be_close(problem: Problem, queries: Integers, targets: Integers) -> bool:
+    """Whether diagonal transition is worth a try."""
+    pool, scoring = problem.pool, problem.scoring
+    if scoring.free_query or len(pool.codes) < _FEWEST_RESIDUES_FOR_CLOSE_PAIRS:
+        return False
+    rows, columns = pool.lengths[queries], pool.lengths[targets]
+    shortest = _SHORTEST_CLOSE_PAIRS
+    if problem.identities and scoring.free_target:  # the overhangs widen a band
+        shortest //= 4
+    if rows.sum() <= shortest * len(rows) or rows @ columns.astype(float) < _FEWEST_CELLS:
+        return False
+    return any_seem_close(problem, queries, targets)
 
 
 def _sample(tile: Tile) -> tuple[Integers, Integers]:
@@ -184,13 +199,8 @@ class Pruner:
         self, problem: Problem, queries: Integers, targets: Integers
     ) -> "ClosePairs | None":
         """Those of the pairs that need no band, if there are any."""
-        rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
         share = self._costs(problem, len(queries)).close_share
-        shortest = _SHORTEST_CLOSE_PAIRS
-        if problem.identities and problem.scoring.free_target:  # the overhangs widen a band
-            shortest //= 4
-        is_short = rows.sum() <= shortest * len(rows)
-        if not share or is_short or rows @ columns.astype(float) < _FEWEST_CELLS:
+        if not share or not _may_be_close(problem, queries, targets):
             return None
         from gpualign.engine.pruning.close_pairs import ClosePairs, MatchScheme
 

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from gpualign._util.arrays import Flags, Integers
 from gpualign._util.jit.compiling import compiled
+from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.msa.kernels.band import Float32s
 from gpualign.msa.kernels.best_path import best_path
 from gpualign.msa.kernels.factors import Tuning, gap_factors, pair_odds
 from gpualign.msa.kernels.links import Links, add_agreement, joined_links, likely_pairs
 from gpualign.msa.kernels.posteriors import posteriors
-from gpualign.msa.kernels.profiles import Places, columns_of_both, joined_profile, weight_of
+from gpualign.msa.kernels.profiles import Places, columns_of, joined_profile, weight_of
 
 # With this gain for each pair, columns that nothing speaks for or against are paired.
 _BONUS = 1e-3
@@ -74,7 +75,7 @@ def _along_the_best_path(
     weight, other_weight = weight_of(one), weight_of(other)
     add_agreement(cells, band, links[0], links[1], consistency_weight / (weight * other_weight))
     runs = best_path(cells, (one.shape[1], other.shape[1]), band, _BONUS)
-    of_one, of_other = columns_of_both(runs)
+    of_one, of_other = columns_of(runs, TARGET_ONLY), columns_of(runs, QUERY_ONLY)
     least = _LEAST_POSTERIOR * (weight + other_weight)
     joined = joined_links(links[0], links[1], of_one, of_other, least)
     return runs, joined_profile(one, other, runs), joined
