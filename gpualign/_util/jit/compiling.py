@@ -12,7 +12,6 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-import numba
 from numba.core import event
 
 from gpualign._util.jit.pipelines import HelperCompiler, KernelCompiler, KernelDispatcher
@@ -21,6 +20,7 @@ from gpualign._util.progress import note_wait
 from gpualign._util.version import __version__
 
 _log = logging.getLogger("gpualign")
+_USUAL = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _is_constant(value: Any) -> bool:
@@ -95,10 +95,8 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return lambda function: compiled(function, **options)
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
-    usual = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    kernel = KernelDispatcher(
-        function, targetoptions=usual | options, pipeline_class=KernelCompiler
-    )
+    options = _USUAL | {"nogil": True} | options
+    kernel = KernelDispatcher(function, targetoptions=options, pipeline_class=KernelCompiler)
     try:
         kernel.enable_caching()
     except RuntimeError:
@@ -112,10 +110,8 @@ brief = compiled(nogil=False)
 
 def helper(function: Callable[..., Any], allocates: bool = False) -> Any:
     """Decorate a function that only kernels call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return numba.njit(
-        pipeline_class=HelperCompiler, forceinline=not allocates, _nrt=allocates, **options
-    )(function)
+    options = {"no_cpython_wrapper": True, "forceinline": not allocates, "_nrt": allocates}
+    return KernelDispatcher(function, targetoptions=_USUAL | options, pipeline_class=HelperCompiler)
 
 
 allocating_helper = partial(helper, allocates=True)

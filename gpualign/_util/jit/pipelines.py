@@ -14,6 +14,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.types.misc import unliteral
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -62,5 +63,9 @@ class _KernelCache(FunctionCache):
 
 
 class KernelDispatcher(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile it again for each constant argument. Inlining does as well."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
     def enable_caching(self) -> None:
         self._cache = _KernelCache(self.py_func)

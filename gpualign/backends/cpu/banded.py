@@ -197,19 +197,18 @@ def align_each(
     table: Any, listed: Listed, costs: GapCosts, work: Workspace, planes: Any, outcomes: Any
 ) -> None:
     """As `striped.align_each`."""
-    top = np.int64(0)
     for pair in range(len(outcomes)):
         shape = listed.rows[pair], listed.columns[pair], listed.paired[pair]
         query = listed.codes[listed.query_starts[pair] :][: shape[0]]
         target = listed.codes[listed.target_starts[pair] :][: shape[1]]
         lay_out_target(table, query, target, shape[2], costs, work)
-        value, row, column = fill(query, shape, (top, shape[0]), costs, work, planes)
+        value, row, column = fill(query, shape, (0, shape[0]), costs, work, planes)
         if v.is_set(work.cancelled):
             return
         outcome = outcomes[pair]
         outcome.value, outcome.end_row, outcome.end_column = value, row, column
         if planes is not None:
-            cursor = row, column, np.int64(BOTH)
+            cursor = row, column, BOTH
             slot = listed.slots[: listed.slot_ends[pair]]
-            row, column, _, count = walk(planes, work.best, shape, top, cursor, costs, slot)
+            row, column, _, count = walk(planes, work.best, shape, 0, cursor, costs, slot)
             outcome.start_row, outcome.start_column, outcome.moves = row, column, count

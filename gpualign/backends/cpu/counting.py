@@ -79,7 +79,7 @@ def sweep_counting(
     out: Any,
 ) -> None:
     """Values as out[0][query][lane], and counts as out[1]. `low_road` is None for the high road."""
-    build_profile(targets, stream, np.int64(0), BLOCK)
+    build_profile(targets, stream, 0, BLOCK)
     profile, letters = targets.profile, len(targets.table)
     gap_open, gap_extend, free_query, free_target = costs
     surcharge = gap_open - gap_extend

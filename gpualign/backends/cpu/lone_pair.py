@@ -29,15 +29,14 @@ def _align(
         np.zeros(1, np.uint8),
     )
     named = striped.GapCosts(costs[0], costs[1], costs[2], costs[3] != 0, costs[4] != 0)
-    top = np.int64(0)
     striped.lay_out_target(table, target, named, work)
     value, row, column = striped.fill(
-        query, len(target), (top, len(query)), named, floor, work, planes
+        query, len(target), (0, len(query)), named, floor, work, planes
     )
     if planes is None:
         return value, row, column, 0
-    cursor = row, column, np.int64(BOTH)
-    return value, row, column, striped.walk(planes, width, top, cursor, named, slot)[3]
+    cursor = row, column, BOTH
+    return value, row, column, striped.walk(planes, width, 0, cursor, named, slot)[3]
 
 
 class LonePair:

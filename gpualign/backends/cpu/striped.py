@@ -291,14 +291,13 @@ def align_each(
     outcomes: Any,
 ) -> None:
     """Fill in each pair's `OUTCOME`, and unless `planes` is None, write its moves to its slot."""
-    top = np.int64(0)
     for pair in range(len(outcomes)):
         rows = listed.rows[pair]
         columns = listed.columns[pair]
         query = listed.codes[listed.query_starts[pair] :][:rows]
         target = listed.codes[listed.target_starts[pair] :][:columns]
         lay_out_target(table, target, costs, work)
-        value, row, column = fill(query, columns, (top, rows), costs, floor, work, planes)
+        value, row, column = fill(query, columns, (0, rows), costs, floor, work, planes)
         if v.is_set(work.cancelled):
             return
         outcome = outcomes[pair]
@@ -306,11 +305,9 @@ def align_each(
         outcome.end_row = row
         outcome.end_column = column
         if planes is not None:
-            cursor = row, column, np.int64(BOTH)
+            cursor = row, column, BOTH
             slot = listed.slots[: listed.slot_ends[pair]]
-            row, column, _, count = walk(
-                planes, _width(columns, work.best), top, cursor, costs, slot
-            )
+            row, column, _, count = walk(planes, _width(columns, work.best), 0, cursor, costs, slot)
             outcome.start_row = row
             outcome.start_column = column
             outcome.moves = count

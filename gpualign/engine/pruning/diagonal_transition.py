@@ -217,10 +217,10 @@ def _start(fronts: Wavefronts, penalties: Penalties, last_start: int, allowance:
         _fill(fronts.downs[remainder][middle - used : middle + used], _UNREACHED)
     for remainder in range(penalties.right):
         _fill(fronts.rights[remainder][middle - used : middle + used], _UNREACHED)
-    reach, zero = fronts.reach[fronts.centres[fronts.lag] :], np.int64(0)
+    reach = fronts.reach[fronts.centres[fronts.lag] :]
     furthest = 0
     for diagonal in range(last_start + 1):
-        reach[diagonal] = _slide(fronts, penalties, zero, diagonal, zero)
+        reach[diagonal] = _slide(fronts, penalties, 0, diagonal, 0)
         furthest = max(furthest, reach[diagonal])
     _fill(reach[last_start + 1 : fronts.last_start + 1], _UNREACHED)
     fronts.furthest[0] = furthest

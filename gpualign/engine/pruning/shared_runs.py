@@ -135,7 +135,7 @@ def walk_back(fronts: Wavefronts, penalties: Penalties, pair: int, end: Any, wal
     first row of exit.
     """
     start = UNKNOWN if penalties.free_target else 0
-    count = _note_exit(walks.exits, np.int64(0), end)
+    count = _note_exit(walks.exits, 0, end)
     while 0 < count <= _MOST_EXITS:
         run = _take_costliest(walks.exits, count)
         is_alone = count == 1

@@ -72,12 +72,6 @@ def columns_of(runs: Places, absent: int) -> Places:
     return columns[:count]
 
 
-@allocating_helper
-def columns_of_both(runs: Places) -> tuple[Places, Places]:
-    """Given bare constants, Numba would compile `columns_of` again for each."""
-    return columns_of(runs, np.int64(TARGET_ONLY)), columns_of(runs, np.int64(QUERY_ONLY))
-
-
 @helper
 def _spread(profile: Float32s, columns: Places, joined: Float32s) -> None:
     for field in range(len(profile) + OPENED):
@@ -96,7 +90,6 @@ def _spread(profile: Float32s, columns: Places, joined: Float32s) -> None:
 @allocating_helper
 def joined_profile(one: Float32s, other: Float32s, runs: Places) -> Float32s:
     joined = np.zeros((len(one), _length_of(runs)), np.float32)
-    of_one, of_other = columns_of_both(runs)
-    _spread(one, of_one, joined)
-    _spread(other, of_other, joined)
+    _spread(one, columns_of(runs, TARGET_ONLY), joined)
+    _spread(other, columns_of(runs, QUERY_ONLY), joined)
     return joined
