@@ -21,6 +21,17 @@ _WFA_STEP = 7  # it gets every seventh pair
 _VSEARCH_STEP = 25  # it gets every 25th amplicon
 
 
+def _as_text(codes: Any) -> str:
+    return "".join(np.array(list("ACGT"))[codes])
+
+
+def _descendant(rng: np.random.Generator, codes: Any, rate: float) -> str:
+    """Of the changes, a twentieth are insertions and a twentieth deletions."""
+    changed = np.where(rng.random(len(codes)) < 0.9 * rate, (codes + 1) % 4, codes)
+    copies = rng.choice(3, len(codes), p=[rate / 20, 1 - rate / 10, rate / 20])
+    return _as_text(changed.repeat(copies))
+
+
 class Shortcuts:
     def __init__(self, folder: Path, runs: int) -> None:
         self.folder = folder
@@ -49,9 +60,18 @@ class Shortcuts:
         return self._race(f"{label}, against unpruned", partial(call, ours), partial(call, whole))
 
     def genomes(self) -> Iterator[str]:
+        yield from self._against_wfa("sarscov2_40", self._read("sarscov2_40"))
+
+    def outbreak(self) -> Iterator[str]:
+        """Whole genomes without N, which suit WFA2 best."""
+        rng = np.random.default_rng(0)
+        ancestor = rng.integers(0, 4, 30_000)
+        genomes = Sequences([_descendant(rng, ancestor, 0.0005) for _ in range(100)])
+        yield from self._against_wfa("100 genomes 0.1 % apart", genomes)
+
+    def _against_wfa(self, label: str, genomes: Sequences) -> Iterator[str]:
         from pywfa import WavefrontAligner
 
-        genomes = self._read("sarscov2_40")
         pairs = list(combinations(genomes, 2))
         sample = pairs[::_WFA_STEP]
         aligner = Aligner(match=5, mismatch=-4, gap_open=16, gap_extend=4, **_ONE_THREAD)
@@ -66,7 +86,7 @@ class Shortcuts:
 
         for scope, method in (("score", aligner.scores), ("full", aligner.distances)):
             yield self._race(
-                f"sarscov2_40 {method.__name__}, against pywfa ({scope})",
+                f"{label} {method.__name__}, against pywfa ({scope})",
                 partial(method, genomes, condensed=True),
                 partial(wfa, scope),
                 lambda ours, theirs: np.array_equal(scores, theirs),
@@ -183,14 +203,12 @@ class Shortcuts:
     def long_pair(self) -> Iterator[str]:
         rng = np.random.default_rng(1)
         codes = rng.integers(0, 4, 100_000)
-        changed = np.where(rng.random(len(codes)) < 0.009, (codes + 1) % 4, codes)
-        changed = changed.repeat(rng.choice(3, len(codes), p=[0.0005, 0.999, 0.0005]))
-        pair = ["".join(np.array(list("ACGT"))[side]) for side in (codes, changed)]
+        pair = _as_text(codes), _descendant(rng, codes, 0.01)
         yield self._unpruned("100 kb pair at 99 %", lambda aligner: aligner.align(*pair).cigar)
 
     def jobs(self) -> dict[str, Callable[[], Iterator[str]]]:
         parts = (
-            self.genomes, self.zika, self.genes, self.amplicons, self.threshold, self.unrelated,
-            self.presets, self.edits, self.one_pair, self.long_pair,
+            self.genomes, self.outbreak, self.zika, self.genes, self.amplicons, self.threshold,
+            self.unrelated, self.presets, self.edits, self.one_pair, self.long_pair,
         )  # fmt: skip
         return {part.__name__.replace("_", "-"): part for part in parts}
