@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import IO, NamedTuple
 
 from gpualign._util.text.names import as_word, as_words
@@ -179,14 +180,14 @@ def _paf(row: _Row, names: tuple[str, str]) -> str:
 def _words(names: list[str], forbidden: str = "") -> dict[str, str]:
     """For each name a distinct word."""
     distinct = list(dict.fromkeys(names))
-    legal = [re.sub(forbidden, "_", name) if forbidden else name for name in distinct]
+    legal = list(map(partial(re.compile(forbidden).sub, "_"), distinct)) if forbidden else distinct
     return dict(zip(distinct, as_words(legal), strict=True))
 
 
 def _sam(row: _Row, names: tuple[str, str], secondary: bool, scheme: Scheme) -> str:
     name, reference = names
-    clips = row.query_start, len(row.query) - row.query_end
-    before, after = (f"{clip}S" if clip else "" for clip in clips)
+    before = f"{row.query_start}S" if row.query_start else ""
+    after = f"{len(row.query) - row.query_end}S" if row.query_end < len(row.query) else ""
     flags = (_SECONDARY if secondary else 0) | (_REVERSED if row.strand < 0 else 0)
     place = flags, reference, row.target_start + 1, 255, before + row.cigar + after
     if not row.is_placed:
@@ -243,9 +244,12 @@ class AlignmentWriter:
 
     def _finish_query(self) -> None:
         """In SAM the best is the primary line, and a query that lies nowhere gets one line."""
-        placed = [one for one in self.of_one_query if one.is_placed] or self.of_one_query[:1]
-        best = max(placed, key=lambda one: one.score, default=None)
-        for one in placed:
+        rows = self.of_one_query
+        best = rows[0] if rows else None
+        if len(rows) > 1:
+            rows = [one for one in rows if one.is_placed] or rows[:1]
+            best = max(rows, key=lambda one: one.score)
+        for one in rows:
             self._put(_sam(one, self._names(one), one is not best, self.scheme))
         self.of_one_query = []
 
