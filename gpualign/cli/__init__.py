@@ -1,5 +1,7 @@
 """The `gpualign` command. It holds no algorithm."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -54,4 +56,5 @@ app.add_typer(_matrix_app, name="matrix")
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python spends a tenth of a second on garbage as it ends
     app(prog_name="gpualign")
