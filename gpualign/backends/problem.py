@@ -167,7 +167,8 @@ class Scoring:
 
     def tilted_table(self, pack: int) -> Integers:
         """The clamped table, packed and tilted, with one more column for the padding letter."""
-        padded = np.pad(self.packed(self.clamped, pack), ((0, 0), (0, 1)))
+        padded = np.zeros((len(self.table), len(self.table) + 1), np.int64)
+        padded[:, :-1] = self.packed(self.clamped, pack)
         return padded + 2 * self.tilt * pack
 
     def ceiling(self, rows: Integers | int, columns: Integers | int) -> Floats:
