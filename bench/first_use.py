@@ -71,7 +71,7 @@ def simulated_pairs(count: int, length: int, rate: float, flank: int = 0) -> tup
 
 def _race(label: str, peer: str, ours: Any, theirs: Any, count: int) -> str:
     ours()  # compiling is not timed
-    seconds, results = in_turns([ours, theirs], 5)
+    seconds, results = in_turns([ours, theirs], 15)
     require(np.array_equal(*results), label)
     each = 1e6 * np.median(seconds[0]) / count
     return f"{label}: {each:.3g} microseconds each, {spread(seconds[1] / seconds[0])} {peer}"
