@@ -183,8 +183,9 @@ class _Workers:
         """The least busy that holds the job, unless all have enough to do."""
         loads = Counter(task.worker for task in running)
         worker = min(self.paces, key=lambda one: loads[one] / self.threads[one], default=None)
-        is_full = worker is None or loads[worker] >= _TASKS_PER_THREAD * self.threads[worker]
-        return None if is_full else worker
+        # The tasks of a worker that has left fall to the others, so all count together.
+        room = _TASKS_PER_THREAD * sum(self.threads[one] for one in self.paces)
+        return worker if loads.total() - loads[None] < room else None
 
     def pieces_per_task(self, worker: str, covered: int, cells: int) -> int:
         """Pieces, here of so many cells, are cut for a CPU. A GPU takes its share of several."""
@@ -306,7 +307,10 @@ class _Submitting:
                 if isinstance(finished, BaseException):
                     raise finished
                 if finished is not None:
-                    yield self.running.pop(finished).cells
+                    task = self.running.pop(finished)
+                    if task.deliver:  # otherwise its group may still need it
+                        finished.release()
+                    yield task.cells
         finally:
             self.delivering.shutdown(wait=False, cancel_futures=True)
             for future in (*self.running, *self.of_the_group):

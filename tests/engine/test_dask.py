@@ -72,6 +72,7 @@ def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch)
     victims, tasks = [min(client.run(os.getpid).values())], []
 
     def kill_a_worker(done, total):
+        client.nthreads()  # a trip through the client's loop, where futures are released
         tasks.append(len(client.futures))
         if done > total / 4 and victims:
             os.kill(victims.pop(), signal.SIGKILL)
