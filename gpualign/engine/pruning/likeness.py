@@ -54,5 +54,5 @@ def _seems_close(query: Codes, target: Codes) -> bool:
 
 def any_seem_close(problem: Problem, queries: Integers, targets: Integers) -> bool:
     """Whether some of a few pairs have long pieces in common."""
-    some = evenly_spaced(len(queries), min(len(queries), _PAIRS_IN_PIECES))
+    some = evenly_spaced(len(queries), _PAIRS_IN_PIECES)
     return any(_seems_close(problem.pool[queries[k]], problem.pool[targets[k]]) for k in some)
