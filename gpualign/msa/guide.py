@@ -16,8 +16,8 @@ from gpualign.scheme import standard_scheme
 from gpualign.trees.newick import plain_names
 from gpualign.trees.tree import Tree, children_of, tree_of_joins
 
-# Up to here the local scores take a fraction of a second, and guide better than rough distances.
 _MOST_LINKED_IN_PYTHON = 16  # they take a millisecond, and compiling takes a second
+# Up to here the local scores take a fraction of a second, and guide better than rough distances.
 _MOST_SCORED_CELLS = 2 * 10**9
 _MOST_SCORED_SEQUENCES = 2000
 _BYTES_PER_PAIR = 16  # the scores and the distances

@@ -22,7 +22,7 @@ from gpualign.backends.traceback import paths_in_bounded_memory
 
 TILE_SIZE = TileSize(targets=GROUP, cells=1 << 32, pairs=1 << 18, smallest=1 << 27)
 _TILES_PER_THREAD = 24
-# Measured with AVX-512. They choose between ways to the same result.
+# Measured with AVX-512, and `close_share` with AVX2. They choose between ways to the same result.
 _LANES_PER_LISTED_CELL = 9
 _STEPS_PER_LISTED_STEP = 1.25
 _OF_LONE_PAIRS = ShortcutCosts(list_margin=56, close_share=0.16)

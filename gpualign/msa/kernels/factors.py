@@ -144,7 +144,7 @@ def pair_odds(
     reward = f.splat(tuning.pairing * BITS_PER_NAT)
     # For each letter, the last row that had it alone. A sequence has only so many kinds of rows.
     plain_rows = np.empty(letters, np.int64)
-    for letter in range(letters):
+    for letter in range(letters):  # np.full is slow to compile
         plain_rows[letter] = -1
     for row in range(one.shape[1]):
         count = 0

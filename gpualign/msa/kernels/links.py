@@ -51,7 +51,7 @@ def likely_pairs(
                         _set(by_row[count], row, column, cells[origin + column])
                         starts[column + 1] += 1
                         count += 1
-    for column in range(shape[1]):
+    for column in range(shape[1]):  # np.cumsum is slow to compile
         starts[column + 1] += starts[column]
     by_column = np.empty(count, LINK)
     for old in by_row[:count]:
