@@ -21,7 +21,7 @@ from typer.testing import CliRunner
 import gpualign
 from gpualign.cli import app
 from tests.emulator import emulate
-from tests.release import program_282d39a, program_11077d6
+from tests.release import program_2aac571, program_282d39a, program_11077d6
 
 # BLAS and libm may round the last digits of a probability differently on another machine.
 _RELATIVE_ERROR = 1e-11
@@ -85,7 +85,11 @@ class Release(NamedTuple):
                 return plain(call() if call else self._run_command(case))
 
 
-RELEASES = [Release("282d39a", program_282d39a), Release("11077d6", program_11077d6)]
+RELEASES = [
+    Release("282d39a", program_282d39a),
+    Release("11077d6", program_11077d6),
+    Release("2aac571", program_2aac571),
+]
 
 
 def _signature_breaks(then, now, where):
