@@ -1,11 +1,12 @@
-"""The NumPy back end: gotoh.py, an anti-diagonal at a time. It judges the two fast ones.
+"""The NumPy back end: gotoh.py, a row at a time. It judges the two fast ones.
 
-The cells of one anti-diagonal do not depend on each other, so each step is one array operation,
-over several pairs at once. Nothing is tilted or clamped, and all is in 64 bits.
+Each step is an array operation over one row of several pairs. Nothing is tilted or clamped, and
+all is in 64 bits.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ _BATCH_PAIRS = 1024
 
 
 class _Frontier(NamedTuple):
-    """One row of `best` and `down`, as (pairs, columns + 1)."""
+    """One row of `best`, as (pairs, columns + 1), and of `down`, which has no border."""
 
     best: Integers
     down: Integers
@@ -55,15 +56,15 @@ class _Ends:
         self.rows = np.zeros(count, np.int64)
         self.columns = np.zeros(count, np.int64)
 
-    def improve(self, cells: Integers, may_end: Flags, i: Integers, j: Integers) -> None:
+    def improve(self, cells: Integers, may_end: Flags, row: int) -> None:
+        """Rows come in rising order."""
         cells = np.where(may_end, cells, NO_END)
-        at = cells.argmax(axis=1)
         values = cells.max(axis=1)
-        earlier = (i[at] < self.rows) | ((i[at] == self.rows) & (j[at] < self.columns))
-        better = (values > self.values) | ((values == self.values) & earlier)
-        self.values[better] = values[better]
-        self.rows[better] = i[at[better]]
-        self.columns[better] = j[at[better]]
+        better = values > self.values
+        if better.any():
+            self.values[better] = values[better]
+            self.rows[better] = row
+            self.columns[better] = cells[better].argmax(axis=1)
 
     def __getitem__(self, pair: int) -> End:
         return End(int(self.values[pair]), int(self.rows[pair]), int(self.columns[pair]))
@@ -77,6 +78,7 @@ class _Batch:
         self.scoring = scoring = problem.scoring
         self.rows = problem.pool.lengths[queries]
         self.columns = problem.pool.lengths[targets]
+        self.fewest_rows = int(self.rows.min())
         self.queries = self._padded(queries)
         self.targets = self._padded(targets)
         self.pack = int(problem.pack(np.minimum(self.rows, self.columns).max()))
@@ -96,74 +98,74 @@ class _Batch:
         cost = np.where((positions > 0) & (not free), self.open + (positions - 1) * self.extend, 0)
         return np.tile(-cost, (len(self.rows), 1))
 
-    def _note_ends(self, ends: _Ends, cells: Integers, i: Integers, j: Integers) -> None:
+    @cached_property
+    def _ending_columns(self) -> tuple[Flags, Flags]:
+        """Where each pair's alignment may end in its last row, and in the rows above."""
+        j, last = np.arange(self.targets.shape[1]), self.columns[:, None]
+        if self.scoring.local:
+            return j <= last, j <= last
+        in_last_row = j <= last if self.scoring.free_target else j == last
+        return in_last_row, (j == last) & self.scoring.free_query
+
+    def _note_ends(self, ends: _Ends, cells: Integers, row: int) -> None:
+        in_last_row, above = self._ending_columns
+        if row < self.fewest_rows:
+            if self.scoring.free_query:
+                ends.improve(cells, above, row)
+            return
         rows = self.rows[:, None]
-        columns = self.columns[:, None]
-        may_end = (i <= rows) & (j <= columns)
-        if not self.scoring.local:
-            in_last_row = (i == rows) & ((j == columns) | self.scoring.free_target)
-            may_end &= in_last_row | ((j == columns) & self.scoring.free_query)
-        ends.improve(cells, may_end, i, j)
+        ends.improve(cells, (in_last_row & (row == rows)) | (above & (row < rows)), row)
 
     def _direction_bits(
         self, best: Integers, matched: Integers, down: Integers, right: Integers
-    ) -> Integers:
-        bits = np.where(best == matched, FROM_DIAGONAL, FROM_LEFT)
-        bits[best == down] = FROM_ABOVE
+    ) -> Codes:
+        bits = np.full(best.shape, FROM_LEFT, np.uint8)
+        np.copyto(bits, FROM_DIAGONAL, where=best == matched)
+        np.copyto(bits, FROM_ABOVE, where=best == down)
         if self.scoring.local:
-            bits[best == 0] = STARTS_HERE
-        bits[down - self.extend >= best - self.open] |= EXTENDS_DOWN
-        bits[right - self.extend > best - self.open] |= EXTENDS_RIGHT
+            np.copyto(bits, STARTS_HERE, where=best == 0)
+        ties_with_opening = best - (self.open - self.extend)
+        bits |= (down >= ties_with_opening) * np.uint8(EXTENDS_DOWN)
+        bits |= (right > ties_with_opening) * np.uint8(EXTENDS_RIGHT)
         return bits
 
     def fill(
         self, first: int, last: int, above: _Frontier | None, directions: Codes | None = None
     ) -> tuple[_Frontier, _Ends]:
-        """Fill rows `first + 1` to `last`; give the last of them and each pair's best end."""
-        scoring = self.scoring
-        all_rows = np.arange(first, last + 1)
+        """Fill rows `first + 1` to `last`; give the last of them and each pair's best end.
+
+        The gap that enters cell j from the left opened at some cell k before it, and cost
+        `open + (j - 1 - k) * extend`. The best k is a running maximum. It can be taken over the
+        cells without such gaps, since to open one gap after another never beats extending it.
+        """
         all_columns = np.arange(self.targets.shape[1])
-        left = self._border(all_rows, scoring.free_query)
+        left = self._border(np.arange(first, last + 1), self.scoring.free_query)
         ends = _Ends(len(self.rows))
-        self._note_ends(ends, left, all_rows, np.zeros_like(all_rows))
         if above is None:
-            border = self._border(all_columns, scoring.free_target)
-            above = _Frontier(border, border - self.open)
-            self._note_ends(ends, border, np.zeros_like(all_columns), all_columns)
+            border = self._border(all_columns, self.scoring.free_target)
+            above = _Frontier(border, border[:, 1:] - self.open)
+            self._note_ends(ends, border, 0)
 
-        # The latest cell of each column and of each row; `corners` are the next ones' diagonals.
-        bests = above.best.copy()
-        downs = above.down.copy()
-        rights = left - self.open
-        corners = np.roll(left, 1, axis=1)
-        global_ends = set((self.rows + self.columns).tolist())
-        for diagonal in range(first + 2, last + len(all_columns)):
+        extensions = all_columns[:-1] * self.extend
+        costs = extensions + self.open
+        targets = self.targets[:, 1:].astype(np.int64)
+        table_rows = self.queries.astype(np.int64) * len(self.table)
+        row, down = above.best.copy(), above.down
+        best, to_the_left = row[:, 1:], row[:, :-1]
+        for i in range(first + 1, last + 1):
             self.problem.stop_if_cancelled()
-            top = max(first + 1, diagonal - len(all_columns) + 1)
-            bottom = min(last + 1, diagonal)
-            row = slice(top - first, bottom - first)
-            column = slice(diagonal - top, diagonal - bottom, -1)
-            i = all_rows[row]
-            j = all_columns[column]
-
-            scores = self.table[self.queries[:, top:bottom], self.targets[:, column]]
-            matched = corners[:, row] + scores
-            down = downs[:, column]
-            right = rights[:, row]
-            best = np.maximum(matched, np.maximum(down, right))
-            if scoring.local:
-                best = np.maximum(best, 0)
+            matched = to_the_left + self.table.take(table_rows[:, i, None] + targets)
+            row[:, 0] = left[:, i - first]
+            np.maximum(matched, down, out=best)
+            if self.scoring.local:
+                np.maximum(best, 0, out=best)
+            right = np.maximum.accumulate(to_the_left + extensions, axis=1) - costs
+            np.maximum(best, right, out=best)
             if directions is not None:
-                bits = self._direction_bits(best, matched, down, right)
-                directions[:, i - first - 1, j - 1] = bits
-            if scoring.free_target or scoring.free_query or diagonal in global_ends:
-                self._note_ends(ends, best, i, j)
-            opened = best - self.open
-            corners[:, row] = bests[:, column]
-            bests[:, column] = best
-            downs[:, column] = np.maximum(down - self.extend, opened)
-            rights[:, row] = np.maximum(right - self.extend, opened)
-        return _Frontier(bests, downs), ends
+                directions[:, i - first - 1] = self._direction_bits(best, matched, down, right)
+            self._note_ends(ends, row, i)
+            down = np.maximum(down - self.extend, best - self.open)
+        return _Frontier(row, down), ends
 
     def directions(self, first: int, last: int, above: _Frontier | None) -> tuple[Codes, _Ends]:
         directions = np.zeros((len(self.rows), last - first, self.columns.max()), np.uint8)

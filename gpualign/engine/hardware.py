@@ -12,8 +12,8 @@ from gpualign.engine.runners import Runner, Task, ThreadRunner, Work
 
 # Up to this many cells NumPy takes a few hundredths of a second, and Numba far longer to start.
 _MOST_NUMPY_CELLS = 2_000_000
-# One of its steps along the anti-diagonals costs as much as this many cells.
-_NUMPY_CELLS_PER_STEP = 2_000
+# Each of its rows costs as much as this many cells, on top of its own.
+_NUMPY_CELLS_PER_ROW = 2_000
 # Estimates. Importing CuPy and starting a GPU takes a second or two, in which one core does about
 # so many cells; and a further GPU repays its start once each has about so many.
 _FEWEST_GPU_CELLS = 15 * 10**9
@@ -64,7 +64,7 @@ class Hardware:
             return ThreadRunner(open_devices(self.device, self.threads))
         if typical:
             cells = typical[0].cells
-        if cells + 2 * longest * _NUMPY_CELLS_PER_STEP <= _MOST_NUMPY_CELLS and not self.in_a_loop:
+        if cells + longest * _NUMPY_CELLS_PER_ROW <= _MOST_NUMPY_CELLS and not self.in_a_loop:
             return ThreadRunner(open_devices("numpy", self.threads))
         fewest = _FEWEST_GPU_CELLS * (self.threads or usable_cores())
         if typical and 0 < fewest <= cells < fewest / LEAST_SHARE_LEFT and may_have_gpus():
