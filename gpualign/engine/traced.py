@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers
-from gpualign._util.paths import Paths
+from gpualign._util.arrays import Flags, Integers, offsets_of
+from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign.backends.problem import Pool
 from gpualign.engine.options import Covered
+
+_FEWEST_MOVES_FOR_A_KERNEL = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +49,26 @@ class Traced:
 
     def letter_pairs(self, classes: Integers, size: int) -> Integers:
         """Columns without a gap, as (pairs, size, size), by the classes of their two codes."""
-        from gpualign.engine.kernels import count_letter_pairs
-
         pool = self.residues.pool
         paths = self.paths
         counts = np.zeros((len(self.queries), size, size), np.int64)
         query_starts = pool.starts[self.queries] + paths.query_starts
         target_starts = pool.starts[self.targets] + paths.target_starts
-        count_letter_pairs(
-            paths.moves, paths.offsets, pool.codes, query_starts, target_starts, classes, counts
-        )
+        if len(paths.moves) >= _FEWEST_MOVES_FOR_A_KERNEL:
+            from gpualign.engine.kernels import count_letter_pairs
+
+            count_letter_pairs(
+                paths.moves, paths.offsets, pool.codes, query_starts, target_starts, classes, counts
+            )
+            return counts
+        pairs = np.repeat(np.arange(len(counts)), paths.lengths)
+        is_paired = paths.moves == BOTH
+        letters = []
+        for starts, gap in ((query_starts, TARGET_ONLY), (target_starts, QUERY_ONLY)):
+            before = offsets_of((paths.moves != gap).astype(np.int64))
+            places = (starts - before[paths.offsets[:-1]])[pairs] + before[:-1]
+            letters.append(classes[pool.codes[places[is_paired]]])
+        np.add.at(counts, (pairs[is_paired], *letters), 1)
         return counts
 
     @cached_property
