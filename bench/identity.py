@@ -4,9 +4,11 @@ import os
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -19,11 +21,9 @@ from gpualign import (
     read_distances,
     read_sequences,
 )
-from gpualign.aligner import prepare
-from gpualign.measures.measure import DEFAULT_DENOMINATOR, Measure
-from gpualign.measures.pitfalls import warn_of_pitfalls
-from gpualign.measures.tables import PairwiseTable
-from gpualign.residues.alphabets import choose_alphabet
+from gpualign.measures import tables
+from gpualign.measures.second_look.readings import take_a_second_look
+from gpualign.residues.alphabets import AMINO_ACIDS, reverse_complement
 
 _CPU = {"device": "cpu", "threads": 1}
 _DISTANT_FAMILIES = ("PF00155", "PF00202", "PF04908", "PF07686", "PF13365", "PF13393", "PF13561")
@@ -77,23 +77,50 @@ def options() -> Iterator[str]:
         )
 
 
-def checks() -> Iterator[str]:
+def _jobs_to_look_at() -> Iterator[tuple[str, Callable[[], object]]]:
+    rng = np.random.default_rng(0)
     proteins, genes = read_sequences(PROTEINS), read_sequences(RRNA)
-    measure = Measure("distances", DEFAULT_DENOMINATOR)
-    for name, sides in (
-        ("800 proteins", [proteins]),
-        ("150 16S genes", [genes]),
-        ("10 16S genes", [genes[:10]]),
-        ("one 16S gene against 150", [genes[:1], genes]),
-    ):
-        job = prepare(Aligner(**_CPU), *sides)
-        calls = [
-            PairwiseTable(job, measure).matrix,
-            partial(warn_of_pitfalls, job.comparison, measure),
-            partial(choose_alphabet, "auto", None, sides),
-        ]
-        whole, *parts = in_turns(calls, 2)[0].min(axis=1)
-        yield f"{name}: looking for pitfalls takes {sum(parts) / whole:.2%} of the job"
+    reads = list(read_sequences(PROTEINS.with_name("amplicons.fasta.gz")))
+    genomes = read_sequences(PROTEINS.with_name("outbreak.fasta.gz"))
+    letters = np.array(list(AMINO_ACIDS))
+    peptides = ["".join(rng.choice(letters, rng.integers(12, 17))) for _ in range(10_000)]
+    spoilt = [reverse_complement(reads[0]), reads[1][:200], reads[2][:-9] + "N" * 9, *reads[3:]]
+    aligner, local = Aligner(**_CPU), Aligner(mode="local", **_CPU)
+    yield "10 proteins", partial(aligner.distances, proteins[:10])
+    yield "800 proteins", partial(aligner.distances, proteins)
+    yield (
+        "200 proteins, local columns",
+        partial(local.distances, proteins[:200], denominator="aligned"),
+    )
+    yield "10,000 peptides", partial(aligner.distances, peptides)
+    yield "10 16S genes", partial(aligner.distances, genes[:10])
+    yield "60 16S genes, SNPs", partial(aligner.differences, genes[:60])
+    yield "150 16S genes", partial(aligner.distances, genes)
+    yield "150 16S genes, clusters", partial(aligner.clusters, genes, 97)
+    yield "1,041 amplicons, clusters", partial(aligner.clusters, reads, 97)
+    yield "1,041 amplicons, three spoilt", partial(aligner.distances, spoilt)
+    yield "the same, as a list", partial(aligner.sparse_distances, spoilt, min_identity=97)
+    yield "outbreak genomes, SNPs", partial(aligner.differences, genomes)
+
+
+def second_look() -> Iterator[str]:
+    """Each job beside the part of it that the second look takes; the least of three runs."""
+    spent = []
+
+    def timed_look(*arguments: Any) -> None:
+        spent.append(timed(partial(take_a_second_look, *arguments))[0])
+
+    for name, job in _jobs_to_look_at():
+        with (
+            mock.patch.object(tables, "take_a_second_look", timed_look),
+            warnings.catch_warnings(record=True, action="always") as said,
+        ):
+            job()  # compiling is not timed
+            count = len(said)
+            spent.clear()
+            whole = min(timed(job)[0] for _ in range(3))
+        share = min(spent) / whole
+        yield f"{name}: {1000 * min(spent):.1f} ms of {whole:.2f} s, {share:.1%}; {count} warnings"
 
 
 def beside_ape() -> Iterator[str]:
@@ -156,4 +183,4 @@ def beside_clustalw() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts("identity", __doc__, unrelated, options, checks, beside_ape, beside_clustalw)
+    run_parts("identity", __doc__, unrelated, options, second_look, beside_ape, beside_clustalw)

@@ -43,7 +43,16 @@ from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.residues.alphabets import Alphabet
-from gpualign.scheme import PRESETS, STANDARD, Ambiguous, Mode, PresetName, Scheme, Settings
+from gpualign.scheme import (
+    DEFAULT_AMBIGUOUS,
+    PRESETS,
+    STANDARD,
+    Ambiguous,
+    Mode,
+    PresetName,
+    Scheme,
+    Settings,
+)
 from gpualign.search.hits import DEFAULT_TOP, Cutoffs, Hits, search
 from gpualign.sequences import (
     SequenceInput,
@@ -134,7 +143,7 @@ class Aligner:
         gap_extend: float | None = None,
         mode: Mode = "global",
         alphabet: Alphabet = "auto",
-        ambiguous: Ambiguous = "letter",
+        ambiguous: Ambiguous = DEFAULT_AMBIGUOUS,
         device: str = "auto",
         threads: int | None = None,
         client: Any = None,
@@ -955,7 +964,7 @@ def prepare(
     comparison = Comparison.encode(scheme, queries, targets, options.both_strands)
     if options.is_one_sided:
         comparison = replace(comparison, is_one_sided=True)
-    return Job(comparison, aligner._hardware, options)
+    return Job(comparison, aligner._hardware, options, named=aligner._settings.named)
 
 
 def table_of_pairs(

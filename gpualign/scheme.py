@@ -1,6 +1,6 @@
 """The scoring scheme: what the user asked for, checked, and settled against the input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeAlias, get_args
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.checks import require_choice, require_number
+from gpualign._util.defaults import default, is_default
 from gpualign._util.pickling import PlainState
 from gpualign.errors import InputError, warn
 from gpualign.residues.alphabets import (
@@ -27,6 +28,7 @@ Mode: TypeAlias = Literal["global", "local", "semiglobal", "glocal"]
 Ambiguous: TypeAlias = Literal["letter", "missing"]
 PresetName: TypeAlias = Literal["needle", "water", "blastp", "clustalw"]
 MODES: tuple[Mode, ...] = get_args(Mode)
+DEFAULT_AMBIGUOUS: Ambiguous = default("letter")
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,7 @@ class Settings:
     alphabet: str
     ambiguous: str
     preset: Preset = STANDARD
+    names_ambiguous: bool = False
 
     @classmethod
     def of(
@@ -161,7 +164,7 @@ class Settings:
         gap_extend: float | None = None,
         mode: str = "global",
         alphabet: str = "auto",
-        ambiguous: str = "letter",
+        ambiguous: str = DEFAULT_AMBIGUOUS,
     ) -> "Settings":
         """Check the options that `Aligner` takes."""
         table = None if matrix is None else load(matrix)
@@ -178,7 +181,14 @@ class Settings:
             raise InputError(
                 f"{table.name} is a {implied} matrix, but the alphabet is set to {alphabet}"
             )
-        return cls(table, implied, gap_open, gap_extend, mode, alphabet, ambiguous)
+        settings = cls(table, implied, gap_open, gap_extend, mode, alphabet, str(ambiguous))
+        return replace(settings, names_ambiguous=not is_default(ambiguous))
+
+    @property
+    def named(self) -> frozenset[str]:
+        """The options that the user chose. ClustalW's measure has its own denominator."""
+        named = {"ambiguous": self.names_ambiguous, "denominator": self.preset_name == "clustalw"}
+        return frozenset(option for option, is_named in named.items() if is_named)
 
     @property
     def preset_name(self) -> str | None:

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from string import ascii_lowercase, ascii_uppercase
-from typing import Any, SupportsIndex, TypeAlias, overload
+from typing import Any, NamedTuple, SupportsIndex, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Integers, offsets_of
+from gpualign._util.arrays import Codes, Flags, Integers, offsets_of
 from gpualign._util.checks import spelled_for_caller
 from gpualign._util.other_libraries import (
     Given,
@@ -26,6 +26,7 @@ RESIDUES = (ascii_uppercase + "*").encode()
 GAPS = b"-.~"
 BLANKS = b" \t\r\n\v\f"
 TO_UPPER = bytes.maketrans(ascii_lowercase.encode(), ascii_uppercase.encode())
+_IS_GAP = bytes(code in GAPS for code in range(256))
 _LETTERS_COUNTED_AT_ONCE = 1 << 17
 _MOST_LETTERS_COUNTED_SINGLY = 24  # comparing so many times is still faster than a histogram
 
@@ -57,7 +58,7 @@ class Sequences(Sequence[str], PlainState):
     names: list[str]
     _letters: bytes | bytearray
     _offsets: NDArray[np.int64]
-    _was_aligned = False
+    _gap_marks: Codes | None = None
     _was_bare_text = False
     _are_numbered = False
     _index: Any = None
@@ -66,7 +67,7 @@ class Sequences(Sequence[str], PlainState):
     _positions: Mapping[str, int] = {}
     _PICKLED = (
         *("names", "_letters", "_offsets", "_index", "_header_batches"),
-        *("_was_aligned", "_was_bare_text", "_are_numbered"),
+        *("_gap_marks", "_was_bare_text", "_are_numbered"),
     )
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
@@ -82,11 +83,13 @@ class Sequences(Sequence[str], PlainState):
             self._letters = self._letters.translate(TO_UPPER)
             odd = self._letters.translate(None, RESIDUES)
         if odd:
-            widths = {len(text.translate(None, BLANKS)) for text in texts}
-            texts = [_cleaned(name, text) for name, text in zip(self.names, texts, strict=True)]
+            given = texts
+            texts = [_cleaned(name, text) for name, text in zip(self.names, given, strict=True)]
             self._letters = b"".join(texts)
             if odd.translate(None, BLANKS):
-                self._was_aligned = len(widths) == 1 and len(texts) > 1
+                rows = [text.translate(None, BLANKS) for text in given]
+                if len(set(map(len, rows))) == 1:
+                    remember_gaps(self, [marked_gaps(row) for row in rows])
                 warn("alignment gaps were dropped from the sequences")
         self._offsets = offsets_of(np.fromiter(map(len, texts), np.int64, len(texts)))
 
@@ -160,15 +163,12 @@ class Sequences(Sequence[str], PlainState):
         return f"<Sequences: {len(self)} with {len(self._letters)} residues>"
 
 
-def from_letters(
-    names: list[str], letters: bytes | bytearray, offsets: Integers, was_aligned: bool = False
-) -> Sequences:
+def from_letters(names: list[str], letters: bytes | bytearray, offsets: Integers) -> Sequences:
     """For readers, whose letters are already clean. Sequence k ends at `offsets[k + 1]`."""
     sequences = Sequences.__new__(Sequences)
     sequences.names = names
     sequences._letters = letters
     sequences._offsets = offsets
-    sequences._was_aligned = was_aligned
     return sequences
 
 
@@ -236,9 +236,36 @@ def classes_of(sequences: Sequences) -> Sequence[str]:
     return sequences._classes
 
 
-def was_aligned(sequences: Sequences) -> bool:
-    """Whether these were rows of one width until their gaps were dropped."""
-    return sequences._was_aligned
+class Gaps(NamedTuple):
+    """Where sequences had gaps while they were rows of one `width`: a bit for each column."""
+
+    marks: Codes
+    width: int
+
+    @property
+    def counts(self) -> Integers:
+        return np.bitwise_count(self.marks).sum(axis=1, dtype=np.int64)
+
+    def of_row(self, position: int) -> Flags:
+        return np.unpackbits(self.marks[position], count=self.width).view(bool)
+
+
+def marked_gaps(row: bytes) -> bytes:
+    return np.packbits(np.frombuffer(row.translate(_IS_GAP), bool)).tobytes()
+
+
+def remember_gaps(sequences: Sequences, marks: list[bytes]) -> None:
+    """For readers: the `marked_gaps` of rows of one width, or nothing for one that had none."""
+    size = max(map(len, marks))
+    joined = b"".join(of_row.ljust(size, b"\0") for of_row in marks)
+    sequences._gap_marks = np.frombuffer(joined, np.uint8).reshape(len(marks), size)
+
+
+def gaps_of(sequences: Sequences) -> Gaps | None:
+    marks = sequences._gap_marks
+    if marks is None:
+        return None
+    return Gaps(marks, len(sequences[0]) + int(np.bitwise_count(marks[0]).sum()))
 
 
 def letters_of(sequences: Sequences) -> bytes | bytearray:

@@ -4,12 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 from Bio.Align import PairwiseAligner, substitution_matrices
+
+from gpualign import IdentityWarning
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -43,6 +46,13 @@ def peer(name):
 def run_python(*arguments, **options):
     options = {"capture_output": True, "text": True, "cwd": ROOT, "timeout": 500} | options
     return subprocess.run([sys.executable, *map(str, arguments)], **options)
+
+
+def with_warnings(call):
+    """Its result, and the text of each warning that the measure misleads."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IdentityWarning)
+        return call(), [str(one.message) for one in caught]
 
 
 def dna_matrix(values):

@@ -94,6 +94,8 @@ def _abundances(session: Session, sequences: Sequences, are_wanted: bool) -> lis
 
 
 def _table(session: Session, sides: list[Sequences], denominator: str) -> PairwiseTable:
+    if "denominator" not in session.given:
+        denominator = GROUPING_DENOMINATOR
     return table_of_pairs(
         session.aligner(), sides, Measure("distances", denominator), session.options
     )

@@ -16,6 +16,7 @@ from gpualign.clustering.components import components, distance_for
 from gpualign.engine import Index
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
+from gpualign.measures.second_look.look import Result
 from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, flipped, places_of, take
 from gpualign.sequences import Sequences, index_of
@@ -297,4 +298,6 @@ def clusters(table: PairwiseTable, min_identity: float, linkage: str, abundances
         else:
             _linked(rounds, members, close, linkage)
         _place_copies(rounds, members)
-    return members.clusters(sequences)
+    found = members.clusters(sequences)
+    table.look_again(Result.of_groups(table.sides, min_identity, members.leaders, found.distances))
+    return found

@@ -12,6 +12,8 @@ from gpualign._util.checks import require_count
 from gpualign.engine import Plan
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
+from gpualign.measures.second_look.look import Result
+from gpualign.measures.second_look.reported import ReportedList
 from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, concatenated, flipped, no_pairs, places_of, take
 from gpualign.residues.alphabets import NUCLEIC
@@ -155,4 +157,5 @@ def nearest(table: PairwiseTable, top: int) -> Pairs:
         queries=np.repeat(comparison.query_ids, counts),
         targets=found.targets - comparison.target_offset,
     )
+    table.look_again(Result(ReportedList(comparison, lambda: by_position), takes_aligned=False))
     return table.labelled(by_position)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpualign._util.arrays import Integers
+from gpualign._util.arrays import Integers, first_of_each
 from gpualign._util.checks import SLACK, spelled_for_caller
 from gpualign.clustering.components import components, distance_for, join_relatives
 from gpualign.clustering.neighbours import trial_distances
@@ -11,6 +11,7 @@ from gpualign.engine import Plan
 from gpualign.errors import IdentityWarning, warn
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import in_rounds
+from gpualign.measures.second_look.look import Result
 from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, concatenated, no_pairs, take
 from gpualign.search.relatives import Relatives
@@ -64,8 +65,11 @@ def split(
             inside = within_groups(candidates, groups)
             return concatenated([pairs, take(inside, relatives.confirmed(inside))])
 
-        families = Families(found.result(), rounds.first_copies, links_within)
-        return split_families(families, sharing, links)
+        labels = found.result()
+        families = Families(labels, rounds.first_copies, links_within)
+        parts = split_families(families, sharing, links)
+    table.look_again(Result.of_groups(table.sides, max_identity, first_of_each(labels)))
+    return parts
 
 
 def closest_between(table: PairwiseTable, parts: Integers) -> tuple[int, int, float] | None:

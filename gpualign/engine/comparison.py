@@ -75,6 +75,12 @@ class Sides:
     def target_ids(self) -> Integers:
         return np.arange(len(self.targets)) + self.target_offset
 
+    def place_of(self, one: int) -> tuple[Sequences, int]:
+        """An id's side, and its position there."""
+        if one < len(self.queries):
+            return self.queries, one
+        return self.targets, one - len(self.queries)
+
     @property
     def symmetric(self) -> bool:
         """Whether query and target may be exchanged."""

@@ -110,12 +110,16 @@ class _BatchTask:
 
 @dataclass(frozen=True)
 class Job:
-    """One call of a user's. One that only prepares another `is_reported` in no log."""
+    """One call of a user's. One that only prepares another `is_reported` in no log.
+
+    `named` has the options of the aligner that were not left at their defaults.
+    """
 
     comparison: Comparison
     hardware: Hardware
     options: Options = field(default_factory=Options)
     is_reported: bool = True
+    named: frozenset[str] = frozenset()
 
     @property
     def ranks(self) -> Integers | None:

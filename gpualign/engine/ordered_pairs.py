@@ -110,6 +110,7 @@ class SpillingPairSink(OrderedPairSink):
         super().__init__(sides, dtype, stranded)
         self.scratch = scratch
         self.runs: list[_Run] = []
+        self._is_sorted = False
 
     @property
     def size(self) -> int:
@@ -140,10 +141,12 @@ class SpillingPairSink(OrderedPairSink):
         return keys[start:stop], values
 
     def pieces(self) -> Iterator[Pairs]:
-        """By position, in order."""
+        """By position, in order. No pairs may be added after this."""
         if not self.runs:
-            order = self.keys[: self.held].argsort()
-            yield self._unpacked(self.keys[order], self.values[order])
+            if not self._is_sorted:
+                self._sort()
+                self._is_sorted = True
+            yield self._unpacked(self.keys.copy(), self.values)
             return
         if self.held:
             self._spill()

@@ -27,6 +27,7 @@ from gpualign.errors import warn
 from gpualign.measures import column_kernels as kernels
 from gpualign.measures.corrections import BY_KIND_OF_CHANGE, Changes
 from gpualign.measures.measure import Bounds, Formula, Measure
+from gpualign.measures.second_look.look import Result
 from gpualign.measures.tables import PairTable
 from gpualign.pairs import Pairs, take
 from gpualign.residues.alphabets import NUCLEIC, ambiguous_letters
@@ -235,6 +236,9 @@ class ColumnTable(PairTable):
     def start(self, covered: int, typical: Any = None) -> Run:
         counter = ProgressCounter(covered, self.options.progress)
         return Run(self.hardware, self.hardware.runner(covered, self.width), counter, self._report)
+
+    def look_again(self, result: Result) -> None:
+        """The columns are the user's own, and ambiguous letters are left out."""
 
     @property
     def scoring_settings(self) -> dict[str, Any]:

@@ -51,7 +51,7 @@ VALUES: tuple[Values, ...] = get_args(Values)
 
 DEFAULT_DENOMINATOR: Denominator = default("shortest")
 # For clusters, splits and neighbours: it cannot make unrelated sequences look close.
-GROUPING_DENOMINATOR: Denominator = "longest"
+GROUPING_DENOMINATOR: Denominator = default("longest")
 _SHARE_STEPS = 4096
 
 

@@ -24,7 +24,9 @@ from gpualign.engine import (
 )
 from gpualign.errors import InputError
 from gpualign.measures.measure import Bounds, Measure, Threshold, warn_of_saturation
-from gpualign.measures.pitfalls import warn_of_pitfalls
+from gpualign.measures.second_look.look import Result
+from gpualign.measures.second_look.readings import take_a_second_look
+from gpualign.measures.second_look.reported import ReportedList, ReportedMatrix
 from gpualign.measures.tasks import MeasureTask, Measuring, SelectTask
 from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.sequences import labels_of
@@ -67,6 +69,10 @@ class PairTable(ABC):
     def scoring_settings(self) -> dict[str, Any]:
         """What a store records of how the pairs were compared."""
 
+    @abstractmethod
+    def look_again(self, result: Result) -> None:
+        """Warn if another reading of the result's pairs would tell another story."""
+
     def plan(self, diagonal: bool) -> Plan:
         return Plan.of(self.sides, diagonal, self.hardware.prunes)
 
@@ -80,6 +86,7 @@ class PairTable(ABC):
 
     def matrix(self, condensed: bool = False) -> NDArray[Any]:
         values = self.unchecked_matrix(condensed)
+        self.look_again(Result(ReportedMatrix.in_memory(self.sides, values)))
         warn_of_saturation(values, self.measure, self.alphabet)
         return values
 
@@ -126,12 +133,15 @@ class PairTable(ABC):
         """The pairs past a threshold in input order, the earlier first where order is free."""
         sink = OrderedPairSink(self.sides, self.dtype, self.options.both_strands)
         self._select_past(threshold, sink)
-        return self.labelled(sink.result())
+        pairs = sink.result()
+        self.look_again(Result(ReportedList(self.sides, lambda: pairs), threshold))
+        return self.labelled(pairs)
 
     def spilt(self, threshold: Threshold, scratch: IO[bytes]) -> SpillingPairSink:
         """As `sparse`, in bounded memory."""
         sink = SpillingPairSink(self.sides, self.dtype, self.options.both_strands, scratch)
         self._select_past(threshold, sink)
+        self.look_again(Result(ReportedList(self.sides, lambda: next(sink.pieces())), threshold))
         return sink
 
     def labelled(self, pairs: Pairs) -> Pairs:
@@ -155,6 +165,9 @@ class PairwiseTable(PairTable):
 
     def start(self, covered: int, typical: tuple[Plan, Any] | None = None) -> Run:
         return self.job.start(covered, typical)
+
+    def look_again(self, result: Result) -> None:
+        take_a_second_look(self.job, self.measure, result)
 
     @property
     def scoring_settings(self) -> dict[str, Any]:
@@ -185,6 +198,8 @@ class PairwiseTable(PairTable):
         if options.both_strands or options.min_coverage:  # which the host decides
             values = PairwiseTable(gpu.job, measure).matrix()
             return gpu.users_array(lambda cupy: cupy.asarray(values))
-        warn_of_pitfalls(self.job.comparison, measure)
         denominator = measure.denominator if measure.is_ratio else None
-        return gpu.matrix(self.dtype, measure.values != "scores", denominator)
+        array = gpu.matrix(self.dtype, measure.values != "scores", denominator)
+        reported = ReportedMatrix.elsewhere(self.sides, lambda first, stop: array[first:stop].get())
+        self.look_again(Result(reported))
+        return array

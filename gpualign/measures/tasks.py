@@ -28,7 +28,6 @@ from gpualign.engine import (
     reaching_floors,
 )
 from gpualign.measures.measure import Bounds, Formula, Measure
-from gpualign.measures.pitfalls import warn_of_pitfalls
 from gpualign.pairs import Pairs, take
 from gpualign.scheme import Scheme
 
@@ -74,7 +73,6 @@ class MeasureTask:
     @classmethod
     def of(cls, job: Job, measure: Measure) -> "MeasureTask":
         comparison, options = job.comparison, job.options
-        warn_of_pitfalls(comparison, measure)
         formula = Formula.of(
             measure, comparison.scheme.alphabet, comparison.sides, options.both_strands
         )

@@ -14,7 +14,7 @@ from gpualign._util.text.names import default_names, listed
 from gpualign.aligner import Aligner, prepare
 from gpualign.engine import Job, Options
 from gpualign.errors import InputError, warn
-from gpualign.measures.pitfalls import warn_of_strands
+from gpualign.measures.second_look.readings import warn_of_strands
 from gpualign.msa.alignment import (
     MultipleAlignment,
     as_alignment,
@@ -157,7 +157,7 @@ def multiple_align(
     )
     progress = as_progress(progress)
     job = prepare(aligner, sequences, None, Options(both_strands, progress=progress))
-    warn_of_strands(job.comparison)
+    warn_of_strands(job)
     strands = np.ones(len(sequences), np.int64)
     if both_strands:
         name_stage(progress, "strands")

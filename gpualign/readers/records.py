@@ -27,6 +27,8 @@ from gpualign.sequences import (
     keep_classes,
     keep_headers,
     mark_as_unnamed,
+    marked_gaps,
+    remember_gaps,
 )
 
 InputFormat: TypeAlias = Literal[
@@ -86,6 +88,7 @@ class Records:
         self._count = 0
         self._first_has_dots = self._has_dittos = False
         self._widths: set[int] = set()  # of the records with their gaps
+        self._gap_marks: dict[int, bytes] = {}
         self._letters, self._offsets = bytearray(), array("q", [0])
         self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
 
@@ -123,11 +126,15 @@ class Records:
             return letters.translate(bytes.maketrans(GAPS, b"-" * len(GAPS)), _DIGITS)
         if odd.strip(_DIGITS):
             self.dropped[_GAPS_DROPPED] = None
-        self._widths.add(len(letters) - len(odd.translate(None, GAPS)))
-        letters = letters.translate(None, GAPS + _DIGITS)
-        if letters.endswith(b"*"):
-            self.dropped["final '*' stop signs"] = None
-        return letters.rstrip(b"*")
+        row = letters.translate(None, _DIGITS) if odd else letters
+        letters = row.translate(None, GAPS).rstrip(b"*")
+        self._widths.add(len(row))
+        if len(self._widths) == 1 and len(letters) < len(row):
+            # A final stop sign leaves a gap too.
+            self._gap_marks[self._count - 1] = marked_gaps(
+                row.rstrip(GAPS + b"*").ljust(len(row), b"-")
+            )
+        return letters
 
     def _look_over(self, body: bytes, letters: bytes, odd: bytes) -> None:
         if len(body) < _LONGEST_REMARK and _PROSE.fullmatch(body):
@@ -261,10 +268,9 @@ class Records:
         if b"?" in self._letters:
             self._read_question_marks()
         names = self._names()
-        was_aligned = _GAPS_DROPPED in self.dropped and len(self._widths) == 1 and len(names) > 1
-        sequences = from_letters(
-            names, self._letters, np.array(self._offsets, np.int64), was_aligned
-        )
+        sequences = from_letters(names, self._letters, np.array(self._offsets, np.int64))
+        if _GAPS_DROPPED in self.dropped and len(self._widths) == 1:
+            remember_gaps(sequences, [self._gap_marks.get(k, b"") for k in range(len(names))])
         keep_headers(sequences, self._header_batches())
         keep_classes(sequences, self.classes)
         if not any(batch.strip() for batch in self._headers):

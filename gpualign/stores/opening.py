@@ -11,12 +11,15 @@ import numpy as np
 from gpualign._util.arrays import offsets_of, piece_sizes
 from gpualign._util.checks import require_choice
 from gpualign.errors import InputError, warn
+from gpualign.measures.second_look.look import Result
+from gpualign.measures.second_look.reported import ReportedMatrix
 from gpualign.measures.tables import PairTable
 from gpualign.readers.zarr_store import (
     SIDES,
     StoredMatrix,
     digest,
     is_store,
+    naming_damage,
     open_group,
     stored_sequences,
 )
@@ -162,4 +165,10 @@ def fill_store(
             if error.errno:
                 error.filename = str(path)
             raise
-        return StoredMatrix(path)
+        store = StoredMatrix(path)
+        with naming_damage(store):
+            reported = ReportedMatrix.elsewhere(
+                table.sides, lambda *rows: store.values[slice(*rows)]
+            )
+            table.look_again(Result(reported))
+        return store

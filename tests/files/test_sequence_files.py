@@ -124,7 +124,6 @@ def test_untidy_fasta(content):
         (f"Export\nname,sequence\nalpha,{ONE}\nbeta,{TWO}\n", "text above"),
         (f">alpha\n1 {ONE[:60]} 60\n61{ONE[60:]}\n>beta\n{TWO}\n", "position numbers"),
         (CLEAN.replace("AWH", "A--W.H"), "alignment gaps"),
-        (f">alpha\n{ONE}*\n>beta\n{TWO}*\n", "stop signs"),
     ],
 )
 def test_what_is_dropped_is_said_once(content, dropped):

@@ -4,6 +4,7 @@ import io
 import re
 import subprocess
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,12 @@ from gpualign import (
     Aligner,
     IdentityWarning,
     InputWarning,
-    Sequences,
     read_distances,
     read_sequences,
 )
+from gpualign.aligner import prepare
+from gpualign.measures.second_look.readings import warn_of_strands
 from gpualign.residues.alphabets import reverse_complement
-from gpualign.residues.strands import reversed_pairs
 from tests.support import (
     DATA,
     GLOBINS,
@@ -31,6 +32,7 @@ from tests.support import (
     mutated,
     program,
     random_text,
+    with_warnings,
 )
 
 CASES = DATA / "identity"
@@ -67,7 +69,7 @@ def test_lengths_far_apart(identities):
 def test_masking(identities, run):
     found, (warning,) = identities("masked.fa")
     assert round(found["a", "a_masked"], 1) == 66.7
-    assert "'a_masked', 'b_masked'" in warning
+    assert "'a' and 'a_masked' are 66.7 % identical" in warning and "but 100.0 %" in warning
     remedy = "--ambiguous", "missing", "--denominator", "aligned"
     assert all(" ".join(option) in warning for option in (remedy[:2], remedy[2:]))
     found, said = identities("masked.fa", *remedy)
@@ -93,7 +95,8 @@ def test_mostly_n(identities):
 def test_the_other_strand(identities, run):
     found, (warning,) = identities("strand.fa")
     assert round(found["a", "a_revcomp"]) == 46
-    assert "'a_revcomp' looks like the reverse complement of 'a'; use --both-strands" in warning
+    assert "'a_revcomp' looks like the reverse complement of 'a': they are 46.3 %" in warning
+    assert warning.endswith("but 100.0 % with one turned round; name --both-strands")
     found, said = identities("strand.fa", "--both-strands")
     assert (found["a", "a_revcomp"], said) == (100, [])
 
@@ -161,19 +164,24 @@ def test_every_way_in_warns_once(file, advice, run, tmp_path):
         assert len(caught) == 1 and caught[0].filename == __file__
     aligner.scores(sequences)
     for command in (["tree"], ["distances", "--min-identity", 50]):
-        assert run(*command, CASES / file).stderr.count("; use --") == 1
+        assert run(*command, CASES / file).stderr.count("; name --") == 1
 
 
-def test_gapped_strings_are_known_for_an_alignment():
+def test_gapped_strings_are_an_alignment_that_matters_only_if_it_is_changed():
     with pytest.warns(InputWarning) as caught:
-        Aligner().distances(["MKV-LA", "MKVWLA"])
-        Aligner().distances(["MKV-LA", "MKVWLAW"])
-    assert ["already aligned" in str(one.message) for one in caught] == [False, True, False]
+        for first, second in (("MKV-LA", "MKVWLA"), ("MKVLA-", "MKVWLA"), ("MKVLA-", "MKVWLAW")):
+            Aligner().distances([first, second], denominator="aligned")
+    assert ["already aligned" in str(one.message) for one in caught] == [False, False, True, False]
 
 
-@pytest.mark.parametrize("file", [GLOBINS, REPRESSORS, RRNA])
+@pytest.mark.parametrize("file", [GLOBINS, REPRESSORS])
 def test_clean_input_is_quiet(file):
     assert Aligner().distances(read_sequences(file)).max() < 1
+
+
+def test_real_genes_have_lost_ends_and_unread_bases():
+    said = with_warnings(lambda: Aligner().distances(read_sequences(RRNA)))[1]
+    assert ["over the longer" in said[0], "ambiguous letters" in said[1]] == [True] * len(said)
 
 
 def test_real_proteins_are_not_taken_for_dna(proteins):
@@ -185,7 +193,7 @@ def test_one_reversed_gene_among_many_is_found():
     for k in (1, 77, 149):
         texts = [reverse_complement(text) if i == k else text for i, text in enumerate(genes)]
         with pytest.raises(IdentityWarning, match=f"'seq{k + 1}' looks like the reverse"):
-            Aligner().distances(texts)
+            Aligner(ambiguous="letter").distances(texts, denominator="longest")
 
 
 def test_repeats_and_hairpins_are_not_reversed(rng):
@@ -199,7 +207,7 @@ def test_repeats_and_hairpins_are_not_reversed(rng):
         hairpin,
         mutated(rng, hairpin, "ACGT", 0.02),
     ]
-    assert Aligner().distances(texts).shape == (6, 6)
+    assert Aligner().distances(texts, denominator="longest").shape == (6, 6)
 
 
 def test_coverage_is_idle_in_global_mode(globins):
@@ -293,7 +301,8 @@ def test_a_reverse_complement_in_a_small_input_is_always_told(rng):
 
 
 @pytest.mark.parametrize(("count", "length"), [(1300, 50), (600, 100), (40, 1500), (2, 30_000)])
-def test_unrelated_dna_that_is_looked_at_whole_never_looks_reversed(count, length, rng):
+def test_unrelated_dna_never_looks_reversed(count, length, rng):
     for _ in range(10):
         letters = rng.choice(np.frombuffer(b"ACGT", np.uint8), (count, length))
-        assert reversed_pairs([Sequences([row.tobytes() for row in letters])], 1 << 16) == []
+        job = prepare(Aligner(), [row.tobytes() for row in letters])
+        assert with_warnings(partial(warn_of_strands, job))[1] == []
