@@ -36,7 +36,8 @@ from gpualign.errors import DeviceError, InputError, warn
 from gpualign.readers.records import Reading
 from gpualign.writers.formats import PICTURE_FORMATS
 
-WHERE_TO_COMPUTE = ("device", "threads", "scheduler")
+# Scripts pass --threads to every command, so it is never said to have no effect.
+WHERE_TO_COMPUTE = ("device", "scheduler")
 _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
@@ -99,10 +100,6 @@ class Session(logging.Handler):
 
     def where_to_compute(self) -> dict[str, Any]:
         options = {"device": self.running.device, "threads": self.running.threads}
-        if self.running.scheduler:
-            self.ignore("threads", because="on a cluster, whose workers have their own")
-        elif self.running.device == "numpy":
-            self.ignore("threads", because="on the device numpy, which takes one thread")
         if address := self.running.scheduler:
             try:
                 distributed = import_extra("distributed", "cluster")

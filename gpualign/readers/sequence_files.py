@@ -165,7 +165,7 @@ def read_sequences(
     name_column: str | int | None = None,
     cds: bool = False,
 ) -> Sequences:
-    """Read sequences. Gaps, position numbers and a final "*" are dropped, with one warning.
+    """Read sequences. A final "*" is dropped; so are gaps and position numbers, with a warning.
 
     Args:
         source: A path, an open file, "-" for standard input, a folder, a pattern, or a list of

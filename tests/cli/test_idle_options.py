@@ -72,7 +72,7 @@ def idle_options(command, beside, arguments=None):
     return [
         name
         for name, option in options_of(command).items()
-        if name not in OUTPUT_OPTIONS
+        if name not in (*OUTPUT_OPTIONS, "threads")
         and ways_to_give(option)[0][0] not in beside
         and all(
             outcome_of(command, [*beside, *words], arguments) == plain
@@ -123,3 +123,17 @@ def test_a_released_call_with_an_idle_option_still_runs(line, flags):
     done = invoke(*line.split())
     assert done.exit_code == 0
     assert sorted(re.findall(r"--(\S+) has no effect", done.stderr)) == sorted(flags.split())
+
+
+@pytest.mark.parametrize(
+    "line", ["distances in.fa --device numpy", "tree in.phy", "cluster in.fa --pairs close.tsv"]
+)
+def test_threads_are_taken_in_silence(line):
+    done = invoke(*line.split(), "--threads", "1")
+    assert done.exit_code == 0 and "--threads" not in done.stderr
+
+
+def test_threads_replace_the_count_of_cores():
+    *_, counts_cores, _ = outcome_of("scores", [])
+    *_, still_counts, _ = outcome_of("scores", ["--threads", "1"])
+    assert counts_cores and not still_counts

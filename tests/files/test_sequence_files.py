@@ -111,6 +111,7 @@ def test_every_format_however_saved(format_, saved):
         BOM + CLEAN.encode().replace(b">beta", BOM + b">beta"),
         CLEAN.encode().replace(b"\n>beta", BOM + b">beta"),
         CLEAN + "\x1a",
+        f">alpha\n{ONE}*\n>beta\n{TWO}*\n",
     ],
 )
 def test_untidy_fasta(content):
