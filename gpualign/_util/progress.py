@@ -89,13 +89,17 @@ def _working_clock() -> float:
 
 
 class Summary(NamedTuple):
-    """`cells` are those of every pair's whole matrix; speed is of those `computed`."""
+    """`cells` are those of every pair's whole matrix; speed is of those `computed`.
+
+    `measured` says what the values are, unless they are scores or alignments.
+    """
 
     scheme: str
     device: str
     cells: int
     seconds: float
     computed: int
+    measured: str = ""
 
     def __str__(self) -> str:
         gcups = self.computed / self.seconds / 1e9
@@ -103,7 +107,7 @@ class Summary(NamedTuple):
         if f"{self.computed:.3g} cells" != cells:
             cells += f" covered, {self.computed:.3g} computed"
         speed = f"{cells} in {self.seconds:.2f} s, {gcups:.3g} GCUPS"
-        return f"{self.scheme}; device {self.device}; {speed}"
+        return "; ".join(filter(None, (self.scheme, self.measured, f"device {self.device}", speed)))
 
 
 class ProgressCounter:

@@ -135,7 +135,7 @@ class Session(logging.Handler):
 
     def closing_line(self) -> None:
         if self.summaries and not self.running.quiet:
-            largest = max(self.summaries, key=lambda summary: summary.cells)
+            largest = max(self.summaries, key=lambda one: (bool(one.measured), one.cells))
             totals: dict[str, Any] = {
                 field: sum(getattr(one, field) for one in self.summaries)
                 for field in ("cells", "seconds", "computed")

@@ -112,7 +112,8 @@ class _BatchTask:
 class Job:
     """One call of a user's. One that only prepares another `is_reported` in no log.
 
-    `named` has the options of the aligner that were not left at their defaults.
+    `named` has the options of the aligner that were not left at their defaults. `measured` is
+    what the log says of the values.
     """
 
     comparison: Comparison
@@ -120,6 +121,7 @@ class Job:
     options: Options = field(default_factory=Options)
     is_reported: bool = True
     named: frozenset[str] = frozenset()
+    measured: str = ""
 
     @property
     def ranks(self) -> Integers | None:
@@ -131,6 +133,7 @@ class Job:
     def _log_summary(self, counter: ProgressCounter, device: str) -> None:
         if self.is_reported:
             summary = counter.summary(str(self.comparison.scheme), device)
+            summary = summary._replace(measured=self.measured)
             _log.info("%s", summary, extra={"summary": summary})
 
     def start(self, covered: int, typical: tuple[Plan | PairList, Task] | None = None) -> Run:

@@ -254,7 +254,8 @@ class ColumnTable(PairTable):
     def _report(self, counter: ProgressCounter, device: str) -> None:
         if self._is_replicate:
             return
-        _log.info("compared %s rows of %s columns", f"{len(self._grid):,}", f"{self.width:,}")
+        size = f"{len(self._grid):,} rows of {self.width:,} columns"
+        _log.info("compared %s; %s; %s", size, self.alphabet, self.measure.in_words("missing"))
         if self._disjoint:
             names = [name for side in self.sides.sides for name in side.names]
             one, other = (listed([names[k]]) for k in sorted(self._disjoint[0]))

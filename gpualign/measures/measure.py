@@ -42,6 +42,13 @@ _TITLES = {
     "percent-identities": "identity",
     "differences": "differences",
 }
+_DENOMINATORS_IN_WORDS = {
+    "shortest": "the shorter length",
+    "longest": "the longer length",
+    "mean": "the mean length",
+    "alignment": "all columns",
+    "aligned": "the columns without a gap",
+}
 Values: TypeAlias = Literal[
     "scores", "identities", "distances", "percent-identities", "differences"
 ]
@@ -106,6 +113,22 @@ class Measure:
     def diagonal(self) -> float | None:
         """A sequence's value against itself, where that needs no computing."""
         return {"distances": 0.0, "percent-identities": 100.0, "differences": 0}.get(self.values)
+
+    def in_words(self, ambiguous: str) -> str:
+        """For the closing line. Of scores there is nothing to say."""
+        if self.values == "scores":
+            return ""
+        words = "identities counted"
+        if self.values == "differences":
+            words = "differences counted in the columns without a gap"
+        elif self.needs_letters:
+            words, ambiguous = f"changes over {_DENOMINATORS_IN_WORDS['aligned']}", "missing"
+        elif self.is_ratio:
+            words = f"identities over {_DENOMINATORS_IN_WORDS[self.denominator]}"
+        if self.correction:
+            words += f", corrected by {self.correction}"
+        counted = "left out" if ambiguous == "missing" else "counted as letters"
+        return f"{words}, ambiguous residues {counted}"
 
     def dtype(self, scale: int) -> type:
         """Where scores are whole multiples of 1 / scale."""

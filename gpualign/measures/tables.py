@@ -158,7 +158,7 @@ class PairwiseTable(PairTable):
         super().__init__(
             job.comparison, job.hardware, job.options, measure, scheme.alphabet, scheme.scale
         )
-        self.job = job
+        self.job = replace(job, measured=measure.in_words(scheme.ambiguous))
 
     def task(self, measure: Measure) -> MeasureTask:
         return MeasureTask.of(self.job, measure)

@@ -306,3 +306,24 @@ def test_unrelated_dna_never_looks_reversed(count, length, rng):
         letters = rng.choice(np.frombuffer(b"ACGT", np.uint8), (count, length))
         job = prepare(Aligner(), [row.tobytes() for row in letters])
         assert with_warnings(partial(warn_of_strands, job))[1] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("distances", "identities over the shorter length, ambiguous residues counted as letters"),
+        ("split", "identities over the longer length, ambiguous residues counted as letters"),
+        (
+            "tree --ambiguous missing --denominator alignment --correction poisson",
+            "identities over all columns, corrected by poisson, ambiguous residues left out",
+        ),
+        (
+            "distances --aligned --differences",
+            "differences counted in the columns without a gap, ambiguous residues left out",
+        ),
+        ("tree --aligned", "over the columns without a gap, ambiguous residues left out"),
+    ],
+)
+def test_the_closing_line_says_what_was_measured(command, words, run):
+    line = run(*command.split(), CASES / "few_N.fa").stderr.splitlines()[-1]
+    assert words in line and "nucleic" in line
