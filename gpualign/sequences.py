@@ -21,6 +21,7 @@ from gpualign._util.other_libraries import (
 from gpualign._util.pickling import PlainState
 from gpualign._util.text.names import default_names
 from gpualign.errors import InputError, warn
+from gpualign.nucleotides import has_dna_gaps, with_dashes
 
 RESIDUES = (ascii_uppercase + "*").encode()
 GAPS = b"-.~"
@@ -80,6 +81,9 @@ class Sequences(Sequence[str], PlainState):
         self._letters = b"".join(texts)
         odd = b""
         if not _are_capitals(self._letters):
+            if has_dna_gaps(self._letters):
+                texts = [with_dashes(text) for text in texts]
+                self._letters = b"".join(texts)
             self._letters = self._letters.translate(TO_UPPER)
             odd = self._letters.translate(None, RESIDUES)
         if odd:

@@ -6,7 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, chain, count
+from itertools import accumulate, chain, count, pairwise
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -16,6 +16,7 @@ from gpualign._util.checks import require_choice
 from gpualign._util.text.names import listed, numbered_apart
 from gpualign._util.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
 from gpualign.errors import InputError, warn
+from gpualign.nucleotides import counts_of_letters, has_dna_gaps, looks_nucleic, with_dashes
 from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.sequences import (
     BLANKS,
@@ -76,6 +77,13 @@ class Reading:
                 raise InputError(f"a column is a title or a number from 1, not {column!r}")
 
 
+def _with_gaps(letters: bytes, marks: bytes, width: int) -> bytes:
+    row = np.full(width, ord("-"), np.uint8)
+    is_gap = np.unpackbits(np.frombuffer(marks.ljust(width, b"\0"), np.uint8), count=width)
+    row[is_gap == 0] = np.frombuffer(letters, np.uint8)
+    return row.tobytes()
+
+
 class Records:
     """With `keep_gaps`, gaps stay in as "-"; such a result is for reading alignments only."""
 
@@ -108,6 +116,8 @@ class Records:
                 raise self.error(number, problem + hint, header)
 
     def _cleaned(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bytes:
+        if b"!" in body and looks_nucleic(counts_of_letters(body)):
+            body = with_dashes(body)
         letters = body.translate(TO_UPPER, BLANKS)
         odd = letters.translate(None, RESIDUES + b"?")
         if odd.translate(None, GAPS + _DIGITS) or (
@@ -233,6 +243,19 @@ class Records:
         self._letters = self._letters.replace(b"?", unknown.encode())
         warn(f"{self.label}: read '?' as {unknown}")
 
+    def _read_stars_as_gaps(self) -> None:
+        """Only the whole file tells whether it is DNA, so its records are cleaned once more."""
+        rows = [with_dashes(bytes(self._letters[a:b])) for a, b in pairwise(self._offsets)]
+        if not self.keep_gaps:
+            self.dropped[_GAPS_DROPPED] = None
+            for k, row in enumerate(rows if len(self._widths) == 1 else ()):
+                self._gap_marks[k] = marked_gaps(
+                    _with_gaps(row, self._gap_marks.get(k, b""), *self._widths)
+                )
+            rows = [row.replace(b"-", b"") for row in rows]
+        self._letters = bytearray().join(rows)
+        self._offsets = array("q", accumulate(map(len, rows), initial=0))
+
     def _remarks(self, lengths: NDArray[np.int64]) -> list[int]:
         """The records that hold a word for a missing value."""
         letters, starts = np.frombuffer(self._letters, np.uint8), np.array(self._offsets)[:-1]
@@ -265,6 +288,8 @@ class Records:
     def finish(self) -> Sequences:
         if not self._headers:
             raise InputError(f"{self.label} holds no sequences")
+        if has_dna_gaps(self._letters):
+            self._read_stars_as_gaps()
         if b"?" in self._letters:
             self._read_question_marks()
         names = self._names()

@@ -1,6 +1,5 @@
 """Protein or nucleic acid: the letters of each, and telling them apart."""
 
-from functools import cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,6 +9,16 @@ from gpualign._util.arrays import offsets_of, starts_of
 from gpualign._util.checks import as_option, require_choice
 from gpualign._util.text.names import listed
 from gpualign.errors import InputError, warn
+from gpualign.nucleotides import (
+    FEWEST_TO_RULE_OUT_PROTEIN,
+    FEWEST_TO_TELL,
+    NUCLEOTIDES,
+    PROTEIN_ONLY,
+    count_of,
+    is_surely_nucleic,
+    looks_nucleic,
+    marks_of,
+)
 from gpualign.sequences import RESIDUES, Sequences, letter_counts, letters_of
 
 Alphabet: TypeAlias = Literal["auto", "protein", "nucleic", "dna", "rna"]
@@ -21,9 +30,6 @@ BASES_OF_CODE = {
     "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT", "X": "ACGT",
 }  # fmt: skip
-PROTEIN_ONLY = "EFIJLOPQZ*"
-_NUCLEOTIDES = "ACGTUN"
-_FEWEST_TO_TELL = 20
 # No protein of any length is this rich in the letters of nucleotides.
 _NUCLEIC_RECORD_SHARE = 0.95
 _SPELLINGS = {"auto": "auto", PROTEIN: PROTEIN, NUCLEIC: NUCLEIC, "dna": NUCLEIC, "rna": NUCLEIC}
@@ -35,31 +41,15 @@ def alphabet_named(name: str) -> str:
     return _SPELLINGS[name]
 
 
-def _count(counts: NDArray[np.int64], letters: str) -> int:
-    return int(counts @ np.frombuffer(_marks(letters), np.uint8))
-
-
-def looks_nucleic(counts: NDArray[np.int64]) -> bool:
-    total = int(counts.sum()) - _count(counts, "X-")  # X masks either kind
-    plain, foreign = _count(counts, _NUCLEOTIDES), _count(counts, PROTEIN_ONLY)
-    if foreign:
-        return plain >= 0.9 * total and foreign < 0.01 * total
-    return plain >= 0.75 * total > 0
-
-
 def plain_alphabet(letters: bytes) -> str | None:
     """The alphabet of one sequence, if it is beyond the doubts that the functions here weigh."""
-    others = letters.translate(None, _NUCLEOTIDES.encode())
+    others = letters.translate(None, NUCLEOTIDES.encode())
     if not others:
         return NUCLEIC
     is_protein = 2 * len(others.translate(None, b"X")) > len(letters)
+    if is_protein and 2 * len(letters) >= FEWEST_TO_RULE_OUT_PROTEIN:  # with a partner as long
+        is_protein = len(others.translate(None, b"EFILPQ")) < len(others)
     return PROTEIN if is_protein and not others.translate(None, RESIDUES) else None
-
-
-def _is_surely_nucleic(counts: NDArray[np.int64]) -> bool:
-    """A few letters, or a run of one or two, could as well be a peptide."""
-    kinds = np.count_nonzero(counts[list(b"ACGTU")])
-    return bool(counts.sum() >= _FEWEST_TO_TELL and kinds >= 3 and looks_nucleic(counts))
 
 
 def ambiguous_letters(alphabet: str) -> str:
@@ -69,23 +59,18 @@ def ambiguous_letters(alphabet: str) -> str:
     return "XBZJ"
 
 
-@cache
-def _marks(letters: str) -> bytes:
-    return bytes(chr(code) in letters for code in range(256))
-
-
 def count_each(sequences: Sequences, letters: str) -> NDArray[np.int64]:
     """How many of these letters each sequence has. It is quickest where they are rare."""
-    if not _count(letter_counts(sequences), letters):
+    if not count_of(letter_counts(sequences), letters):
         return np.zeros(len(sequences), np.int64)
-    places = np.flatnonzero(np.frombuffer(letters_of(sequences).translate(_marks(letters)), bool))
+    places = np.flatnonzero(np.frombuffer(letters_of(sequences).translate(marks_of(letters)), bool))
     return np.diff(np.searchsorted(places, offsets_of(sequences.lengths)))
 
 
 def base_shares(inputs: list[Sequences], both_strands: bool = False) -> NDArray[np.float64]:
     """The shares of A, C, G and T among the plain bases of all the inputs."""
     counts = np.sum([letter_counts(sequences) for sequences in inputs], axis=0)
-    bases = np.array([_count(counts, letters) for letters in ("A", "C", "G", "TU")])
+    bases = np.array([count_of(counts, letters) for letters in ("A", "C", "G", "TU")])
     if both_strands:
         bases = bases + bases[::-1]
     return bases / max(1, bases.sum())
@@ -94,13 +79,13 @@ def base_shares(inputs: list[Sequences], both_strands: bool = False) -> NDArray[
 def _nucleic_records(sequences: Sequences) -> NDArray[np.bool_]:
     """Which records are plainly DNA or RNA. Only those that start so are read to their end."""
     lengths = sequences.lengths
-    long_enough = np.flatnonzero(lengths >= _FEWEST_TO_TELL)
-    places = starts_of(lengths)[long_enough, None] + np.arange(_FEWEST_TO_TELL)
+    long_enough = np.flatnonzero(lengths >= FEWEST_TO_TELL)
+    places = starts_of(lengths)[long_enough, None] + np.arange(FEWEST_TO_TELL)
     openings = np.frombuffer(letters_of(sequences), np.uint8)[places]
-    plain = np.frombuffer(_marks(_NUCLEOTIDES), bool)[openings].mean(axis=1)
+    plain = np.frombuffer(marks_of(NUCLEOTIDES), bool)[openings].mean(axis=1)
     nucleic = np.zeros(len(sequences), bool)
     for k in long_enough[plain >= 0.9].tolist():
-        counts = [sequences[k].count(letter) for letter in _NUCLEOTIDES]
+        counts = [sequences[k].count(letter) for letter in NUCLEOTIDES]
         varied = np.count_nonzero(counts[:-1]) >= 3
         nucleic[k] = varied and sum(counts) >= _NUCLEIC_RECORD_SHARE * lengths[k]
     return nucleic
@@ -128,8 +113,8 @@ def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) 
     if asked == NUCLEIC:
         return asked
     counts = [letter_counts(sequences) for sequences in inputs]
-    nucleic = [_is_surely_nucleic(side) for side in counts]
-    protein = [not looks_nucleic(side) and _count(side, PROTEIN_ONLY) > 0 for side in counts]
+    nucleic = [is_surely_nucleic(side) for side in counts]
+    protein = [not looks_nucleic(side) and count_of(side, PROTEIN_ONLY) > 0 for side in counts]
     if asked == "auto" and any(nucleic) and any(protein):
         kinds = ("nucleic acid", "protein") if nucleic[0] else ("protein", "nucleic acid")
         raise InputError(
@@ -151,7 +136,7 @@ def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) 
 
 
 def require_nucleotides(sequences: Sequences) -> None:
-    if not _count(letter_counts(sequences), PROTEIN_ONLY):
+    if not count_of(letter_counts(sequences), PROTEIN_ONLY):
         return
     for name, text in zip(sequences.names, sequences, strict=True):
         if places := [text.index(letter) for letter in PROTEIN_ONLY if letter in text]:

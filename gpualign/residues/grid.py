@@ -9,6 +9,7 @@ import numpy as np
 from gpualign._util.arrays import Codes
 from gpualign._util.other_libraries import Given
 from gpualign.errors import InputError
+from gpualign.nucleotides import has_dna_gaps, with_dashes
 from gpualign.sequences import as_given
 
 GAP = ord("-")
@@ -50,6 +51,8 @@ def joined_rows(rows: list[bytes], what: str, gaps: bool) -> bytes:
     """Rows of one length, end to end, in capitals and with dashes for gaps."""
     if len(set(map(len, rows))) == 1 and _is_plain(letters := b"".join(rows), gaps):
         return letters
+    if gaps and has_dna_gaps(b"".join(rows)):
+        rows = [with_dashes(row) for row in rows]
     texts = [row.decode(errors="replace") for row in rows]
     if not texts:
         raise InputError(f"{what} has no rows")

@@ -1,13 +1,16 @@
 """Distances and bootstrap from an alignment's own columns, against R's ape and plain loops."""
 
 import io
+import re
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from Bio import Phylo
 
+import gpualign
 from gpualign import (
     Aligner,
     InputError,
@@ -22,7 +25,8 @@ from gpualign import (
     read_distances,
     read_sequences,
 )
-from tests.support import AMINO_ACIDS, GLOBINS, GROUPS, program, random_text
+from gpualign.sequences import gaps_of
+from tests.support import AMINO_ACIDS, DATA, GLOBINS, GROUPS, program, random_text
 
 
 def alignment_of(rng, count, width, letters="AAACGTT", noise="-----NRY", rate=0.15):
@@ -250,3 +254,36 @@ def test_terminal_n_is_no_overlap(run):
     assert run("distances", GROUPS / "coverage_N.afa", *options[:2], 16, *options[3:]).stdout.count(
         "left"
     )
+
+
+@pytest.mark.parametrize(
+    ("file", "counts"),
+    [("het_snps.afa", [1, 2, 3]), ("star_snps.afa", [1, 2, 3]), ("macse.afa", [0, 2, 2])],
+)
+def test_what_variant_callers_write_is_dna(file, counts, run):
+    path = DATA / "identity" / file
+    assert "nucleic" in run("distances", path, "--aligned", "--differences", "-o", "d.npy").stderr
+    assert np.load("d.npy")[np.triu_indices(3, 1)].tolist() == counts
+    rows = path.read_text().splitlines()[1::2]
+    for given in (rows, gpualign.MultipleAlignment(rows), gpualign.read_alignment(path)):
+        assert gpualign.alignment_differences(given, condensed=True).tolist() == counts
+    plain = [re.sub("[*!]", "", row) for row in rows]
+    with warnings.catch_warnings(action="ignore"):
+        assert list(gpualign.read_sequences(path)) == list(gpualign.Sequences(rows)) == plain
+        assert gpualign.Aligner().scheme(rows).alphabet == "nucleic"
+
+
+def test_stars_among_dashes_keep_their_columns():
+    rows = ["ACGT--ACG**ACGTACGGA**", "AC*TTTACGTTACG-ACGGATT"]
+    with pytest.warns(gpualign.InputWarning, match="gaps"):
+        read = gpualign.read_sequences(io.StringIO(">a\n{}\n>b\n{}\n".format(*rows)))
+    for k, row in enumerate(rows):
+        assert gaps_of(read).of_row(k).tolist() == [sign in "*-" for sign in row]
+
+
+def test_a_star_in_protein_is_a_residue_and_a_pair_has_one_alphabet():
+    assert list(gpualign.Sequences(["MKV*LAWEFGHIKLMNPQRSTV"])) == ["MKV*LAWEFGHIKLMNPQRSTV"]
+    for length in (30, 49, 50, 120):
+        text, aligner = ("RYKMSWAC" * 15)[:length], gpualign.Aligner()
+        assert aligner.scheme([text], [text]).alphabet == ("protein", "nucleic")[length >= 50]
+        assert aligner.score(text, text) == aligner.scores([text], [text])[0, 0]

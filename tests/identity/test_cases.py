@@ -312,7 +312,10 @@ def test_unrelated_dna_never_looks_reversed(count, length, rng):
     ("command", "words"),
     [
         ("distances", "identities over the shorter length, ambiguous residues counted as letters"),
-        ("split", "identities over the longer length, ambiguous residues counted as letters"),
+        (
+            "split --max-identity 99.9",
+            "identities over the longer length, ambiguous residues counted as letters",
+        ),
         (
             "tree --ambiguous missing --denominator alignment --correction poisson",
             "identities over all columns, corrected by poisson, ambiguous residues left out",
