@@ -66,7 +66,7 @@ def table_maker(
         "both_strands": session.options.both_strands,
         "scheduler": session.running.scheduler,
     }
-    alphabet = str(given.pop("alphabet", "auto"))
+    given.pop("alphabet", None)
     if given.get("ambiguous") == "missing":
         del given["ambiguous"]
         session.ignore("ambiguous", because="with --aligned, which always leaves such letters out")
@@ -79,4 +79,4 @@ def table_maker(
         "device", "prune", because="with --aligned, which compares every column on the CPU"
     )
     threads = session.running.threads
-    return lambda sides: column_table(sides, measure, alphabet, threads, session.options)
+    return lambda sides: column_table(sides, measure, session.alphabet, threads, session.options)

@@ -172,7 +172,8 @@ Aligned = Annotated[
 DeletionOption = Annotated[
     str,
     Option(
-        help="With --aligned: pairwise, or complete to drop every column that has a gap.",
+        help="With --aligned: pairwise; complete, to drop every column that has a gap; or core, "
+        "to drop those with an ambiguous letter too.",
         metavar="NAME",
     ),
 ]

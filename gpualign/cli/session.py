@@ -92,6 +92,10 @@ class Session(logging.Handler):
                 is_off = self.scheme.get(name) is False
                 warn(f"{option_name('no_' * is_off + name.rstrip('_'))} has no effect {because}")
 
+    @property
+    def alphabet(self) -> str:
+        return str(self.scheme.get("alphabet", "auto"))
+
     def aligner(self, **defaults: Any) -> Aligner:
         options = {**self.scheme, **self.where_to_compute()}
         if preset := options.pop("preset", None):

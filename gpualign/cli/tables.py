@@ -261,12 +261,12 @@ def distances(
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set, if_exists)
     _require_lists_for_one_side(session, outputs)
-    if deletion == "complete" and grow:
+    if deletion in ("complete", "core") and grow:
         raise InputError(
-            "under --deletion complete new rows change every value, so use --overwrite"
+            f"under --deletion {deletion} new rows change every value, so use --overwrite"
         )
     make_table = table_maker(session, measure, aligned)
-    sides = after_deletion(read_inputs(session, file, targets, aligned), deletion)
+    sides = after_deletion(read_inputs(session, file, targets, aligned), deletion, session.alphabet)
     _compute(sides, make_table, outputs, threshold, if_exists)
 
 

@@ -119,7 +119,9 @@ def tree(
     measure = distance_measure(session, denominator, correction, aligned, differences)
     found: Distances | Sequences
     if aligned:
-        (found,) = after_deletion(read_inputs(session, file, aligned=True), deletion)
+        (found,) = after_deletion(
+            read_inputs(session, file, aligned=True), deletion, session.alphabet
+        )
     else:
         found = read_distances_or_sequences([file, *session.also], session.reading)
 

@@ -13,14 +13,17 @@ from gpualign.engine import Options, Sides
 from gpualign.errors import InputError, warn
 from gpualign.measures.corrections import Correction
 from gpualign.measures.measure import Denominator, Measure, advice_on_saturation, is_saturated
+from gpualign.nucleotides import marks_of
 from gpualign.residues.alphabets import (
     NUCLEIC,
     Alphabet,
     alphabet_named,
+    ambiguous_letters,
     choose_alphabet,
+    likeliest_alphabet,
     require_nucleotides,
 )
-from gpualign.residues.grid import GAP, RowsInput, given_rows, joined_rows
+from gpualign.residues.grid import RowsInput, given_rows, joined_rows
 from gpualign.sequences import Sequences, from_letters, letters_of
 from gpualign.trees.building import METHODS, TreeMethod, tree_by
 from gpualign.trees.support import with_support
@@ -29,19 +32,19 @@ from gpualign.trees.tree import Tree
 if TYPE_CHECKING:
     from gpualign.measures.columns import ColumnTable
 
-Deletion: TypeAlias = Literal["pairwise", "complete"]
+Deletion: TypeAlias = Literal["pairwise", "complete", "core"]
 
 _log = logging.getLogger("gpualign")
 _HARMLESS_SATURATED_SHARE = 0.01  # of the replicates; it moves no support by more than 1
 
 
-def gapped_rows(alignment: RowsInput, deletion: str) -> Sequences:
+def gapped_rows(alignment: RowsInput, deletion: str, alphabet: str) -> Sequences:
     if isinstance(alignment, Sequences):
         raise InputError("sequences have lost their gaps; load the file with read_alignment")
     given = given_rows(alignment, "the alignment")
     letters = joined_rows(given.texts, "the alignment", gaps=True)
     rows = from_letters(given.names, letters, np.arange(len(given.texts) + 1) * len(given.texts[0]))
-    return after_deletion([rows], deletion)[0]
+    return after_deletion([rows], deletion, alphabet)[0]
 
 
 def _width_of(sides: list[Sequences]) -> int:
@@ -54,21 +57,27 @@ def _width_of(sides: list[Sequences]) -> int:
     return int(widths[0])
 
 
-def after_deletion(sides: list[Sequences], deletion: str) -> list[Sequences]:
-    """The rows as they are; or under complete deletion, only the columns that have no gap."""
+def after_deletion(sides: list[Sequences], deletion: str, alphabet: str) -> list[Sequences]:
+    """The rows, with only the columns that this kind of deletion keeps."""
     require_choice("deletion", deletion, get_args(Deletion))
     if deletion == "pairwise":
         return sides
+    spoiling, flaw = "-", "gap"
+    if deletion == "core":
+        alphabet = alphabet_named(alphabet)
+        spoiling += ambiguous_letters(likeliest_alphabet(sides) if alphabet == "auto" else alphabet)
+        flaw = "gap or ambiguous letter"
     width = _width_of(sides)
     grids = [np.frombuffer(letters_of(side), np.uint8).reshape(len(side), width) for side in sides]
-    is_whole = np.all([(grid != GAP).all(axis=0) for grid in grids], axis=0)
+    marks = b"".join(letters_of(side).translate(marks_of(spoiling)) for side in sides)
+    is_whole = ~np.frombuffer(marks, bool).reshape(sum(map(len, sides)), width).any(axis=0)
     kept = int(is_whole.sum())
     if not kept:
         raise InputError(
-            "every column has a gap in some row, so complete deletion leaves nothing; take out "
-            f"the shortest rows, or use {as_option('deletion', 'pairwise')}"
+            f"every column has a {flaw} in some row, so {deletion} deletion leaves nothing; take "
+            f"out the shortest rows, or use {as_option('deletion', 'pairwise')}"
         )
-    _log.info("%s of %s columns have no gap", f"{kept:,}", f"{width:,}")
+    _log.info("%s of %s columns have no %s", f"{kept:,}", f"{width:,}", flaw)
     return [
         from_letters(side.names, grid[:, is_whole].tobytes(), offsets_of(np.full(len(side), kept)))
         for side, grid in zip(sides, grids, strict=True)
@@ -114,7 +123,8 @@ def alignment_distances(
         min_coverage: A pair whose overlap holds less than this percentage of either row's residues
             is 1 apart. By default, any overlap will do.
         deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
-            leaves out every column in which any row has a gap. Default: "pairwise".
+            leaves out every column in which any row has a gap, and "core" every column in which
+            any has either. Default: "pairwise".
         alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
         condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default: False.
         threads: CPU threads. By default, all the cores that this process may use.
@@ -132,7 +142,7 @@ def alignment_distances(
     """
     measure = Measure("distances", denominator, correction)
     options = Options(min_coverage=min_coverage, progress=progress)
-    rows = gapped_rows(alignment, deletion)
+    rows = gapped_rows(alignment, deletion, alphabet)
     return column_table([rows], measure, alphabet, threads, options).matrix(condensed)
 
 
@@ -150,7 +160,8 @@ def alignment_differences(
     Args:
         alignment: A `MultipleAlignment`, or rows of equal length with gaps.
         deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
-            leaves out every column in which any row has a gap. Default: "pairwise".
+            leaves out every column in which any row has a gap, and "core" every column in which
+            any has either. Default: "pairwise".
         alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
         condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default: False.
         threads: CPU threads. By default, all the cores that this process may use.
@@ -162,7 +173,7 @@ def alignment_differences(
     Raises:
         InputError: The rows or an option cannot be used.
     """
-    rows, options = gapped_rows(alignment, deletion), Options(progress=progress)
+    rows, options = gapped_rows(alignment, deletion, alphabet), Options(progress=progress)
     return column_table([rows], Measure("differences"), alphabet, threads, options).matrix(
         condensed
     )
@@ -224,7 +235,8 @@ def bootstrap_tree(
         correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
             substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
         deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
-            leaves out every column in which any row has a gap. Default: "pairwise".
+            leaves out every column in which any row has a gap, and "core" every column in which
+            any has either. Default: "pairwise".
         alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
         threads: CPU threads. By default, all the cores that this process may use.
         progress: True for a bar, or a function of the work done and its total. By default, silence.
@@ -236,6 +248,6 @@ def bootstrap_tree(
         InputError: The rows or an option cannot be used.
     """
     measure = Measure("distances", denominator, correction)
-    rows = gapped_rows(alignment, deletion)
+    rows = gapped_rows(alignment, deletion, alphabet)
     table = column_table([rows], measure, alphabet, threads, Options(progress=progress))
     return supported_tree(table, method, replicates, seed)

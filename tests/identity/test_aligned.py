@@ -287,3 +287,17 @@ def test_a_star_in_protein_is_a_residue_and_a_pair_has_one_alphabet():
         text, aligner = ("RYKMSWAC" * 15)[:length], gpualign.Aligner()
         assert aligner.scheme([text], [text]).alphabet == ("protein", "nucleic")[length >= 50]
         assert aligner.score(text, text) == aligner.scores([text], [text])[0, 0]
+
+
+def test_core_deletion_is_ape_s_default(run):
+    path = DATA / "identity" / "complete_N.afa"
+    script = f"cat(ape::dist.dna(ape::read.FASTA('{path}'), 'raw'))"
+    theirs = list(map(float, subprocess.check_output([program("Rscript"), "-e", script]).split()))
+    rows = gpualign.read_alignment(path)
+    ours = gpualign.alignment_distances(rows, deletion="core", condensed=True)
+    assert ours.tolist() == theirs and ours[0] == 0.0625
+    done = run("distances", path, "--aligned", "--deletion", "core", "-o", "d.npy")
+    assert np.load("d.npy")[0, 1] == 0.0625 and "16 of 20 columns" in done.stderr
+    assert gpualign.alignment_differences(["MNKX", "MDRE"], deletion="core")[0, 1] == 2
+    with pytest.raises(gpualign.InputError, match="core deletion leaves nothing"):
+        gpualign.alignment_distances(["ACNN", "NNGT"], deletion="core")
