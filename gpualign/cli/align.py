@@ -238,6 +238,8 @@ def align(
         require_choice("HMM job", hmm, _HMM_JOBS)
     formats = HITS if hmm in _HMM_TABLES else ALIGNMENTS
     outputs = outputs_in(formats, output, format_, dpi)
+    if paired and session.reading.skip_invalid:
+        raise InputError("--skip-invalid would put the records of --paired out of step")
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     _warn_of_idle_options(session)
     inputs = read_inputs(session, queries, targets)

@@ -100,6 +100,9 @@ class ReadingOptions:
     cds: Annotated[
         bool, _reading("Read the proteins of GenBank or EMBL CDS features.", "--cds")
     ] = False
+    skip_invalid: Annotated[
+        bool, _reading("Leave out records with a character that is no residue.", "--skip-invalid")
+    ] = False
     also: Annotated[
         list[str] | None,
         _reading("Join this file to the first input. May be repeated.", metavar="FILE"),

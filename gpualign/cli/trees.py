@@ -142,7 +142,14 @@ def tree(
             f"{file} already holds distances, so scoring and distance options do not apply"
         )
     else:
-        idle = "denominator", "whole_headers", "name_column", "cds", *WHERE_TO_COMPUTE
+        idle = (
+            "denominator",
+            "whole_headers",
+            "name_column",
+            "cds",
+            "skip_invalid",
+            *WHERE_TO_COMPUTE,
+        )
         session.ignore(*idle, because=f"on {file}, which already holds distances")
         built = tree_by(method, found.values, found.names)
     if midpoint:

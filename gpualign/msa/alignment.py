@@ -201,6 +201,7 @@ def read_alignment(
     input_format: InputFormat | None = None,
     column: str | int | None = None,
     name_column: str | int | None = None,
+    skip_invalid: bool = False,
 ) -> MultipleAlignment:
     """Read a multiple alignment as `read_sequences` reads sequences, keeping its gaps.
 
@@ -214,6 +215,8 @@ def read_alignment(
         column: A table's column of sequences, by title or by number from 1. By default, it is
             found.
         name_column: Likewise, its column of names. By default, it is found.
+        skip_invalid: Leave out, with a warning, the records that have a character that is no
+            residue. Default: False.
 
     Returns:
         The alignment.
@@ -221,8 +224,8 @@ def read_alignment(
     Raises:
         InputError: The source cannot be read, or its rows differ in length.
     """
-    rows = read_rows(source, Reading(whole_headers, input_format, column, name_column))
-    return MultipleAlignment(rows)
+    reading = Reading(whole_headers, input_format, column, name_column, skip_invalid=skip_invalid)
+    return MultipleAlignment(read_rows(source, reading))
 
 
 def _gap_openings(gaps: NDArray[np.bool_], weights: NDArray[np.float64]) -> float:

@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.checks import require_choice
+from gpualign._util.checks import as_option, require_choice
 from gpualign._util.text.names import listed, numbered_apart
 from gpualign._util.text.source import BYTE_ORDER_MARK, decoded, warn_of_garbled
 from gpualign.errors import InputError, warn
@@ -68,6 +68,7 @@ class Reading:
     name_column: str | int | None = None
     cds: bool = False
     class_column: str | None = None
+    skip_invalid: bool = False
 
     def __post_init__(self) -> None:
         if self.input_format is not None:
@@ -75,6 +76,10 @@ class Reading:
         for column in (self.column, self.name_column):
             if isinstance(column, bool) or not isinstance(column, str | int | None):
                 raise InputError(f"a column is a title or a number from 1, not {column!r}")
+
+
+class _NoResidueError(InputError):
+    """A record has a character that is none."""
 
 
 def _with_gaps(letters: bytes, marks: bytes, width: int) -> bytes:
@@ -96,6 +101,7 @@ class Records:
         self._count = 0
         self._first_has_dots = self._has_dittos = False
         self._widths: set[int] = set()  # of the records with their gaps
+        self._skipped: dict[int, str] = {}  # names, by each record's number in the file
         self._gap_marks: dict[int, bytes] = {}
         self._letters, self._offsets = bytearray(), array("q", [0])
         self._headers: list[bytes] = []  # joined in batches; a list of them all would be large
@@ -109,11 +115,24 @@ class Records:
         for line, number in zip(lines, numbers, strict=False):
             if odd := _ODD.search(line):
                 character = odd[0][0]
-                hint = "; a header must start on a line of its own" if character == ">" else ""
                 problem = (
                     f"the character {character!r} at column {odd.start() + 1} is not a residue"
                 )
-                raise self.error(number, problem + hint, header)
+                if character == ">":  # to skip this would lose the next record too
+                    problem += "; a header must start on a line of its own"
+                    raise self.error(number, problem, header)
+                problem += f"; {as_option('skip_invalid', True)} leaves such records out"
+                raise _NoResidueError(*self.error(number, problem, header).args)
+
+    def _cleaned_or_skipped(self, header: bytes, body: bytes, lines: Iterable[int]) -> bytes | None:
+        try:
+            return self._cleaned(header, body, lines)
+        except _NoResidueError as error:
+            if not self.reading.skip_invalid:
+                raise InputError(*error.args) from None
+        number = self._count + len(self._skipped) + 1
+        self._skipped[number] = (decoded(header).split() or [f"seq{number}"])[0]
+        return None
 
     def _cleaned(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bytes:
         if b"!" in body and looks_nucleic(counts_of_letters(body)):
@@ -165,10 +184,12 @@ class Records:
         self._headers.append(b"\n".join(headers))
         self._count = len(self._offsets) - 1
 
-    def add(self, header: bytes, body: bytes, numbers: Iterable[int]) -> None:
-        """`numbers` gives the line number of each line of `body`."""
-        letters = self._cleaned(header, body, numbers)
-        self._append([header.replace(b"\n", b" ")], [len(letters)], letters)
+    def add(self, header: bytes, body: bytes, numbers: Iterable[int]) -> bool:
+        """`numbers` gives the line number of each line of `body`. False if it was skipped."""
+        letters = self._cleaned_or_skipped(header, body, numbers)
+        if letters is not None:
+            self._append([header.replace(b"\n", b" ")], [len(letters)], letters)
+        return letters is not None
 
     def add_lines(self, header: bytes, lines: Lines) -> None:
         self.add(header, b"\n".join(text for _, text in lines), (number for number, _ in lines))
@@ -182,10 +203,13 @@ class Records:
             headers, sequences, number = [], [], line
             for record in text.split(b"\n>"):
                 header, _, body = record.partition(b"\n")
-                headers.append(header)
-                sequences.append(self._cleaned(header, body, count(number + 1)))
+                letters = self._cleaned_or_skipped(header, body, count(number + 1))
+                if letters is not None:
+                    headers.append(header)
+                    sequences.append(letters)
                 number += record.count(b"\n") + 1
-            self._append(headers, map(len, sequences), b"".join(sequences))
+            if headers:
+                self._append(headers, map(len, sequences), b"".join(sequences))
         return line + len(line_ends)
 
     def _add_tidy_fasta(self, text: bytes, line_ends: NDArray[np.int64]) -> bool:
@@ -224,7 +248,8 @@ class Records:
         first_words = chain.from_iterable(map(_FIRST_WORD.findall, self._header_batches()))
         names = list(self._header_texts() if self.whole_names else first_words)
         if not all(names):
-            names = [name or f"seq{number}" for number, name in enumerate(names, 1)]
+            numbers = (number for number in count(1) if number not in self._skipped)
+            names = [name or f"seq{number}" for name, number in zip(names, numbers, strict=False)]
         hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))  # lighter than a set
         if (hashes[1:] != hashes[:-1]).all():
             return names
@@ -286,6 +311,11 @@ class Records:
         warn_of_garbled(self.label, odd_names)
 
     def finish(self) -> Sequences:
+        if skipped := list(self._skipped.values()):
+            warn(
+                f"{self.label}: left out {len(skipped):,} record{'s' * (len(skipped) > 1)} with a "
+                f"character that is no residue: {listed(skipped)}"
+            )
         if not self._headers:
             raise InputError(f"{self.label} holds no sequences")
         if has_dna_gaps(self._letters):

@@ -164,6 +164,7 @@ def read_sequences(
     column: str | int | None = None,
     name_column: str | int | None = None,
     cds: bool = False,
+    skip_invalid: bool = False,
 ) -> Sequences:
     """Read sequences. A final "*" is dropped; so are gaps and position numbers, with a warning.
 
@@ -178,6 +179,8 @@ def read_sequences(
             found.
         name_column: Likewise, its column of names. By default, it is found.
         cds: Read the proteins of a GenBank or EMBL file's CDS features. Default: False.
+        skip_invalid: Leave out, with a warning, the records that have a character that is no
+            residue. Default: False.
 
     Returns:
         The sequences, in the order of the source.
@@ -190,7 +193,10 @@ def read_sequences(
         >>> read_sequences(StringIO(">kinase human\\nMKV\\nLE\\n"))["kinase"]
         'MKVLE'
     """
-    return read_all(source, Reading(whole_headers, input_format, column, name_column, cds))
+    reading = Reading(
+        whole_headers, input_format, column, name_column, cds, skip_invalid=skip_invalid
+    )
+    return read_all(source, reading)
 
 
 def _level(rows: Sequences, label: object) -> Sequences:

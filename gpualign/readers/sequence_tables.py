@@ -246,8 +246,8 @@ def read_rows_of_cells(rows: CellRows, records: Records) -> None:
             raise records.error(
                 number, f"{cells[sequence][:20]!r} is a number, not a sequence", header
             )
-        records.add(header, cells[sequence].encode(), count(number))
-        if table.classes is not None:
+        is_kept = records.add(header, cells[sequence].encode(), count(number))
+        if is_kept and table.classes is not None:
             records.classes.append("".join(cells[table.classes : table.classes + 1]))
     table.say_what_was_taken()
 

@@ -24,6 +24,8 @@ pytestmark = [
 ]
 
 SHARED_PANELS = ("Scoring", "Reading", "Running")
+# Scripts give these whether or not they are needed, so they never get a warning.
+HARMLESS = ("threads", "skip_invalid")
 # These need more words to be accepted at all.
 NEEDS = {
     "bootstrap": ["--aligned"],
@@ -72,7 +74,7 @@ def idle_options(command, beside, arguments=None):
     return [
         name
         for name, option in options_of(command).items()
-        if name not in (*OUTPUT_OPTIONS, "threads")
+        if name not in (*OUTPUT_OPTIONS, *HARMLESS)
         and ways_to_give(option)[0][0] not in beside
         and all(
             outcome_of(command, [*beside, *words], arguments) == plain

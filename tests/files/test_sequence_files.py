@@ -3,10 +3,12 @@ import gzip
 import io
 import lzma
 import os
+import re
 import threading
 import warnings
 import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from Bio import AlignIO, SeqIO
@@ -18,6 +20,7 @@ from xopen import xopen
 from gpualign import InputError, InputWarning, Sequences, read_sequences
 from gpualign._util.text import source
 from gpualign.readers import sequence_files
+from tests.support import DATA
 
 ONE, TWO = "MKVLAWHEDCGSTNQRPFYI" * 4, "MRVLAWHEDCGSTNQRPFYL" * 4
 CLEAN = f">alpha first\n{ONE[:60]}\n{ONE[60:]}\n>beta second\n{TWO}\n"
@@ -299,3 +302,39 @@ def test_a_name_twice_in_a_clustal_block_is_two_rows():
     text = "CLUSTAL W (1.83)\n\ncut  MKV\ncut  MRV\n\ncut  LL\ncut  IW\n"
     with pytest.warns(InputWarning, match="repeated names"):
         assert list(read_sequences(io.StringIO(text))) == ["MKVLL", "MRVIW"]
+
+
+def test_invalid_records_stop_a_file_or_are_skipped(run):
+    path = DATA / "identity" / "mixcr.tsv"
+    assert "--skip-invalid leaves" in run("scores", path, status=2).stderr
+    done = run("scores", path, "--skip-invalid", "--name-column", "cloneId")
+    assert done.stdout.splitlines()[0].split() == ["0", "2"]
+    assert "left out 1 record with a character that is no residue: '1'" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        (f">bad x\nMK_V\n>a\n{ONE}\n>worse\nMK2V\n>b\n{TWO}\n>last\n$\n", ["a", "b"]),
+        (f"@bad\nMK_V\n+\nIIII\n@a\n{ONE}\n+\n{ONE}\n@b\n{TWO}\n+\n{TWO}\n", ["a", "b"]),
+        (f"{ONE}\nCASS_GF\n{TWO}\n", ["seq1", "seq3"]),
+    ],
+)
+def test_skipping_leaves_the_other_records_and_their_names(content, names):
+    input_format = None if content[0] in ">@" else "lines"
+    with pytest.warns(InputWarning, match="left out"):
+        found = read_sequences(io.StringIO(content), skip_invalid=True, input_format=input_format)
+    assert (found.names, list(found)) == (names, [ONE, TWO])
+
+
+def test_skipping_keeps_classes_and_pairs_in_step(run):
+    rows = [
+        f"s{k},{'CASS_F' if k == 1 else letter * 30},{'xy'[k % 2]}"
+        for k, letter in enumerate("EFILP")
+    ]
+    Path("t.csv").write_text("\n".join(["name,sequence,class", *rows]))
+    done = run("split", "t.csv", "--skip-invalid", "--class-column", "class", "--shares", "1,1")
+    sizes = re.findall(r"class '(.)': train (\d), test (\d)", done.stderr)
+    assert {name: int(a) + int(b) for name, a, b in sizes} == {"x": 3, "y": 1}
+    done = run("align", "t.csv", "t.csv", "--paired", "--skip-invalid", status=2)
+    assert "out of step" in done.stderr
