@@ -83,6 +83,14 @@ def _start_of(kind: Format, head: bytes) -> int | None:
     return found.start() if found else None
 
 
+def _are_rows_with_signs(text: bytes) -> bool:
+    """Whether what opens as FASTQ does is rows with several cells, where residues should stand."""
+    header, *residues = text.partition(b"\n+")[0].removesuffix(b"\n").split(b"\n")
+    is_empty_record = text.startswith(header + b"\n\n+")
+    cells = [line.strip() for line in residues if line.strip()] or [header]
+    return not is_empty_record and any(re.search(rb"[,\t; ]", line) for line in cells)
+
+
 def _by_opening(head: bytes) -> tuple[Format, int] | None:
     kind, start = None, len(head)
     for candidate in _RECOGNISED:
@@ -95,7 +103,7 @@ def _by_opening(head: bytes) -> tuple[Format, int] | None:
     # A ruler of position numbers is no PHYLIP header, nor is a table's row "@name,ACGT" FASTQ.
     if kind is _PHYLIP and not re.match(rb".*\n\s*\S.*[A-Za-z-]", head[start:]):
         return None
-    if kind is _FASTQ and b"\n+" not in head and re.search(rb"[,\t;]", head):
+    if kind is _FASTQ and _are_rows_with_signs(head[start:]):
         return None
     if kind is FASTA or (kind and head.count(b"\n", 0, start) < _MOST_TITLE_LINES):
         return kind, start

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from contextlib import nullcontext, suppress
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -270,3 +271,24 @@ def test_a_fuzzer_gets_only_input_errors():
         for reader in readers:
             with warnings.catch_warnings(action="ignore"), suppress(InputError):
                 assert reader(io.BytesIO(b"".join(tokens))) is not None
+
+
+@pytest.mark.parametrize("delimiter", ",\t;")
+@pytest.mark.parametrize("names", list(permutations(["+x", "@a", "b"])), ids="".join)
+def test_names_with_the_signs_of_fastq(names, delimiter):
+    texts = dict(zip(names, ["ACGTACGTAC", "ACGTACGTAA", "ACGTTCGTAA"], strict=True))
+    table = [("name", "sequence"), *texts.items()]
+    assert as_dict(read(source("".join(delimiter.join(row) + "\n" for row in table)))) == texts
+    values = [[0, 1, 2], [1, 0, 3], [2, 3, 0]]
+    rows = [
+        ["", *names],
+        *([name, *map(str, row)] for name, row in zip(names, values, strict=True)),
+    ]
+    found = read_distances(source("".join(delimiter.join(row) + "\n" for row in rows)))
+    assert (found.names, found.values.tolist()) == (list(names), values)
+
+
+def test_fastq_with_delimiters_in_its_headers_and_qualities():
+    assert as_dict(read(source("@a,1 x\nACGT\n+a,1 x\n,;@+\n"))) == {"a,1": "ACGT"}
+    with saying("empty record"):
+        assert as_dict(read(source("@a x\n\n+\n\n@b\nAC\n+\n;;\n"))) == {"a": "", "b": "AC"}
