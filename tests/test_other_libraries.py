@@ -244,3 +244,29 @@ def test_frames_keep_the_index_of_a_shuffled_series(pd, globins, kind):
 def test_pairs_have_a_size_and_still_unpack(globins):
     pairs = Aligner().sparse_distances(globins, min_identity=80)
     assert (pairs.size, len(pairs)) == (2, 3)
+
+
+@pytest.mark.parametrize("index", [None, [7, 3, 9], ["x", "y", "z"]])
+@pytest.mark.parametrize(
+    ("title", "names"),
+    [
+        ("name", ["alpha", "beta", "gamma"]),
+        ("gene", ["ACTB", "GAPDH", "MYC"]),
+        ("species", ["Homo sapiens", "Mus musculus", "Danio rerio"]),
+        ("protein", ["HBA_HUMAN", "P69905", "HBB_HORSE"]),
+        ("sample", [10, 20, 30]),
+    ],
+)
+def test_a_column_of_names_gives_the_labels(title, names, index):
+    texts = ["MKVLEW", "MKILEW", "MKILDW"]
+    frame = peer("pandas").DataFrame({title: names, "sequence": texts}, index)
+    matrix, expected = gpualign.Aligner().distances(texts), list(map(str, names))
+    assert gpualign.to_pandas(matrix, frame[title]).index.tolist() == expected
+    assert list(gpualign.to_skbio(matrix, frame[title]).ids) == expected
+    assert gpualign.neighbor_joining(matrix, frame[title]).names == expected
+    figure = gpualign.plots.heat_map(matrix, frame[title])
+    assert {text.get_text() for axes in figure.axes for text in axes.get_yticklabels()} >= {
+        *expected
+    }
+    by_sequence = gpualign.to_pandas(matrix, frame["sequence"]).index.tolist()
+    assert by_sequence == (index or ["seq1", "seq2", "seq3"])

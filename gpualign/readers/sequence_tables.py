@@ -48,6 +48,14 @@ def _plain(title: str) -> str:
     return title[:_LONGEST_TITLE].lower().lstrip("#").strip()
 
 
+def is_title_of_names(title: str) -> bool:
+    return bool(_NAME_TITLE.fullmatch(_plain(title)))
+
+
+def is_title_of_sequences(title: str) -> bool:
+    return any(pattern.fullmatch(_plain(title)) for pattern in _SEQUENCE_TITLES)
+
+
 def _is_unlike(cell: str, below: list[str]) -> bool:
     """Whether the top cell of a column of sequences cannot be one of them."""
     if _SEQUENCE_TITLES[0].fullmatch(_plain(cell)) or re.search(r"_|[A-Za-z]\d", cell):

@@ -1,5 +1,6 @@
 """Matrices with their names, as pandas and scikit-bio hold them."""
 
+import re
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -16,15 +17,36 @@ from gpualign._util.other_libraries import (
     pandas,
 )
 from gpualign.errors import InputError
+from gpualign.readers.sequence_tables import is_title_of_names, is_title_of_sequences
 from gpualign.sequences import Sequences, labels_of
 
 Names: TypeAlias = Any  # a list of names, or the sequences that have them
 
+_RESIDUES = re.compile(r"[A-Za-z*.~\s-]*")
+_LONGEST_WORD = 9
+
+
+def _is_column_of_sequences(named: Names) -> bool:
+    """Names such as "alpha" or "ACTB" are residues too, so titles and lengths must tell."""
+    if not (is_series(named) and hasattr(named, "iloc") and len(named)):
+        return False
+    cells = named.tolist()
+    if not all(np.isscalar(cell) for cell in cells):
+        return True  # another library's sequences
+    title = "" if named.name is None else str(named.name)
+    are_residues = all(isinstance(cell, bytes) or _RESIDUES.fullmatch(str(cell)) for cell in cells)
+    if not are_residues or is_title_of_names(title):
+        return False
+    if is_title_of_sequences(title) or (not title and named.index.inferred_type != "integer"):
+        return True
+    is_in_one_case = all(str(cell).isupper() or str(cell).islower() for cell in cells)
+    return bool(is_in_one_case and np.median([len(cell) for cell in cells]) > _LONGEST_WORD)
+
 
 def names_in(named: Names) -> list[str]:
-    if is_series(named) and hasattr(named, "iloc"):
+    if _is_column_of_sequences(named):
         return own_labels(named.index) or Sequences(named).names
-    if holds_names(named):
+    if holds_names(named) and not is_series(named):
         return list(named.names)
     if isinstance(named, str) or not isinstance(named, Iterable):
         raise InputError(f"expected names or sequences, not {type(named).__name__}")
@@ -40,7 +62,7 @@ def _labels_in(named: Names) -> Any:
         return named
     if isinstance(named, Sequences):
         return labels_of(named)
-    return labels_for(names_in(named), named.index if hasattr(named, "iloc") else None)
+    return labels_for(names_in(named), named.index if _is_column_of_sequences(named) else None)
 
 
 def to_pandas(matrix: ArrayLike, queries: Names, targets: Names = None) -> Any:
