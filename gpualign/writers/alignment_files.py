@@ -1,7 +1,7 @@
 """Write pairwise alignments: EMBOSS's pair view, aligned FASTA, TSV, PAF, SAM and BLAST's table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import IO, NamedTuple
@@ -21,7 +21,7 @@ from gpualign.alignment import (
 )
 from gpualign.errors import warn
 from gpualign.pairs import strand_sign
-from gpualign.residues.alphabets import reverse_complement
+from gpualign.residues.alphabets import NUCLEIC, reverse_complement
 from gpualign.scheme import Scheme
 from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
@@ -90,13 +90,14 @@ class _Row(NamedTuple):
     target_end: int
     strand: int
     cigar: str
+    read_target: Callable[[], str]
 
     @classmethod
     def of(cls, one: Alignment) -> "_Row":
         names = one.query_name, one.target_name, one.query, len(one.target)
         counts = one.identities, one.length, counts_of(one).columns, one.gaps < one.length
         ranges = one.query_start, one.query_end, one.target_start, one.target_end
-        return cls(*names, one.score, *counts, *ranges, one.strand, one.cigar)
+        return cls(*names, one.score, *counts, *ranges, one.strand, one.cigar, lambda: one.target)
 
 
 def _rows(found: Alignments) -> Iterator[_Row]:
@@ -121,6 +122,7 @@ def _rows(found: Alignments) -> Iterator[_Row]:
         *(column.tolist() for column in numbers),
         strands,
         found.cigars,
+        (partial(targets.__getitem__, k) for k in found.target_indices.tolist()),
     )
 
 
@@ -150,9 +152,9 @@ def _tsv(row: _Row, stranded: bool) -> str:
     return "\t".join(map(str, cells)) + "\n"
 
 
-def _tags(row: _Row, columns: int) -> list[str]:
+def _tags(row: _Row, differences: int) -> list[str]:
     """AS must be whole, so a fractional score also goes in ZS."""
-    tags = [f"AS:i:{round(row.score)}", f"NM:i:{columns - row.identities}"]
+    tags = [f"AS:i:{round(row.score)}", f"NM:i:{differences}"]
     if not isinstance(row.score, int):
         tags.append(f"ZS:f:{_number(row.score)}")
     return tags
@@ -171,7 +173,7 @@ def _paf(row: _Row, names: tuple[str, str]) -> str:
         row.identities,
         row.columns,
         255,
-        *_tags(row, row.columns),
+        *_tags(row, row.columns - row.identities),
         f"cg:Z:{row.cigar}",
     )
     return "\t".join(map(str, fields)) + "\n"
@@ -184,6 +186,23 @@ def _words(names: list[str], forbidden: str = "") -> dict[str, str]:
     return dict(zip(distinct, as_words(legal), strict=True))
 
 
+def _edit_distance(row: _Row, scheme: Scheme) -> int:
+    """As `samtools calmd` has it: N differs even from N, and any other code is just a letter."""
+    if scheme.alphabet != NUCLEIC or not re.search("[^ACGTU]", row.query):
+        return row.length - row.identities
+    query, target = scheme.same_letter(row.query), row.read_target()
+    in_query, in_target, matches = row.query_start, row.target_start, 0
+    for digits, operation in re.findall(r"(\d+)(\D)", row.cigar):
+        size = int(digits)
+        if operation == "M":
+            partners = scheme.same_letter(target[in_target : in_target + size])
+            columns = zip(query[in_query : in_query + size], partners, strict=True)
+            matches += sum(one == other and one not in "NX" for one, other in columns)
+        in_query += size * (operation != "D")
+        in_target += size * (operation != "I")
+    return row.length - matches
+
+
 def _sam(row: _Row, names: tuple[str, str], secondary: bool, scheme: Scheme) -> str:
     name, reference = names
     before = f"{row.query_start}S" if row.query_start else ""
@@ -193,7 +212,7 @@ def _sam(row: _Row, names: tuple[str, str], secondary: bool, scheme: Scheme) -> 
     if not row.is_placed:
         place = flags | _UNMAPPED, "*", 0, 0, "*"
     residues = scheme.same_letter(row.query).replace("*", "X") or "*"
-    tags = _tags(row, row.length)  # SAM defines NM to count N as a difference
+    tags = _tags(row, _edit_distance(row, scheme))
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *tags))) + "\n"
 
 

@@ -1,17 +1,20 @@
 """No result is lost, no input is overwritten, and other programs read what we write."""
 
 import os
+import re
 import resource
 import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.main import get_command
 
 from gpualign.cli import app
-from tests.support import DATA, GLOBINS, PROTEINS, ROOT, program, run_python
+from gpualign.residues.alphabets import reverse_complement
+from tests.support import DATA, GLOBINS, PROTEINS, ROOT, mutated, program, random_text, run_python
 
 FILES = DATA / "files"
 COMMAND = f"PYTHONPATH={shlex.quote(str(ROOT))} {shlex.quote(sys.executable)} -m gpualign"
@@ -135,3 +138,17 @@ def test_a_part_left_from_another_split_is_told(run):
     command = "split", GLOBINS, "--max-identity", 90, "-o", "p.fa"
     assert "left from another split" not in run(*command).stderr
     assert "'p.validation.fa' is left from" in run(*command, "--shares", "0.7,0.3").stderr
+
+
+@pytest.mark.parametrize("options", [[], ["--ambiguous", "missing"], ["--both-strands"]])
+def test_sam_s_edit_distance_is_that_of_samtools(options, run, rng):
+    gene = random_text(rng, 300, "ACGT" * 5 + "NNR")
+    reads = [mutated(rng, gene[k : k + 120], "ACGTN", 0.1) for k in range(0, 180, 20)]
+    if "--both-strands" in options:
+        reads = list(map(reverse_complement, reads))
+    Path("t.fa").write_text(f">t\n{gene}\n")
+    Path("q.fa").write_text("".join(f">q{k}\n{read}\n" for k, read in enumerate(reads)))
+    ours = run("align", "q.fa", "t.fa", "--mode", "local", "--format", "sam", *options).stdout
+    Path("bare.sam").write_text(re.sub(r"\tNM:i:\d+", "", ours))
+    theirs = re.findall(r"NM:i:(\d+)", consume("samtools", "calmd", "bare.sam", "t.fa"))
+    assert re.findall(r"NM:i:(\d+)", ours) == theirs and len(theirs) == len(reads)
