@@ -265,3 +265,24 @@ def test_a_sequence_that_is_mostly_missing_represents_no_complete_one(linkage, r
     texts = [gene[:20] + "N" * 81, gene, mutated(rng, gene, "ACGT", 0.01)[:100]]
     found = Aligner(ambiguous="missing").clusters(texts, 90, linkage, "aligned")
     assert found.representatives.tolist() == [1]
+
+
+def test_a_candidate_that_was_not_held_wins_its_tie(monkeypatch):
+    """A swap of two neighbours costs the filter's bound one identity, and the alignment two."""
+    monkeypatch.setattr(neighbours, "_FEWEST_CELLS_FOR_TRIALS", 0)
+    monkeypatch.setattr(neighbours, "_CANDIDATES_HELD", 0)
+    monkeypatch.setattr(neighbours, "_FEWEST_CANDIDATES_PER_NEIGHBOUR", 3)
+    query = "ACDEFGHIKLMNPQRSTVWY" + "YWVTSRQPNMLKIHGFEDCA" + "CEGIKMPRTWADFHLNQSVY"
+
+    def swapped(text, place):
+        return text[:place] + text[place + 1] + text[place] + text[place + 2 :]
+
+    targets = [
+        swapped(swapped(query, 5), 30),
+        swapped(swapped(query, 10), 45),
+        query[:8] + "WW" + query[10:],
+        swapped(query, 25),
+    ]
+    aligner = Aligner(device="cpu")
+    assert aligner.identities([query], targets).tolist() == [[56, 56, 58, 58]]
+    assert aligner.nearest([query], targets).targets.tolist() == [2]

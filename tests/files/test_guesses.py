@@ -81,6 +81,12 @@ def lines(template, top=""):
             {"a b": "ACGT", "c": "ATGT"},
             None,
         ),
+        (
+            "#nexus\nbegin data;dimensions ntax=2 nchar=4;format datatype=dna interleave=no;\n"
+            "matrix\na AC\nGT\nc\nATGT\n;end;",
+            {"a": "ACGT", "c": "ATGT"},
+            None,
+        ),
     ],
 )
 def test_sequences(text, expected, said):
@@ -292,3 +298,19 @@ def test_fastq_with_delimiters_in_its_headers_and_qualities():
     assert as_dict(read(source("@a,1 x\nACGT\n+a,1 x\n,;@+\n"))) == {"a,1": "ACGT"}
     with saying("empty record"):
         assert as_dict(read(source("@a x\n\n+\n\n@b\nAC\n+\n;;\n"))) == {"a": "", "b": "AC"}
+
+
+@pytest.mark.parametrize(
+    ("place", "protein"),
+    [
+        ("complement(1..12)", "MKW"),
+        ("complement(<1..12)", "MKW"),
+        ("complement(1..>12)", "VKW"),  # its start is not here, so GTG is just valine
+    ],
+)
+def test_a_reverse_gene_starts_at_its_right_end(place, protein):
+    entry = (
+        f"LOCUS       one\nFEATURES             Location/Qualifiers\n     CDS             {place}\n"
+        "                     /transl_table=11\nORIGIN\n        1 ttaccatttc ac\n//\n"
+    )
+    assert list(read(source(entry), cds=True)) == [protein]

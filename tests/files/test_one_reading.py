@@ -161,19 +161,20 @@ NAME_SETS = [
 ]
 
 
-def holds(path, read, expected, is_default):
-    """The known result; or, unless the options were the writer's own, a warning or an error."""
+def holds(path, read, expected, is_default, is_excused):
+    """The known result. Unless the options were the writer's own, an error will do too; and so will
+    another result, if `is_excused` by a warning that says just how the file was read.
+    """
     with warnings.catch_warnings(record=True, action="always") as said:
         try:
             found = read()
         except InputError:
             assert not is_default, path.read_bytes()[:400]
             return False
-    is_right = found in expected
-    assert is_right or (not is_default and any(one.category is InputWarning for one in said)), repr(
-        path.read_bytes()[:300]
-    )
-    return is_right
+    if found not in expected:
+        excuses = [one for one in said if is_excused(found, str(one.message))]
+        assert excuses and not is_default, repr(path.read_bytes()[:300])
+    return found in expected
 
 
 def known_distances(rng):
@@ -186,12 +187,28 @@ def check_distances(path, values, names, is_default):
         found = read_distances(path)
         return found.values.tolist(), found.names
 
-    return holds(path, read, [(values.tolist(), list(one)) for one in names], is_default)
+    def is_excused(found, warning):
+        """Its first column was taken for names, which only a file without any leaves in doubt."""
+        are_values = {float(name.replace(",", ".")) for name in found[1]} <= set(values[:, 0])
+        return "could also be a matrix without names" in warning and are_values
+
+    expected = [(values.tolist(), list(one)) for one in names]
+    return holds(path, read, expected, is_default, is_excused)
 
 
 def check_sequences(path, texts, names, is_default):
     expected = [list(zip(one, texts, strict=True)) for one in names]
-    return holds(path, lambda: list(as_dict(read_sequences(path)).items()), expected, is_default)
+
+    def read(**options):
+        return list(as_dict(read_sequences(path, **options)).items())
+
+    def is_excused(found, warning):
+        """The names are the row numbers, and the next column has the right ones."""
+        taken = re.search(r"the names from 'column (\d)'", warning)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return taken and read(name_column=int(taken[1]) + 1) in expected
+
+    return holds(path, read, expected, is_default, is_excused)
 
 
 def test_what_pandas_and_numpy_write(tmp_path, rng):
