@@ -9,28 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
 from gpualign._util.jit.emitting import call, lanewise, shuffle
+from gpualign._util.jit.targets import OWN
 
 Vector: TypeAlias = Any
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-
-
-def _target() -> tuple[str, int, int]:
-    """The instruction set that Numba compiles for, its vector bytes and its register count."""
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    if "+avx512bw" in features:
-        return "AVX-512", 64, 32
-    if "+avx2" in features:
-        return "AVX2", 32, 16
-    return ("NEON", 16, 32) if "+neon" in features else ("128-bit SIMD", 16, 16)
-
-
-INSTRUCTION_SET, VECTOR_BYTES, REGISTERS = _target()
+INSTRUCTION_SET, VECTOR_BYTES, REGISTERS = OWN.vectors
 
 
 def lane_count(dtype: DTypeLike) -> int:
@@ -150,7 +137,8 @@ def registers(_: Any, like: Any, count: Any) -> Any:
     vector = _vector_of(like)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once(builder, vector.llvm, size=count.literal_value)
+        with builder.goto_entry_block():
+            return builder.alloca(vector.llvm, size=count.literal_value)
 
     return _RegistersType(vector)(like, count), emit
 
@@ -187,7 +175,7 @@ def store(_: Any, target: Any, index: Any, value: Any) -> Any:
 def prefetch(_: Any, source: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         slot = _address(context, builder, source, args, _vector_of(source).llvm)
-        pointer = builder.bitcast(slot, cgutils.voidptr_t)
+        pointer = builder.bitcast(slot, ir.IntType(8).as_pointer())
         call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, _I32(0), _I32(2), _I32(1)])
 
     return types.void(source, types.int64), emit
@@ -271,6 +259,11 @@ def as_bits(_: Any, mask: Any) -> Any:
 @intrinsic
 def count_true(_: Any, mask: Any) -> Any:
     return types.int64(mask), lambda c, builder, s, args: builder.ctpop(_bits(builder, args[0]))
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    return bits(bits), lambda c, builder, s, args: builder.cttz(args[0], ir.IntType(1)(0))
 
 
 @intrinsic

@@ -12,7 +12,6 @@ Past their ends the sequences go on with letters that match nothing, so there is
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from gpualign._util.arrays import Codes, Flags, Integers
 from gpualign._util.jit import vectors as v
@@ -135,7 +134,7 @@ def _slide(fronts: Wavefronts, penalties: Penalties, cost: int, diagonal: int, r
     count = SPAN
     while count == SPAN:
         same = v.equal(load_span((fronts.query, row)), load_span((fronts.target, row + diagonal)))
-        count = trailing_zeros(~v.as_bits(same))
+        count = v.trailing_zeros(~v.as_bits(same))
         row += count
     place = np.uint64(len(fronts.due) // 2 + diagonal)
     fronts.due[place] = cost + cost_after(fronts, penalties, row, diagonal)
@@ -199,7 +198,7 @@ def _advance(fronts: Wavefronts, penalties: Penalties, cost: int) -> int:
             v.store(now, at, new)
             further |= v.as_bits(v.above(new, v.larger(old, no_row))) << bit
         while further:
-            place = start + trailing_zeros(further)
+            place = start + v.trailing_zeros(further)
             row = _slide(fronts, penalties, cost, first + place, now[np.uint64(place)])
             now[np.uint64(place)] = row
             furthest = max(furthest, row)
