@@ -1,18 +1,24 @@
 """`gpualign compile`: fill the caches of kernels, by running small jobs of every usual kind."""
 
 import io
-import logging
+import os
+import subprocess
+import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from typer import Option
 
+from gpualign._util import kernel_files
+from gpualign._util.machine import usable_cores, usable_memory
 from gpualign.aligner import Aligner
-from gpualign.cli.session import Plain
+from gpualign.cli.session import Plain, Session
 from gpualign.engine import gpu_count, prove_kernels
-from gpualign.errors import DeviceError
+from gpualign.errors import DeviceError, InputError
 from gpualign.measures.from_alignment import alignment_distances
 from gpualign.msa.progressive import multiple_align
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES
@@ -20,6 +26,7 @@ from gpualign.sequences import Sequences
 from gpualign.trees.building import neighbor_joining
 from gpualign.writers.results import Labels, write_matrix
 
+_BYTES_PER_CHILD = 1 << 30
 _ON_THE_CPU: dict[str, Any] = {"device": "cpu", "threads": 1}
 _EDITS: dict[str, Any] = {"match": 0, "mismatch": -1, "gap_open": 1, "gap_extend": 1}
 
@@ -78,27 +85,84 @@ def _trees_and_multiple_alignments() -> None:
         neighbor_joining(alignment_distances(aligned))
 
 
-def _steps() -> Iterator[tuple[str, Callable[[], object]]]:
-    for name, letters in ("proteins", AMINO_ACIDS), ("DNA", BASES):
-        for mode in "global", "local":
-            yield f"{mode} alignment of {name}", partial(_pairwise, letters, mode=mode)
-    yield "edit distances", partial(_pairwise, BASES, **_EDITS)
-    yield "close genomes", _close_genomes
-    yield "large results", _large_results
-    yield "searches and clusters", _searches_and_clusters
-    yield "trees and multiple alignments", _trees_and_multiple_alignments
+_STEPS: dict[str, Callable[[], object]] = {
+    # Neighbours run side by side, so those that share kernels stand apart.
+    "global alignment of proteins": partial(_pairwise, AMINO_ACIDS),
+    "trees and multiple alignments": _trees_and_multiple_alignments,
+    "local alignment of proteins": partial(_pairwise, AMINO_ACIDS, mode="local"),
+    "large results": _large_results,
+    "close genomes": _close_genomes,
+    "searches and clusters": _searches_and_clusters,
+    "global alignment of DNA": partial(_pairwise, BASES),
+    "edit distances": partial(_pairwise, BASES, **_EDITS),
+    "local alignment of DNA": partial(_pairwise, BASES, mode="local"),
+}
+
+
+def take_step(name: str) -> None:
+    """In a process of its own, since Numba compiles on one thread, and for one processor."""
+    warnings.simplefilter("ignore")  # its sequences are odd on purpose
+    _STEPS[name]()
+    if kernel_files.unsaved:
+        sys.exit(f"no cache folder took {len(kernel_files.unsaved)} of them")
+
+
+def _in_a_child(name: str, environment: dict[str, str]) -> None:
+    program = (
+        f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as c; c.take_step({name!r})"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=os.environ | environment, capture_output=True
+    )
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise DeviceError(f"the kernels for {name} failed: {cause or f'status {done.returncode}'}")
+
+
+def _environments(portable: bool) -> dict[str, dict[str, str]]:
+    """By the name of what each compiles for."""
+    from gpualign._util.jit.targets import OWN, levels  # it starts Numba
+
+    if not portable:
+        return {OWN.name: {}}
+    if not levels():
+        raise InputError("--portable needs a processor of the level x86-64-v3 or above, or AArch64")
+    return {level.name: level.environment for level in levels()}
+
+
+def _compile_for_the_cpu(session: Session, portable: bool) -> None:
+    folder = next(filter(kernel_files.is_writable, kernel_files.folders()), None)
+    if folder is None:
+        raise InputError("no cache folder can be written; name one in NUMBA_CACHE_DIR")
+    environments = _environments(portable)
+    children = max(1, min(usable_cores(), usable_memory() // _BYTES_PER_CHILD))
+    pool = ThreadPoolExecutor(children)
+    try:
+        steps = {
+            pool.submit(_in_a_child, name, environment): f"{name}, for {target}"
+            for name in _STEPS
+            for target, environment in environments.items()
+        }
+        for step in as_completed(steps):
+            step.result()
+            session.note(steps[step])
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    session.note(f"{folder}: {kernel_files.state_of(folder)}")
+
+
+def compile_kernels(
+    session: Plain,
+    portable: Annotated[
+        bool,
+        Option("--portable", help="For every processor of this one's level, and not just for it."),
+    ] = False,
+) -> None:
+    """Compile the kernels of the usual jobs now, as for a container image or a cluster."""
+    _compile_for_the_cpu(session, portable)
     try:
         for number in range(gpu_count()):
-            yield f"GPU {number}", partial(prove_kernels, number)
+            session.note(f"GPU {number}: {prove_kernels(number)}")
     except DeviceError as error:
         if not error.is_absence:
             raise
-
-
-def compile_kernels(session: Plain) -> None:
-    """Compile the kernels of the usual jobs now, as for a container image or a cluster."""
-    warnings.simplefilter("ignore")  # its sequences are odd on purpose
-    logging.getLogger("gpualign").setLevel(logging.WARNING)  # and their speeds mean nothing
-    for name, step in _steps():
-        session.note(name)
-        step()
