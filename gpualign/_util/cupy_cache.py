@@ -15,17 +15,36 @@ from pathlib import Path
 _importing = threading.Lock()
 
 
+def _usual_folder() -> Path:
+    return Path(os.environ.get("CUPY_CACHE_DIR") or Path.home() / ".cupy" / "kernel_cache")
+
+
 @cache
 def cache_folder() -> Path:
-    """CuPy's folder for compiled kernels, or one for this process if that cannot be written."""
+    """CuPy's folder for compiled kernels, or one for this process if that cannot be written.
+
+    That one links to what the other has, so a read-only cache still serves.
+    """
     with suppress(OSError, RuntimeError):  # the latter if there is no home
-        usual = Path(os.environ.get("CUPY_CACHE_DIR") or Path.home() / ".cupy" / "kernel_cache")
+        usual = _usual_folder()
         usual.mkdir(parents=True, exist_ok=True)
         if os.access(usual, os.W_OK):
             return usual
-    temporary = tempfile.mkdtemp(prefix="gpualign-")
+    temporary = Path(tempfile.mkdtemp(prefix="gpualign-"))
     atexit.register(shutil.rmtree, temporary, ignore_errors=True)
-    return Path(temporary)
+    with suppress(OSError, RuntimeError):
+        for file in _usual_folder().resolve().iterdir():
+            (temporary / file.name).symlink_to(file)
+    return temporary
+
+
+def state() -> str:
+    """For `gpualign doctor`."""
+    files = sum(1 for _ in cache_folder().iterdir())
+    with suppress(RuntimeError):
+        access = "writable" if cache_folder() == _usual_folder() else "read-only"
+        return f"{_usual_folder()}: {access}, {files:,} files"
+    return "none, for lack of a home folder; name one in CUPY_CACHE_DIR"
 
 
 @contextmanager

@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
+from itertools import chain
 
 import numpy as np
 import typer
 
+from gpualign._util import cupy_cache, kernel_files
 from gpualign._util.machine import format_bytes, usable_cores, usable_memory
 from gpualign._util.version import __version__
 from gpualign.aligner import Aligner, prepare
@@ -42,6 +44,18 @@ def versions() -> Iterator[str]:
         f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "llvmlite", "biopython")
     )
     yield f"{usable_cores()} usable cores, {format_bytes(usable_memory())} of memory free"
+
+
+def compiler_and_caches() -> Iterator[str]:
+    from gpualign._util.jit.compiling import why_stock_numba  # it starts Numba
+    from gpualign._util.jit.targets import OWN, OWN_LEVEL
+
+    if failure := why_stock_numba():
+        yield f"compiler: fell back to stock numba.jit, which compiles more slowly ({failure})"
+    portable = f"; portable ones for {OWN_LEVEL.name} serve too" if OWN_LEVEL else ""
+    yield f"kernels are compiled for {OWN.name}{portable}"
+    for folder in kernel_files.folders():
+        yield f"cache {folder}: {kernel_files.state_of(folder)}"
 
 
 def check_together(device: str) -> str:
@@ -112,12 +126,13 @@ def _passes(device: str, first: Callable[[], str]) -> bool:
 def doctor(session: Plain) -> None:
     """What devices are here, whether they are right, and how fast; for pasting in a bug report."""
     warnings.simplefilter("ignore", IdentityWarning)  # its test sequences are odd on purpose
-    for line in versions():
+    for line in chain(versions(), compiler_and_caches()):
         typer.echo(line)
     results = [_passes("cpu", lambda: Hardware("cpu").runner(0, 0).label)]
     try:
         gpus = gpu_count()
         typer.echo(f"cuda: {cuda_versions()}")
+        typer.echo(f"cuda: cache {cupy_cache.state()}")
     except DeviceError as error:
         gpus = 0
         typer.echo(f"cuda: not available: {error}")
