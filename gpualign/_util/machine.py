@@ -1,37 +1,65 @@
 """What this process may use: cores and memory."""
 
 import gc
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from gpualign.errors import InputError
 
 _ALWAYS_FITS = 64 << 20
+_GROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+
+
+def _group_folders(*controllers: str) -> list[Path]:
+    """Those of the control groups (container, SLURM job) that hold this process.
+
+    Version 1 has a tree for each controller, and version 2 one for all.
+    """
+    groups = {Path()}
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            group = Path(line.split(":", 2)[2].lstrip("/"))
+            groups.update((group, *group.parents))
+    return [_GROUPS / tree / group for tree in ("", *controllers) for group in groups]
+
+
+def _numbers_in(*files: Path) -> list[int]:
+    """None if a file is missing, or says "max" for no limit."""
+    try:
+        return [int(word) for file in files for word in file.read_text().split()]
+    except (OSError, ValueError):
+        return []
+
+
+@cache
+def _cores_by_quota() -> int | None:
+    """A quota is so many microseconds of work in each period. More threads would only wait."""
+    cores = []
+    for folder in _group_folders("cpu", "cpu,cpuacct"):
+        limit = _numbers_in(folder / "cpu.max")
+        limit = limit or _numbers_in(folder / "cpu.cfs_quota_us", folder / "cpu.cfs_period_us")
+        if len(limit) == 2 and min(limit) > 0:
+            cores.append(math.ceil(limit[0] / limit[1]))
+    return min(cores, default=None)
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(filter(None, (cores, _cores_by_quota())), default=1)
 
 
-def _group_limits() -> list[int]:
-    """Memory limits of the control groups (container, SLURM job) that hold this process."""
-    root = Path("/sys/fs/cgroup")
-    files = [root / "memory.max", root / "memory/memory.limit_in_bytes"]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            for folder in (group, *group.parents):
-                files += [root / folder / "memory.max"]
-                files += [root / "memory" / folder / "memory.limit_in_bytes"]
-    limits = []
-    for file in files:
-        with suppress(OSError, ValueError):
-            limits.append(int(file.read_text()))
-    return limits
+def _memory_limits() -> list[int]:
+    return [
+        limit
+        for folder in _group_folders("memory")
+        for name in ("memory.max", "memory.limit_in_bytes")
+        for limit in _numbers_in(folder / name)
+    ]
 
 
 def usable_memory() -> int:
@@ -39,7 +67,7 @@ def usable_memory() -> int:
 
     process = psutil.Process()
     used = process.memory_info()
-    limits = [psutil.virtual_memory().available, *(cap - used.rss for cap in _group_limits())]
+    limits = [psutil.virtual_memory().available, *(cap - used.rss for cap in _memory_limits())]
     if hasattr(psutil, "RLIMIT_AS") and (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(address_space - used.vms)
     return max(0, min(limits))
