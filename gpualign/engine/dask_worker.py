@@ -1,11 +1,15 @@
 """What runs on a Dask worker, which holds a job's sequences for as long as the job lasts."""
 
 import io
+import os
 import pickle
 import threading
 import time
 import zlib
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from distributed import Reschedule, get_worker
@@ -19,6 +23,7 @@ from gpualign.engine.plan import Batch, PlannedTile
 from gpualign.engine.runners import Group, Work
 
 _SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_TO_ANSWER = 10
 
 
 def _checksum_of_the_code() -> int:
@@ -55,13 +60,59 @@ class _Job:
 _jobs: dict[tuple[str, str], _Job] = {}
 
 
-def _own_gpus(gpus: range) -> range:
-    """The workers of one machine deal its GPUs out among themselves."""
-    worker = get_worker()
-    addresses = {worker.address, *sync(worker.loop, worker.scheduler.ncores)}
+def _visible_gpus() -> str:
+    return os.environ.get("CUDA_VISIBLE_DEVICES", "")
+
+
+def _views_of_neighbours(worker: Any) -> dict[str, str]:
+    """What each worker of this machine has in CUDA_VISIBLE_DEVICES, by its address."""
     host = get_address_host(worker.address)
-    neighbours = sorted(one for one in addresses if get_address_host(one) == host)
-    return gpus[neighbours.index(worker.address) % len(gpus) :: len(neighbours)] if gpus else gpus
+    addresses = sync(worker.loop, worker.scheduler.ncores)
+    others = [one for one in addresses if get_address_host(one) == host and one != worker.address]
+    views = dict.fromkeys([worker.address, *others], _visible_gpus())
+    if others and _visible_gpus():
+        # As `Client.run` asks. One that does not answer is taken to see what this one sees.
+        question = {"op": "run", "function": pickle.dumps(_visible_gpus), "args": pickle.dumps(())}
+        asking = partial(
+            worker.scheduler.broadcast, msg=question, workers=others, on_error="ignore"
+        )
+        with suppress(TimeoutError):
+            answers = sync(worker.loop, asking, callback_timeout=_SECONDS_TO_ANSWER)
+            views |= {
+                one: answer["result"] for one, answer in answers.items() if "result" in answer
+            }
+    return views
+
+
+def dealt_gpus(views: list[list[str]]) -> list[list[int]]:
+    """For workers that see these GPUs, each one's own, by their places in its list.
+
+    In turns, each takes the first that is still free. So under dask-cuda, which shows every worker
+    all GPUs with its own first, it gets just that one. A worker that gets none shares one.
+    """
+    free = {gpu for view in views for gpu in view}
+    dealt: list[list[int]] = [[] for _ in views]
+    while free:
+        for own, view in zip(dealt, views, strict=True):
+            if places := [place for place, gpu in enumerate(view) if gpu in free]:
+                own.append(places[0])
+                free.remove(view[places[0]])
+    for turn, (own, view) in enumerate(zip(dealt, views, strict=True)):
+        if not own:
+            own.append(turn % len(view))
+    return dealt
+
+
+def _own_gpus(gpus: range) -> Sequence[int]:
+    """The workers of one machine deal its GPUs out among themselves."""
+    if len(gpus) < 2:
+        return gpus
+    worker = get_worker()
+    views = _views_of_neighbours(worker)
+    addresses = sorted(views)
+    lists = [views[one].split(",") if views[one] else list(map(str, gpus)) for one in addresses]
+    own = dealt_gpus(lists)[addresses.index(worker.address)]
+    return [gpu for gpu in own if gpu in gpus] or gpus  # CUDA drops what its list names wrongly
 
 
 def _forget_with(worker: Any, key: str, name: str) -> None:

@@ -3,7 +3,7 @@
 import logging
 import re
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from itertools import islice
@@ -109,7 +109,7 @@ def may_have_gpus() -> bool:
     return find_spec("cupy") is not None
 
 
-def _opening_gpus(share: Callable[[range], range] | None) -> Iterator[int]:
+def _opening_gpus(share: Callable[[range], Sequence[int]] | None) -> Iterator[int]:
     """The GPUs that open, of all or of a share. Having none is no fault; one that fails is."""
     from gpualign.backends.cuda.gpu import open_gpu
 
@@ -133,7 +133,7 @@ def _opening_gpus(share: Callable[[range], range] | None) -> Iterator[int]:
 def open_devices(
     device: str,
     threads: int | None,
-    share: Callable[[range], range] | None = None,
+    share: Callable[[range], Sequence[int]] | None = None,
     most_gpus: int | None = None,
 ) -> Devices:
     """`share` picks this process's GPUs from all, where the device does not name any."""

@@ -81,20 +81,18 @@ def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch)
     assert not victims and len(tasks) > 12 and max(tasks) <= 8 + 2  # with the two that hold the job
 
 
-@pytest.mark.parametrize(
-    ("gpus", "expected"), [(1, [[0], [0]]), (2, [[0], [1]]), (4, [[0, 2], [1, 3]])]
-)
-def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
+def gpus_used_by_each(client, gpus, views=None):
+    """Each worker poses as having so many, with its view in CUDA_VISIBLE_DEVICES."""
 
-    def pose_as_gpus():
+    def pose_as_gpus(dask_worker):
         from tests.emulator import emulate, install
 
         install()
-        return (
-            vars(sys.modules["tests.emulator"])
-            .setdefault("open", ExitStack())
-            .enter_context(emulate(*[80] * gpus))
-        )
+        stack = vars(sys.modules["tests.emulator"]).setdefault("open", ExitStack())
+        stack.enter_context(emulate(*[80] * gpus))
+        if views:
+            view = {"CUDA_VISIBLE_DEVICES": ",".join(map(str, views[dask_worker.address]))}
+            stack.enter_context(mock.patch.dict(os.environ, view))
 
     def gpus_used():
         from tests import emulator
@@ -103,12 +101,49 @@ def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
         emulator.open.close()
         return used
 
-    client.run(lambda: pose_as_gpus() and None)
-    texts = ["MKVLAWHEDC" * 3] * 40
+    client.run(pose_as_gpus)
+    texts = ["MKVLAWHEDC" * 3] * 40 * gpus
     with mock.patch.object(dask_runner, "CELLS_PER_TASK", 100):
         found = Aligner(device="cuda", client=client).score_pairs(texts, texts)
-    assert sorted(client.run(gpus_used).values()) == expected
     assert set(found) == {Aligner().score(texts[0], texts[0])}
+    return client.run(gpus_used)
+
+
+@pytest.mark.parametrize(
+    ("gpus", "expected"), [(1, [[0], [0]]), (2, [[0], [1]]), (4, [[0, 2], [1, 3]])]
+)
+def test_the_workers_of_one_machine_take_different_gpus(client, gpus, expected):
+    assert sorted(gpus_used_by_each(client, gpus).values()) == expected
+
+
+@pytest.mark.parametrize("gpus", [2, 4, 8])
+def test_under_dask_cuda_each_worker_takes_the_gpu_that_it_sees_first(gpus):
+    distributed = peer("distributed")
+    options = {"threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(n_workers=gpus, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        addresses = sorted(client.nthreads(), reverse=True)  # their order says nothing
+        views = {one: [*range(k, gpus), *range(k)] for k, one in enumerate(addresses)}
+        used = gpus_used_by_each(client, gpus, views)
+    assert used == {one: [0] for one in addresses}
+
+
+@pytest.mark.parametrize(
+    ("views", "expected"),
+    [
+        (["01", "23"], [[0, 1], [0, 1]]),
+        (["0123", "2301"], [[0, 1], [0, 1]]),
+        (["01", "01", "01", "01"], [[0], [1], [0], [1]]),
+        (["012", "0"], [[0, 1, 2], [0]]),
+    ],
+)
+def test_no_gpu_that_a_worker_sees_lies_idle(views, expected):
+    peer("distributed")
+    from gpualign.engine.dask_worker import dealt_gpus
+
+    assert dealt_gpus([list(view) for view in views]) == expected
 
 
 def test_clusters_splits_and_neighbours_on_the_cluster(client, rng, monkeypatch):
