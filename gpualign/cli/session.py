@@ -21,7 +21,12 @@ import typer
 from gpualign._util.checks import IN_COMMAND, import_extra, option_name
 from gpualign._util.progress import Bar, Summary
 from gpualign._util.text.ledger import keeping_a_ledger
-from gpualign._util.text.output import STANDARD_OUTPUT, format_extension, silence
+from gpualign._util.text.output import (
+    STANDARD_OUTPUT,
+    format_extension,
+    has_lost_its_reader,
+    silence,
+)
 from gpualign.aligner import Aligner
 from gpualign.cli.options import (
     PairOptions,
@@ -52,7 +57,9 @@ def say(text: str) -> None:
     visible = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
     try:
         print(f"gpualign: {visible}", file=sys.stderr, flush=True)
-    except BrokenPipeError:  # which must cost no file
+    except OSError as error:
+        if not has_lost_its_reader(sys.stderr, error):  # which must cost no file
+            raise
         silence(sys.stderr)
 
 

@@ -1,5 +1,6 @@
 """Files that are written whole or not at all."""
 
+import errno
 import io
 import os
 import secrets
@@ -45,6 +46,13 @@ def silence(stream: IO[Any]) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
+def has_lost_its_reader(stream: IO[Any], error: OSError) -> bool:
+    """Windows calls a closed pipe an invalid argument, which for a file would be a true error."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL:
+        return identity_of(stream.fileno()) is None
+    return isinstance(error, BrokenPipeError)
+
+
 class _Pipe(io.RawIOBase):
     """Its reader may leave early. That ends the command only when no file is left to finish."""
 
@@ -58,10 +66,12 @@ class _Pipe(io.RawIOBase):
         try:
             self.stream.write(data)
             self.stream.flush()
-        except BrokenPipeError:
+        except OSError as error:
+            if not has_lost_its_reader(self.stream, error):
+                raise
             silence(self.stream)
             if not owes_files():
-                raise
+                raise BrokenPipeError(errno.EPIPE, "the reader has gone") from error
         return len(data)
 
 
@@ -106,6 +116,18 @@ def plan_output(destination: str) -> None:
         note_output(Path(destination))
 
 
+def _require_replaceable(path: Path) -> None:
+    """Windows lets nobody replace a file that is open, nor so much as give it its own name."""
+    if sys.platform == "win32" and path.exists():
+        try:
+            path.open("ab").close()
+            path.replace(path)
+        except PermissionError as error:
+            raise InputError(
+                f"cannot write {path}: it is open in another program, such as Excel; close it"
+            ) from error
+
+
 def require_writable(destination: str | os.PathLike[str]) -> None:
     """Fail now, not after hours of computing."""
     path = Path(destination)
@@ -122,6 +144,7 @@ def require_writable(destination: str | os.PathLike[str]) -> None:
             probe = _partial_beside(path.resolve())
             probe.touch()
             probe.unlink()
+            _require_replaceable(path)
     except FileNotFoundError as error:
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist") from error
     except OSError as error:
