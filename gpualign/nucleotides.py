@@ -51,7 +51,10 @@ def counts_of_letters(text: bytes | bytearray) -> Integers:
 
 def has_dna_gaps(text: bytes | bytearray) -> bool:
     """Whether it has signs that are gaps in DNA, and is DNA apart from them."""
-    return any(sign in text for sign in DNA_GAPS) and is_surely_nucleic(counts_of_letters(text))
+    if not any(sign in text for sign in DNA_GAPS):
+        return False
+    counts = counts_of_letters(text)
+    return is_surely_nucleic(counts) and not count_of(counts, PROTEIN_ONLY)
 
 
 def with_dashes(text: bytes) -> bytes:

@@ -97,6 +97,10 @@ class Sequences(Sequence[str], PlainState):
                 warn("alignment gaps were dropped from the sequences")
         self._offsets = offsets_of(np.fromiter(map(len, texts), np.int64, len(texts)))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Before version 0.3, a flag stood in place of the gaps.
+        super().__setstate__({k: v for k, v in state.items() if k.lstrip("_") != "was_aligned"})
+
     @property
     def lengths(self) -> NDArray[np.int64]:
         """The number of residues in each sequence."""

@@ -333,7 +333,7 @@ def test_skipping_keeps_classes_and_pairs_in_step(run):
         for k, letter in enumerate("EFILP")
     ]
     Path("t.csv").write_text("\n".join(["name,sequence,class", *rows]))
-    done = run("split", "t.csv", "--skip-invalid", "--class-column", "class", "--shares", "1,1")
+    done = run("split", "t.csv", "--skip-invalid", "--class-column", "class", "--shares", "0.5,0.5")
     sizes = re.findall(r"class '(.)': train (\d), test (\d)", done.stderr)
     assert {name: int(a) + int(b) for name, a, b in sizes} == {"x": 3, "y": 1}
     done = run("align", "t.csv", "t.csv", "--paired", "--skip-invalid", status=2)
