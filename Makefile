@@ -3,7 +3,7 @@ CUDA ?= 12
 BIN := .venv/bin
 CUPY := "cupy-cuda12x>=14.3; sys_platform == 'linux'"
 
-.PHONY: demo test test-slow lint docs floors bench kernels gpu
+.PHONY: demo test test-slow lint docs floors platforms bench kernels gpu
 
 demo: .venv/.base
 	@mkdir -p build
@@ -34,6 +34,22 @@ floors: .venv-floors/.installed
 		-k 'not on_the_device' \
 		tests/release tests/test_main_job.py tests/stores/test_store.py tests/cli/test_usage.py \
 		tests/test_docs.py
+
+# The built wheel on AArch64 under qemu and on Windows under wine, beside this machine's results.
+PLATFORMS ?= aarch64 windows
+THERE := build/platforms
+platforms: .venv/.dev
+	rm -rf $(THERE)/wheel
+	$(BIN)/python -m build --wheel --no-isolation --outdir $(THERE)/wheel . >/dev/null
+	$(BIN)/python tests/platforms/jobs.py examples >$(THERE)/here.txt
+	$(MAKE) -j $(PLATFORMS:%=on-%)
+
+# Under wine, all three standard streams must be pipes.
+on-%: SHELL := bash -o pipefail
+on-%:
+	PYTHON=$(BIN)/python tests/platforms/$*.sh $(THERE)/$* $(THERE)/wheel/*.whl
+	{ : | $(THERE)/$*/python tests/platforms/jobs.py examples | tr -d '\r' >$(THERE)/$*.txt; } 2>&1 | cat
+	diff $(THERE)/here.txt $(THERE)/$*.txt
 
 bench: .venv/.dev
 	$(BIN)/python -m bench
