@@ -23,7 +23,7 @@ class Followed(NamedTuple):
     variables: dict
 
 
-def follow(page):
+def follow(page, with_gpu=True):
     """Run its commands, and then its Python, in the current folder."""
     Path("examples").symlink_to(EXAMPLES)
     text, notes = page.read_text(), ""
@@ -36,6 +36,8 @@ def follow(page):
                 notes += result.stderr
             elif name in _PEERS:
                 subprocess.run([program(name), *words], check=True, capture_output=True)
+    if not with_gpu:
+        text = re.sub(r'```pycon\n[^`]*device="cuda"[^`]*```', "", text)
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
     with emulate(80) if 'device="cuda"' in text else nullcontext():
         assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0

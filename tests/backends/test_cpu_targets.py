@@ -5,7 +5,7 @@ import platform
 
 import pytest
 
-from tests.support import run_python
+from tests.support import GLOBINS, PROTEINS, run_python
 
 pytestmark = pytest.mark.slow
 
@@ -108,7 +108,8 @@ def test_a_cached_kernel_follows_its_helpers_and_constants_in_other_files(tmp_pa
             f"import gpualign; gpualign.__path__.append({str(tmp_path)!r}); "
             "from gpualign.user import kernel; print(kernel(), len(kernel.stats.cache_hits))"
         )
-        done = run_python("-B", "-c", script)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        done = run_python("-B", "-c", script, env=environment)
         return done.stdout.split() or done.stderr
 
     assert result_with(
@@ -124,25 +125,17 @@ def test_a_cached_kernel_follows_its_helpers_and_constants_in_other_files(tmp_pa
     assert result_with(constants="STEP = 2") == ["622", "0"]
 
 
-AFTER_COMPILE = """
-import gc, warnings
-from numba.core.registry import CPUDispatcher
-from gpualign.cli import app
-from tests.support import GLOBINS, PROTEINS
-
-def kernels():
-    found = (one for one in gc.get_objects() if isinstance(one, CPUDispatcher))
-    return {(one.__name__, str(kind)) for one in found for kind in one.signatures}
-
-app(["compile", "-q"], standalone_mode=False)
-before = kernels()
-jobs = ["distances", PROTEINS], ["msa", GLOBINS], ["search", GLOBINS, PROTEINS]
-for job in *jobs, ["cluster", PROTEINS]:
-    app([*map(str, job), "-q", "-o", "/dev/null"], standalone_mode=False)
-print(len(before) > 30, sorted(name for name, _ in kernels() - before))
-"""
-
-
 def test_after_compile_the_usual_jobs_need_no_further_kernel():
-    done = run_python("-c", AFTER_COMPILE)
-    assert done.stdout == "True []\n", done.stderr
+    done = run_python("-m", "gpualign", "compile", timeout=1500)
+    assert done.returncode == 0 and " kernels in " in done.stderr, done.stderr
+    jobs = ["distances", PROTEINS], ["msa", GLOBINS], ["search", GLOBINS, PROTEINS]
+    for job in *jobs, ["cluster", PROTEINS]:
+        done = run_python("-m", "gpualign", *job, "-o", "/dev/null")
+        assert done.returncode == 0 and "compiling" not in done.stderr, job
+
+
+@pytest.mark.parametrize("triple", ["arm64-apple-darwin23.1.0", "aarch64-unknown-linux-gnu"])
+def test_every_arm_has_neon_though_llvm_may_report_no_features(triple):
+    from gpualign._util.jit.targets import Target
+
+    assert Target(triple, "apple-m1", "").vectors == ("NEON", 16, 32)
