@@ -958,7 +958,7 @@ def prepare(
     queries = as_sequences(queries)
     targets = None if targets is None else as_sequences(targets)
     scheme = aligner.scheme(queries, targets)
-    options.check(scheme.mode)
+    options.check(scheme)
     if targets is None:
         warn_if_lone(queries)
     comparison = Comparison.encode(scheme, queries, targets, options.both_strands)

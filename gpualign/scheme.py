@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gpualign._util.checks import require_choice, require_number
 from gpualign._util.defaults import default, is_default
+from gpualign._util.ends import ENDS_OF_MODE, Ends
 from gpualign._util.pickling import PlainState
 from gpualign.errors import InputError, warn
 from gpualign.residues.alphabets import (
@@ -83,9 +84,19 @@ class Scheme(PlainState):
         return common_scale([*self.matrix.values.flat, self.gap_open, self.gap_extend])
 
     @property
+    def is_local(self) -> bool:
+        """Whether an alignment may start and end anywhere."""
+        return self.mode == "local"
+
+    @cached_property
+    def _ends(self) -> Ends:
+        return ENDS_OF_MODE[self.mode]
+
+    @property
     def symmetric(self) -> bool:
         """Whether query and target can be exchanged."""
-        return self.mode != "glocal" and np.array_equal(self.matrix.values, self.matrix.values.T)
+        values = self.matrix.values
+        return self._ends == self._ends.transposed and np.array_equal(values, values.T)
 
     @property
     def missing_letters(self) -> str:
@@ -137,6 +148,16 @@ class Scheme(PlainState):
     def __str__(self) -> str:
         gaps = f"{self.gap_open:g}/{self.gap_extend:g}"
         return f"{self.alphabet}, {self.mode}, {self.matrix.name}, gaps {gaps}"
+
+
+def ends_of(scheme: Scheme) -> Ends:
+    """Those that are free."""
+    return scheme._ends
+
+
+def require_global_or_local(scheme: Scheme, what: str) -> None:
+    if not (scheme.is_local or scheme._ends.takes_both_whole):
+        raise InputError(f"{what} the mode 'global' or 'local', not {scheme.mode!r}")
 
 
 @dataclass(frozen=True)

@@ -29,10 +29,10 @@ struct Recurrence {
           one(scheme.one) {}
 
     __device__ void start_at_top(Columns& own, int columns_before) const {
-        own.corner = Math::cell(scheme.border(columns_before, scheme.free_target));
+        own.corner = Math::cell(scheme.top_border(columns_before));
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
-            own.best[c] = Math::cell(scheme.border(columns_before + c + 1, scheme.free_target));
+            own.best[c] = Math::cell(scheme.top_border(columns_before + c + 1));
             own.down[c] = Math::add(own.best[c], opening);
         }
     }
@@ -47,7 +47,7 @@ struct Recurrence {
         }
     }
     __device__ Edge left_border(int row) const {
-        const Word best = Math::cell(scheme.border(row, scheme.free_query));
+        const Word best = Math::cell(scheme.left_border(row));
         return {best, Math::add(best, opening)};
     }
     __device__ Edge border_below(Edge above) const {

@@ -18,18 +18,16 @@ struct Recurrence {
           bias(scheme.paired_bias),
           later_border{both_ways(scheme.slope), both_ways(scheme.slope + scheme.opening + scheme.bias)} {}
 
-    __device__ Exact border_step(int position, bool free) const {
-        return scheme.border(position, free) - scheme.border(position - 1, free);
-    }
     __device__ void start_at_top(Columns& own, int columns_before) const {
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
-            own.best[c] = both_ways(border_step(columns_before + c + 1, scheme.free_target)) + bias;
+            const int column = columns_before + c;
+            own.best[c] = both_ways(scheme.top_border(column + 1) - scheme.top_border(column)) + bias;
             own.down[c] = own.best[c] + opening;
         }
     }
     __device__ Edge left_border(int row) const {
-        const Word rise = both_ways(border_step(row, scheme.free_query));
+        const Word rise = both_ways(scheme.left_border(row) - scheme.left_border(row - 1));
         return {rise, rise + opening + bias};
     }
     __device__ Edge border_below(Edge) const { return later_border; }

@@ -158,7 +158,7 @@ fill_pairs(Scheme scheme, Slab slab, const long long* __restrict__ table,
             visitor.stride = stride;
             visitor.rows_before = first;
             visitor.columns_before = columns_before;
-            visitor.watched_column = scheme.free_query ? int(pair.columns) - 1 - columns_before : -1;
+            visitor.watched_column = scheme.free_query_end ? int(pair.columns) - 1 - columns_before : -1;
             visitor.tilt = scheme.tilt;
             visitor.end = first > slab.span_of(pair, strip).first ? state->end : End{NO_END, 0, 0};
             visitor.directions = directions + direction_word(pair, slab, strip, first, lane);
@@ -179,19 +179,19 @@ extern "C" __global__ void find_ends(Scheme scheme, Slab slab, const Pair* pairs
     lanes += pair.lanes;
 
     End end = {NO_END, 0, 0};
-    if (slab.first_row == 0 && scheme.free_query) {
+    if (slab.first_row == 0 && scheme.free_query_end) {
         const int column = LOCAL ? 0 : columns;
-        end = {scheme.border(column, scheme.free_target) - column * scheme.tilt, 0, column};
+        end = {scheme.top_border(column) - column * scheme.tilt, 0, column};
     }
     for (int lane = 0; lane * COLUMNS < columns; ++lane) {
         const Span span = slab.span_of(pair, lane / GROUP);
         if (span.first < span.last) end.improve(lanes[lane].end);
     }
     if (!LOCAL && rows <= slab.last_row)
-        for (int column = scheme.free_target ? 0 : columns; column <= columns; ++column) {
+        for (int column = scheme.free_target_end ? 0 : columns; column <= columns; ++column) {
             if (column && slab.span_of(pair, (column - 1) / STRIP).last < rows) continue;
             const Exact value = column ? lanes[(column - 1) / COLUMNS].own.best[(column - 1) % COLUMNS]
-                                       : scheme.border(rows, scheme.free_query);
+                                       : scheme.left_border(rows);
             end.improve({value - ((long long)rows + column) * scheme.tilt, rows, column});
         }
     outcomes[index] = {end.value, end.row, end.column, 0, 0, 0, BOTH};
@@ -224,8 +224,8 @@ extern "C" __global__ void walk_back(Scheme scheme, Slab slab, const Pair* pairs
     }
     if (row == 0 || column == 0) {
         move = FINISHED;
-        for (; row > 0 && !scheme.free_query; --row) moves[--slot] = QUERY_ONLY;
-        for (; column > 0 && !scheme.free_target; --column) moves[--slot] = TARGET_ONLY;
+        for (; row > 0 && !scheme.free_query_start; --row) moves[--slot] = QUERY_ONLY;
+        for (; column > 0 && !scheme.free_target_start; --column) moves[--slot] = TARGET_ONLY;
     }
     outcome.start_row = row;
     outcome.start_column = column;

@@ -9,13 +9,15 @@
 // differences.cuh, the last two are for both halves of a word, and `one` is 1.
 struct Scheme {
     long long gap_open, gap_extend, tilt, opening, slope, pack, common_pack, bias;
-    int letters, free_query, free_target, counts_identities, one;
+    int letters, free_query_start, free_query_end, free_target_start, free_target_end, counts_identities, one;
     unsigned paired_opening, paired_bias;
 
     // The tilted score of the cell `position` steps along the top or left border.
     __device__ Exact border(int position, bool free) const {
         return free || position == 0 ? Exact(position * tilt) : Exact(gap_extend - gap_open);
     }
+    __device__ Exact top_border(int column) const { return border(column, free_target_start); }
+    __device__ Exact left_border(int row) const { return border(row, free_query_start); }
 };
 
 // What passes from a row's cell to its right-hand neighbour.

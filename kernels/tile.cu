@@ -37,7 +37,7 @@ extern __shared__ Load shared_memory[];
 
 struct TileVisitor {
     unsigned slot_bytes;
-    Word slope;
+    Word tilt;
     // The best cell so far if LOCAL; otherwise the best in the lane's last column, tilted as the
     // latest row is.
     Word highest;
@@ -64,14 +64,14 @@ struct TileVisitor {
     }
     __device__ void see_row(int row, const Columns& own) {
         if (unsigned(watched_column) >= unsigned(COLUMNS)) return;
-        const Word earlier = Math::add(highest, slope);
+        const Word earlier = Math::add(highest, tilt);
         highest = Math::larger(earlier, watched(own));
         if (highest != earlier) highest_row = row + 1;
     }
 #else
     __device__ void see_row(int, const Columns& own) {
         if (DIFFERENCES) return;
-        if (!LOCAL) highest = Math::add_larger(highest, slope, own.best[COLUMNS - 1]);
+        if (!LOCAL) highest = Math::add_larger(highest, tilt, own.best[COLUMNS - 1]);
 #pragma unroll
         for (int c = 0; LOCAL && c < COLUMNS; c += 2)
             highest = Math::largest(highest, own.best[c], own.best[c + 1]);
@@ -112,7 +112,7 @@ struct Ends {
 };
 
 __device__ inline bool may_end(const Scheme& scheme, int column, int columns) {
-    return column == columns || (column < columns ? scheme.free_target : scheme.free_query);
+    return column == columns || (column < columns ? scheme.free_target_end : scheme.free_query_end);
 }
 
 #if DIFFERENCES
@@ -182,7 +182,7 @@ __device__ inline void see_last_row(Ends& ends, const Recurrence& recurrence, co
 #pragma unroll
     for (int c = 0; !LOCAL && c < COLUMNS; ++c) {
         const int column = columns_before + c + 1;
-        const bool whole_column = c == COLUMNS - 1 && scheme.free_query && column >= columns;
+        const bool whole_column = c == COLUMNS - 1 && scheme.free_query_end && column >= columns;
         const Exact value = Math::read(whole_column ? highest : own.best[c], way)
                             - (rows + column) * Exact(scheme.tilt);
         if (may_end(scheme, column, columns)) ends.best = Plain<Exact>::larger(ends.best, value);
@@ -208,15 +208,15 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
     Rows rows = {codes + query.start, edges + blockIdx.y * extent.edges_per_block_row + query.edges,
                  0, needed ? int(query.length) : 0, false, false};
 
-    // Ending in the left border is allowed where the target is free, and is otherwise ruled out.
-    const Exact left_end = scheme.border(rows.count, scheme.free_query) - rows.count * Exact(scheme.tilt);
+    // Ending in the left border is allowed where the target's end is free, and is otherwise ruled out.
+    const Exact left_end = scheme.left_border(rows.count) - rows.count * Exact(scheme.tilt);
     const Result no_end = -(Result(1) << (8 * sizeof(Result) - 2)) * 2;
-    Ends at_left = {scheme.free_target ? left_end : no_end, left_end};
+    Ends at_left = {scheme.free_target_end ? left_end : no_end, left_end};
 #if COUNTS
-    if (scheme.free_target) at_left.best = ranked(left_end, 0, rows.count, 0, rows.count, int(ways[0].length));
+    if (scheme.free_target_end) at_left.best = ranked(left_end, 0, rows.count, 0, rows.count, int(ways[0].length));
 #endif
     Ends ends[2] = {at_left, at_left};
-    const bool reads_last_column = DIFFERENCES && scheme.free_query;
+    const bool reads_last_column = DIFFERENCES && scheme.free_query_end;
 
 #pragma unroll 1
     for (int strip = 0; strip < strips; ++strip) {
@@ -229,9 +229,9 @@ align_tile(Scheme scheme, Extent extent, const long long* __restrict__ table,
         Columns own;
         recurrence.start_at_top(own, columns_before);
         TileVisitor visitor = {threadIdx.x % SLOTS * unsigned(sizeof(Load)),
-                               both_ways(scheme.slope), own.best[COLUMNS - 1]};
+                               both_ways(scheme.tilt), own.best[COLUMNS - 1]};
 #if COUNTS
-        visitor.watched_column = scheme.free_query ? int(ways[0].length) - 1 - columns_before : -1;
+        visitor.watched_column = scheme.free_query_end ? int(ways[0].length) - 1 - columns_before : -1;
         visitor.highest = visitor.watched(own);
 #endif
         rows.reads_edges = strip > 0;

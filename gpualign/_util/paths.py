@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers, offsets_of, runs
+from gpualign._util.ends import Ends
 
 # The columns of an alignment: both sequences advance, only the query, or only the target.
 BOTH, QUERY_ONLY, TARGET_ONLY = 0, 1, 2
@@ -138,12 +139,10 @@ class Cursor(NamedTuple):
     last_move: int
 
 
-def walk_back(
-    directions: Codes, first: int, cursor: Cursor, free_query: bool, free_target: bool
-) -> tuple[Codes, Cursor]:
+def walk_back(directions: Codes, first: int, cursor: Cursor, free: Ends) -> tuple[Codes, Cursor]:
     """Follow the directions back from the cursor, to row `first` or the alignment's start.
 
-    `directions[0]` is for the row after `first`. A free sequence's end gap is left out.
+    `directions[0]` is for the row after `first`. The gap at a free start is left out.
     """
     i, j, move = cursor
     backwards = []
@@ -163,10 +162,10 @@ def walk_back(
             j -= 1
     if i == 0 or j == 0:
         move = FINISHED
-        if not free_query:
+        if not free.query_start:
             backwards += [QUERY_ONLY] * i
             i = 0
-        if not free_target:
+        if not free.target_start:
             backwards += [TARGET_ONLY] * j
             j = 0
     return np.array(backwards[::-1], np.uint8), Cursor(i, j, move)

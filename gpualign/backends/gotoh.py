@@ -50,7 +50,7 @@ def solve(scoring: Scoring, query: Codes, target: Codes) -> Solution:
     pack = len(query) + 2
     best, directions = _fill(scoring, query, target, pack)
     end = _best_end(scoring, best)
-    moves, start = walk_back(directions, 0, Cursor(end.row, end.column, BOTH), *scoring.free_ends)
+    moves, start = walk_back(directions, 0, Cursor(end.row, end.column, BOTH), scoring.ends)
     score, identities = divmod(end.value, pack)
     return Solution(score, identities, start.row, start.column, moves.tolist())
 
@@ -67,11 +67,11 @@ def _fill(
             return 0
         return -gap_open - (position - 1) * gap_extend
 
-    best = [[border(j, scoring.free_target) for j in range(len(target) + 1)]]
+    best = [[border(j, scoring.ends.target_start) for j in range(len(target) + 1)]]
     down = [value - gap_open for value in best[0]]
     directions = np.zeros((len(query), len(target)), np.uint8)
     for i in range(1, len(query) + 1):
-        best.append([border(i, scoring.free_query)])
+        best.append([border(i, scoring.ends.query_start)])
         right = best[i][0] - gap_open
         for j in range(1, len(target) + 1):
             matched = best[i - 1][j - 1] + table[query[i - 1]][target[j - 1]]
@@ -108,8 +108,8 @@ def _best_end(scoring: Scoring, best: list[list[int]]) -> End:
             if (
                 scoring.local
                 or (query_done and target_done)
-                or (query_done and scoring.free_target)
-                or (target_done and scoring.free_query)
+                or (query_done and scoring.ends.target_end)
+                or (target_done and scoring.ends.query_end)
             ):
                 ends.append(End(value, i, j))
     return max(ends, key=lambda end: end.value)

@@ -20,6 +20,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpualign._util.arrays import Codes, Floats, Integers, stable_order, starts_of
+from gpualign._util.ends import ENDS_OF_MODE, Ends
 
 
 def _places_as_texts(rows: Codes) -> Integers:
@@ -75,7 +76,7 @@ class Pool:
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """A scheme in integers. A free sequence's residues may hang over either end at no cost.
+    """A scheme in integers. If it is `local`, all its `ends` are free.
 
     The codes in `missing` are never an identity, even with themselves.
     """
@@ -84,8 +85,7 @@ class Scoring:
     gap_open: int
     gap_extend: int
     local: bool
-    free_query: bool
-    free_target: bool
+    ends: Ends
     missing: tuple[int, ...] = ()
 
     @classmethod
@@ -97,24 +97,11 @@ class Scoring:
         mode: str,
         missing: tuple[int, ...] = (),
     ) -> "Scoring":
-        return cls(
-            table,
-            gap_open,
-            gap_extend,
-            local=mode == "local",
-            free_query=mode in ("local", "semiglobal"),
-            free_target=mode != "global",
-            missing=missing,
-        )
+        return cls(table, gap_open, gap_extend, mode == "local", ENDS_OF_MODE[mode], missing)
 
     @cached_property
     def transposed(self) -> "Scoring":
-        return replace(
-            self,
-            table=self.table.T.copy(),
-            free_query=self.free_target,
-            free_target=self.free_query,
-        )
+        return replace(self, table=self.table.T.copy(), ends=self.ends.transposed)
 
     @cached_property
     def highest(self) -> int:
@@ -137,7 +124,7 @@ class Scoring:
         They are if, once tilted, gaps are free and a match gains two steps and a mismatch one. An
         alignment with k edits then gains `rows + columns - k` steps.
         """
-        if self.free_query or self.free_target or not self.is_linear:
+        if not (self.ends.takes_both_whole and self.is_linear):
             return None
         tilted = self.table + 2 * self.gap_extend
         step = int(tilted[0, 0]) // 2
@@ -148,10 +135,6 @@ class Scoring:
     @property
     def is_linear(self) -> bool:
         return self.gap_open == self.gap_extend
-
-    @property
-    def free_ends(self) -> tuple[bool, bool]:
-        return self.free_query, self.free_target
 
     @property
     def tilt(self) -> int:
@@ -180,7 +163,7 @@ class Scoring:
         """
         shorter = np.minimum(rows, columns).astype(float)
         tilted_steps = 2 * shorter
-        if self.free_query or self.free_target:
+        if not self.ends.takes_both_whole:
             tilted_steps = np.add(rows, columns).astype(float)
         return shorter * self.highest + tilted_steps * self.tilt + 1
 

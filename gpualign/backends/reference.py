@@ -104,13 +104,13 @@ class _Batch:
         j, last = np.arange(self.targets.shape[1]), self.columns[:, None]
         if self.scoring.local:
             return j <= last, j <= last
-        in_last_row = j <= last if self.scoring.free_target else j == last
-        return in_last_row, (j == last) & self.scoring.free_query
+        in_last_row = j <= last if self.scoring.ends.target_end else j == last
+        return in_last_row, (j == last) & self.scoring.ends.query_end
 
     def _note_ends(self, ends: _Ends, cells: Integers, row: int) -> None:
         in_last_row, above = self._ending_columns
         if row < self.fewest_rows:
-            if self.scoring.free_query:
+            if self.scoring.ends.query_end:
                 ends.improve(cells, above, row)
             return
         rows = self.rows[:, None]
@@ -139,10 +139,10 @@ class _Batch:
         cells without such gaps, since to open one gap after another never beats extending it.
         """
         all_columns = np.arange(self.targets.shape[1])
-        left = self._border(np.arange(first, last + 1), self.scoring.free_query)
+        left = self._border(np.arange(first, last + 1), self.scoring.ends.query_start)
         ends = _Ends(len(self.rows))
         if above is None:
-            border = self._border(all_columns, self.scoring.free_target)
+            border = self._border(all_columns, self.scoring.ends.target_start)
             above = _Frontier(border, border[:, 1:] - self.open)
             self._note_ends(ends, border, 0)
 
@@ -183,7 +183,7 @@ class _Slabs:
 
     def walk(self, first: int, above: _Frontier | None, cursor: Cursor) -> tuple[Codes, Cursor]:
         directions, _ = self.batch.directions(first, cursor.row, above)
-        return walk_back(directions[0], first, cursor, *self.batch.scoring.free_ends)
+        return walk_back(directions[0], first, cursor, self.batch.scoring.ends)
 
 
 def _batches(
@@ -209,7 +209,7 @@ def _trace_whole(problem: Problem, queries: Integers, targets: Integers, paired:
         for pair, bits in enumerate(directions):
             end = ends[pair]
             moves, start = walk_back(
-                bits, 0, Cursor(end.row, end.column, BOTH), *problem.scoring.free_ends
+                bits, 0, Cursor(end.row, end.column, BOTH), problem.scoring.ends
             )
             walks.append((end, moves, start))
         parts.append((where, walked_paths(walks, batch.pack)))

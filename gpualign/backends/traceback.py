@@ -118,7 +118,7 @@ class _LongPair:
         if end.row > 0:
             start = self._walk(checkpoints, start)
         else:  # no slab holds the top border
-            charged = 0 if self.problem.scoring.free_target else end.column
+            charged = 0 if self.problem.scoring.ends.target_start else end.column
             self.pieces.append(np.full(charged, TARGET_ONLY, np.uint8))
             start = start._replace(column=end.column - charged)
         pack = int(self.problem.pack(min(rows, self.columns)))

@@ -80,7 +80,7 @@ def _one_by_one(session: Session, comparison: Comparison, paired: bool) -> Itera
 
 def _best_alignments(session: Session, job: Job, paired: bool) -> Iterator[Alignments]:
     comparison = job.comparison
-    ends_are_free = comparison.scheme.mode in ("semiglobal", "glocal")
+    ends_are_free = not (comparison.scheme.is_local or comparison.ends.takes_both_whole)
     hides_ends = False
     for batch in _counted(session, *_pairs(comparison, paired), _PAIRS_AT_ONCE):
         queries, targets = np.transpose(batch)
@@ -278,7 +278,7 @@ def align(
         singles = _one_by_one(session, job.comparison, paired)
         alignments = (list(local_alignments(pair, alternatives)) for pair in singles)
     else:
-        if job.comparison.scheme.mode == "global":
+        if job.comparison.ends.takes_both_whole:
             session.ignore("overhangs", because="on a global alignment, which shows all its gaps")
         alignments = _best_alignments(session, job, paired)
     _write(outputs, alignments, job.comparison.sides, job.options.both_strands)

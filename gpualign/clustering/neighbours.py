@@ -72,7 +72,7 @@ def trial_distances(rounds: Rounds, cells: int) -> tuple[float, ...]:
     denominator = rounds.measure.denominator
     scheme = rounds.comparison.scheme
     has_bound = denominator in ("shortest", "longest", "mean") or (
-        denominator == "alignment" and scheme.mode != "local" and not scheme.missing_letters
+        denominator == "alignment" and not scheme.is_local and not scheme.missing_letters
     )
     if not (has_bound and rounds.job.hardware.prunes) or cells < _FEWEST_CELLS_FOR_TRIALS:
         return (np.inf,)

@@ -27,7 +27,7 @@ def warn_of_fragments(table: PairwiseTable, max_identity: float) -> None:
         return
     short, long = int(lengths[lengths > 0].min()), int(lengths.max())
     sizes = {"longest": long, "mean": (short + long) / 2}
-    if table.job.comparison.scheme.mode != "local":
+    if not table.job.comparison.scheme.is_local:
         sizes["alignment"] = long
     if short < long and 100 * short <= max_identity * sizes.get(table.measure.denominator, 0):
         warn(

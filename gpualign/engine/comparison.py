@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes, Integers, starts_of
+from gpualign._util.ends import Ends
 from gpualign._util.paths import QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.engine.traced import Residues
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import NUCLEIC, complement, reverse_complement
-from gpualign.scheme import Scheme
+from gpualign.scheme import Scheme, ends_of
 from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 
 # Past this, a score scaled up in floating point may miss its whole number.
@@ -168,6 +169,10 @@ class Comparison(Sides):
         pool = Pool.of([self.pool[k] for k in ids])
         return replace(self, queries=sequences, targets=sequences, both_strands=False, encoded=pool)
 
+    @property
+    def ends(self) -> Ends:
+        return ends_of(self.scheme)
+
     @cached_property
     def scoring(self) -> Scoring:
         scheme = self.scheme
@@ -177,7 +182,8 @@ class Comparison(Sides):
         if max(np.abs(table).max(), gap_open) >= LARGEST_EXACT_SCORE:
             raise InputError("the scores or penalties are too large to add up exactly in 64 bits")
         missing = tuple(np.flatnonzero(self.residues.missing).tolist())
-        return Scoring.for_mode(table.astype(np.int64), gap_open, gap_extend, scheme.mode, missing)
+        gaps = gap_open, gap_extend
+        return Scoring(table.astype(np.int64), *gaps, scheme.is_local, self.ends, missing)
 
     @cached_property
     def residues(self) -> Residues:
@@ -222,15 +228,14 @@ class Comparison(Sides):
 
     @cached_property
     def symmetric(self) -> bool:
-        """Reversing one side is like reversing the other, if complements score as letters do."""
+        """Reversing one side is like reversing the other, if that changes no score or end."""
         if self.is_one_sided:
             return False
         if not self.both_strands:
             return self.scheme.symmetric
         table = self.scheme.table
-        return self.scheme.symmetric and np.array_equal(
-            table(self.letters), table(complement(self.letters))
-        )
+        scores_alike = np.array_equal(table(self.letters), table(complement(self.letters)))
+        return self.scheme.symmetric and scores_alike and self.ends == self.ends.backwards
 
 
 class SinglePair(NamedTuple):

@@ -208,7 +208,7 @@ class Job:
         query_ids, target_ids = comparison.ids_of(queries, targets, strands)
         paths = self.paths(query_ids, target_ids)
         kept = np.ones(len(queries), bool)
-        if options.min_coverage and comparison.scheme.mode != "global":
+        if options.min_coverage and not comparison.ends.takes_both_whole:
             kept = options.covers(
                 *Traced(comparison.residues, query_ids, target_ids, paths).coverage
             )

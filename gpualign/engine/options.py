@@ -7,6 +7,7 @@ from gpualign._util.arrays import Flags, Floats, Integers
 from gpualign._util.checks import SLACK, as_option, check_threshold, option_name, require_choice
 from gpualign._util.progress import ProgressOption, as_progress
 from gpualign.errors import IdentityWarning, InputError, warn
+from gpualign.scheme import Scheme, ends_of
 
 Ties: TypeAlias = Literal["high", "low"]
 CoverageOf: TypeAlias = Literal["both", "shorter", "longer", "query", "target"]
@@ -34,8 +35,8 @@ class Options:
     progress: ProgressOption = None
     coverage_of: CoverageOf = "both"
 
-    def check(self, mode: str | None = None) -> None:
-        """`mode` is that of the alignments, if any are to be made."""
+    def check(self, scheme: Scheme | None = None) -> None:
+        """`scheme` is that of the alignments, if any are to be made."""
         require_choice("tie rule", self.ties, get_args(Ties))
         check_threshold("min_coverage", self.min_coverage)
         require_choice("side for the coverage", self.coverage_of, get_args(CoverageOf))
@@ -44,13 +45,13 @@ class Options:
             warn(
                 f"{option_name('coverage_of')} has no effect without {option_name('min_coverage')}"
             )
-        if self.min_coverage and mode == "global":
+        if self.min_coverage and scheme and ends_of(scheme).takes_both_whole:
             warn(
                 "a global alignment covers all of both sequences, so every pair has the coverage; "
                 f"use {as_option('mode', 'semiglobal')} or {as_option('mode', 'local')}",
                 IdentityWarning,
             )
-        if self.overhangs and mode == "local":
+        if self.overhangs and scheme and scheme.is_local:
             raise InputError(
                 "a local alignment leaves both sequences' ends unaligned, so they are no gaps; "
                 f"for overhangs use {as_option('mode', 'semiglobal')}"

@@ -100,7 +100,7 @@ class MeasureTask:
     @property
     def _checks_coverage(self) -> bool:
         """A global alignment covers all of both sequences."""
-        return bool(self.options.min_coverage) and self.scheme.mode != "global"
+        return bool(self.options.min_coverage) and not self.problem.scoring.ends.takes_both_whole
 
     @property
     def _needs_only_counts(self) -> bool:
@@ -108,7 +108,7 @@ class MeasureTask:
         needs_more = (
             self.measure.needs_letters or self._checks_coverage or self.options.both_strands
         )
-        is_plain = self.scheme.mode != "local" and not self.residues.missing.any()
+        is_plain = not self.scheme.is_local and not self.residues.missing.any()
         return self.measure.needs_paths and is_plain and not needs_more
 
     @property
@@ -222,7 +222,7 @@ class MeasureTask:
         if denominator == "aligned" or self.residues.missing.any():
             return "lesser", 0
         # Every residue that is covered has a column, and unless the mode is local, all have.
-        if self.scheme.mode != "local":
+        if not self.scheme.is_local:
             return "greater", 1
         rule = "greater" if self.options.coverage_of in ("both", "longer") else "lesser"
         return rule, max(0, (self.options.min_coverage or 0) / 100 - SLACK)
@@ -241,7 +241,7 @@ class MeasureTask:
         alike * c + unlike * (n - c).
         """
         scoring, lengths = self.problem.scoring, self.problem.pool.lengths
-        unpaired = -scoring.gap_extend if self.scheme.mode == "global" else 0
+        unpaired = -scoring.gap_extend if scoring.ends.takes_both_whole else 0
         alike = int(scoring.table.diagonal().max())
         unlike = int(scoring.table[~np.eye(len(scoring.table), dtype=bool)].max(initial=unpaired))
         if alike <= unlike:
@@ -421,7 +421,7 @@ class MeasureTask:
             sizes = traced.aligned.clip(1)
         elif measure.denominator == "alignment":
             # As in EMBOSS: needle counts free end gaps as columns, and water has none.
-            sizes = traced.columns(with_overhangs=self.scheme.mode != "local").clip(1)
+            sizes = traced.columns(with_overhangs=not self.scheme.is_local).clip(1)
         else:
             lengths = self.residues.lengths
             sizes = self.formula.length_sizes(lengths[traced.queries], lengths[traced.targets])

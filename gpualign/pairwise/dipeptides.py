@@ -16,6 +16,7 @@ from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
 from gpualign.engine import LARGEST_EXACT_SCORE, SinglePair
 from gpualign.errors import InputError
+from gpualign.scheme import require_global_or_local
 from gpualign.substitution.dipeptides import DipeptideMatrix
 
 _START = 3  # in place of a state: the alignment begins here
@@ -139,15 +140,13 @@ def _whole_scores(pair: SinglePair, matrix: DipeptideMatrix) -> _Scores:
         places=np.array([scheme.same_letter(matrix.letters).find(letter) for letter in letters]),
         gap_open=round(scheme.gap_open * scale),
         gap_extend=round(scheme.gap_extend * scale),
-        local=scheme.mode == "local",
+        local=scheme.is_local,
     )
 
 
 def align_dipeptides(pair: SinglePair, matrix: DipeptideMatrix) -> Alignment:
     """The comparison's scheme must hold `matrix.single`."""
-    mode = pair.comparison.scheme.mode
-    if mode not in ("global", "local"):
-        raise InputError(f"a dipeptide matrix needs the mode 'global' or 'local', not {mode!r}")
+    require_global_or_local(pair.comparison.scheme, "a dipeptide matrix needs")
     query, target = pair.query, pair.target
     rows, columns = len(query) + 1, len(target) + 1
     what = f"a dipeptide matrix on {len(query):,} x {len(target):,} residues"

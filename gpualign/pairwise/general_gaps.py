@@ -19,7 +19,7 @@ from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
 from gpualign.alignment import Alignment
 from gpualign.engine import SinglePair
 from gpualign.errors import InputError
-from gpualign.scheme import Scheme
+from gpualign.scheme import Scheme, require_global_or_local
 
 _BYTES_PER_CELL = 3 * 8 + 2 * 4 + 2 * 4
 _MOST_CUBIC_STEPS = 2e11
@@ -150,12 +150,9 @@ def _costs(scheme: Scheme, gap_cost: str | Callable[[int], float], longest: int)
 
 def align_general(pair: SinglePair, gap_cost: str | Callable[[int], float]) -> Alignment:
     scheme = pair.comparison.scheme
-    if scheme.mode not in ("global", "local"):
-        raise InputError(
-            f"general gap costs need the mode 'global' or 'local', not {scheme.mode!r}"
-        )
+    require_global_or_local(scheme, "general gap costs need")
     query, target = pair.query, pair.target
-    local = scheme.mode == "local"
+    local = scheme.is_local
     rows, columns = len(query) + 1, len(target) + 1
     what = f"a general gap cost on {len(query):,} x {len(target):,} residues"
     require_memory(_BYTES_PER_CELL * rows * columns, what, "affine gaps need only linear memory")

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpualign._util.arrays import Codes, Integers, divide_up
 from gpualign._util.checks import require_count
+from gpualign._util.ends import ALL_FREE
 from gpualign._util.jit.compiling import compiled
 from gpualign._util.machine import require_memory
 from gpualign._util.paths import (
@@ -81,7 +82,7 @@ def local_alignments(pair: SinglePair, count: int) -> list[Alignment]:
         f"the {len(query):,} x {len(target):,} matrix for alternative local alignments",
         "cut the sequences to the region of interest, or take only the best alignment",
     )
-    scoring = replace(problem.scoring, local=True, free_query=True, free_target=True)
+    scoring = replace(problem.scoring, local=True, ends=ALL_FREE)
     pack = int(problem.pack(min(len(query), len(target))))
     table, gaps = scoring.tilted_table(pack), (scoring.gap_open * pack, scoring.gap_extend * pack)
     cells = np.zeros((len(query), len(target)), np.uint8)
@@ -102,7 +103,7 @@ def local_alignments(pair: SinglePair, count: int) -> list[Alignment]:
         value, row, column = tops[tops[:, 0].argmax()].tolist()
         if value < pack:
             break
-        moves, start = walk_back(cells, 0, Cursor(row, column, BOTH), *scoring.free_ends)
+        moves, start = walk_back(cells, 0, Cursor(row, column, BOTH), scoring.ends)
         down, across = paired_positions(moves)
         cells[start.row + down, start.column + across] |= _FORBIDDEN
         changed = range(start.row // _SLAB, (row - 1) // _SLAB + 1)

@@ -151,7 +151,7 @@ def _cached(scheme: Scheme, shares: tuple[float, ...], threads: int | None) -> G
 
 def gumbel_of(scheme: Scheme, threads: int | None) -> Gumbel | None:
     """None where the scheme's chance scores follow no such law."""
-    if scheme.mode != "local":
+    if not scheme.is_local:
         return None
     return _cached(scheme, _background_of(scheme), threads)
 
@@ -164,7 +164,7 @@ def _rounded_up(cost: float, lambda_: float) -> float:
 
 def why_no_evalues(scheme: Scheme, threads: int | None) -> str:
     """For a scheme that has none. Gap costs are named only once they have been seen to work."""
-    if scheme.mode != "local":
+    if not scheme.is_local:
         return "E-values need the mode 'local'"
     lambda_ = ungapped_lambda(scheme.matrix, scheme.alphabet)
     if lambda_ is None:

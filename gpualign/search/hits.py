@@ -128,7 +128,7 @@ class Search:
                 least[comparison.query_ids + comparison.reverse_offset] = of_queries
         if cutoffs.min_score is not None:
             least = least.clip(cutoffs.min_score)
-        if comparison.scheme.mode == "local":
+        if comparison.scheme.is_local:
             least = least.clip(0.5 / comparison.scheme.scale)  # a score of 0 is no alignment
         return least
 
@@ -221,7 +221,7 @@ def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hit
     gumbel = gumbel_of(scheme, threads)
     if gumbel is None and (cutoffs.max_evalue is not None or correct_composition):
         raise InputError(why_no_evalues(scheme, threads))
-    if gumbel is None and scheme.mode == "local":
+    if gumbel is None and scheme.is_local:
         warn(why_no_evalues(scheme, threads))
 
     searching = Search(job, gumbel, correct_composition)

@@ -14,17 +14,10 @@ from gpualign._util.arrays import Codes
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
-from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
-from gpualign.backends.cpu.striped import (
-    GapCosts,
-    Listed,
-    Workspace,
-    border_value,
-    leave_slab,
-    move_into,
-    note_gaps,
-    note_sources,
-)
+from gpualign._util.paths import BOTH
+from gpualign.backends.cpu.borders import GapCosts, left_border, top_border
+from gpualign.backends.cpu.directions import note_gaps, note_sources, walker
+from gpualign.backends.cpu.striped import Listed, Workspace
 from gpualign.backends.traceback import NO_END
 
 ROWS_BETWEEN_BASES = 32
@@ -73,7 +66,7 @@ def lay_out_target(
                 row[place] = scores[np.uint8(codes[place])]
     work.base[0] = 0
     for column in range(window(0, (len(query), len(target), paired), lanes)[1] * 2 * lanes):
-        top = border_value(column + 1, costs.free_target, costs)
+        top = top_border(column + 1, costs)
         work.best[_place(column, lanes)] = top
         work.down[_place(column, lanes)] = top - costs.gap_open + costs.tilt
 
@@ -109,8 +102,8 @@ def fill(
     start, stop = window(first, shape, lanes)
 
     end_value, end_row, end_column = NO_END, 0, 0
-    if first == 0 and costs.free_query:
-        end_value = border_value(columns, costs.free_target, costs) - columns * costs.tilt
+    if first == 0 and costs.free.query_end:
+        end_value = top_border(columns, costs) - columns * costs.tilt
         end_column = columns
 
     for row in range(first + 1, last + 1):
@@ -131,8 +124,8 @@ def fill(
 
         before = highest = unreachable
         if start == 0:
-            before = v.splat(bests, border_value(row - 1, costs.free_query, costs) - base)
-            highest = v.splat(bests, border_value(row, costs.free_query, costs) - base)
+            before = v.splat(bests, left_border(row - 1, costs) - base)
+            highest = v.splat(bests, left_border(row, costs) - base)
         scores = query[np.uint64(row - 1)] * 2 * spans
         places = (row - first - 1) * stride - 2 * start
         for span in range(start, stop):
@@ -152,18 +145,20 @@ def fill(
             _finish_cells(work, at + 1, cells, opening, planes, places + at + 1)
             highest = v.last_in_all(running)
 
-        if costs.free_query and stop == spans and row < rows:
+        if costs.free.query_end and stop == spans and row < rows:
             value = bests[_place(columns - 1, lanes)] + base - (row + columns) * costs.tilt
             if value > end_value:
                 end_value, end_row, end_column = value, row, columns
 
     work.base[0] = base
     if last == rows:
-        if costs.free_target:
-            value = border_value(rows, costs.free_query, costs) - rows * costs.tilt
+        if costs.free.target_end:
+            value = left_border(rows, costs) - rows * costs.tilt
             if value > end_value:
                 end_value, end_row, end_column = value, rows, 0
-        for column in range(2 * start * lanes + 1 if costs.free_target else columns, columns + 1):
+        for column in range(
+            2 * start * lanes + 1 if costs.free.target_end else columns, columns + 1
+        ):
             value = bests[_place(column - 1, lanes)] + base - (rows + column) * costs.tilt
             if value > end_value:
                 end_value, end_row, end_column = value, rows, column
@@ -171,25 +166,23 @@ def fill(
 
 
 @helper
-def walk(
+def _locate(layout: Any, row: int, column: int) -> tuple[int, int]:
+    first, shape, like = layout
+    lanes = v.lanes_of(like)
+    vector, lane = divmod(_place(column - 1, lanes), lanes)
+    vector -= 2 * window(row, shape, lanes)[0]
+    return (row - first - 1) * most_vectors(shape, lanes) + vector, lane
+
+
+_walk = walker(_locate)
+
+
+@compiled
+def walk_slab(
     planes: Any, like: Any, shape: Any, first: int, cursor: Any, costs: GapCosts, slot: Codes
 ) -> tuple[int, int, int, int]:
-    """As `striped.walk`, for vectors of the kind of `like`."""
-    row, column, move = cursor
-    lanes = v.lanes_of(like)
-    stride = most_vectors(shape, lanes)
-    count = 0
-    while row > first and column > 0:
-        vector, lane = divmod(_place(column - 1, lanes), lanes)
-        vector -= 2 * window(row, shape, lanes)[0]
-        move = move_into(planes, (row - first - 1) * stride + vector, lane, move)
-        count += 1
-        slot[len(slot) - count] = move
-        if move != TARGET_ONLY:
-            row -= 1
-        if move != QUERY_ONLY:
-            column -= 1
-    return leave_slab(row, column, move, costs, slot, count)
+    """For vectors of the kind of `like`."""
+    return _walk(planes, (first, shape, like), first, cursor, costs, slot)
 
 
 @compiled
@@ -210,5 +203,5 @@ def align_each(
         if planes is not None:
             cursor = row, column, BOTH
             slot = listed.slots[: listed.slot_ends[pair]]
-            row, column, _, count = walk(planes, work.best, shape, 0, cursor, costs, slot)
+            row, column, _, count = _walk(planes, (0, shape, work.best), 0, cursor, costs, slot)
             outcome.start_row, outcome.start_column, outcome.moves = row, column, count

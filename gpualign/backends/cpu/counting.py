@@ -1,7 +1,7 @@
 """The lane kernel that also counts the paired columns of the path that a traceback would take.
 
 Each cell and gap carries its path's count, chosen by the rule that sets the direction bits. Where
-the query's ends are free, targets are padded at their start, so that all end in the last column.
+the query's end is free, targets are padded at their start, so that all end in the last column.
 """
 
 from typing import Any, NamedTuple
@@ -11,16 +11,17 @@ import numpy as np
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
+from gpualign.backends.cpu.borders import GapCosts
 from gpualign.backends.cpu.lanes import (
     BLOCK,
-    DifferenceCosts,
     Stream,
     Targets,
-    border_step,
     build_profile,
     difference_cell,
+    left_rise,
     scores_of_block,
     untilted,
+    untilted_left,
 )
 
 EDGE_VECTORS = 4
@@ -72,7 +73,7 @@ def sweep_counting(
     targets: Targets,
     stream: Stream,
     edge: Any,
-    costs: DifferenceCosts,
+    costs: GapCosts,
     bias: Any,
     low_road: Any,
     columns: Columns,
@@ -81,8 +82,7 @@ def sweep_counting(
     """Values as out[0][query][lane], and counts as out[1]. `low_road` is None for the high road."""
     build_profile(targets, stream, 0, BLOCK)
     profile, letters = targets.profile, len(targets.table)
-    gap_open, gap_extend, free_query, free_target = costs
-    surcharge = gap_open - gap_extend
+    gap_open, surcharge = costs.gap_open, costs.gap_open - costs.gap_extend
     zero, opening = v.splat(edge, 0), v.splat(edge, surcharge)
     gap_offset = v.splat(edge, surcharge if bias is None else surcharge - bias)
     last_column = v.load_across(columns.ends, 0, edge)
@@ -95,14 +95,14 @@ def sweep_counting(
     for query in range(len(stream.starts)):
         start, rows = stream.starts[query], stream.lengths[query]
         for row in range(rows):
-            rise = v.splat(edge, border_step(row, free_query, costs))
+            rise = v.splat(edge, left_rise(row, costs))
             v.store(edge, EDGE_VECTORS * row + _RISE, rise)
             v.store(edge, EDGE_VECTORS * row + _RIGHT, v.minus(rise, gap_offset))
             v.store(edge, EDGE_VECTORS * row + _BEST_COUNT, zero)
             v.store(edge, EDGE_VECTORS * row + _RIGHT_COUNT, zero)
-        total = v.splat(last_column, 0 if free_query else -surcharge - rows * gap_extend)
+        total = v.splat(last_column, untilted_left(rows, costs))
         # The best ends in the last row and in the last column, short of the corner.
-        in_row = (total, wide_zero) if free_target else no_end
+        in_row = (total, wide_zero) if costs.free.target_end else no_end
         in_column = corner = no_end
 
         for first in range(0, stream.blocks[query] * BLOCK, _HALF):
@@ -146,13 +146,13 @@ def sweep_counting(
                 total = v.plus(total, untilted(v.load(runs, c), opening, wide_open))
                 count = v.widened(v.load(best_counts, c), total)
                 column = v.splat(total, first + c + 1)
-                if free_target:
+                if costs.free.target_end:
                     value = v.choose(v.above(last_column, column), total, no_end[0])
                     in_row = _better(in_row, value, count)
                 value = v.choose(v.equal(last_column, column), total, no_end[0])
                 corner = _better(corner, value, count)
 
-        if free_query:
+        if costs.free.query_end:
             for row in range(rows - 1, -1, -1):
                 rise = v.load(edge, EDGE_VECTORS * row + _RISE)
                 total = v.minus(total, untilted(rise, opening, wide_open))

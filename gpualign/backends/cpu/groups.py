@@ -9,6 +9,7 @@ from gpualign._util.arrays import Integers, divide_up
 from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign.backends.cpu import counting, lanes, rebased
+from gpualign.backends.cpu.borders import GapCosts
 from gpualign.backends.cpu.pairs import pair_values
 from gpualign.backends.cpu.widths import Lanes, difference_lanes, local_lanes, local_limit, rebasing
 from gpualign.backends.problem import Problem
@@ -210,13 +211,11 @@ class TileSweep:
             found, pack, self.problem.common_pack, patch.queries, self.values[patch.targets]
         )
 
-    def _differences(self, chosen: Lanes, pack: int) -> tuple[Any, lanes.DifferenceCosts, Any]:
+    def _differences(self, chosen: Lanes, pack: int) -> tuple[Any, GapCosts, Any]:
         """The table, the costs, and the type of the results."""
         scoring = self.problem.scoring
         table = (scoring.tilted_table(pack) + (chosen.bias or 0)).astype(chosen.dtype)
-        gaps = scoring.gap_open * pack, scoring.gap_extend * pack
-        costs = lanes.DifferenceCosts(*gaps, scoring.free_query, scoring.free_target)
-        return table, costs, np.int64 if chosen.dtype == np.int32 else np.int32
+        return table, GapCosts.of(scoring, pack), np.int64 if chosen.dtype == np.int32 else np.int32
 
     def _run_differences(self, patch: Patch, chosen: Lanes, pack: int) -> None:
         scoring = self.problem.scoring
@@ -225,8 +224,8 @@ class TileSweep:
         columns = self.columns[patch.targets]
         groups = divide_up(len(columns), width)
         first_ends, last_ends = spans = np.zeros((2, groups * width), total_type)
-        first_ends[: len(columns)] = 0 if scoring.free_target else columns
-        last_ends[: len(columns)] = np.iinfo(total_type).max if scoring.free_query else columns
+        first_ends[: len(columns)] = 0 if costs.free.target_end else columns
+        last_ends[: len(columns)] = np.iinfo(total_type).max if costs.free.query_end else columns
         by_group = spans.reshape(2, groups, width).swapaxes(0, 1).copy()
         found = np.zeros((groups, len(patch.queries), width), total_type)
         linear = True if scoring.is_linear and chosen.bias is None else None
@@ -287,6 +286,9 @@ class CountingSweep(TileSweep):
 
     def _lanes_for(self, columns: int, rows: int, wider_than: int) -> Lanes | None:
         """Counts need 16 bits, which hold the longest target."""
+        free = self.problem.scoring.ends
+        if free.query_end and not free.query_start:  # padding at the start would make that free
+            return None
         chosen = super()._lanes_for(columns, rows, wider_than)
         return Lanes(np.int16) if chosen and chosen.dtype == np.int8 else chosen
 
@@ -296,10 +298,10 @@ class CountingSweep(TileSweep):
         count = len(patch.group)
         lengths = np.resize(self.columns[patch.targets], width)
         padded = divide_up(int(lengths[count - 1]), lanes.BLOCK) * lanes.BLOCK
-        shifts = padded - lengths if costs.free_query else np.zeros_like(lengths)
+        shifts = padded - lengths if costs.free.query_end else np.zeros_like(lengths)
         places = np.arange(padded)[:, None] - shifts
         tops = np.where(places == 0, costs.gap_extend - costs.gap_open, 0)
-        tops[(places < 0) | costs.free_target] = costs.gap_extend
+        tops[(places < 0) | costs.free.target_start] = costs.gap_extend
         columns = counting.Columns(
             tops.astype(chosen.dtype).ravel(),
             (places >= 0).astype(chosen.dtype).ravel(),

@@ -14,6 +14,7 @@ from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.shuffles import SPAN, load_span, look_up, store_span
 from gpualign._util.jit.vectors import Vector
+from gpualign.backends.cpu.borders import GapCosts, left_border, top_border
 
 # Two registers a column, and a few for the row's state and the constants.
 BLOCK = 8 if v.REGISTERS == 32 else 4
@@ -36,13 +37,6 @@ class Stream(NamedTuple):
     below: Integers
     above: Integers
     cancelled: Codes
-
-
-class DifferenceCosts(NamedTuple):
-    gap_open: int
-    gap_extend: int
-    free_query: bool
-    free_target: bool
 
 
 class LocalCosts(NamedTuple):
@@ -117,11 +111,19 @@ def scores_of_block(profile: Any, letters: int, block: int, width: int) -> int:
 
 
 @helper
-def border_step(position: int, free: bool, costs: DifferenceCosts) -> int:
-    """How much a tilted border rises from this position to the next."""
-    if free:
-        return costs.gap_extend
-    return costs.gap_extend - costs.gap_open if position == 0 else 0
+def top_run(column: int, costs: GapCosts) -> int:
+    """How much the top border rises from this column to the next."""
+    return top_border(column + 1, costs) - top_border(column, costs)
+
+
+@helper
+def left_rise(row: int, costs: GapCosts) -> int:
+    return left_border(row + 1, costs) - left_border(row, costs)
+
+
+@helper
+def untilted_left(row: int, costs: GapCosts) -> int:
+    return left_border(row, costs) - row * costs.tilt
 
 
 @helper
@@ -173,14 +175,13 @@ def _sweep_differences(
     letters: int,
     stream: Stream,
     edge: Any,
-    costs: DifferenceCosts,
+    costs: GapCosts,
     bias: Any,
     linear: Any,
     spans: Any,
     out: Any,
 ) -> None:
-    gap_open, gap_extend, free_query, free_target = costs
-    surcharge = gap_open - gap_extend
+    gap_open, surcharge = costs.gap_open, costs.gap_open - costs.gap_extend
     width = BLOCK if linear is None else WIDEST_BLOCK
     opening = v.splat(edge, surcharge)
     zero, offset = v.splat(edge, 0), v.splat(edge, 0 if bias is None else bias)
@@ -196,12 +197,12 @@ def _sweep_differences(
         start, rows = stream.starts[query], stream.lengths[query]
         bottom = _band_rows(stream, query, 0, width)[1]
         for row in range(bottom):
-            rise = v.splat(edge, border_step(row, free_query, costs))
+            rise = v.splat(edge, left_rise(row, costs))
             v.store(edge, 2 * row, rise)
             v.store(edge, 2 * row + 1, v.minus(rise, gap_offset))
         # The untilted value at the foot of the last column done.
-        total = v.splat(first_end, 0 if free_query else -surcharge - bottom * gap_extend)
-        result = v.splat(first_end, 0 if free_query else -surcharge - rows * gap_extend)
+        total = v.splat(first_end, untilted_left(bottom, costs))
+        result = v.splat(first_end, untilted_left(rows, costs))
 
         top = 0
         for block in range(stream.blocks[query]):
@@ -221,7 +222,7 @@ def _sweep_differences(
             for c in range(width):
                 run = zero
                 if top == 0:
-                    run = v.splat(edge, border_step(block * width + c, free_target, costs))
+                    run = v.splat(edge, top_run(block * width + c, costs))
                 elif linear is None and c == 0:
                     run = v.minus(v.load(edge, 2 * top - 1), v.load(edge, 2 * top - 2))
                     run = v.minus(run, offset)
@@ -252,7 +253,7 @@ def _sweep_differences(
                 if bottom == rows:
                     result = with_end_at(result, total, block * width + c + 1, first_end, last_end)
 
-        if free_query:
+        if costs.free.query_end:
             for row in range(rows - 1, top - 1, -1):
                 total = v.minus(total, untilted(v.load(edge, 2 * row), opening, wide_open))
                 result = v.larger(result, total)
@@ -264,13 +265,13 @@ def sweep_differences(
     targets: Targets,
     stream: Stream,
     edge: Any,
-    costs: DifferenceCosts,
+    costs: GapCosts,
     bias: Any,
     linear: Any,
     spans: Any,
     out: Any,
 ) -> None:
-    """Global, semiglobal and glocal values, as out[group][query][lane].
+    """Values of the modes other than local, as out[group][query][lane].
 
     `spans[group]` holds the first and last column at which each lane's alignment may end in the
     last row. `bias`, unless None, is added to all that is compared, to use the lanes' full range.

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from gpualign._util.arrays import Codes
+from gpualign._util.ends import Ends
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled
 from gpualign._util.paths import BOTH
 from gpualign.backends.cpu import striped
+from gpualign.backends.cpu.borders import GapCosts
+from gpualign.backends.cpu.directions import new_planes
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, striped_widths
 from gpualign.backends.problem import Problem
 
@@ -28,7 +31,8 @@ def _align(
         np.zeros(1, np.int64),
         np.zeros(1, np.uint8),
     )
-    named = striped.GapCosts(costs[0], costs[1], costs[2], costs[3] != 0, costs[4] != 0)
+    free = Ends(costs[3] != 0, costs[4] != 0, costs[5] != 0, costs[6] != 0)
+    named = GapCosts(costs[0], costs[1], costs[2], free)
     striped.lay_out_target(table, target, named, work)
     value, row, column = striped.fill(
         query, len(target), (0, len(query)), named, floor, work, planes
@@ -36,7 +40,7 @@ def _align(
     if planes is None:
         return value, row, column, 0
     cursor = row, column, BOTH
-    return value, row, column, striped.walk(planes, width, 0, cursor, named, slot)[3]
+    return value, row, column, striped.walk(planes, (0, width), 0, cursor, named, slot)[3]
 
 
 class LonePair:
@@ -48,7 +52,8 @@ class LonePair:
         size = np.array([longest])
         dtype = STRIPED_WIDTHS[striped_widths(problem, size, size, self.pack)[0]]
         self.table = problem.scoring.tilted_table(self.pack).astype(dtype)
-        self.costs = np.array(striped.GapCosts.of(problem.scoring, self.pack))
+        *penalties, free = GapCosts.of(problem.scoring, self.pack)
+        self.costs = np.array([*penalties, *free])
         self.floor = 0 if problem.scoring.local else None
         self.lanes = v.lane_count(dtype)
 
@@ -57,7 +62,7 @@ class LonePair:
         planes, slot = None, query
         if self.traces:
             vectors = len(query) * (len(target) // self.lanes + 1)
-            planes = striped.new_planes(vectors, self.lanes)
+            planes = new_planes(vectors, self.lanes)
             slot = np.empty(len(query) + len(target), np.uint8)
         value, row, column, count = _align(
             self.table, self.costs, query, target, self.floor, planes, slot

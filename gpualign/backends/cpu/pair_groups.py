@@ -9,6 +9,8 @@ from gpualign._util.arrays import Integers, divide_up, stable_order
 from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign.backends.cpu import pair_lanes, striped
+from gpualign.backends.cpu.borders import GapCosts
+from gpualign.backends.cpu.directions import new_planes
 from gpualign.backends.cpu.widths import byte_table, pair_lanes_fit
 from gpualign.backends.problem import Problem
 from gpualign.backends.traceback import DIRECTION_BYTES
@@ -75,7 +77,7 @@ class PairGroups(NamedTuple):
         suits = heights * (_ROW_COST + widths) < np.add.reduceat(alone[order], starts)
         suits &= pair_lanes_fit(problem.scoring, widths, pack, dtype)
         if trace:
-            suits &= heights * widths * striped.new_planes(1, lanes).nbytes <= DIRECTION_BYTES
+            suits &= heights * widths * new_planes(1, lanes).nbytes <= DIRECTION_BYTES
         return cls(
             order[np.repeat(suits, lanes)[: len(order)]],
             pack,
@@ -104,7 +106,7 @@ class PairGroups(NamedTuple):
             lanes=np.zeros((len(pair_lanes.PER_LANE), lanes), np.int64),
             cancelled=problem.cancelled,
         )
-        planes = striped.new_planes(self.most_cells, lanes) if trace else None
-        costs = striped.GapCosts.of(problem.scoring, self.pack)
+        planes = new_planes(self.most_cells, lanes) if trace else None
+        costs = GapCosts.of(problem.scoring, self.pack)
         packed = True if problem.identities else None
         pair_lanes.align_groups(listed, costs, work, few, packed, planes, outcomes)

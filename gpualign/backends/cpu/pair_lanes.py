@@ -17,16 +17,10 @@ from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.shuffles import SPAN, load_span, look_up, repeated, store_span, transpose
 from gpualign._util.jit.vectors import Vector
-from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY
-from gpualign.backends.cpu.striped import (
-    GapCosts,
-    Listed,
-    border_value,
-    leave_slab,
-    move_into,
-    note_gaps,
-    note_sources,
-)
+from gpualign._util.paths import BOTH
+from gpualign.backends.cpu.borders import GapCosts, left_border, top_border
+from gpualign.backends.cpu.directions import note_gaps, note_sources, walker
+from gpualign.backends.cpu.striped import Listed
 from gpualign.backends.traceback import NO_END
 
 ROWS_BETWEEN_BASES = 32
@@ -106,14 +100,12 @@ def _offer_ends(
 ) -> None:
     """Those of the lane's ends that lie in this row, from left to right."""
     rows, columns = shape
-    if row > rows or (row < rows and not costs.free_query):
+    if row > rows or (row < rows and not costs.free.query_end):
         return
     first = columns
-    if row == rows and costs.free_target:
+    if row == rows and costs.free.target_end:
         first = 1
-        _offer_end(
-            work, lane, row, 0, border_value(row, costs.free_query, costs) - row * costs.tilt
-        )
+        _offer_end(work, lane, row, 0, left_border(row, costs) - row * costs.tilt)
     for column in range(max(first, window[0]), min(columns, window[1]) + 1):
         value = (
             work.best[np.uint64(column * v.lanes_of(work.best) + lane)] + work.lanes[_BASE, lane]
@@ -160,22 +152,12 @@ def _fill_row(
 
 
 @helper
-def _walk(
-    planes: Any, lane: int, band: Any, end: Any, costs: GapCosts, slot: Codes
-) -> tuple[int, int, int, int]:
-    """As `striped.walk`."""
-    below, stride = band
-    row, column = end
-    move, count = BOTH, 0
-    while row > 0 and column > 0:
-        move = move_into(planes, (row - 1) * stride + column - max(1, row - below), lane, move)
-        count += 1
-        slot[np.uint64(len(slot) - count)] = move
-        if move != TARGET_ONLY:
-            row -= 1
-        if move != QUERY_ONLY:
-            column -= 1
-    return leave_slab(row, column, move, costs, slot, count)
+def _locate(layout: Any, row: int, column: int) -> tuple[int, int]:
+    lane, below, stride = layout
+    return (row - 1) * stride + column - max(1, row - below), lane
+
+
+_walk = walker(_locate)
 
 
 @compiled
@@ -214,15 +196,15 @@ def align_groups(
             first_ending_column = min(first_ending_column, columns)
             work.base[lane] = work.lanes[_BASE, lane] = 0
             work.lanes[_END_VALUE, lane] = NO_END
-            if costs.free_query:
-                top = border_value(columns, costs.free_target, costs)
+            if costs.free.query_end:
+                top = top_border(columns, costs)
                 _offer_end(work, lane, 0, columns, top - columns * costs.tilt)
         if few is not None:
             _turn(work, work.queries, most_rows, work.turned[0])
             _turn(work, work.targets, most_columns, work.turned[1])
         stride = min(most_columns, below + above + 1)
         for column in range(1, min(most_columns, above) + 1):
-            border = v.splat(opening, border_value(column, costs.free_target, costs))
+            border = v.splat(opening, top_border(column, costs))
             v.store(work.best, column, border)
             v.store(work.down, column, v.minus(border, opening))
 
@@ -233,15 +215,15 @@ def align_groups(
             left = v.load(work.best, first - 1), unreachable
             if first == 1:
                 base = v.load(work.base, 0)
-                corner = v.splat(base, border_value(row - 1, costs.free_query, costs))
-                border = v.splat(base, border_value(row, costs.free_query, costs))
+                corner = v.splat(base, left_border(row - 1, costs))
+                border = v.splat(base, left_border(row, costs))
                 left = v.minus(corner, base), v.minus(v.minus(border, base), opening)
             if few is None:
                 _score_by_lane(work, row, first, last)
             else:
                 _score_across_lanes(work, row, first, last)
             _fill_row(work, (first, last, (row - 1) * stride), left, opening, packed, planes)
-            if row >= first_ending_row or (costs.free_query and last >= first_ending_column):
+            if row >= first_ending_row or (costs.free.query_end and last >= first_ending_column):
                 for lane in range(count):
                     shape = listed.rows[start + lane], listed.columns[start + lane]
                     _offer_ends(work, lane, shape, row, (first, last), costs)
@@ -257,5 +239,6 @@ def align_groups(
             outcome.end_row, outcome.end_column = end
             if planes is not None:
                 slot = listed.slots[: listed.slot_ends[start + lane]]
-                row, column, _, moves = _walk(planes, lane, (below, stride), end, costs, slot)
+                cursor = end[0], end[1], BOTH
+                row, column, _, moves = _walk(planes, (lane, below, stride), 0, cursor, costs, slot)
                 outcome.start_row, outcome.start_column, outcome.moves = row, column, moves

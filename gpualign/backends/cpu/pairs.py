@@ -12,6 +12,8 @@ from gpualign._util.jit.compiling import for_python
 from gpualign._util.jit.vectors import aligned_vectors, lane_count
 from gpualign._util.paths import Cursor, Paths
 from gpualign.backends.cpu import banded, striped
+from gpualign.backends.cpu.borders import GapCosts
+from gpualign.backends.cpu.directions import new_planes
 from gpualign.backends.cpu.pair_groups import PairGroups, suits_pair_lanes
 from gpualign.backends.cpu.widths import STRIPED_WIDTHS, band_fits_32_bits, striped_widths
 from gpualign.backends.gotoh import End
@@ -29,7 +31,7 @@ class _Setup:
     def __init__(self, problem: Problem, dtype: Any, pack: int, columns: int) -> None:
         scoring = problem.scoring
         self.table = scoring.tilted_table(pack).astype(dtype)
-        self.costs = striped.GapCosts.of(scoring, pack)
+        self.costs = GapCosts.of(scoring, pack)
         self.floor = 0 if scoring.local else None
         self.lanes = lane_count(dtype)
         self.width = divide_up(columns, self.lanes)
@@ -44,7 +46,7 @@ class _Setup:
         )
 
     def planes(self, vectors: int) -> Any:
-        return striped.new_planes(vectors, self.lanes)
+        return new_planes(vectors, self.lanes)
 
 
 def _by_width(
@@ -210,7 +212,7 @@ class _StripedSlabs:
         self._fill(first, cursor.row, above, planes)
         self.problem.stop_if_cancelled()
         slot = np.empty(cursor.row + cursor.column, np.uint8)
-        *reached, count = for_python(striped.walk)(
+        *reached, count = striped.walk_slab(
             planes, setup.width, first, tuple(cursor), setup.costs, slot
         )
         return slot[len(slot) - count :].copy(), Cursor(*reached)
@@ -256,7 +258,7 @@ class _BandedSlabs:
         self._fill(first, cursor.row, above, planes)
         self.problem.stop_if_cancelled()
         slot = np.empty(cursor.row + cursor.column, np.uint8)
-        *reached, count = for_python(banded.walk)(
+        *reached, count = banded.walk_slab(
             planes, setup.work.best, self.shape, first, tuple(cursor), setup.costs, slot
         )
         return slot[len(slot) - count :].copy(), Cursor(*reached)

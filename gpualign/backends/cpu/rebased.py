@@ -11,14 +11,15 @@ import numpy as np
 
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
+from gpualign.backends.cpu.borders import GapCosts, left_border, top_border
 from gpualign.backends.cpu.lanes import (
     BLOCK,
-    DifferenceCosts,
     Stream,
     Targets,
     build_profile,
     scores_of_block,
     untilted,
+    untilted_left,
     with_end_at,
 )
 
@@ -33,25 +34,17 @@ class Rebasing(NamedTuple):
 
 
 @helper
-def _border(position: int, free: bool, costs: DifferenceCosts) -> int:
-    if free:
-        return position * costs.gap_extend
-    return costs.gap_extend - costs.gap_open if position else 0
-
-
-@helper
 def _sweep_rebased(
     profile: Any,
     letters: int,
     stream: Stream,
     edge: Any,
-    costs: DifferenceCosts,
+    costs: GapCosts,
     rebasing: Rebasing,
     spans: Any,
     out: Any,
 ) -> None:
-    gap_open, gap_extend, free_query, free_target = costs
-    surcharge = gap_open - gap_extend
+    gap_open, surcharge = costs.gap_open, costs.gap_open - costs.gap_extend
     opening, level = v.splat(edge, surcharge), v.splat(edge, rebasing.level)
     first_end, last_end = v.load_across(spans, 0, edge), v.load_across(spans, 1, edge)
     wide_open = v.splat(first_end, gap_open)
@@ -64,19 +57,19 @@ def _sweep_rebased(
         # What is held, plus its segment's origin, is the cell.
         origins = 2 * rows
         for row in range(rows):
-            left = v.splat(edge, _border(row + 1, free_query, costs))
+            left = v.splat(edge, left_border(row + 1, costs))
             v.store(edge, 2 * row, left)
             v.store(edge, 2 * row + 1, v.minus(left, opening))
             v.store(edge, origins + row, v.splat(edge, 0))
         # The untilted value at the foot of the last column done.
-        total = result = v.splat(first_end, 0 if free_query else -surcharge - rows * gap_extend)
+        total = result = v.splat(first_end, untilted_left(rows, costs))
         for block in range(stream.blocks[query]):
             if v.is_set(stream.cancelled):
                 return
             origin = v.splat(edge, 0)
-            corner = v.splat(edge, _border(block * BLOCK, free_target, costs))
+            corner = v.splat(edge, top_border(block * BLOCK, costs))
             for c in range(BLOCK):
-                best = v.splat(edge, _border(block * BLOCK + c + 1, free_target, costs))
+                best = v.splat(edge, top_border(block * BLOCK + c + 1, costs))
                 v.store(bests, c, best)
                 v.store(downs, c, v.minus(best, opening))
             of_block = scores_of_block(profile, letters, block, BLOCK)
@@ -113,7 +106,7 @@ def _sweep_rebased(
                 )
                 result = with_end_at(result, total, block * BLOCK + c + 1, first_end, last_end)
                 corner = v.load(bests, c)
-        if free_query:
+        if costs.free.query_end:
             below = v.plus(
                 v.load(edge, 2 * rows - 2), v.load(edge, origins + (rows - 1) // rebasing.rows)
             )
@@ -129,7 +122,7 @@ def sweep_rebased(
     targets: Targets,
     stream: Stream,
     edge: Any,
-    costs: DifferenceCosts,
+    costs: GapCosts,
     rebasing: Rebasing,
     spans: Any,
     out: Any,

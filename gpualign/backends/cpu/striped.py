@@ -16,28 +16,10 @@ from gpualign._util.arrays import Codes, Integers
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
-from gpualign._util.paths import BOTH, FINISHED, QUERY_ONLY, TARGET_ONLY
-from gpualign.backends.problem import Scoring
+from gpualign._util.paths import BOTH
+from gpualign.backends.cpu.borders import GapCosts, left_border, top_border
+from gpualign.backends.cpu.directions import note_gaps, note_sources, walker
 from gpualign.backends.traceback import NO_END
-
-# Direction bits take four words for each vector, with one bit a lane.
-PLANES = 4
-_FROM_ABOVE, _FROM_DIAGONAL, _EXTENDS_DOWN, _EXTENDS_RIGHT = range(PLANES)
-
-
-class GapCosts(NamedTuple):
-    """Packed penalties, and the tilt that was added to the table."""
-
-    gap_open: int
-    gap_extend: int
-    tilt: int
-    free_query: bool
-    free_target: bool
-
-    @classmethod
-    def of(cls, scoring: Scoring, pack: int) -> "GapCosts":
-        packed = scoring.gap_open * pack, scoring.gap_extend * pack, scoring.tilt * pack
-        return cls(*packed, scoring.free_query, scoring.free_target)
 
 
 class Listed(NamedTuple):
@@ -64,73 +46,14 @@ class Workspace(NamedTuple):
     cancelled: Codes
 
 
-def new_planes(vectors: int, lanes: int) -> Any:
-    return np.empty(PLANES * vectors, np.uint8 if lanes <= 8 else np.uint16)
-
-
 @helper
 def _width(columns: int, like: Any) -> int:
     return (columns + v.lanes_of(like) - 1) // v.lanes_of(like)
 
 
 @helper
-def border_value(position: int, free: bool, costs: GapCosts) -> int:
-    if free or position == 0:
-        return position * costs.tilt
-    return costs.gap_extend - costs.gap_open
-
-
-@helper
 def _extended(gap: Vector, extending: Vector, floor: Any) -> Vector:
     return gap if floor is None else v.minus(gap, extending)
-
-
-@helper
-def note_sources(
-    planes: Any, place: int, best: Vector, down: Vector, without_right: Vector, starts: int
-) -> None:
-    """Above implies diagonal here, so "above alone" is free to mean a start."""
-    word = np.uint64(PLANES * place)
-    planes[word + np.uint64(_FROM_ABOVE)] = v.as_bits(v.equal(best, down)) | starts
-    planes[word + np.uint64(_FROM_DIAGONAL)] = v.as_bits(v.equal(best, without_right)) & ~starts
-
-
-@helper
-def note_gaps(planes: Any, place: int, down: Vector, right: Vector, opened: Vector) -> None:
-    word = np.uint64(PLANES * place)
-    planes[word + np.uint64(_EXTENDS_DOWN)] = v.as_bits(v.at_least(down, opened))
-    planes[word + np.uint64(_EXTENDS_RIGHT)] = v.as_bits(v.above(right, opened))
-
-
-@helper
-def move_into(planes: Any, place: int, lane: int, move_out: int) -> int:
-    """The move that reaches a cell, given the one that leaves it."""
-    word = PLANES * place
-    extends = _EXTENDS_DOWN if move_out == QUERY_ONLY else _EXTENDS_RIGHT
-    if move_out != BOTH and planes[word + extends] >> lane & 1:
-        return move_out
-    from_diagonal = planes[word + _FROM_DIAGONAL] >> lane & 1
-    if planes[word + _FROM_ABOVE] >> lane & 1:
-        return QUERY_ONLY if from_diagonal else FINISHED
-    return BOTH if from_diagonal else TARGET_ONLY
-
-
-@helper
-def leave_slab(
-    row: int, column: int, move: int, costs: GapCosts, slot: Codes, count: int
-) -> tuple[int, int, int, int]:
-    """Finish a walk. On a border, what is left of it is the gap that the alignment starts with."""
-    if row > 0 and column > 0:
-        return row, column, move, count
-    while row > 0 and not costs.free_query:
-        row -= 1
-        count += 1
-        slot[len(slot) - count] = QUERY_ONLY
-    while column > 0 and not costs.free_target:
-        column -= 1
-        count += 1
-        slot[len(slot) - count] = TARGET_ONLY
-    return row, column, FINISHED, count
 
 
 @helper
@@ -151,7 +74,7 @@ def lay_out_target(table: Any, target: Codes, costs: GapCosts, work: Workspace) 
     for lane in range(lanes):
         work.ramp[lane] = lane * width * (costs.gap_extend - costs.tilt)
         for vector in range(width):
-            top = border_value(lane * width + vector + 1, costs.free_target, costs)
+            top = top_border(lane * width + vector + 1, costs)
             best[vector * lanes + lane] = top
             down[vector * lanes + lane] = top - costs.gap_open + costs.tilt
 
@@ -187,16 +110,16 @@ def fill(
     end_value, end_row, end_column = NO_END, 0, 0
     if first == 0 and floor is not None:
         end_value = 0
-    elif first == 0 and costs.free_query:
+    elif first == 0 and costs.free.query_end:
         end_value, end_column = bests[last_slot] - columns * costs.tilt, columns
 
     for row in range(first + 1, last + 1):
         if v.is_set(work.cancelled):
             break
         scores = query[row - 1] * width
-        corner = v.splat(bests, border_value(row - 1, costs.free_query, costs))
+        corner = v.splat(bests, left_border(row - 1, costs))
         diagonal = v.shifted_in(v.load(bests, width - 1), corner)
-        border = v.splat(bests, border_value(row, costs.free_query, costs))
+        border = v.splat(bests, left_border(row, costs))
         leaving = border
         highest = zero
         for vector in range(width):
@@ -239,14 +162,14 @@ def fill(
             if v.as_bits(v.above(highest, v.splat(bests, max(end_value, -1)))):
                 end_value, end_row = v.largest_lane(highest), row
                 end_column = _first_column_of(end_value, highest, bests, width)
-        elif costs.free_query and row < len(query):
+        elif costs.free.query_end and row < len(query):
             value = bests[last_slot] - (row + columns) * costs.tilt
             if value > end_value:
                 end_value, end_row, end_column = value, row, columns
 
     if floor is None and last == len(query):
-        for column in range(0 if costs.free_target else columns, columns + 1):
-            value = border_value(last, costs.free_query, costs)
+        for column in range(0 if costs.free.target_end else columns, columns + 1):
+            value = left_border(last, costs)
             if column:
                 value = bests[(column - 1) % width * lanes + (column - 1) // width]
             value -= (last + column) * costs.tilt
@@ -256,28 +179,20 @@ def fill(
 
 
 @helper
-def walk(
+def _locate(layout: Any, row: int, column: int) -> tuple[Any, Any]:
+    first, width = layout
+    lane, vector = divmod(np.uint32(column - 1), np.uint32(width))
+    return (row - first - 1) * width + np.int64(vector), np.int64(lane)
+
+
+walk = walker(_locate)
+
+
+@compiled
+def walk_slab(
     planes: Any, width: int, first: int, cursor: Any, costs: GapCosts, slot: Codes
 ) -> tuple[int, int, int, int]:
-    """Write moves backwards from the end of `slot`; give the new cursor and their number."""
-    row, column, move = cursor
-    lane, vector = divmod(column - 1, width)
-    count = 0
-    while row > first and column > 0:
-        move = move_into(planes, (row - first - 1) * width + vector, lane, move)
-        if move == FINISHED:
-            return row, column, FINISHED, count
-        count += 1
-        slot[len(slot) - count] = move
-        if move != TARGET_ONLY:
-            row -= 1
-        if move != QUERY_ONLY:
-            column -= 1
-            vector -= 1
-            if vector < 0:
-                lane -= 1
-                vector = width - 1
-    return leave_slab(row, column, move, costs, slot, count)
+    return walk(planes, (first, width), first, cursor, costs, slot)
 
 
 @compiled
@@ -307,7 +222,8 @@ def align_each(
         if planes is not None:
             cursor = row, column, BOTH
             slot = listed.slots[: listed.slot_ends[pair]]
-            row, column, _, count = walk(planes, _width(columns, work.best), 0, cursor, costs, slot)
+            layout = 0, _width(columns, work.best)
+            row, column, _, count = walk(planes, layout, 0, cursor, costs, slot)
             outcome.start_row = row
             outcome.start_column = column
             outcome.moves = count

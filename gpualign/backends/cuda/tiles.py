@@ -202,7 +202,7 @@ def value_type(problem: Problem, tile: Tile) -> Any:
 
 def _edges_per_block_row(problem: Problem, part: Tile, variant: Variant) -> int:
     several_strips = problem.pool.lengths[part.targets[-1]] > variant.shape.strip
-    reads_last_column = variant.arithmetic.differences and problem.scoring.free_query
+    reads_last_column = variant.arithmetic.differences and problem.scoring.ends.query_end
     if several_strips or reads_last_column:
         return int(problem.pool.lengths[part.queries].sum())
     return 0

@@ -1,7 +1,7 @@
 """From a score that a pair is known to reach, the band that holds all its optimal alignments.
 
 Take an alignment with P paired columns, fewer than the shorter length. Each sequence then has
-residues without a partner, which cost at least one gap unless its ends are free. A query residue
+residues without a partner, which cost at least one gap unless an end of it is free. A query residue
 gains at most its letter's score against itself, as often as the target has that letter, and
 otherwise its best score against another. So the columns gain at most the P highest of those gains,
 and likewise from the target's side. If either bound falls short of the known score, no optimal
@@ -98,8 +98,9 @@ def least_paired(
     rows, columns = pool.lengths[queries], pool.lengths[targets]
     needed = scores.astype(np.int64)
     saved = 0
-    for lengths, free in ((rows, scoring.free_query), (columns, scoring.free_target)):
-        if not free:
+    ends = scoring.ends
+    for lengths, is_whole in ((rows, ends.takes_whole_query), (columns, ends.takes_whole_target)):
+        if is_whole:
             needed += scoring.gap_open + (lengths - 1) * scoring.gap_extend
             saved += scoring.gap_extend
     shorter = np.minimum(rows, columns)

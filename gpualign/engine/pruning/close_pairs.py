@@ -1,8 +1,8 @@
 """Pairs that differ little, where the usual letters all score the same with themselves.
 
-Those are the plain letters, such as A, C, G and T. In a global or glocal alignment every residue of
-the query is in one column. So a score is a plain match for each of them, less what the other
-columns cost. diagonal_transition.py finds the least cost, and shared_runs.py most of the path.
+Those are the plain letters, such as A, C, G and T. Unless an end of the query is free, each of its
+residues is in one column. So a score is a plain match for each of them, less what the other columns
+cost. diagonal_transition.py finds the least cost, and shared_runs.py most of the path.
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers, offsets_of, runs
+from gpualign._util.ends import Ends
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled
 from gpualign._util.paths import BOTH, Paths
@@ -59,7 +60,7 @@ class MatchScheme(NamedTuple):
         plain = (table.diagonal() == match) & ~is_missing
         costs = match - table
         gaps = scoring.gap_open - extend, match + extend, extend
-        if scoring.free_query or min(gaps[1:]) <= 0 or len(codes) > MOST_LETTERS:
+        if not scoring.ends.takes_whole_query or min(gaps[1:]) <= 0 or len(codes) > MOST_LETTERS:
             return None
         if plain.sum() < _FEWEST_PLAIN_LETTERS or (costs == 0).sum() > plain.sum():
             return None
@@ -71,9 +72,7 @@ class MatchScheme(NamedTuple):
         columns = np.full((2 * MARK, MARK), highest, np.int16)
         columns[marked, : len(codes)] = costs // unit
         surcharge, down, right = (cost // unit for cost in gaps)
-        penalties = Penalties(
-            columns, surcharge, down, right, marked, is_missing, scoring.free_target
-        )
+        penalties = Penalties(columns, surcharge, down, right, marked, is_missing, scoring.ends)
         return cls(match, unit, int(costs[np.ix_(plain, plain)].max()) // unit, penalties)
 
 
@@ -113,7 +112,7 @@ class _Listed(NamedTuple):
         rows, columns = pool.lengths[queries], pool.lengths[targets]
         allowances, most_marks = _allowances(scheme, rows, share)
         last_starts = np.zeros_like(rows)
-        if problem.scoring.free_target:
+        if problem.scoring.ends.target_start:
             # A later start would need a longer gap than is allowed, to end within the target.
             last_starts = (columns - rows + allowances // scheme.penalties.down).clip(0, columns)
             too_many = (columns > 2 * rows) | (last_starts * allowances > _MOST_CELLS)
@@ -221,7 +220,7 @@ class ClosePairs(NamedTuple):
         )
         pool = Pool(pool.codes, starts, np.append(bottoms - tops, rights - lefts))
         queries, targets = np.arange(len(starts)).reshape(2, -1)
-        scoring = replace(problem.scoring, free_target=False)
+        scoring = replace(problem.scoring, ends=Ends())
         return replace(problem, pool=pool, scoring=scoring), queries, targets
 
     def _by_pair(self, of_stretches: Integers) -> Integers:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.ends import Ends
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import helper
 from gpualign._util.jit.shuffles import SPAN, load_span
@@ -41,7 +42,7 @@ class Penalties(NamedTuple):
     right: int
     marked: Codes
     is_missing: Flags
-    free_target: bool
+    free: Ends
 
 
 class Wavefronts(NamedTuple):
@@ -232,7 +233,7 @@ def _ends(fronts: Wavefronts, penalties: Penalties, cost: int, shape: Any) -> tu
     count = end = 0
     if fronts.furthest[cost] >= rows:
         first = columns - rows
-        if penalties.free_target:
+        if penalties.free.target_end:
             first = max(-rows, -longest_gap(penalties, cost, penalties.down))
         for diagonal in range(first, columns - rows + 1):
             if reach_of(fronts, penalties, cost, diagonal) >= rows:

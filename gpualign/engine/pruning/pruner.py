@@ -77,11 +77,11 @@ def _sample_positions(count: int) -> Integers:
 def _may_be_close(problem: Problem, queries: Integers, targets: Integers) -> bool:
     """Whether diagonal transition is worth a try."""
     pool, scoring = problem.pool, problem.scoring
-    if scoring.free_query or len(pool.codes) < _FEWEST_RESIDUES_FOR_CLOSE_PAIRS:
+    if not scoring.ends.takes_whole_query or len(pool.codes) < _FEWEST_RESIDUES_FOR_CLOSE_PAIRS:
         return False
     rows, columns = pool.lengths[queries], pool.lengths[targets]
     shortest = _SHORTEST_CLOSE_PAIRS
-    if problem.identities and scoring.free_target:  # the overhangs widen a band
+    if problem.identities and not scoring.ends.takes_whole_target:  # the overhangs widen a band
         shortest //= 4
     if rows.sum() <= shortest * len(rows) or rows @ columns.astype(float) < _FEWEST_CELLS:
         return False

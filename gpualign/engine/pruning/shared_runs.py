@@ -134,7 +134,7 @@ def walk_back(fronts: Wavefronts, penalties: Penalties, pair: int, end: Any, wal
     A run that is alone among the exits is on every optimal path, from the last row of entry to the
     first row of exit.
     """
-    start = UNKNOWN if penalties.free_target else 0
+    start = UNKNOWN if penalties.free.target_start else 0
     count = _note_exit(walks.exits, 0, end)
     while 0 < count <= _MOST_EXITS:
         run = _take_costliest(walks.exits, count)

@@ -135,12 +135,14 @@ class Look:
     @property
     def rests_on_its_range(self) -> bool:
         """Whether a pair's value takes no account of the residues outside its alignment."""
-        measure, mode = self.measure, self.scheme.mode
-        if measure.values == "differences" or (
-            measure.is_ratio and measure.denominator == "aligned"
-        ):
-            return mode in ("local", "semiglobal")
-        return measure.needs_paths and mode == "local"
+        measure, ends = self.measure, self.comparison.ends
+        if self.scheme.is_local:
+            return measure.needs_paths
+        has_only_pairs = measure.values == "differences" or measure.denominator == "aligned"
+        may_barely_overlap = (ends.query_start and ends.target_end) or (
+            ends.target_start and ends.query_end
+        )
+        return measure.needs_paths and has_only_pairs and may_barely_overlap
 
     def name_of(self, one: int) -> str:
         side, position = self.comparison.place_of(one)

@@ -168,10 +168,9 @@ class LongerLength(OtherReading):
 
     def _unexpected(self, pairs: Seen) -> Seen:
         """Without the pairs of which a free end explains what the longer has more."""
-        look, mode = self.look, self.look.scheme.mode
-        is_charged = np.full(pairs.size, mode == "global")
-        if mode == "glocal":
-            is_charged = look.lengths[pairs.queries] > look.lengths[pairs.targets]
+        look, ends = self.look, self.look.comparison.ends
+        query_is_longer = look.lengths[pairs.queries] > look.lengths[pairs.targets]
+        is_charged = np.where(query_is_longer, ends.takes_whole_query, ends.takes_whole_target)
         if is_charged.any():
             return self._likeliest(pairs.only(is_charged))
         pairs = look.affordable(self._likeliest(pairs.only(look.need_no_compiler(pairs))))
@@ -184,7 +183,7 @@ class LongerLength(OtherReading):
         lengths = look.lengths.clip(1)
         oddness = np.abs(np.log(lengths / np.median(lengths))) * (look.lengths > 0)
         yield self._unexpected(look.reported_pairs(_most_first(oddness)))
-        if look.scheme.mode == "global":  # in the others, each try takes an alignment
+        if look.comparison.ends.takes_both_whole:  # or else each try takes an alignment
             yield self._unexpected(look.partners())
 
     def values(self, pairs: Seen) -> Floats:
@@ -210,12 +209,13 @@ class AmbiguousMissing(OtherReading):
     def _denominator(self) -> str | None:
         """One in which a missing letter's partner counts no more than the letter, if need be."""
         look = self.look
-        if not look.measure.is_ratio or look.scheme.mode == "local":
+        if not look.measure.is_ratio or look.scheme.is_local:
             return None
         if look.measure.denominator in ("longest", "mean"):
             return "alignment"
-        has_whole_query = look.scheme.mode != "semiglobal"
-        return "aligned" if look.measure.denominator == "shortest" and has_whole_query else None
+        ends = look.comparison.ends
+        has_one_whole = ends.takes_whole_query or ends.takes_whole_target
+        return "aligned" if look.measure.denominator == "shortest" and has_one_whole else None
 
     def applies(self) -> bool:
         look = self.look
