@@ -15,7 +15,7 @@ from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign._util.pickling import PlainState
 from gpualign.residues.alphabets import count_each, reverse_complement
 from gpualign.residues.grid import GAP
-from gpualign.scheme import Scheme
+from gpualign.scheme import Scheme, identical_bytes
 from gpualign.sequences import Sequences, labels_of
 
 _COLUMNS_PER_BLOCK = 50
@@ -93,13 +93,13 @@ class Alignment(PlainState):
 
     @cached_property
     def _columns(self) -> _Columns:
-        rows = (self._scheme.same_letter(row) for row in (self.query_aligned, self.target_aligned))
+        rows = self.query_aligned, self.target_aligned
         one, other = (np.frombuffer(row.encode(), np.uint8) for row in rows)
         counts = np.ones(128, bool)
         counts[list(self._scheme.missing_letters.encode())] = False
         counted = counts[one] & counts[other]
         similar = self._scheme.by_byte[one, other] > 0
-        return _Columns(counted & (one == other), counted & similar, counted)
+        return _Columns(identical_bytes(self._scheme)[one, other], counted & similar, counted)
 
     @property
     def scheme(self) -> Scheme:

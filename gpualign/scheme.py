@@ -122,6 +122,14 @@ class Scheme(PlainState):
         table[np.ix_(index, index)] = scores_for(self.matrix, self.same_letter(RESIDUES.decode()))
         return table
 
+    @cached_property
+    def _identical(self) -> NDArray[np.bool_]:
+        table = np.zeros((128, 128), bool)
+        letters = np.array(list(self.same_letter(RESIDUES.decode())))
+        counts = ~np.isin(letters, list(self.missing_letters))
+        table[np.ix_(list(RESIDUES), list(RESIDUES))] = (letters[:, None] == letters) & counts
+        return table
+
     def table(self, letters: str) -> NDArray[np.float64]:
         """Look up the scores of some letters against each other.
 
@@ -153,6 +161,11 @@ class Scheme(PlainState):
 def ends_of(scheme: Scheme) -> Ends:
     """Those that are free."""
     return scheme._ends
+
+
+def identical_bytes(scheme: Scheme) -> NDArray[np.bool_]:
+    """Which two letters make an identity, by their ASCII values. Nothing else defines that."""
+    return scheme._identical
 
 
 def require_global_or_local(scheme: Scheme, what: str) -> None:

@@ -6,11 +6,10 @@
 
 constexpr int BITS = 32, MOST_WORDS = 256;
 
-// `missing` has a bit for each letter that matches nothing. A score is `step` for each residue of
-// the two sequences that is no edit, less `gap_extend` for each.
+// A score is `step` for each residue of the two sequences that is no edit, less `gap_extend` for each.
 struct Extent {
     long long step, gap_extend;
-    int queries, letters, missing, rule, value_bytes;
+    int queries, letters, rule, value_bytes;
 };
 struct Side {
     long long start, length, first_query, floor;
@@ -54,15 +53,16 @@ struct Edits {
     }
 };
 
-// As [word][letter], so that the threads of a warp read different banks.
-__device__ inline void build_masks(const Extent& extent, const unsigned char* target, int columns) {
+// As [word][letter], so that the threads of a warp read different banks. Each letter of a target has
+// `partners`: a bit for every letter of a query that it matches.
+__device__ inline void build_masks(const Extent& extent, const long long* partners, const unsigned char* target,
+                                   int columns) {
     for (int word = threadIdx.x; word * BITS < columns; word += blockDim.x) {
         unsigned* const masks = shared_memory + word * extent.letters;
         for (int letter = 0; letter < extent.letters; ++letter) masks[letter] = 0;
-        for (int bit = 0; bit < BITS && word * BITS + bit < columns; ++bit) {
-            const int letter = target[word * BITS + bit];
-            if (!(extent.missing >> letter & 1)) masks[letter] |= 1u << bit;
-        }
+        for (int bit = 0; bit < BITS && word * BITS + bit < columns; ++bit)
+            for (int letters = int(partners[target[word * BITS + bit]]); letters; letters &= letters - 1)
+                masks[__ffs(letters) - 1] |= 1u << bit;
     }
     __syncthreads();
 }
@@ -97,15 +97,15 @@ __device__ inline int sweep(const unsigned char* query, int rows, int columns, i
 
 // With a `step`, the tile's scores. Otherwise its LCS lengths, exact where they reach their floors.
 extern "C" __global__ void compare_bits(Extent extent, const unsigned char* __restrict__ codes,
-                                        const Side* __restrict__ queries, const Side* __restrict__ targets,
-                                        void* values) {
+                                        const long long* __restrict__ partners, const Side* __restrict__ queries,
+                                        const Side* __restrict__ targets, void* values) {
     const int blocks_per_target = (extent.queries + blockDim.x - 1) / blockDim.x;
     const long long target_index = blockIdx.x / blocks_per_target;
     const int first = blockIdx.x % blocks_per_target * blockDim.x, query_index = first + threadIdx.x;
     const Side target = targets[target_index];
     if (first + int(blockDim.x) <= target.first_query) return;
     const int columns = int(target.length);
-    build_masks(extent, codes + target.start, columns);
+    build_masks(extent, partners, codes + target.start, columns);
     if (query_index < target.first_query || query_index >= extent.queries) return;
 
     const Side query = queries[query_index];

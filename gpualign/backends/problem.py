@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpualign._util.arrays import Codes, Floats, Integers, stable_order, starts_of
+from gpualign._util.arrays import Codes, Flags, Floats, Integers, stable_order, starts_of
 from gpualign._util.ends import ENDS_OF_MODE, Ends
 
 
@@ -78,7 +78,7 @@ class Pool:
 class Scoring:
     """A scheme in integers. If it is `local`, all its `ends` are free.
 
-    The codes in `missing` are never an identity, even with themselves.
+    `identical[a, b]` says whether a query's code a and a target's code b make an identity.
     """
 
     table: Integers
@@ -86,7 +86,7 @@ class Scoring:
     gap_extend: int
     local: bool
     ends: Ends
-    missing: tuple[int, ...] = ()
+    identical: Flags
 
     @classmethod
     def for_mode(
@@ -97,11 +97,19 @@ class Scoring:
         mode: str,
         missing: tuple[int, ...] = (),
     ) -> "Scoring":
-        return cls(table, gap_open, gap_extend, mode == "local", ENDS_OF_MODE[mode], missing)
+        """Equal codes are identical, unless they are `missing`."""
+        identical = np.diag(~np.isin(np.arange(len(table)), missing))
+        return cls(table, gap_open, gap_extend, mode == "local", ENDS_OF_MODE[mode], identical)
 
     @cached_property
     def transposed(self) -> "Scoring":
-        return replace(self, table=self.table.T.copy(), ends=self.ends.transposed)
+        table, identical = self.table.T.copy(), self.identical.T.copy()
+        return replace(self, table=table, identical=identical, ends=self.ends.transposed)
+
+    @cached_property
+    def identities_are_equal_codes(self) -> bool:
+        """Whether a shortcut that compares codes misses none."""
+        return np.count_nonzero(self.identical) == np.count_nonzero(self.identical.diagonal())
 
     @cached_property
     def highest(self) -> int:
@@ -144,9 +152,7 @@ class Scoring:
         """A table of scores with identities packed in; a pack of 1 leaves them out."""
         if pack == 1:
             return scores
-        identical = np.eye(len(scores), dtype=np.int64)
-        identical[self.missing, self.missing] = 0
-        return scores * pack + identical
+        return scores * pack + self.identical.astype(np.int64)
 
     def tilted_table(self, pack: int) -> Integers:
         """The clamped table, packed and tilted, with one more column for the padding letter."""
@@ -250,3 +256,8 @@ class Problem:
             return values
         scores, counts = np.divmod(values, pack)
         return scores * self.common_pack + counts
+
+
+def partner_bits(matches: Flags) -> Integers:
+    """For each code of a target, a bit for every code of a query that it matches."""
+    return (1 << np.arange(len(matches))) @ matches

@@ -227,8 +227,7 @@ class ReferenceBackend:
         return ShortcutCosts()
 
     def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        identical = problem.scoring.packed(np.zeros_like(problem.scoring.table), 2)
-        lcs = Scoring.for_mode(identical, 0, 0, "global")
+        lcs = Scoring.for_mode(problem.scoring.identical.astype(np.int64), 0, 0, "global")
         return self.tile_above(replace(problem.scores_only, scoring=lcs), tile, floors)
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:

@@ -14,7 +14,7 @@ from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.engine.traced import Residues
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import NUCLEIC, complement, reverse_complement
-from gpualign.scheme import Scheme, ends_of
+from gpualign.scheme import Scheme, ends_of, identical_bytes
 from gpualign.sequences import Sequences, letter_counts, letters_of, sides_of
 
 # Past this, a score scaled up in floating point may miss its whole number.
@@ -181,9 +181,10 @@ class Comparison(Sides):
         gap_extend = round(scheme.gap_extend * scheme.scale)
         if max(np.abs(table).max(), gap_open) >= LARGEST_EXACT_SCORE:
             raise InputError("the scores or penalties are too large to add up exactly in 64 bits")
-        missing = tuple(np.flatnonzero(self.residues.missing).tolist())
+        letters = list(self.letters.encode())
+        identical = identical_bytes(scheme)[np.ix_(letters, letters)]
         gaps = gap_open, gap_extend
-        return Scoring(table.astype(np.int64), *gaps, scheme.is_local, self.ends, missing)
+        return Scoring(table.astype(np.int64), *gaps, scheme.is_local, self.ends, identical)
 
     @cached_property
     def residues(self) -> Residues:

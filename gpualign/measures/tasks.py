@@ -260,7 +260,10 @@ class MeasureTask:
         if rule == "lesser" or not floors.any():
             return None
         reverse_offset = self.reverse_offset if self.options.both_strands else 0
-        return Sieve(self.problem.pool, floors, rule, reverse_offset)
+        are_equal = (
+            self.problem.scoring.identities_are_equal_codes or self.measure.values == "scores"
+        )
+        return Sieve(self.problem.pool, floors, rule, reverse_offset, are_equal)
 
     def _least_scores(self, bounds: Bounds, ids: Integers) -> Integers:
         scaled = np.clip(bounds.least_of(ids) * self.scheme.scale, NO_FLOOR, -NO_FLOOR)

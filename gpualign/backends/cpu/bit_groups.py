@@ -9,7 +9,7 @@ from gpualign._util.arrays import Flags, Integers, divide_up
 from gpualign._util.jit.vectors import aligned_vectors
 from gpualign.backends.cpu import bits
 from gpualign.backends.cpu.groups import GROUP, LONGEST_QUERY
-from gpualign.backends.problem import Problem
+from gpualign.backends.problem import Problem, partner_bits
 from gpualign.backends.protocol import RULES, Chosen, Floors, Tile
 
 
@@ -24,10 +24,10 @@ def _in_lanes(values: Integers, filler: int) -> NDArray[np.int32]:
 
 
 def _groups(
-    problem: Problem, tile: Tile, word_bits: int, counts: Flags
+    problem: Problem, tile: Tile, word_bits: int, matches: Flags
 ) -> Iterator[tuple[slice, int, bits.Group]]:
     """Each group's positions, the first query that it needs, and what the kernels take."""
-    pool = problem.pool
+    pool, partners = problem.pool, partner_bits(matches)
     starts, rows = pool.starts[tile.queries], pool.lengths[tile.queries]
     edge = aligned_vectors(2 * bits.VECTORS * int(rows[-1]), np.int32)
     for lane in range(0, len(tile.targets), GROUP):
@@ -35,28 +35,27 @@ def _groups(
         top = int(tile.first[lane])
         columns = pool.lengths[tile.targets[lanes]]
         words = divide_up(int(columns[-1]), word_bits)
-        masks = aligned_vectors(words * len(counts) * bits.VECTORS, np.int32)
+        masks = aligned_vectors(words * len(partners) * bits.VECTORS, np.int32)
         target_starts = pool.starts[tile.targets[lanes]]
-        bits.build_masks(pool.codes, target_starts, columns, counts, word_bits, masks)
+        bits.build_masks(pool.codes, target_starts, columns, partners, word_bits, masks)
         needed = np.searchsorted(tile.first[lanes], np.arange(top, len(rows)), side="right")
         queries = pool.codes, starts[top:], rows[top:], needed
         yield (
             lanes,
             top,
             bits.Group(
-                masks, len(counts), _in_lanes(columns, 0), *queries, edge, problem.cancelled
+                masks, len(partners), _in_lanes(columns, 0), *queries, edge, problem.cancelled
             ),
         )
         problem.stop_if_cancelled()
 
 
 def lcs_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-    counts = ~np.isin(np.arange(len(problem.scoring.table)), problem.scoring.missing)
     chosen = np.empty((3, tile.pair_count), np.int64)
     count = 0
     of_queries = np.ascontiguousarray(floors.queries)  # or the kernel would be compiled again
     rule = RULES.index(floors.rule)
-    for lanes, top, group in _groups(problem, tile, bits.LCS_BITS, counts):
+    for lanes, top, group in _groups(problem, tile, bits.LCS_BITS, problem.scoring.identical):
         of_targets = _in_lanes(floors.targets[lanes], bits.OUT_OF_REACH)
         origin = lanes.start, top
         count = bits.sweep_lcs(group, of_targets, of_queries[top:], rule, chosen, count, origin)
@@ -66,8 +65,8 @@ def lcs_above(problem: Problem, tile: Tile, floors: Floors) -> Chosen:
 def edit_scores(problem: Problem, tile: Tile) -> Integers:
     scoring = problem.scoring
     values = np.empty(tile.shape, np.int64)
-    every_letter = np.ones(len(scoring.table), bool)
-    for lanes, top, group in _groups(problem, tile, bits.EDIT_BITS, every_letter):
+    equal = np.eye(len(scoring.table), dtype=bool)  # which is what scores; see `edit_step`
+    for lanes, top, group in _groups(problem, tile, bits.EDIT_BITS, equal):
         edits = aligned_vectors(bits.VECTORS * len(group.rows), np.int32).reshape(-1, GROUP)
         bits.sweep_edits(group, edits)
         bits.deliver_edits(group, edits, scoring.edit_step, scoring.gap_extend, values[lanes, top:])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Integers
 from gpualign._util.jit import vectors as v
 from gpualign._util.jit.compiling import compiled, helper
 from gpualign._util.jit.vectors import Vector
@@ -41,17 +41,19 @@ class Group(NamedTuple):
 
 @compiled
 def build_masks(
-    codes: Codes, starts: Integers, lengths: Integers, counts: Flags, bits: int, masks: Any
+    codes: Codes, starts: Integers, lengths: Integers, partners: Integers, bits: int, masks: Any
 ) -> None:
-    """Set a bit wherever a target has a letter that `counts`."""
+    """For each letter, set a bit wherever a target has one of whose `partner_bits` it is."""
     lanes = VECTORS * v.lanes_of(masks)
     masks[:] = 0
     for lane in range(len(starts)):
         for first in range(0, lengths[lane], bits):
-            word = first // bits * len(counts)
+            word = first // bits * len(partners)
             for bit in range(min(bits, lengths[lane] - first)):
-                code = codes[starts[lane] + first + bit]
-                masks[(word + code) * lanes + lane] |= counts[code] << bit
+                letters = partners[codes[starts[lane] + first + bit]]
+                while letters:
+                    masks[(word + v.trailing_zeros(letters)) * lanes + lane] |= 1 << bit
+                    letters &= letters - 1
 
 
 @helper

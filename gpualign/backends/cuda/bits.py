@@ -9,7 +9,7 @@ from gpualign.backends.cuda.arguments import struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.tiles import value_type
 from gpualign.backends.cuda.variants import BITS
-from gpualign.backends.problem import Problem
+from gpualign.backends.problem import Problem, partner_bits
 from gpualign.backends.protocol import RULES, Floors, Tile
 
 _THREADS = 128
@@ -32,7 +32,6 @@ def launch_bits(channel: Channel, problem: Problem, tile: Tile, floors: Floors |
         gap_extend=np.int64(scoring.gap_extend),
         queries=np.int32(len(tile.queries)),
         letters=np.int32(len(scoring.table)),
-        missing=np.int32(sum(1 << code for code in scoring.missing) if floors else 0),
         rule=np.int32(RULES.index(floors.rule) if floors else 0),
         value_bytes=np.int32(values.itemsize),
     )
@@ -45,7 +44,9 @@ def launch_bits(channel: Channel, problem: Problem, tile: Tile, floors: Floors |
             (tile.targets, tile.first, floors.targets if floors else 0),
         )
     )
-    arguments = extent, channel.gpu.codes(pool), *channel.upload(queries, targets), values
+    matches = scoring.identical if floors else np.eye(len(scoring.table), dtype=bool)
+    uploads = channel.upload(partner_bits(matches), queries, targets)
+    arguments = extent, channel.gpu.codes(pool), *uploads, values
     blocks = len(tile.targets) * divide_up(len(tile.queries), _THREADS)
     words = divide_up(int(pool.lengths[tile.targets[-1]]), _WORD_BITS)
     shared = 4 * words * len(scoring.table)

@@ -98,6 +98,7 @@ def _compares_bits_rightly(channel: Channel) -> bool:
     members = np.arange(len(pool.lengths))
     tile = Tile(members, members, np.array([0, 0, 1, 1, 2]))
     unit = Scoring.for_mode(np.eye(_LETTERS, dtype=np.int64) - 1, 1, 1, "global", missing=(1,))
+    unit.identical[3, [0, 4]] = True  # as a code that stands for several letters is
     problem, reference = Problem(pool, unit), ReferenceBackend()
     scores = channel.download(launch_bits(channel, problem, tile, None))
     floors = Floors(pool.lengths // 2, pool.lengths // 2, "mean")

@@ -56,7 +56,9 @@ class MatchScheme(NamedTuple):
         """None unless every column but a plain match has a cost."""
         table, codes = scoring.clamped, np.arange(len(scoring.table))
         match, extend = int(table.max()), scoring.gap_extend
-        is_missing = np.isin(codes, scoring.missing)
+        if not scoring.identities_are_equal_codes:
+            return None
+        is_missing = ~scoring.identical.diagonal()
         plain = (table.diagonal() == match) & ~is_missing
         costs = match - table
         gaps = scoring.gap_open - extend, match + extend, extend

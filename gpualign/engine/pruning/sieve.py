@@ -30,19 +30,23 @@ _TILES_PER_THREAD = 24
 class Sieve(NamedTuple):
     """A floor of identities for each id, and a rule as in `Floors`.
 
-    With a `reverse_offset`, a pair may reach its floor on either strand.
+    With a `reverse_offset`, a pair may reach its floor on either strand. The indexes compare codes,
+    so they serve only where the floors are `of_equal_codes`.
     """
 
     pool: Pool
     floors: Integers
     rule: str
     reverse_offset: int
+    of_equal_codes: bool = True
 
     def windows(self, tile: Tile) -> Windows:
         return Windows.of(self.pool, self.floors, self.rule, self.reverse_offset, tile)
 
     def index_for(self, tile: Tile, size: TileSize) -> Index | None:
         """The one that is the cheapest way, if any is. It runs on one thread."""
+        if not self.of_equal_codes:
+            return None
         windows = self.windows(tile)
         pace = max(1, size.cells / _USUAL_TILE_CELLS) * max(1, size.parts / _TILES_PER_THREAD)
         to_beat = windows.nanoseconds_to_filter / pace

@@ -89,4 +89,5 @@ void call_kernel(void (*kernel)(Parameters...), void** arguments) {
     extern "C" void call_##kernel(void** arguments) { call_kernel(kernel, arguments); } \
     extern "C" int most_threads_##kernel() { return most_threads; }
 
+inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
