@@ -114,7 +114,6 @@ def test_the_bound_is_reached_by_a_shift():
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.slow
 def test_the_cpu_finds_a_path_on_the_edge_of_its_band(scheme, mode, rng):
     pool = relatives(rng, 130, 24)
     tile = whole_tile(pool)
@@ -136,7 +135,6 @@ def test_the_cpu_finds_a_path_on_the_edge_of_its_band(scheme, mode, rng):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("shift", range(1, 19, 2))
-@pytest.mark.slow
 def test_lanes_that_all_lie_on_the_edge(shift, mode, rng):
     """Lanes share their widest band, so only equal lanes hold it to the last diagonal."""
     core = rng.integers(0, 3, 70 + shift)
