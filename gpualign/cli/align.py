@@ -15,6 +15,7 @@ from gpualign._util.text.output import whole_file
 from gpualign._util.text.tables import text_cell
 from gpualign.aligner import prepare, prepare_with_matrix
 from gpualign.alignment import Alignment, Alignments
+from gpualign.cli.help_pages import LAST_PANEL
 from gpualign.cli.inputs import read_inputs
 from gpualign.cli.options import (
     Dpi,
@@ -162,7 +163,7 @@ def _write(
 
 
 def _method(description: str, metavar: str | None = None) -> Any:
-    return Option(help=description, metavar=metavar, rich_help_panel="Other methods (on the CPU)")
+    return Option(help=description, metavar=metavar, rich_help_panel=LAST_PANEL)
 
 
 def _warn_of_idle_options(session: Session) -> None:

@@ -7,6 +7,7 @@ from typer import echo
 from typer.core import TyperCommand, TyperGroup
 
 Rows = list[tuple[str, str]]
+LAST_PANEL = "The textbook's other methods (on the CPU)"  # which few runs need
 
 
 def _usage_of(argument: Any) -> str:
@@ -37,6 +38,8 @@ def sections_of(command: Any) -> dict[str, Rows]:
             sections["Arguments"].append((parameter.metavar, parameter.help))
         else:
             sections[parameter.rich_help_panel or "Options"].append(_option_row(parameter))
+    if LAST_PANEL in sections:
+        sections[LAST_PANEL] = sections.pop(LAST_PANEL)
     return sections
 
 
