@@ -35,6 +35,7 @@ from gpualign.measures.measure import (
     DEFAULT_DENOMINATOR,
     GROUPING_DENOMINATOR,
     Denominator,
+    GapCount,
     Measure,
     Threshold,
     Values,
@@ -48,6 +49,7 @@ from gpualign.scheme import (
     PRESETS,
     STANDARD,
     Ambiguous,
+    FreeEnd,
     Mode,
     PresetName,
     Scheme,
@@ -89,6 +91,7 @@ class ScoreOptions(TypedDict, total=False):
 
 class OptionsButMatrix(DeviceOptions, ScoreOptions, total=False):
     mode: Mode
+    free_ends: Iterable[FreeEnd]
     ambiguous: Ambiguous
     prune: bool
 
@@ -116,9 +119,12 @@ class Aligner:
         gap_extend: At most `gap_open`. By default, 1 for protein and 4 for nucleic acids.
         mode: "global", "local", "semiglobal" (all end gaps free) or "glocal" (the whole query, the
             target's ends free). Default: "global".
+        free_ends: In place of a mode, any of "query_start", "query_end", "target_start" and
+            "target_end": the residues there may stay unaligned at no cost. By default, none.
         alphabet: "auto", "protein" or "nucleic" (also called "dna" or "rna"). Default: "auto".
-        ambiguous: Letters such as N and X are each a "letter", or "missing": they then still score,
-            but are never an identity, and count in no length or denominator. Default: "letter".
+        ambiguous: Letters such as N and X are each a "letter". As "missing" they still score, but
+            are never an identity, and count in no length or denominator. As "compatible" each is
+            identical to any that it may stand for, and scores as the best. Default: "letter".
         device: "auto", "cuda", "cuda:1", "cuda:0,1", "cpu" or "numpy". Default: "auto".
         threads: CPU threads. By default, all the cores that this process may use.
         client: A `dask.distributed.Client` whose workers compute. By default, this process does.
@@ -142,6 +148,7 @@ class Aligner:
         gap_open: float | None = None,
         gap_extend: float | None = None,
         mode: Mode = "global",
+        free_ends: Iterable[FreeEnd] = (),
         alphabet: Alphabet = "auto",
         ambiguous: Ambiguous = DEFAULT_AMBIGUOUS,
         device: str = "auto",
@@ -158,6 +165,7 @@ class Aligner:
             mode=mode,
             alphabet=alphabet,
             ambiguous=ambiguous,
+            free_ends=free_ends,
         )
         self._hardware = Hardware(device, threads, client, bool(prune))
 
@@ -180,7 +188,8 @@ class Aligner:
             0.5
         """
         require_choice("preset", name, PRESETS)
-        options.setdefault("mode", PRESETS[name].mode)
+        if not options.get("free_ends"):
+            options.setdefault("mode", PRESETS[name].mode)
         aligner = cls(**options)
         aligner._settings = replace(aligner._settings, preset=PRESETS[name])
         return aligner
@@ -208,6 +217,7 @@ class Aligner:
             "gap_extend": settings.gap_extend,
             "preset": settings.preset_name,
             "mode": settings.mode,
+            "free_ends": settings.free_ends or None,
             "ambiguous": None if settings.ambiguous == "letter" else settings.ambiguous,
             "device": self._hardware.device,
         }
@@ -354,6 +364,7 @@ class Aligner:
         queries: SequenceInput,
         targets: SequenceInput | None = None,
         *,
+        gaps: GapCount = "ignore",
         condensed: bool = False,
         both_strands: bool = False,
         progress: ProgressOption = None,
@@ -363,6 +374,8 @@ class Aligner:
         Args:
             queries: What `read_sequences` gives, or anything that `Sequences` takes.
             targets: By default the queries, each against each.
+            gaps: "ignore" them, count each of their "columns", or count "runs", where a gap of any
+                length is one difference. Free ends never count. Default: "ignore".
             condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default:
                 False.
             both_strands: Let a pair take the query's reverse complement if that aligns better.
@@ -378,8 +391,8 @@ class Aligner:
             DeviceError: The chosen GPU is missing or failed.
         """
         options = Options(both_strands, progress=progress)
-        table = PairwiseTable(prepare(self, queries, targets, options), Measure("differences"))
-        return table.matrix(condensed)
+        measure = Measure("differences", gaps=gaps)
+        return PairwiseTable(prepare(self, queries, targets, options), measure).matrix(condensed)
 
     def sparse_scores(
         self,
@@ -514,6 +527,7 @@ class Aligner:
         values: Values = "distances",
         denominator: Denominator = DEFAULT_DENOMINATOR,
         correction: Correction | None = None,
+        gaps: GapCount = "ignore",
         if_exists: IfExists = "fail",
         both_strands: bool = False,
         min_coverage: float | None = None,
@@ -531,6 +545,7 @@ class Aligner:
                 all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
             correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
                 substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+            gaps: For differences: "ignore", "columns" or "runs". Default: "ignore".
             if_exists: "fail", "resume" (compute what is missing), "grow" (add the sequences that
                 the store lacks) or "overwrite". Default: "fail".
             both_strands: Let a pair take the query's reverse complement if that aligns better.
@@ -547,7 +562,7 @@ class Aligner:
             DeviceError: The chosen GPU is missing or failed.
         """
         options = Options(both_strands, min_coverage, progress=progress)
-        measure = Measure(values, denominator, correction)
+        measure = Measure(values, denominator, correction, gaps=gaps)
         if min_coverage and values == "scores":
             raise InputError("a pair without the coverage has no score to store; use sparse_scores")
         table_of = partial(table_of_pairs, self, measure=measure, options=options)

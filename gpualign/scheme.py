@@ -1,13 +1,14 @@
 """The scoring scheme: what the user asked for, checked, and settled against the input."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.checks import require_choice, require_number
+from gpualign._util.checks import option_name, require_choice, require_number, spelled_for_caller
 from gpualign._util.defaults import default, is_default
 from gpualign._util.ends import ENDS_OF_MODE, Ends
 from gpualign._util.pickling import PlainState
@@ -18,6 +19,7 @@ from gpualign.residues.alphabets import (
     alphabet_named,
     ambiguous_letters,
     choose_alphabet,
+    letter_sets,
     require_nucleotides,
 )
 from gpualign.sequences import RESIDUES, Sequences
@@ -26,7 +28,8 @@ from gpualign.substitution.information import background_expectation
 from gpualign.substitution.matrix import MatrixInput, SubstitutionMatrix, common_scale, scores_for
 
 Mode: TypeAlias = Literal["global", "local", "semiglobal", "glocal"]
-Ambiguous: TypeAlias = Literal["letter", "missing"]
+Ambiguous: TypeAlias = Literal["letter", "missing", "compatible"]
+FreeEnd: TypeAlias = Literal["query_start", "query_end", "target_start", "target_end"]
 PresetName: TypeAlias = Literal["needle", "water", "blastp", "clustalw"]
 MODES: tuple[Mode, ...] = get_args(Mode)
 DEFAULT_AMBIGUOUS: Ambiguous = default("letter")
@@ -56,6 +59,12 @@ PRESETS = {
 }
 
 
+def _by_byte(of_residues: NDArray[Any]) -> NDArray[Any]:
+    table = np.zeros((128, 128), of_residues.dtype)
+    table[np.ix_(list(RESIDUES), list(RESIDUES))] = of_residues
+    return table
+
+
 @dataclass(frozen=True)
 class Scheme(PlainState):
     """Everything that decides a score and an identity. `Aligner.scheme` gives it.
@@ -66,7 +75,9 @@ class Scheme(PlainState):
         gap_extend: The penalty of each later one.
         mode: "global", "local", "semiglobal" or "glocal".
         alphabet: "protein" or "nucleic".
-        ambiguous: "letter" or "missing"; see `Aligner`. Default: "letter".
+        ambiguous: "letter", "missing" or "compatible"; see `Aligner`. Default: "letter".
+        free_ends: In the mode "global", any of "query_start", "query_end", "target_start" and
+            "target_end". By default, none.
     """
 
     matrix: SubstitutionMatrix
@@ -75,8 +86,9 @@ class Scheme(PlainState):
     mode: str
     alphabet: str
     ambiguous: str = "letter"
+    free_ends: tuple[str, ...] = ()
 
-    _PICKLED = ("matrix", "gap_open", "gap_extend", "mode", "alphabet", "ambiguous")
+    _PICKLED = ("matrix", "gap_open", "gap_extend", "mode", "alphabet", "ambiguous", "free_ends")
 
     @cached_property
     def scale(self) -> int:
@@ -90,7 +102,12 @@ class Scheme(PlainState):
 
     @cached_property
     def _ends(self) -> Ends:
-        return ENDS_OF_MODE[self.mode]
+        return ENDS_OF_MODE[self.mode]._replace(**dict.fromkeys(self.free_ends, True))
+
+    @property
+    def _mode_in_words(self) -> str:
+        ends = " and ".join(end.replace("_", " ") for end in self.free_ends)
+        return f"free {ends}" if ends else self.mode
 
     @property
     def symmetric(self) -> bool:
@@ -117,18 +134,29 @@ class Scheme(PlainState):
     @cached_property
     def by_byte(self) -> NDArray[np.float64]:
         """Scores indexed by the letters' ASCII values."""
-        table = np.zeros((128, 128))
-        index = list(RESIDUES)
-        table[np.ix_(index, index)] = scores_for(self.matrix, self.same_letter(RESIDUES.decode()))
-        return table
+        scores = scores_for(self.matrix, self.same_letter(RESIDUES.decode()))
+        if self.ambiguous == "compatible":  # the best of the members, first down and then across
+            members = self._members
+            scores = np.where(members[:, :, None], scores, -np.inf).max(axis=1)
+            scores = np.where(members, scores[:, None], -np.inf).max(axis=2)
+        return _by_byte(scores.astype(float))
+
+    @cached_property
+    def _members(self) -> NDArray[np.bool_]:
+        """For each of the residues, those that it stands for in an identity."""
+        sets = letter_sets(self.alphabet) if self.ambiguous == "compatible" else {}
+        sets |= dict.fromkeys(self.missing_letters, "")
+        residues = RESIDUES.decode()
+        return np.array(
+            [
+                [member in sets.get(letter, letter) for member in residues]
+                for letter in self.same_letter(residues)
+            ]
+        )
 
     @cached_property
     def _identical(self) -> NDArray[np.bool_]:
-        table = np.zeros((128, 128), bool)
-        letters = np.array(list(self.same_letter(RESIDUES.decode())))
-        counts = ~np.isin(letters, list(self.missing_letters))
-        table[np.ix_(list(RESIDUES), list(RESIDUES))] = (letters[:, None] == letters) & counts
-        return table
+        return _by_byte(self._members @ self._members.T)
 
     def table(self, letters: str) -> NDArray[np.float64]:
         """Look up the scores of some letters against each other.
@@ -155,7 +183,7 @@ class Scheme(PlainState):
 
     def __str__(self) -> str:
         gaps = f"{self.gap_open:g}/{self.gap_extend:g}"
-        return f"{self.alphabet}, {self.mode}, {self.matrix.name}, gaps {gaps}"
+        return f"{self.alphabet}, {self._mode_in_words}, {self.matrix.name}, gaps {gaps}"
 
 
 def ends_of(scheme: Scheme) -> Ends:
@@ -170,7 +198,7 @@ def identical_bytes(scheme: Scheme) -> NDArray[np.bool_]:
 
 def require_global_or_local(scheme: Scheme, what: str) -> None:
     if not (scheme.is_local or scheme._ends.takes_both_whole):
-        raise InputError(f"{what} the mode 'global' or 'local', not {scheme.mode!r}")
+        raise InputError(f"{what} the mode 'global' or 'local', not {scheme._mode_in_words!r}")
 
 
 @dataclass(frozen=True)
@@ -186,6 +214,7 @@ class Settings:
     ambiguous: str
     preset: Preset = STANDARD
     names_ambiguous: bool = False
+    free_ends: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -199,6 +228,7 @@ class Settings:
         mode: str = "global",
         alphabet: str = "auto",
         ambiguous: str = DEFAULT_AMBIGUOUS,
+        free_ends: Iterable[str] = (),
     ) -> "Settings":
         """Check the options that `Aligner` takes."""
         table = None if matrix is None else load(matrix)
@@ -215,8 +245,9 @@ class Settings:
             raise InputError(
                 f"{table.name} is a {implied} matrix, but the alphabet is set to {alphabet}"
             )
+        mode, free_ends = _mode_with(mode, free_ends)
         settings = cls(table, implied, gap_open, gap_extend, mode, alphabet, str(ambiguous))
-        return replace(settings, names_ambiguous=not is_default(ambiguous))
+        return replace(settings, names_ambiguous=not is_default(ambiguous), free_ends=free_ends)
 
     @property
     def named(self) -> frozenset[str]:
@@ -244,7 +275,9 @@ class Settings:
         gap_extend = defaults.gap_extend if self.gap_extend is None else self.gap_extend
         check_gaps(gap_open, gap_extend)
         matrix = self.matrix or load(defaults.matrix)
-        return Scheme(matrix, gap_open, gap_extend, self.mode, alphabet, self.ambiguous)
+        return Scheme(
+            matrix, gap_open, gap_extend, self.mode, alphabet, self.ambiguous, self.free_ends
+        )
 
     def _runs_on(self, alphabet: str) -> bool:
         """Whether local alignments of unrelated sequences would."""
@@ -271,6 +304,30 @@ class Settings:
         """For input that is plainly of this alphabet; None if `settle` may have more to say."""
         agrees = self.alphabet in ("auto", alphabet) and self._implied_alphabet in (None, alphabet)
         return self._scheme(alphabet) if agrees and not self._runs_on(alphabet) else None
+
+
+def _mode_with(mode: str, free_ends: Iterable[str]) -> tuple[str, tuple[str, ...]]:
+    """Ends that have a mode of their own become that mode, so that each scheme has one spelling."""
+    if isinstance(free_ends, str):
+        free_ends = free_ends.split(",")
+    if not isinstance(free_ends, Iterable):
+        raise InputError(f"free_ends is a list of ends, such as ['query_end']; not {free_ends!r}")
+    spelled = [spelled_for_caller(end.replace("_", "-"), end) for end in Ends._fields]
+    chosen = [str(end).strip().replace("-", "_") for end in free_ends]
+    if unknown := [end for end in chosen if end not in Ends._fields]:
+        raise InputError(f"unknown end {unknown[0]!r}; choose from {', '.join(spelled)}")
+    if not chosen:
+        return mode, ()
+    if mode != "global":
+        raise InputError(
+            f"the mode {mode!r} has its own free ends; give {option_name('free_ends')} or "
+            f"{option_name('mode')}, but not both"
+        )
+    ends = Ends(**dict.fromkeys(chosen, True))
+    for name in ("semiglobal", "glocal"):
+        if ends == ENDS_OF_MODE[name]:
+            return name, ()
+    return mode, tuple(end for end in Ends._fields if end in chosen)
 
 
 def standard_scheme(alphabet: str, mode: str) -> Scheme:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 from importlib import import_module
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,15 @@ GLOBINS, REPRESSORS = EXAMPLES / "globins7.fasta", EXAMPLES / "repressors.fasta"
 PROTEINS, RRNA = EXAMPLES / "proteins800.fasta.gz", EXAMPLES / "rrna150.fasta.gz"
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"
 MODES = ("global", "local", "semiglobal", "glocal")
+ENDS = ("query_start", "query_end", "target_start", "target_end")
+EVERY_CHOICE_OF_ENDS = [ends for count in range(5) for ends in combinations(ENDS, count)]
+ENDS_OF_MODES = {"global": (), "local": ENDS, "semiglobal": ENDS, "glocal": ENDS[2:]}
+_BIOPYTHON_ENDS = {
+    "query_start": "left_deletion_score",
+    "query_end": "right_deletion_score",
+    "target_start": "left_insertion_score",
+    "target_end": "right_insertion_score",
+}
 BLOSUM62 = substitution_matrices.load("BLOSUM62")
 NUC44 = substitution_matrices.load("NUC.4.4")
 
@@ -88,26 +98,28 @@ def family(rng, lengths, letters=AMINO_ACIDS):
 class Oracle:
     """Biopython's aligner, run on whole numbers so that it is exact."""
 
-    def __init__(self, matrix, gap_open, gap_extend, mode, scale=1):
+    def __init__(self, matrix, gap_open, gap_extend, mode, scale=1, identical=None):
+        """The mode may be a tuple of free ends."""
         self.letters, self.table = matrix.alphabet, np.rint(np.array(matrix) * scale)
         self.open, self.extend = round(gap_open * scale), round(gap_extend * scale)
         self.mode, self.scale = mode, scale
+        self.free = ENDS_OF_MODES.get(mode, mode)
+        self.identical = np.eye(len(self.letters)) if identical is None else identical
 
     def _packed(self, queries, targets, pack):
-        table = self.table * pack + np.eye(len(self.letters)) * (pack > 1)
+        table = self.table * pack + self.identical * (pack > 1)
         aligner = PairwiseAligner(mode="local" if self.mode == "local" else "global")
         aligner.substitution_matrix = substitution_matrices.Array(self.letters, 2, table)
         aligner.open_gap_score, aligner.extend_gap_score = -self.open * pack, -self.extend * pack
         # Biopython's first sequence picks the row, so our query is its target.
-        if self.mode in ("semiglobal", "glocal"):
-            aligner.end_insertion_score = 0
-        if self.mode == "semiglobal":
-            aligner.end_deletion_score = 0
+        for end in self.free if self.mode != "local" else ():
+            setattr(aligner, _BIOPYTHON_ENDS[end], 0)
 
         def score(query, target):
             if query and target:
                 return aligner.score(query, target)
-            gap = {"global": len(query + target), "glocal": len(query)}.get(self.mode, 0)
+            side = "query" if query else "target"
+            gap = 0 if any(end.startswith(side) for end in self.free) else len(query + target)
             return -(self.open + (gap - 1) * self.extend) * pack if gap else 0
 
         return np.array(

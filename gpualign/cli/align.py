@@ -171,6 +171,7 @@ def _warn_of_idle_options(session: Session) -> None:
     if "hmm" in given:
         if mode != "global":
             session.ignore("mode", because="with --hmm, which aligns both sequences whole")
+        session.ignore("free_ends", because="with --hmm, which aligns both sequences whole")
         session.ignore(
             "gap_open", "gap_extend", because="with --hmm, whose gaps follow --delta and --epsilon"
         )
@@ -178,7 +179,9 @@ def _warn_of_idle_options(session: Session) -> None:
     else:
         session.ignore("delta", "epsilon", "tau", because="without --hmm")
     if "alternatives" in given and mode != "local":
-        session.ignore("mode", because="with --alternatives, which are local alignments")
+        session.ignore(
+            "mode", "free_ends", because="with --alternatives, which are local alignments"
+        )
     for method in given & set(_OTHER_METHODS):
         flag = option_name(method)
         session.ignore("ties", because=f"with {flag}, which takes the high road")

@@ -33,6 +33,7 @@ def distance_measure(
     correction: str | None,
     aligned: bool,
     differences: bool,
+    gaps: str,
     identity: bool = False,
 ) -> Measure:
     if "deletion" in session.given and not aligned:
@@ -47,7 +48,7 @@ def distance_measure(
         values = "percent-identities"
     if not named:
         denominator = "aligned" if aligned else DEFAULT_DENOMINATOR
-    measure = Measure(values, denominator, correction)
+    measure = Measure(values, denominator, correction, gaps=gaps)
     if measure.needs_letters and "min_identity" not in session.given:
         session.ignore(
             "denominator", because=f"under {correction}, which takes the columns with two residues"

@@ -29,6 +29,14 @@ class SchemeOptions:
             "MODE",
         ),
     ] = None
+    free_ends: Annotated[
+        str | None,
+        _scheme(
+            "In place of a mode, the ends that may stay unaligned at no cost: any of query-start, "
+            "query-end, target-start and target-end, with commas.",
+            "LIST",
+        ),
+    ] = None
     matrix: Annotated[
         str | None, _scheme("A name or a file. Default: BLOSUM62, or NUC.4.4 for DNA.", "NAME")
     ] = None
@@ -45,7 +53,11 @@ class SchemeOptions:
     )
     ambiguous: Annotated[
         str | None,
-        _scheme("letter, or missing: N and X count in no identity or length.", "NAME"),
+        _scheme(
+            "letter; missing, where N and X count in no identity or length; or compatible, where "
+            "R is identical to A and G.",
+            "NAME",
+        ),
     ] = None
     prune: Annotated[
         bool | None,
@@ -182,5 +194,12 @@ DeletionOption = Annotated[
 ]
 Differences = Annotated[
     bool, Option("--differences", help="Count the sites that differ (SNP distances).")
+]
+GapsOption = Annotated[
+    str,
+    Option(
+        help="With --differences: ignore gaps; count their columns; or count runs, each gap once.",
+        metavar="NAME",
+    ),
 ]
 Dpi = Annotated[int, Option(help="A picture's dots per inch.", min=10, max=2400, metavar="N")]

@@ -47,8 +47,8 @@ _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
     "alphabet", "ambiguous", "correction", "coverage_of", "deletion", "denominator", "device",
-    "format_", "gap_cost", "hmm", "input_format", "linkage", "method", "mode", "picture", "preset",
-    "ties", "units",
+    "format_", "free_ends", "gap_cost", "gaps", "hmm", "input_format", "linkage", "method", "mode",
+    "picture", "preset", "ties", "units",
 )  # fmt: skip
 
 
@@ -107,6 +107,8 @@ class Session(logging.Handler):
         options = {**self.scheme, **self.where_to_compute()}
         if preset := options.pop("preset", None):
             return Aligner.preset(preset, **options)
+        if "free_ends" in options:
+            defaults.pop("mode", None)
         return Aligner(**defaults | options)
 
     def where_to_compute(self) -> dict[str, Any]:

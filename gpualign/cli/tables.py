@@ -14,6 +14,7 @@ from gpualign.cli.options import (
     DenominatorOption,
     Differences,
     Dpi,
+    GapsOption,
     format_option,
     input_file,
     numbers_in,
@@ -241,6 +242,7 @@ def distances(
     color_range: ColorRange = None,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
     differences: Differences = False,
+    gaps: GapsOption = "ignore",
     denominator: DenominatorOption = "shortest",
     correction: CorrectionOption = None,
     aligned: Aligned = False,
@@ -253,7 +255,9 @@ def distances(
 ) -> None:
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
     outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
-    measure = distance_measure(session, denominator, correction, aligned, differences, identity)
+    measure = distance_measure(
+        session, denominator, correction, aligned, differences, gaps, identity
+    )
     outputs = _with_picture(outputs, measure, picture, cutoffs, color_range)
     if all(one.format in PICTURE_FORMATS and one.picture.name != "heat-map" for one in outputs):
         session.ignore("identity", because=f"on the {picture}, which always shows percent identity")
@@ -285,7 +289,7 @@ def scores(
     """The alignment score of every pair."""
     outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
     min_coverage = session.options.min_coverage
-    if not min_coverage:
+    if not min_coverage and session.scheme.get("ambiguous") != "compatible":
         session.ignore("ambiguous", because="on scores, since ambiguous letters always score")
     threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)

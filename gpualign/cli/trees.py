@@ -22,6 +22,7 @@ from gpualign.cli.options import (
     DenominatorOption,
     Differences,
     Dpi,
+    GapsOption,
     format_option,
     input_file,
     output_option,
@@ -97,6 +98,7 @@ def tree(
     denominator: DenominatorOption = "shortest",
     correction: CorrectionOption = None,
     differences: Differences = False,
+    gaps: GapsOption = "ignore",
     aligned: Aligned = False,
     deletion: DeletionOption = "pairwise",
     bootstrap: Annotated[
@@ -116,7 +118,7 @@ def tree(
     if bootstrap is None:
         session.ignore("seed", because="without --bootstrap")
     outputs = outputs_in(TREES, output, format_, dpi)
-    measure = distance_measure(session, denominator, correction, aligned, differences)
+    measure = distance_measure(session, denominator, correction, aligned, differences, gaps)
     found: Distances | Sequences
     if aligned:
         (found,) = after_deletion(
@@ -144,6 +146,7 @@ def tree(
     else:
         idle = (
             "denominator",
+            "gaps",
             "whole_headers",
             "name_column",
             "cds",

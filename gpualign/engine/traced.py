@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers, offsets_of
+from gpualign._util.arrays import Codes, Flags, Integers, offsets_of
 from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign.backends.problem import Pool
 from gpualign.engine.options import Covered
@@ -52,24 +52,51 @@ class Traced:
         pool = self.residues.pool
         paths = self.paths
         counts = np.zeros((len(self.queries), size, size), np.int64)
-        query_starts = pool.starts[self.queries] + paths.query_starts
-        target_starts = pool.starts[self.targets] + paths.target_starts
         if len(paths.moves) >= _FEWEST_MOVES_FOR_A_KERNEL:
             from gpualign.engine.kernels import count_letter_pairs
 
             count_letter_pairs(
-                paths.moves, paths.offsets, pool.codes, query_starts, target_starts, classes, counts
+                paths.moves, paths.offsets, pool.codes, *self._starts, classes, counts
             )
             return counts
-        pairs = np.repeat(np.arange(len(counts)), paths.lengths)
         is_paired = paths.moves == BOTH
-        letters = []
-        for starts, gap in ((query_starts, TARGET_ONLY), (target_starts, QUERY_ONLY)):
-            before = offsets_of((paths.moves != gap).astype(np.int64))
-            places = (starts - before[paths.offsets[:-1]])[pairs] + before[:-1]
-            letters.append(classes[pool.codes[places[is_paired]]])
-        np.add.at(counts, (pairs[is_paired], *letters), 1)
+        letters = (classes[codes[is_paired]] for codes in self._codes_by_move)
+        np.add.at(counts, (self._pair_by_move[is_paired], *letters), 1)
         return counts
+
+    @property
+    def _starts(self) -> tuple[Integers, Integers]:
+        """Where each alignment's first residues lie among the codes."""
+        starts, paths = self.residues.pool.starts, self.paths
+        return starts[self.queries] + paths.query_starts, starts[self.targets] + paths.target_starts
+
+    @cached_property
+    def _pair_by_move(self) -> Integers:
+        return np.repeat(np.arange(len(self.queries)), self.paths.lengths)
+
+    @property
+    def _codes_by_move(self) -> list[Codes]:
+        """Of the query and of the target. At a gap, it is the next residue's."""
+        found = []
+        for starts, gap in zip(self._starts, (TARGET_ONLY, QUERY_ONLY), strict=True):
+            before = offsets_of((self.paths.moves != gap).astype(np.int64))
+            places = (starts - before[self.paths.offsets[:-1]])[self._pair_by_move] + before[:-1]
+            found.append(self.residues.pool.codes[places])
+        return found
+
+    @property
+    def gap_runs(self) -> Integers:
+        """The gaps, but for those that face nothing but missing letters."""
+        moves, missing = self.paths.moves, self.residues.missing
+        is_first = np.diff(moves, prepend=np.uint8(BOTH)) != 0
+        is_first[self.paths.offsets[:-1][self.paths.lengths > 0]] = True
+        counts = moves != BOTH
+        if missing.any():
+            of_query, of_target = self._codes_by_move
+            faced = np.where(moves == QUERY_ONLY, of_query, of_target)
+            counts[counts] = ~missing[faced[counts]]
+        runs = np.flatnonzero(is_first)[np.unique(np.cumsum(is_first)[counts] - 1)]
+        return np.bincount(self._pair_by_move[runs], minlength=len(self.queries))
 
     @cached_property
     def _paired(self) -> tuple[Integers, Integers]:

@@ -131,3 +131,22 @@ def count_column_pairs(classes: Codes, ones: Integers, others: Integers, counts:
         other = classes[others[pair]]
         for column in range(len(one)):
             counts[pair, one[column], other[column]] += 1
+
+
+@compiled
+def count_gaps_faced(
+    gaps: Integers, offsets: Integers, is_called: Any, grid: Codes, ones: Integers, others: Integers
+) -> Integers:
+    """For each listed pair, the gaps of one row that face some plain residue of the other.
+
+    Row k has the `gaps[offsets[k]:offsets[k + 1]]`, each as its first column and the one after.
+    """
+    counts = np.zeros(len(ones), np.int64)
+    for pair in range(len(ones)):
+        other = grid[others[pair]]
+        for gap in range(offsets[ones[pair]], offsets[ones[pair] + 1]):
+            for column in range(gaps[gap, 0], gaps[gap, 1]):
+                if is_called[other[column]]:
+                    counts[pair] += 1
+                    break
+    return counts

@@ -3,12 +3,13 @@
 import logging
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up
+from gpualign._util.arrays import Codes, Flags, Floats, Integers, divide_up, offsets_of
 from gpualign._util.jit.copying import translate
 from gpualign._util.progress import ProgressCounter
 from gpualign._util.text.names import listed
@@ -29,8 +30,10 @@ from gpualign.measures.corrections import BY_KIND_OF_CHANGE, Changes
 from gpualign.measures.measure import Bounds, Formula, Measure
 from gpualign.measures.second_look.look import Result
 from gpualign.measures.tables import PairTable
+from gpualign.nucleotides import marks_of
 from gpualign.pairs import Pairs, take
 from gpualign.residues.alphabets import NUCLEIC, ambiguous_letters
+from gpualign.residues.grid import GAP, UNREAD, with_ends_unread
 from gpualign.sequences import letter_counts, letters_of
 
 _log = logging.getLogger("gpualign")
@@ -95,6 +98,23 @@ class _Spans:
         ]
 
 
+class _GapRuns:
+    """Every row's gaps. Two of one row stay two in any pair, since a residue parts them."""
+
+    def __init__(self, grid: Codes, alphabet: str) -> None:
+        self.grid = grid
+        self.is_called = ~np.frombuffer(marks_of("-" + ambiguous_letters(alphabet)), bool)
+        rows, columns = np.nonzero(np.diff(grid == GAP, axis=1, prepend=False, append=False))
+        self.gaps = np.ascontiguousarray(columns).reshape(-1, 2)
+        self.offsets = offsets_of(np.bincount(rows[::2], minlength=len(grid)))
+
+    def between(self, ones: Integers, others: Integers) -> Integers:
+        faced = partial(
+            kernels.count_gaps_faced, self.gaps, self.offsets, self.is_called, self.grid
+        )
+        return faced(ones, others) + faced(others, ones)
+
+
 @dataclass(frozen=True)
 class _ColumnTask:
     """`disjoint` collects a few pairs that have no column in common."""
@@ -106,6 +126,7 @@ class _ColumnTask:
     lengths: Integers
     classes: Codes | None
     spans: _Spans | None
+    gap_runs: _GapRuns | None
     disjoint: list[tuple[int, int]]
     problem: None = None
 
@@ -139,7 +160,8 @@ class _ColumnTask:
         other = self.lengths[tile.queries]
         # Two rows whose plain residues outnumber the columns have a column in common.
         with_sites = bool(measure.is_ratio or one.min() + other.min() <= self.width)
-        counts = self._counts(tile, (with_sites, by_kind, measure.denominator == "alignment"))
+        with_gaps = measure.denominator == "alignment" or measure.gaps == "columns"
+        counts = self._counts(tile, (with_sites, by_kind, with_gaps))
         sites = counts[kernels.SITES]
         differences = counts[kernels.DIFFERENCES]
         if with_sites and not self.disjoint:
@@ -150,6 +172,11 @@ class _ColumnTask:
         if self.spans is not None:
             covered = self.options.covers(*self.spans.coverage(*planned.user_ids))
         if measure.values == "differences":
+            if measure.gaps == "columns":
+                differences += counts[kernels.FACING]
+            elif self.gap_runs is not None:
+                needed = tile.is_needed()
+                differences[needed] += self.gap_runs.between(*planned.ids_where(needed))
             return differences, covered
         if measure.denominator in ("aligned", "alignment"):
             sizes = (sites + counts[kernels.FACING]).clip(1)
@@ -202,10 +229,13 @@ class ColumnTable(PairTable):
         )
         self.width = width
         counts = np.sum([letter_counts(side) for side in sides.sides], axis=0)
+        counts[UNREAD] += measure.gaps != "ignore"
         self._letters = "".join(map(chr, np.flatnonzero(counts))) or "-"
         self._spelled = self._letters.replace("U", "T") if alphabet == NUCLEIC else self._letters
         letters = np.frombuffer(b"".join(map(letters_of, sides.sides)), np.uint8)
         self._grid = letters.reshape(sum(map(len, sides.sides)), width)
+        if measure.gaps != "ignore":
+            self._grid = with_ends_unread(self._grid)
         self._is_replicate = False
         self._disjoint: list[tuple[int, int]] = []
 
@@ -228,9 +258,10 @@ class ColumnTable(PairTable):
                 self._grid
             ]
         spans = _Spans(bits) if self.options.min_coverage else None
+        runs = _GapRuns(self._grid, self.alphabet) if measure.gaps == "runs" else None
         rows, options = kernels.PackedRows.of(bits), self.options.for_workers
         return _ColumnTask(
-            options, formula, rows, self.width, lengths, classes, spans, self._disjoint
+            options, formula, rows, self.width, lengths, classes, spans, runs, self._disjoint
         )
 
     def start(self, covered: int, typical: Any = None) -> Run:
@@ -246,6 +277,7 @@ class ColumnTable(PairTable):
         return {
             "ambiguous": "missing",
             "mode": "aligned",
+            "free_ends": [],
             "gap_open": 0.0,
             "gap_extend": 0.0,
             "matrix": {"name": "none", "letters": "X", "scores": [[0.0]]},

@@ -12,7 +12,13 @@ from gpualign._util.progress import ProgressOption, as_progress
 from gpualign.engine import Options, Sides
 from gpualign.errors import InputError, warn
 from gpualign.measures.corrections import Correction
-from gpualign.measures.measure import Denominator, Measure, advice_on_saturation, is_saturated
+from gpualign.measures.measure import (
+    Denominator,
+    GapCount,
+    Measure,
+    advice_on_saturation,
+    is_saturated,
+)
 from gpualign.nucleotides import marks_of
 from gpualign.residues.alphabets import (
     NUCLEIC,
@@ -149,6 +155,7 @@ def alignment_distances(
 def alignment_differences(
     alignment: RowsInput,
     *,
+    gaps: GapCount = "ignore",
     deletion: Deletion = "pairwise",
     alphabet: Alphabet = "auto",
     condensed: bool = False,
@@ -159,6 +166,8 @@ def alignment_differences(
 
     Args:
         alignment: A `MultipleAlignment`, or rows of equal length with gaps.
+        gaps: "ignore" them, count each of their "columns", or count "runs", where a gap of any
+            length is one difference. Those at a row's ends never count. Default: "ignore".
         deletion: "pairwise" leaves out gaps and ambiguous letters pair by pair; "complete" also
             leaves out every column in which any row has a gap, and "core" every column in which
             any has either. Default: "pairwise".
@@ -174,9 +183,9 @@ def alignment_differences(
         InputError: The rows or an option cannot be used.
     """
     rows, options = gapped_rows(alignment, deletion, alphabet), Options(progress=progress)
-    return column_table([rows], Measure("differences"), alphabet, threads, options).matrix(
-        condensed
-    )
+    return column_table(
+        [rows], Measure("differences", gaps=gaps), alphabet, threads, options
+    ).matrix(condensed)
 
 
 def supported_tree(table: "ColumnTable", method: str, replicates: int, seed: int) -> Tree:
@@ -184,6 +193,8 @@ def supported_tree(table: "ColumnTable", method: str, replicates: int, seed: int
     require_count("the number of replicates", replicates)
     require_count("seed", seed, least=0)
     rows, width, measure = table.sides.queries, table.width, table.measure
+    if measure.gaps == "runs":
+        raise InputError("a bootstrap draws columns one by one, which breaks up the runs of gaps")
     progress = as_progress(table.options.progress)
     rng = np.random.default_rng(seed)
 

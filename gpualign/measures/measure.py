@@ -49,10 +49,21 @@ _DENOMINATORS_IN_WORDS = {
     "alignment": "all columns",
     "aligned": "the columns without a gap",
 }
+_GAPS_IN_WORDS = {
+    "ignore": "in the columns without a gap",
+    "columns": "with each column of a gap as one",
+    "runs": "with each gap as one",
+}
+_AMBIGUOUS_IN_WORDS = {
+    "letter": "counted as letters",
+    "missing": "left out",
+    "compatible": "identical to any that they may stand for",
+}
 Values: TypeAlias = Literal[
     "scores", "identities", "distances", "percent-identities", "differences"
 ]
 Denominator: TypeAlias = Literal["shortest", "longest", "mean", "alignment", "aligned"]
+GapCount: TypeAlias = Literal["ignore", "columns", "runs"]
 VALUES: tuple[Values, ...] = get_args(Values)
 
 
@@ -81,8 +92,13 @@ class Measure:
     denominator: str = "shortest"
     correction: str | None = None
     min_identity: float | None = None
+    gaps: str = "ignore"
 
     def __post_init__(self) -> None:
+        require_choice("way to count gaps", self.gaps, get_args(GapCount))
+        if self.gaps != "ignore" and self.values != "differences":
+            counts = spelled_for_caller("--differences", "counts of differences")
+            raise InputError(f"{option_name('gaps')} applies to {counts}, not to {self.values}")
         require_choice("kind of values", self.values, VALUES)
         require_choice("denominator", self.denominator, get_args(Denominator))
         if self.correction is not None:
@@ -120,15 +136,14 @@ class Measure:
             return ""
         words = "identities counted"
         if self.values == "differences":
-            words = "differences counted in the columns without a gap"
+            words = f"differences counted {_GAPS_IN_WORDS[self.gaps]}"
         elif self.needs_letters:
             words, ambiguous = f"changes over {_DENOMINATORS_IN_WORDS['aligned']}", "missing"
         elif self.is_ratio:
             words = f"identities over {_DENOMINATORS_IN_WORDS[self.denominator]}"
         if self.correction:
             words += f", corrected by {self.correction}"
-        counted = "left out" if ambiguous == "missing" else "counted as letters"
-        return f"{words}, ambiguous residues {counted}"
+        return f"{words}, ambiguous residues {_AMBIGUOUS_IN_WORDS[ambiguous]}"
 
     def dtype(self, scale: int) -> type:
         """Where scores are whole multiples of 1 / scale."""

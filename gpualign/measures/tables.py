@@ -175,6 +175,7 @@ class PairwiseTable(PairTable):
         return {
             "ambiguous": scheme.ambiguous,
             "mode": scheme.mode,
+            "free_ends": list(scheme.free_ends),
             "gap_open": float(scheme.gap_open),
             "gap_extend": float(scheme.gap_extend),
             "matrix": {

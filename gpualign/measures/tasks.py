@@ -109,6 +109,10 @@ class MeasureTask:
             self.measure.needs_letters or self._checks_coverage or self.options.both_strands
         )
         is_plain = not self.scheme.is_local and not self.residues.missing.any()
+        if self.measure.gaps != "ignore":  # which those two give only where no end is free
+            is_plain &= (
+                self.measure.gaps == "columns" and self.problem.scoring.ends.takes_both_whole
+            )
         return self.measure.needs_paths and is_plain and not needs_more
 
     @property
@@ -160,7 +164,7 @@ class MeasureTask:
         self, identities: Integers, aligned: Integers, columns: Integers
     ) -> NDArray[Any]:
         if self.measure.values == "differences":
-            return aligned - identities
+            return (aligned if self.measure.gaps == "ignore" else columns) - identities
         sizes = aligned if self.measure.denominator == "aligned" else columns
         return self.formula.from_share(identities / sizes.clip(1))
 
@@ -419,7 +423,9 @@ class MeasureTask:
         measure = self.measure
         identities = traced.paths.identities
         if measure.values == "differences":
-            return traced.aligned - identities
+            if measure.gaps == "columns":
+                return traced.columns(with_overhangs=False) - identities
+            return traced.aligned - identities + (traced.gap_runs if measure.gaps == "runs" else 0)
         if measure.denominator == "aligned":
             sizes = traced.aligned.clip(1)
         elif measure.denominator == "alignment":

@@ -20,13 +20,11 @@ from gpualign._util.text.names import listed
 from gpualign.errors import InputError
 from gpualign.sequences import Sequences, from_letters, letters_of
 
-FORMAT_VERSION = 2
-# What version 2 added, as version 1 implies it. A store with these is written as version 1.
-VERSION_1_SETTINGS: dict[str, Any] = {
-    "ambiguous": "letter",
-    "both_strands": False,
-    "min_coverage": None,
-    "base_shares": None,
+FORMAT_VERSION = 3
+# The settings that each version added, with the values that earlier versions imply.
+ADDED_SETTINGS: dict[int, dict[str, Any]] = {
+    2: {"ambiguous": "letter", "both_strands": False, "min_coverage": None, "base_shares": None},
+    3: {"free_ends": [], "gaps": "ignore"},
 }
 SIDES = ("queries", "targets")
 _DESCRIBED = {"complete", "block", "shape", "all_vs_all", "symmetric", "scale", "digest", "values"}

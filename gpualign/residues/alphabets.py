@@ -52,11 +52,15 @@ def plain_alphabet(letters: bytes) -> str | None:
     return PROTEIN if is_protein and not others.translate(None, RESIDUES) else None
 
 
-def ambiguous_letters(alphabet: str) -> str:
-    """The letters that stand for more than one residue."""
+def letter_sets(alphabet: str) -> dict[str, str]:
+    """The letters that stand for more than one residue, each with those."""
     if alphabet == NUCLEIC:
-        return "".join(code for code, bases in BASES_OF_CODE.items() if len(bases) > 1)
-    return "XBZJ"
+        return {code: bases for code, bases in BASES_OF_CODE.items() if len(bases) > 1}
+    return {"X": AMINO_ACIDS, "B": "DN", "Z": "EQ", "J": "IL"}
+
+
+def ambiguous_letters(alphabet: str) -> str:
+    return "".join(letter_sets(alphabet))
 
 
 def count_each(sequences: Sequences, letters: str) -> NDArray[np.int64]:

@@ -13,6 +13,7 @@ from gpualign.nucleotides import has_dna_gaps, with_dashes
 from gpualign.sequences import as_given
 
 GAP = ord("-")
+UNREAD = ord("X")  # which is ambiguous in either alphabet
 _LETTERS_IN_THE_CACHE = 1 << 17
 # A `MultipleAlignment`, an alignment of another library, or anything that holds sequences.
 RowsInput: TypeAlias = Any
@@ -67,3 +68,11 @@ def joined_rows(rows: list[bytes], what: str, gaps: bool) -> bytes:
         kind = "a gap; cut it into ungapped blocks first" if odd[0] in "-." else "not a residue"
         raise InputError(f"{what}, row {odd.start() // len(texts[0]) + 1}: {odd[0]!r} is {kind}")
     return joined.upper().replace(".", "-").encode()
+
+
+def with_ends_unread(grid: Codes) -> Codes:
+    """A row that starts late or ends early has lost nothing there, so those gaps become X."""
+    is_residue = grid != GAP
+    has_started = np.logical_or.accumulate(is_residue, axis=1)
+    goes_on = np.logical_or.accumulate(is_residue[:, ::-1], axis=1)[:, ::-1]
+    return np.where(has_started & goes_on, grid, np.uint8(UNREAD))

@@ -27,7 +27,7 @@ class Relatives:
     def __init__(self, job: Job, max_evalue: float) -> None:
         self.max_evalue = max_evalue
         cutoffs = Cutoffs(None, None, max_evalue)
-        scheme = replace(job.comparison.scheme, mode="local")
+        scheme = replace(job.comparison.scheme, mode="local", free_ends=())
         gumbel = gumbel_of(scheme, job.hardware.threads)
         if gumbel is None:
             raise InputError(why_no_evalues(scheme, job.hardware.threads))

@@ -20,9 +20,8 @@ from gpualign.errors import InputError
 from gpualign.measures.corrections import BY_KIND_OF_CHANGE
 from gpualign.measures.tables import PairTable
 from gpualign.readers.zarr_store import (
-    FORMAT_VERSION,
+    ADDED_SETTINGS,
     SIDES,
-    VERSION_1_SETTINGS,
     digest,
     load_zarr,
     open_group,
@@ -77,6 +76,7 @@ def settings_of(table: PairTable) -> dict[str, Any]:
         "values": measure.values,
         "denominator": measure.denominator if measure.is_ratio else None,
         "correction": measure.correction,
+        "gaps": measure.gaps,
         "both_strands": bool(options.both_strands),
         "min_coverage": float(options.min_coverage) if options.min_coverage else None,
         "base_shares": shares,
@@ -90,7 +90,7 @@ def require_same_settings(
 ) -> None:
     differences = []
     for key, now in settings.items():
-        then = (VERSION_1_SETTINGS | description)[key]
+        then = (ADDED_SETTINGS[2] | ADDED_SETTINGS[3] | description)[key]
         if key == "matrix":
             if {**then, "name": ""} != {**now, "name": ""}:
                 differences.append(
@@ -106,14 +106,16 @@ def require_same_settings(
 
 def _versioned(settings: dict[str, Any]) -> dict[str, Any]:
     """The oldest format that holds these settings, so that older programs refuse only new ones."""
-    added = {key: settings[key] for key in VERSION_1_SETTINGS}
-    if (
-        added != VERSION_1_SETTINGS
-        or settings["values"] == "differences"
-        or settings["correction"] in (*BY_KIND_OF_CHANGE, "clustalw")
-    ):
-        return {"format_version": FORMAT_VERSION, **settings}
-    return {"format_version": 1, **{key: settings[key] for key in settings if key not in added}}
+    has_new_value = {
+        2: settings["values"] == "differences"
+        or settings["correction"] in (*BY_KIND_OF_CHANGE, "clustalw"),
+        3: settings["ambiguous"] == "compatible",
+    }
+    for version, implied in sorted(ADDED_SETTINGS.items(), reverse=True):
+        if has_new_value[version] or any(settings[key] != implied[key] for key in implied):
+            return {"format_version": version, **settings}
+        settings = {key: settings[key] for key in settings if key not in implied}
+    return {"format_version": 1, **settings}
 
 
 def _block_size(sequences: int) -> int:

@@ -188,7 +188,8 @@ def _words(names: list[str], forbidden: str = "") -> dict[str, str]:
 
 def _edit_distance(row: _Row, scheme: Scheme) -> int:
     """As `samtools calmd` has it: N differs even from N, and any other code is just a letter."""
-    if scheme.alphabet != NUCLEIC or not re.search("[^ACGTU]", row.query):
+    is_plain = scheme.ambiguous != "compatible" and not re.search("[^ACGTU]", row.query)
+    if scheme.alphabet != NUCLEIC or is_plain:
         return row.length - row.identities
     query, target = scheme.same_letter(row.query), row.read_target()
     in_query, in_target, matches = row.query_start, row.target_start, 0

@@ -30,6 +30,7 @@ HARMLESS = ("threads", "skip_invalid")
 NEEDS = {
     "bootstrap": ["--aligned"],
     "deletion": ["--aligned"],
+    "gaps": ["--differences"],
     **{name: ["-o", "out.png"] for name in ("picture", "color_range", "picture_columns")},
     "cutoffs": ["-o", "out.png", "--picture", "triangle"],
     **{name: ["-o", "out.zarr"] for name in ("resume", "grow", "overwrite")},

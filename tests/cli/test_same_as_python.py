@@ -37,9 +37,18 @@ pytestmark = [
 _PARTLY = "--mode local --min-coverage 90"
 # What these need beside them to have a meaning.
 NEEDS = {
-    "distances": {"deletion": "--aligned", "coverage_of": f"{_PARTLY} --min-identity 70"},
+    "distances": {
+        "gaps": "--differences",
+        "deletion": "--aligned",
+        "coverage_of": f"{_PARTLY} --min-identity 70",
+    },
     **{command: {"coverage_of": _PARTLY} for command in ("scores", "cluster", "split", "nearest")},
-    "tree": {"deletion": "--aligned", "bootstrap": "--aligned", "seed": "--aligned --bootstrap 9"},
+    "tree": {
+        "gaps": "--differences",
+        "deletion": "--aligned",
+        "bootstrap": "--aligned",
+        "seed": "--aligned --bootstrap 9",
+    },
     "align": {
         "paired": "targets.fa",
         "coverage_of": _PARTLY,

@@ -6,7 +6,7 @@ from gpualign._util.arrays import Codes, Flags, Floats, Integers, evenly_spaced
 from gpualign.engine import Sides
 from gpualign.measures.measure import Measure
 from gpualign.residues.alphabets import NUCLEIC, ambiguous_letters
-from gpualign.residues.grid import GAP
+from gpualign.residues.grid import GAP, with_ends_unread
 from gpualign.sequences import gaps_of, letters_of
 
 _MOST_LETTERS_JUDGED = 1 << 19
@@ -17,6 +17,18 @@ _LONGEST_PEPTIDE = 60  # two unrelated ones may well differ in every column
 _LEAST_SHARE_OF_TWO = 0.6
 _MARGIN_FOR_CHANCE = 5  # columns
 _MOST_SHARE_CONSTANT = 0.01
+
+
+def _gaps_counted(ones: Codes, others: Codes, facing_gaps: Flags, gaps: str) -> Floats:
+    counts = np.zeros(len(ones))
+    if gaps == "columns":
+        counts += np.count_nonzero(facing_gaps, axis=1)
+    for rows in (ones, others) if gaps == "runs" else ():
+        # The columns of one gap all have as many residues before them.
+        pairs, columns = np.nonzero(facing_gaps & (rows == GAP))
+        before = np.cumsum(rows != GAP, axis=1)[pairs, columns]
+        counts += np.bincount(np.unique([pairs, before], axis=1)[0], minlength=len(ones))
+    return counts
 
 
 class GivenColumns:
@@ -72,14 +84,18 @@ class GivenColumns:
     def values(self, queries: Integers, targets: Integers, measure: Measure) -> Floats:
         """As `alignment_distances` and `alignment_differences` give them."""
         ones, others = self._rows(queries), self._rows(targets)
+        if measure.gaps != "ignore":
+            ones, others = with_ends_unread(ones), with_ends_unread(others)
         is_plain = self._is_plain[ones], self._is_plain[others]
         are_sites = is_plain[0] & is_plain[1]
         sites = np.count_nonzero(are_sites, axis=1)
         identities = np.count_nonzero(are_sites & (ones == others), axis=1)
-        if not measure.is_ratio:
-            return (identities if measure.values == "identities" else sites - identities) * 1.0
-        lengths = np.count_nonzero(is_plain, axis=2)
         facing_gaps = (is_plain[0] & (others == GAP)) | (is_plain[1] & (ones == GAP))
+        if measure.values == "identities":
+            return identities * 1.0
+        if measure.values == "differences":
+            return sites - identities + _gaps_counted(ones, others, facing_gaps, measure.gaps)
+        lengths = np.count_nonzero(is_plain, axis=2)
         sizes = {
             "shortest": lengths.min(axis=0),
             "longest": lengths.max(axis=0),

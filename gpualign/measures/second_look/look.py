@@ -122,6 +122,7 @@ class Look:
         self.measure = Measure(
             "distances" if measure.is_ratio else measure.values,
             "aligned" if measure.needs_letters else str(measure.denominator),
+            gaps=measure.gaps,
         )
         self.count = sum(map(len, self.comparison.sides))
         self.lengths = self.comparison.pool.lengths[: self.count]
