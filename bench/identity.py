@@ -22,7 +22,7 @@ from gpualign import (
     read_sequences,
 )
 from gpualign.measures import tables
-from gpualign.measures.second_look.readings import take_a_second_look
+from gpualign.measures.second_look.table import take_a_second_look
 from gpualign.residues.alphabets import AMINO_ACIDS, reverse_complement
 
 _CPU = {"device": "cpu", "threads": 1}
@@ -183,4 +183,6 @@ def beside_clustalw() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts("identity", __doc__, unrelated, options, second_look, beside_ape, beside_clustalw)
+    run_parts(
+        "identity", __doc__, unrelated, options, primers, second_look, beside_ape, beside_clustalw
+    )

@@ -25,8 +25,8 @@ from gpualign.engine import (
 from gpualign.errors import InputError
 from gpualign.measures.measure import Bounds, Measure, Threshold, warn_of_saturation
 from gpualign.measures.second_look.look import Result
-from gpualign.measures.second_look.readings import take_a_second_look
 from gpualign.measures.second_look.reported import ReportedList, ReportedMatrix
+from gpualign.measures.second_look.table import take_a_second_look
 from gpualign.measures.tasks import MeasureTask, Measuring, SelectTask
 from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.sequences import labels_of

@@ -14,7 +14,7 @@ from gpualign._util.text.names import default_names, listed
 from gpualign.aligner import Aligner, prepare
 from gpualign.engine import Job, Options
 from gpualign.errors import InputError, warn
-from gpualign.measures.second_look.readings import warn_of_strands
+from gpualign.measures.second_look.table import warn_of_strands
 from gpualign.msa.alignment import (
     MultipleAlignment,
     as_alignment,

@@ -20,7 +20,7 @@ from gpualign import (
     read_sequences,
 )
 from gpualign.aligner import prepare
-from gpualign.measures.second_look.readings import warn_of_strands
+from gpualign.measures.second_look.table import warn_of_strands
 from gpualign.residues.alphabets import reverse_complement
 from tests.support import (
     DATA,
