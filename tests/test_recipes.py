@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from Bio import Phylo, SeqIO
 from Bio.Align import PairwiseAligner
+from Bio.Data.IUPACData import ambiguous_dna_values
 
 from tests.manual import follow
 from tests.support import EXAMPLES, GLOBINS, PROTEINS, ROOT, peer, program
@@ -136,3 +137,17 @@ def test_receptors(recipe):
         if (edits := distance(a, b)) <= 1
     ]
     assert close[["query", "target", "score"]].to_numpy().tolist() == expected
+
+
+def test_primers(recipe):
+    mismatches, regex = recipe("primers")["mismatches"], peer("regex")
+    sets = ambiguous_dna_values
+    for primer in records_in(EXAMPLES / "primers.fasta"):
+        pattern = "".join(
+            f"[{''.join(code for code in sets if set(sets[code]) & set(sets[letter]))}]"
+            for letter in primer.seq
+        )
+        for gene in records_in(EXAMPLES / "rrna150.fasta.gz"):
+            both = f"{gene.seq} {gene.seq.reverse_complement()}".upper()
+            edits = next(k for k in range(3) if regex.search(f"(?:{pattern}){{e<={k}}}", both))
+            assert mismatches.loc[gene.id, primer.id] == edits
