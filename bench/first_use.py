@@ -18,6 +18,7 @@ from bench.timing import (
     MANY_PROTEINS,
     PROTEINS,
     beside_the_release,
+    in_process,
     in_turns,
     require,
     run_parts,
@@ -25,6 +26,7 @@ from bench.timing import (
     spread,
 )
 from gpualign import Aligner, InputWarning, Sequences, read_sequences
+from gpualign.scheme import MODES
 
 _ONE_THREAD: dict[str, Any] = {"device": "cpu", "threads": 1}
 _QUIET = "import warnings; warnings.simplefilter('ignore')\n"
@@ -166,10 +168,10 @@ def one_query() -> Iterator[str]:
     )
 
 
-def main_job() -> Iterator[str]:
+def _main_jobs() -> Iterator[tuple[str, str]]:
+    """Each one's name, and the setup of a warm `call` of the proteins `found`."""
     jobs = {
-        "global scores": ("", "scores"),
-        "local scores": ("mode='local', ", "scores"),
+        **{f"{mode} scores": (f"mode='{mode}', ", "scores") for mode in MODES},
         "distances": ("", "distances"),
         "global scores with linear gaps": ("gap_open=8, gap_extend=8, ", "scores"),
     }
@@ -178,9 +180,28 @@ def main_job() -> Iterator[str]:
             f"{_QUIET}import gpualign\nfound = gpualign.read_sequences('{PROTEINS}')\n"
             f"call = gpualign.Aligner({options}device='cpu', threads=1).{method}\ncall(found[::4])"
         )
-        yield beside_the_release(f"800 proteins, {label}", setup, "result = call(found)")
+        yield f"800 proteins, {label}", setup
+
+
+def main_job() -> Iterator[str]:
+    for label, setup in _main_jobs():
+        yield beside_the_release(label, setup, "result = call(found)")
+
+
+def portable() -> Iterator[str]:
+    """The kernels of this processor's level, as `compile --portable` makes them, beside its own."""
+    from gpualign._util.jit.targets import OWN_LEVEL
+
+    for label, setup in _main_jobs():
+        runs = [
+            in_process(setup, "result = call(found)", **environment)
+            for environment in [{}, OWN_LEVEL.environment] * 3
+        ]
+        require(len({digest for *_, digest in runs}) == 1, label)
+        own, of_level = np.array(runs)[:, 0].reshape(-1, 2).T
+        yield f"{label}: {OWN_LEVEL.name} runs at {spread(own / of_level)}"
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    run_parts("first_use", __doc__, cold, listed, written, one_query, main_job)
+    run_parts("first_use", __doc__, cold, listed, written, one_query, main_job, portable)

@@ -1,6 +1,7 @@
 """What the identity options cost, and what they give beside ape and MAFFT. All on one thread."""
 
 import os
+import re
 import subprocess
 import tempfile
 import warnings
@@ -11,8 +12,9 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+from Bio.Data.IUPACData import ambiguous_dna_values
 
-from bench.timing import PROTEINS, RRNA, in_turns, require, run_parts, spread, timed
+from bench.timing import MANY_GENES, PROTEINS, RRNA, in_turns, require, run_parts, spread, timed
 from gpualign import (
     Aligner,
     MultipleAlignment,
@@ -75,6 +77,33 @@ def options() -> Iterator[str]:
             f"{len(some)} 16S genes over {denominator}: missing takes {spread(masked / one)}, "
             f"both strands {spread(both / one)}"
         )
+
+
+def primers() -> Iterator[str]:
+    """A degenerate primer beside a plain one, and beside a regular expression."""
+    genes, sets = read_sequences(MANY_GENES), ambiguous_dna_values
+    degenerate, plain = "GTGYCAGCMGCCGCGGTAA", "GTGCCAGCAGCCGCGGTAA"
+    calls = [
+        partial(
+            Aligner(mode="glocal", ambiguous=ambiguous, **_CPU).differences,
+            *(primer, genes),
+            gaps="columns",
+            both_strands=True,
+        )
+        for primer, ambiguous in ((degenerate, "compatible"), (plain, "letter"))
+    ]
+    in_turns(calls, 1)  # compiling is not timed
+    (ours, of_plain), ((found,), _) = in_turns(calls, 5)
+    pattern = "".join(
+        f"[{''.join(code for code in sets if set(sets[code]) & set(sets[letter]))}]"
+        for letter in degenerate
+    )
+    both = (f"{gene} {reverse_complement(gene)}".replace("U", "T") for gene in genes)
+    require((found == 0).tolist() == [bool(re.search(pattern, one)) for one in both], "515F")
+    yield (
+        f"515F fits {np.sum(found == 0):,} of {len(genes):,} genes: {np.median(ours):.2f} s, "
+        f"{spread(ours / of_plain)} the time of a plain primer"
+    )
 
 
 def _jobs_to_look_at() -> Iterator[tuple[str, Callable[[], object]]]:

@@ -17,13 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "11077d6"
+RELEASE = "2aac571"
 EXAMPLES = ROOT / "examples"
 PROTEINS, RRNA = EXAMPLES / "proteins800.fasta.gz", EXAMPLES / "rrna150.fasta.gz"
 # From Debian's mmseqs2-examples.
 MANY_PROTEINS = Path("/usr/share/doc/mmseqs2/example-data/DB.fasta.gz")
 # From Debian's vsearch-examples.
 MANY_AMPLICONS = Path("/usr/share/doc/vsearch-examples/BioMarKs50k.fsa.gz")
+# From Debian's microbiomeutil-data.
+MANY_GENES = Path("/usr/share/microbiomeutil-data/RESOURCES/rRNA16S.gold.fasta")
 
 
 class Result(NamedTuple):
@@ -60,9 +62,10 @@ def spread(ratios: NDArray[np.float64]) -> str:
     return f"{np.median(ratios):.3g}x ({ratios.min():.3g} to {ratios.max():.3g})"
 
 
-def _in_process(
-    setup: str, statement: str, source: Path, clock: str, cache: Path | None
+def in_process(
+    setup: str, statement: str, source: Path = ROOT, clock: str = "time.perf_counter", **more: str
 ) -> list[Any]:
+    """Seconds, peak MB and a checksum of any `result`. `more` adds to the environment."""
     script = (
         f"import json, re, time\nresult = None\n{setup}\nstarted = {clock}()\n{statement}\n"
         f"seconds = {clock}() - started\n"
@@ -71,7 +74,7 @@ def _in_process(
         "digest = result is not None and zlib.crc32(numpy.array(result, float).tobytes())\n"
         "print(json.dumps([seconds, int(peak) * 1024 / 1e6, digest]))"
     )
-    environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    environment = os.environ | more
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     printed = subprocess.run(
         [sys.executable, "-c", script],
@@ -85,7 +88,7 @@ def _in_process(
 
 def in_new_process(setup: str, statement: str) -> tuple[float, float]:
     """The statement's seconds, and the process's peak memory in MB."""
-    seconds, megabytes, _ = _in_process(setup, statement, ROOT, "time.perf_counter", None)
+    seconds, megabytes, _ = in_process(setup, statement)
     return seconds, megabytes
 
 
@@ -114,9 +117,8 @@ def beside_the_release(
     runs = []
     for source in [ROOT, released_source()] * rounds:
         with tempfile.TemporaryDirectory() as empty:
-            runs.append(
-                _in_process(setup, statement, source, clock, Path(empty) if is_cold else None)
-            )
+            cache = {"NUMBA_CACHE_DIR": empty} if is_cold else {}
+            runs.append(in_process(setup, statement, source, clock, **cache))
     require(len({digest for _, _, digest in runs}) == 1, label)
     (ours, theirs), megabytes = np.array(runs)[:, :2].reshape(rounds, 2, 2).transpose(2, 1, 0)
     return (
