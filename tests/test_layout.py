@@ -34,6 +34,7 @@ def foreign_private_names(source):
 
 def test_no_module_uses_another_s_private_members():
     found = {path: foreign_private_names(path.read_text()) for path in SOURCES}
+    found.pop(ROOT / "gpualign/_util/jit/internals.py")  # Numba's, for which it has a fallback
     assert {name: members for name, members in found.items() if members} == {}
 
 

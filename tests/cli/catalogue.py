@@ -62,7 +62,7 @@ VALUES = {
     "match": ["2 --mismatch -1"],
     "matrix": ["TRANSITION", "IUB"],
     "max_distance": ["0.2", "0.01"],
-    "max_evalue": ["1e-4", "1e-14", "0.5"],
+    "max_evalue": ["1e-4", "1e-14", "0.5", "1000"],
     "max_identity": ["85", "99"],
     "method": ["upgma"],
     "min_coverage": ["90"],

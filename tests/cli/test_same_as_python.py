@@ -108,7 +108,7 @@ class Call:
     def aligner(self, **defaults):
         if preset := self.take("preset"):
             return self(Aligner.preset, preset, like=Aligner)
-        return self(Aligner, **defaults)
+        return self(Aligner, **{} if "free_ends" in self.left else defaults)
 
 
 def table(form):
@@ -143,6 +143,9 @@ def check_pairs(pairs, form, in_percent=False):
 
 def check_matrix(values, names, form, kind, list_of_pairs=None):
     decimals = 4 if kind == "identity" else 6
+    is_symmetric = np.array_equal(values, values.T)
+    if form == "phylip-lower" and not is_symmetric:
+        raise InputError("a triangle would lose half")
     if form == "png":
         assert_same_picture(plots.heat_map(values, names, kind=kind))
     elif form == "zarr":
