@@ -236,6 +236,12 @@ class Problem:
         return replace(self, identities=False, common_pack=0)
 
     @property
+    def of_common_subsequences(self) -> "Problem":
+        """The one whose scores are the lengths of the longest."""
+        scoring = Scoring.for_mode(self.scoring.identical.astype(np.int64), 0, 0, "global")
+        return replace(self.scores_only, scoring=scoring)
+
+    @property
     def is_edit_distance(self) -> bool:
         return not self.identities and self.scoring.edit_step is not None
 

@@ -5,7 +5,6 @@ all is in 64 bits.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,14 +17,13 @@ from gpualign._util.paths import (
     EXTENDS_RIGHT,
     FROM_ABOVE,
     FROM_DIAGONAL,
-    FROM_LEFT,
     STARTS_HERE,
     Cursor,
     Paths,
     walk_back,
 )
 from gpualign.backends.gotoh import End
-from gpualign.backends.problem import Problem, Scoring
+from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
     Chosen,
     Counted,
@@ -119,14 +117,17 @@ class _Batch:
     def _direction_bits(
         self, best: Integers, matched: Integers, down: Integers, right: Integers
     ) -> Codes:
-        bits = np.full(best.shape, FROM_LEFT, np.uint8)
-        np.copyto(bits, FROM_DIAGONAL, where=best == matched)
-        np.copyto(bits, FROM_ABOVE, where=best == down)
+        def bit(is_set: Flags, value: int) -> Codes:  # which is faster than a masked copy
+            return is_set.view(np.uint8) * value
+
+        is_from_above = best == down
+        bits = bit((best == matched) > is_from_above, FROM_DIAGONAL)  # from the left is 0
+        bits |= bit(is_from_above, FROM_ABOVE)
         if self.scoring.local:
-            np.copyto(bits, STARTS_HERE, where=best == 0)
+            bits |= bit(best == 0, STARTS_HERE)
         ties_with_opening = best - (self.open - self.extend)
-        bits |= (down >= ties_with_opening) * np.uint8(EXTENDS_DOWN)
-        bits |= (right > ties_with_opening) * np.uint8(EXTENDS_RIGHT)
+        bits |= bit(down >= ties_with_opening, EXTENDS_DOWN)
+        bits |= bit(right > ties_with_opening, EXTENDS_RIGHT)
         return bits
 
     def fill(
@@ -227,8 +228,7 @@ class ReferenceBackend:
         return ShortcutCosts()
 
     def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        lcs = Scoring.for_mode(problem.scoring.identical.astype(np.int64), 0, 0, "global")
-        return self.tile_above(replace(problem.scores_only, scoring=lcs), tile, floors)
+        return self.tile_above(problem.of_common_subsequences, tile, floors)
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
         return Counted.nothing(tile)

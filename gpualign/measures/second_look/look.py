@@ -309,7 +309,10 @@ class Look:
         if len(cells) and cells[0] > self._most_numpy_cells:
             rows, columns = self.comparison.shape
             return pairs.only(slice(min(_MOST_PAIRS, 1 + rows * columns // _JOB_PAIRS_PER_PAIR)))
-        return pairs.only(slice(max(1, np.count_nonzero(np.cumsum(cells) <= _QUICK_CELLS))))
+        # NumPy pads them all to the most rows and the most columns.
+        sides = (np.maximum.accumulate(self.lengths[ids[: len(cells)]]) for ids in pairs[:2])
+        padded = np.multiply(*sides) * np.arange(1, len(cells) + 1)
+        return pairs.only(slice(max(1, np.count_nonzero(padded <= _QUICK_CELLS))))
 
     def are_quick(self, pairs: Seen) -> Flags:
         return self._cells(pairs) <= _QUICK_CELLS
