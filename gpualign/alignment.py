@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, SupportsIndex, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Codes, Flags, Integers
+from gpualign._util.arrays import Codes, Flags, Integers, slices_within
 from gpualign._util.other_libraries import labels_at, pandas
-from gpualign._util.paths import BOTH, QUERY_ONLY, TARGET_ONLY, Paths
+from gpualign._util.paths import BOTH, FEWEST_MOVES_FOR_A_KERNEL, QUERY_ONLY, TARGET_ONLY, Paths
 from gpualign._util.pickling import PlainState
 from gpualign.residues.alphabets import count_each, reverse_complement
 from gpualign.residues.grid import GAP
@@ -20,6 +20,7 @@ from gpualign.sequences import Sequences, labels_of
 
 _COLUMNS_PER_BLOCK = 50
 _CIGAR_LETTERS = "MID"
+_MOVES_SPELLED_AT_ONCE = 1 << 22
 
 
 class _Columns(NamedTuple):
@@ -343,7 +344,21 @@ class Alignments(Sequence[Alignment]):
         return f"<Alignments: {len(self)}>"
 
 
+def _many_cigars(moves: Codes, offsets: Integers) -> list[str]:
+    from gpualign._util.jit.copying import spell_runs
+
+    letters, cigars = np.frombuffer(_CIGAR_LETTERS.encode(), np.uint8), []
+    for some in slices_within(np.diff(offsets) + 1, _MOVES_SPELLED_AT_ONCE):
+        bounds = offsets[some.start : some.stop + 1]
+        # A run takes at most two characters for each of its moves.
+        text = np.empty(2 * (bounds[-1] - bounds[0]) + len(bounds), np.uint8)
+        cigars += text[: spell_runs(moves, bounds, letters, text)].tobytes().decode().splitlines()
+    return cigars
+
+
 def cigars_of(moves: Codes, offsets: Integers) -> list[str]:
+    if len(moves) >= FEWEST_MOVES_FOR_A_KERNEL and len(offsets) > 2:
+        return _many_cigars(moves, offsets)
     changes = np.ones(len(moves) + 1, bool)
     changes[1:-1] = moves[1:] != moves[:-1]
     changes[offsets] = True

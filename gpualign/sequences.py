@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from string import ascii_lowercase, ascii_uppercase
 from typing import Any, NamedTuple, SupportsIndex, TypeAlias, overload
 
@@ -29,6 +30,9 @@ BLANKS = b" \t\r\n\v\f"
 TO_UPPER = bytes.maketrans(ascii_lowercase.encode(), ascii_uppercase.encode())
 _IS_GAP = bytes(code in GAPS for code in range(256))
 _LETTERS_COUNTED_AT_ONCE = 1 << 17
+_FIRST_COUNTED = 1 << 13
+_FEWEST_LETTERS_FOR_A_KERNEL = 1 << 21
+_FURTHER_STEPS_IN_A_KERNEL = 4
 _MOST_LETTERS_COUNTED_SINGLY = 24  # comparing so many times is still faster than a histogram
 
 # One sequence, or anything that holds several; `Sequences` lists them.
@@ -56,7 +60,6 @@ class Sequences(Sequence[str], PlainState):
         ('MKVLE', ['second'])
     """
 
-    names: list[str]
     _letters: bytes | bytearray
     _offsets: NDArray[np.int64]
     _gap_marks: Codes | None = None
@@ -72,6 +75,10 @@ class Sequences(Sequence[str], PlainState):
     )
 
     def __init__(self, sequences: SequenceInput = (), names: Iterable[str] | None = None) -> None:
+        if names is None and (letters := _plain_letters(sequences)):
+            self._letters, self._are_numbered = letters, True
+            self._offsets = offsets_of(np.fromiter(map(len, sequences), np.int64))  # type: ignore[arg-type]
+            return
         found_names, texts, are_numbered, self._index = as_given(sequences)
         self._are_numbered = are_numbered and names is None
         self._was_bare_text = is_text(sequences) and names is None
@@ -101,6 +108,11 @@ class Sequences(Sequence[str], PlainState):
         # Before version 0.3, a flag stood in place of the gaps.
         super().__setstate__({k: v for k, v in state.items() if k.lstrip("_") != "was_aligned"})
 
+    @cached_property
+    def names(self) -> list[str]:
+        """One for each sequence."""
+        return default_names(len(self))
+
     @property
     def lengths(self) -> NDArray[np.int64]:
         """The number of residues in each sequence."""
@@ -110,19 +122,21 @@ class Sequences(Sequence[str], PlainState):
     def _letter_counts(self) -> NDArray[np.int64]:
         letters = np.frombuffer(self._letters, np.uint8)
         counts = np.zeros(256, np.int64)
-        for start in range(0, len(letters), _LETTERS_COUNTED_AT_ONCE):
-            some = letters[start : start + _LETTERS_COUNTED_AT_ONCE]
-            seen = np.flatnonzero(counts)
+        is_large = len(letters) >= _FEWEST_LETTERS_FOR_A_KERNEL
+        step = _LETTERS_COUNTED_AT_ONCE * (_FURTHER_STEPS_IN_A_KERNEL if is_large else 1)
+        # The first few show which letters to look for.
+        for start, stop in pairwise([0, *range(_FIRST_COUNTED, len(letters), step), len(letters)]):
+            some, seen = letters[start:stop], np.flatnonzero(counts)
             if len(seen) <= _MOST_LETTERS_COUNTED_SINGLY:
-                of_seen = [np.count_nonzero(some == letter) for letter in seen.tolist()]
-                if sum(of_seen) == len(some):
+                of_seen = _count_of_each(some, seen, is_large)
+                if of_seen.sum() == len(some):
                     counts[seen] += of_seen
                     continue
             counts += np.bincount(some, minlength=256)
         return counts
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self._offsets) - 1
 
     def _position(self, index: int | str) -> int:
         if not isinstance(index, str):
@@ -309,6 +323,26 @@ def as_single(sequence: SequenceInput, role: str) -> Sequences:
     if len(sequences) != 1:
         raise InputError(f"the {role} must be one sequence, not {len(sequences)}")
     return Sequences(sequences, [role]) if is_text(sequence) else sequences
+
+
+def _count_of_each(letters: Codes, wanted: Integers, in_a_kernel: bool) -> Integers:
+    if not in_a_kernel:
+        return np.array([np.count_nonzero(letters == one) for one in wanted.tolist()], np.int64)
+    from gpualign._util.jit.copying import count_of_each
+
+    count_of_each(letters, wanted, counts := np.empty_like(wanted))
+    return counts
+
+
+def _plain_letters(sequences: Any) -> bytes:
+    """End to end, if they are a list of strings of capitals, as millions of reads may be."""
+    if type(sequences) is not list or not sequences or type(sequences[0]) is not str:
+        return b""
+    try:
+        letters = "".join(sequences).encode("ascii")
+    except (TypeError, UnicodeEncodeError):
+        return b""
+    return letters if _are_capitals(letters) else b""
 
 
 def _are_capitals(letters: bytes) -> bool:

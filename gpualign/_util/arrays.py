@@ -37,6 +37,11 @@ def slices_within(sizes: Integers, most: int) -> Iterator[slice]:
         start = stop
 
 
+def sum_of_products(one: NDArray[Any], other: NDArray[Any]) -> float:
+    """In floats, which do not overflow. `@` would wake BLAS's threads, and they spin."""
+    return float(np.multiply(one, other, dtype=float).sum())
+
+
 def divide_up(amount: Any, size: Any) -> Any:
     """How many pieces of this size it takes to hold the amount."""
     return -(-amount // size)

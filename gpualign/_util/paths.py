@@ -3,11 +3,11 @@
 Throughout, the query runs down the rows of that matrix and the target along its columns.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Flags, Integers, offsets_of, runs
+from gpualign._util.arrays import Codes, Flags, Integers, offsets_of, runs, starts_of
 from gpualign._util.ends import Ends
 
 # The columns of an alignment: both sequences advance, only the query, or only the target.
@@ -18,7 +18,7 @@ FROM_LEFT, FROM_ABOVE, FROM_DIAGONAL, STARTS_HERE = 0, 1, 2, 3
 SOURCE_BITS, EXTENDS_DOWN, EXTENDS_RIGHT = 3, 4, 8
 # A walk back remembers its last move, or that it has reached the alignment's start.
 FINISHED = 3
-_FEWEST_MOVES_FOR_A_KERNEL = 1 << 18
+FEWEST_MOVES_FOR_A_KERNEL = 1 << 18
 _MOVE_FROM = {
     FROM_LEFT: TARGET_ONLY,
     FROM_ABOVE: QUERY_ONLY,
@@ -42,6 +42,9 @@ class Paths(NamedTuple):
     @classmethod
     def joined(cls, parts: list[tuple[Integers, "Paths"]], count: int) -> "Paths":
         """Put the paths of several batches at the positions given with each."""
+        parts = [(where, part) for where, part in parts if len(where)]
+        if len(parts) == 1 and np.array_equal(parts[0][0], np.arange(count)):
+            return parts[0][1]
 
         def gathered(field: str) -> Integers:
             column = np.zeros(count, np.int64)
@@ -49,14 +52,10 @@ class Paths(NamedTuple):
                 column[where] = getattr(part, field)
             return column
 
-        lengths = gathered("lengths")
-        starts = np.zeros(count, np.int64)
-        taken = 0
+        offsets = offsets_of(gathered("lengths"))
+        moves = np.empty(offsets[-1], np.uint8)
         for where, part in parts:
-            starts[where] = taken + part.offsets[:-1]
-            taken += len(part.moves)
-        in_any_order = np.concatenate([np.zeros(0, np.uint8), *(part.moves for _, part in parts)])
-        moves, offsets = moves_at(in_any_order, starts, lengths), offsets_of(lengths)
+            _copy_moves(part.moves, part.offsets[:-1], part.lengths, moves, offsets[where])
         columns = {name: gathered(name) for name in _ONE_FOR_EACH_PAIR}
         return cls(**columns, moves=moves, offsets=offsets)
 
@@ -72,11 +71,18 @@ class Paths(NamedTuple):
         return spans - self.lengths
 
     def only(self, kept: Flags) -> "Paths":
-        if kept.all():
-            return self
-        columns = {name: getattr(self, name)[kept] for name in _ONE_FOR_EACH_PAIR}
-        moves = self.moves[np.repeat(kept, self.lengths)]
-        return Paths(**columns, moves=moves, offsets=offsets_of(self.lengths[kept]))
+        return self if kept.all() else self.at(np.flatnonzero(kept))
+
+    def equals(self, other: "Paths") -> bool:
+        fields: Any = zip(self, other, strict=True)
+        return all(np.array_equal(own, others) for own, others in fields)
+
+    def at(self, positions: Integers) -> "Paths":
+        columns = {name: getattr(self, name)[positions] for name in _ONE_FOR_EACH_PAIR}
+        starts = self.offsets[positions]
+        lengths = self.offsets[positions + 1] - starts
+        moves = moves_at(self.moves, starts, lengths)
+        return Paths(**columns, moves=moves, offsets=offsets_of(lengths))
 
     def with_overhangs(self, rows: Integers, columns: Integers) -> "Paths":
         """The same with the free end gaps, so that each covers both its sequences whole."""
@@ -116,14 +122,21 @@ class Paths(NamedTuple):
 _ONE_FOR_EACH_PAIR = [name for name in Paths._fields if name not in ("moves", "offsets")]
 
 
-def moves_at(moves: Codes, starts: Integers, counts: Integers) -> Codes:
-    """These ranges, end to end."""
-    if counts.sum() < _FEWEST_MOVES_FOR_A_KERNEL:
-        return moves[runs(starts, counts)]
+def _copy_moves(
+    moves: Codes, starts: Integers, counts: Integers, out: Codes, places: Integers
+) -> None:
+    if len(out) < FEWEST_MOVES_FOR_A_KERNEL:
+        out[runs(places, counts)] = moves[runs(starts, counts)]
+        return
     from gpualign._util.jit.copying import copy_ranges
 
+    copy_ranges(moves, starts, np.ascontiguousarray(counts), out, places)
+
+
+def moves_at(moves: Codes, starts: Integers, counts: Integers) -> Codes:
+    """These ranges, end to end."""
     out = np.empty(counts.sum(), np.uint8)
-    copy_ranges(moves, starts, np.ascontiguousarray(counts), out)
+    _copy_moves(moves, starts, counts, out, starts_of(counts))
     return out
 
 

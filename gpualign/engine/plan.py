@@ -26,6 +26,7 @@ from gpualign._util.arrays import (
     slices_within,
     stable_order,
     starts_of,
+    sum_of_products,
 )
 from gpualign.backends.protocol import Tile, TileSize
 from gpualign.engine.comparison import Sides
@@ -38,6 +39,7 @@ _TYPICAL_LANES = 64
 # Long pairs mostly need only a narrow band, so a batch may exceed its cells to fill the lanes.
 _GROUPS_IN_A_BATCH = 8
 _MOST_OVERDRAFT = 32
+_MOST_IN_A_BATCH = 1 << 16  # whose arrays stay in the host's cache
 
 
 class Copies(NamedTuple):
@@ -214,7 +216,7 @@ def _padded_cells(lengths: Integers, tile: Tile) -> float:
     last_lanes = np.searchsorted(tile.first, np.arange(len(tile.queries)), side="right") - 1
     whole_groups = offsets_of(columns[_TYPICAL_LANES - 1 :: _TYPICAL_LANES])
     swept = whole_groups[last_lanes // _TYPICAL_LANES] + columns[last_lanes]
-    return float(lengths[tile.queries] @ np.where(last_lanes < 0, 0.0, swept))
+    return sum_of_products(lengths[tile.queries], np.where(last_lanes < 0, 0, swept))
 
 
 def _split_rectangle(lengths: Integers, many: Integers, few: Integers, cut: int) -> list[Tile]:
@@ -370,7 +372,7 @@ class PairList(NamedTuple):
 
     @property
     def cells(self) -> int:
-        return int(self.lengths[self.queries] @ self.lengths[self.targets].astype(float))
+        return int(sum_of_products(self.lengths[self.queries], self.lengths[self.targets]))
 
     @property
     def covered(self) -> int:
@@ -395,7 +397,7 @@ class PairList(NamedTuple):
             affordable = int(np.searchsorted(running, running[start] + budget))
             at_most = int(np.searchsorted(running, running[start] + _MOST_OVERDRAFT * budget))
             stop = max(affordable, min(at_most, start + to_fill_lanes), start + 1)
-            stop = min(stop, start + size.pairs)
+            stop = min(stop, start + size.pairs, start + _MOST_IN_A_BATCH)
             where = order[start:stop]
             yield Batch(where, self.queries[where], self.targets[where], int(cells[where].sum()))
             start = stop

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers, divide_up, evenly_spaced
+from gpualign._util.arrays import Flags, Integers, divide_up, evenly_spaced, sum_of_products
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
@@ -83,7 +83,7 @@ def _may_be_close(problem: Problem, queries: Integers, targets: Integers) -> boo
     shortest = _SHORTEST_CLOSE_PAIRS
     if problem.identities and not scoring.ends.takes_whole_target:  # the overhangs widen a band
         shortest //= 4
-    if rows.sum() <= shortest * len(rows) or rows @ columns.astype(float) < _FEWEST_CELLS:
+    if rows.sum() <= shortest * len(rows) or sum_of_products(rows, columns) < _FEWEST_CELLS:
         return False
     return any_seem_close(problem, queries, targets)
 
@@ -171,7 +171,7 @@ class Pruner:
         lengths = problem.pool.lengths
         costs = self._costs(problem, len(queries))
         is_worth_it = (
-            lengths[queries] @ lengths[targets].astype(float) >= _FEWEST_CELLS * costs.pace
+            sum_of_products(lengths[queries], lengths[targets]) >= _FEWEST_CELLS * costs.pace
         )
         seen = slice(None, None, divide_up(len(queries), _PAIRS_LOOKED_AT))
         if (
