@@ -20,6 +20,15 @@ class DeviceError(RuntimeError):
     is_absence = False
 
 
+class WrongResultError(DeviceError):
+    """A GPU's result was not the CPU's, so nothing that it gave earlier can be trusted either.
+
+    If the job `may_start_over`, it can do so without that GPU.
+    """
+
+    may_start_over = False
+
+
 class InputWarning(UserWarning):
     """The input was usable, but something in it was dropped, renamed or looks unintended."""
 

@@ -3,6 +3,8 @@
 // A Word holds WAYS independent alignments. `cell` and `step` make a Word from integers: the first
 // for a score that is compared, the second for something added to one. ADDS_FIRST says that a
 // cell is best found by an addition and then one maximum of three: the two go to different pipes.
+// `choose` is `x >= y ? yes : no` for each way. So is the top bit of each way of `x + GUARD - y`,
+// but with a GUARD of 0 that bit says the opposite.
 #pragma once
 
 template <typename Integer>
@@ -11,6 +13,7 @@ struct Plain {
     using Exact = Integer;
     static constexpr int WAYS = 1;
     static constexpr bool ADDS_FIRST = false;
+    static constexpr Word GUARD = 0;
 
     static __device__ Word cell(Exact value) { return value; }
     static __device__ Word step(Exact first, Exact) { return first; }
@@ -20,6 +23,7 @@ struct Plain {
     static __device__ Word add_larger(Word a, Word step, Word b) { return larger(a + step, b); }
     static __device__ Word largest(Word a, Word b, Word c) { return larger(larger(a, b), c); }
     static __device__ Word largest_or_zero(Word a, Word b, Word c) { return larger(largest(a, b, c), 0); }
+    static __device__ Word choose(Word x, Word y, Word yes, Word no) { return x >= y ? yes : no; }
 };
 
 using Int64 = Plain<long long>;
@@ -47,25 +51,6 @@ struct Short2 {
     static __device__ Word largest_or_zero(Word a, Word b, Word c) { return __vimax3_s16x2_relu(a, b, c); }
 };
 
-// A 32-bit value in the high half, and in the low one a count of the paired columns that led to it.
-// Ties go as a traceback would take them, by the high road or the low one.
-template <bool IS_LOW>
-struct Counting {
-    using Word = unsigned long long;
-    using Exact = int;
-    static constexpr int WAYS = 1;
-    static constexpr bool ADDS_FIRST = false, LOW_ROAD = IS_LOW;
-
-    static __device__ Word step(int value, unsigned count) { return Word(unsigned(value)) << 32 | count; }
-    static __device__ Word cell(int value) { return step(value, 0); }
-    static __device__ int read(Word word, int) { return int(word >> 32); }
-    static __device__ Word add(Word a, Word b) { return step(read(a, 0) + read(b, 0), unsigned(a) + unsigned(b)); }
-    // The first among equals.
-    static __device__ Word larger(Word a, Word b) { return read(b, 0) > read(a, 0) ? b : a; }
-};
-using HighRoad = Counting<false>;
-using LowRoad = Counting<true>;
-
 // Two halves that both stay positive, so that one 32-bit addition serves both with no carry left
 // over. ZERO is the half that stands for 0.
 template <typename Maxima, int ZERO>
@@ -74,6 +59,7 @@ struct Positive2 : Maxima {
     using Exact = int;
     static constexpr int WAYS = 2;
     static constexpr bool ADDS_FIRST = false;
+    static constexpr Word GUARD = 0x80008000;  // for halves below 0x8000
 
     static __device__ Word step(int first, int second) { return Word(first) + (Word(second) << 16); }
     static __device__ Word cell(int value) { return step(value + ZERO, value + ZERO); }
@@ -103,15 +89,23 @@ struct Unsigned2 : Positive2<UnsignedMaxima, 0> {
 // patterns do, so it serves as an integer maximum between 0x0400 (the least normal number) and
 // 0x7bff (the largest). That is exact from -2048 to 28671, where float addition would stop at 2048.
 struct HalfMaxima {
+    static __device__ __half2 as_floats(unsigned word) {
+        __half2 floats;
+        memcpy(&floats, &word, sizeof word);
+        return floats;
+    }
     static __device__ unsigned larger(unsigned a, unsigned b) {
-        __half2 x, y;
-        memcpy(&x, &a, sizeof a);
-        memcpy(&y, &b, sizeof b);
-        const __half2 result = __hmax2(x, y);
+        const __half2 result = __hmax2(as_floats(a), as_floats(b));
         memcpy(&a, &result, sizeof a);
         return a;
     }
-    static __device__ unsigned largest(unsigned a, unsigned b, unsigned c) { return larger(larger(a, b), c); }
+    static __device__ unsigned largest(unsigned a, unsigned b, unsigned c) {
+        return __CUDA_ARCH__ < 900 ? larger(larger(a, b), c) : UnsignedMaxima::largest(a, b, c);
+    }
+    static __device__ unsigned choose(unsigned x, unsigned y, unsigned yes, unsigned no) {
+        const unsigned mask = __hge2_mask(as_floats(x), as_floats(y));
+        return (yes & mask) | (no & ~mask);
+    }
 };
 using Half2 = Positive2<HalfMaxima, 0x0400 + 2048>;
 #endif

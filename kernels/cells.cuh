@@ -8,25 +8,24 @@
 // equal to `best`.
 #pragma once
 
-// On sm_80 to sm_89 the maxima of local cells fill the integer pipe, but for sm_80's paired ones.
-// Additions that multiply by a 1 unknown to the compiler go to the other pipe.
+// Before sm_90 the maxima fill the integer pipe. Paired ones do so only in local cells, after sm_80.
 #ifdef USES_HALF2
 constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ > 800;
 #else
-constexpr bool ADDS_BY_MULTIPLYING = LOCAL && __CUDA_ARCH__ / 100 == 8 && Math::WAYS == 1 && sizeof(Word) == 4;
+constexpr bool ADDS_BY_MULTIPLYING = __CUDA_ARCH__ < 900 && sizeof(Word) == 4;
 #endif
+constexpr bool ADDS_FIRST = Math::ADDS_FIRST || FOLLOWS_A_PATH;
 
 struct Recurrence {
     const Scheme& scheme;
-    const Word opening, extending, slope, zero, one;
+    const Word opening, extending, slope, zero;
 
     __device__ explicit Recurrence(const Scheme& scheme)
         : scheme(scheme),
           opening(both_ways(scheme.opening)),
           extending(both_ways(-scheme.gap_extend)),
           slope(both_ways(scheme.slope)),
-          zero(Math::cell(0)),
-          one(scheme.one) {}
+          zero(Math::cell(0)) {}
 
     __device__ void start_at_top(Columns& own, int columns_before) const {
         own.corner = Math::cell(scheme.top_border(columns_before));
@@ -54,25 +53,7 @@ struct Recurrence {
         return LOCAL ? above : Edge{Math::add(above.best, slope), Math::add(above.right, slope)};
     }
 
-#if COUNTS
-    template <typename Visitor>
-    __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor&) const {
-        Word diagonal = own.corner, right = left.right;
-        own.corner = left.best;
-#pragma unroll
-        for (int c = 0; c < COLUMNS; ++c) {
-            const Word matched = Math::add(diagonal, scores[c]), down = own.down[c];
-            const Word best = Math::LOW_ROAD ? Math::larger(right, Math::larger(matched, down))
-                                             : Math::larger(Math::larger(down, matched), right);
-            const Word opened = Math::add(best, opening);
-            own.down[c] = Math::LOW_ROAD ? Math::larger(opened, down) : Math::larger(down, opened);
-            right = Math::LOW_ROAD ? Math::larger(right, opened) : Math::larger(opened, right);
-            diagonal = own.best[c];
-            own.best[c] = best;
-        }
-        return {own.best[COLUMNS - 1], right};
-    }
-#elif LINEAR
+#if LINEAR
     template <typename Visitor>
     __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor&) const {
 #pragma unroll
@@ -84,7 +65,7 @@ struct Recurrence {
         return {own.best[COLUMNS - 1], own.best[COLUMNS - 1]};
     }
 #else
-    __device__ Word add(Word a, Word step) const { return ADDS_BY_MULTIPLYING ? a * one + step : Math::add(a, step); }
+    __device__ Word add(Word a, Word step) const { return ADDS_BY_MULTIPLYING ? scheme.plus(a, step) : Math::add(a, step); }
     __device__ Word add_larger(Word a, Word step, Word b) const {
         return ADDS_BY_MULTIPLYING ? Math::larger(add(a, step), b) : Math::add_larger(a, step, b);
     }
@@ -95,27 +76,22 @@ struct Recurrence {
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
             const Word diagonal = c ? own.best[c - 1] : own.corner;
-            scores[c] = Math::ADDS_FIRST ? add(diagonal, scores[c]) : add_larger(diagonal, scores[c], own.down[c]);
+            scores[c] = ADDS_FIRST ? add(diagonal, scores[c]) : add_larger(diagonal, scores[c], own.down[c]);
         }
         Word right = left.right;
         own.corner = left.best;
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
-            Word& best = own.best[c];
-            if (Math::ADDS_FIRST)
-                best = LOCAL ? Math::largest_or_zero(scores[c], own.down[c], right)
-                             : Math::largest(scores[c], own.down[c], right);
-            else
-                best = LOCAL ? Math::largest(scores[c], zero, right) : Math::larger(scores[c], right);
-            visitor.see_cell(c, *this, best, scores[c], own.down[c], right);
-            if (LOCAL) {
-                const Word opened = add(best, opening);
-                own.down[c] = add_larger(own.down[c], extending, opened);
-                right = add_larger(right, extending, opened);
-            } else {
-                own.down[c] = add_larger(best, opening, own.down[c]);
-                right = add_larger(best, opening, right);
-            }
+            const Word down = own.down[c];
+            Word best = LOCAL ? Math::largest(scores[c], zero, right) : Math::larger(scores[c], right);
+            if (ADDS_FIRST)
+                best = LOCAL ? Math::largest_or_zero(scores[c], down, right) : Math::largest(scores[c], down, right);
+            const Word opened = add(best, opening);
+            visitor.see_cell(c, {scores[c], down, right, best, opened, LOCAL ? add(down, extending) : down,
+                                 LOCAL ? add(right, extending) : right});
+            own.best[c] = best;
+            own.down[c] = LOCAL ? add_larger(down, extending, opened) : add_larger(best, opening, down);
+            right = LOCAL ? add_larger(right, extending, opened) : add_larger(best, opening, right);
         }
         return {own.best[COLUMNS - 1], right};
     }

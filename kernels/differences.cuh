@@ -32,24 +32,24 @@ struct Recurrence {
     }
     __device__ Edge border_below(Edge) const { return later_border; }
 
-    // The better of a gap that goes on and one that opens here. The multiplication by a 1 unknown
-    // to the compiler keeps that addition off the pipe of the maxima.
-    __device__ Word leaving(Word best, Word gap) const {
-#ifdef USES_HALF2
-        return Math::add_larger(best * Word(scheme.one), opening, gap);
-#else
-        return Math::add_larger(best, scheme.paired_opening, gap);
+    // The better of a gap that goes on and one that opens here. DPX finds that in one step.
+    __device__ Word leaving(Word best, Word opened, Word gap) const {
+#ifndef USES_HALF2
+        if (!FOLLOWS_A_PATH) return Math::add_larger(best, scheme.paired_opening, gap);
 #endif
+        return Math::larger(opened, gap);
     }
 
     template <typename Visitor>
-    __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor&) const {
+    __device__ Edge fill_row(Columns& own, Edge left, Word (&scores)[COLUMNS], Visitor& visitor) const {
         Word rise = left.best, right = left.right;
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
-            const Word best = Math::largest(scores[c], own.down[c], right), run = own.best[c];
-            own.down[c] = Math::subtract(leaving(best, own.down[c]), rise);
-            right = Math::add(Math::subtract(leaving(best, right), run), bias);
+            const Word down = own.down[c], run = own.best[c];
+            const Word best = Math::largest(scores[c], down, right), opened = scheme.plus(best, opening);
+            visitor.see_cell(c, {scores[c], down, right, best, opened, down, right});
+            own.down[c] = Math::subtract(leaving(best, opened, down), rise);
+            right = Math::add(Math::subtract(leaving(best, opened, right), run), bias);
             const Word next_rise = Math::subtract(best, run);
             own.best[c] = Math::subtract(best, rise);
             rise = next_rise;

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags, Floats, Integers, offsets_of
+from gpualign._util.arrays import Flags, Floats, Integers, offsets_of, sum_of_products
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Problem
 
@@ -50,7 +50,7 @@ class Tile(NamedTuple):
 
     def cells(self, lengths: Integers) -> int:
         rows = offsets_of(lengths[self.queries])
-        return int(lengths[self.targets] @ (rows[-1] - rows[self.first]).astype(float))
+        return int(sum_of_products(lengths[self.targets], rows[-1] - rows[self.first]))
 
 
 class Counted(NamedTuple):

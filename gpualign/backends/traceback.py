@@ -20,7 +20,7 @@ from gpualign.backends.problem import Problem
 # Below any packed value, since the engine refuses schemes that could reach 2^62.
 NO_END = -(2**62)
 
-# `Outcome` of pairs.cu. `value` is packed, and `moves` is their number.
+# What a kernel found for a pair. `value` is packed, and `moves` is their number.
 OUTCOME = np.dtype(
     [
         (name, np.int64)

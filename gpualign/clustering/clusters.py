@@ -13,7 +13,7 @@ from gpualign._util.pickling import PlainState
 from gpualign.clustering.annotations import checked_abundances
 from gpualign.clustering.complete_linkage import complete_linkage
 from gpualign.clustering.components import components, distance_for
-from gpualign.engine import Index
+from gpualign.engine import Index, starts_over
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.second_look.look import Result
@@ -285,6 +285,7 @@ def _place_copies(rounds: Rounds, members: Members) -> None:
     members.lead(copied_leaders)
 
 
+@starts_over
 def clusters(table: PairwiseTable, min_identity: float, linkage: str, abundances: Any) -> Clusters:
     require_choice("linkage", linkage, get_args(Linkage))
     close = Bounds(most=distance_for("min_identity", min_identity) + SLACK)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpualign._util.arrays import Flags, Integers, runs
 from gpualign._util.checks import require_count
-from gpualign.engine import Plan
+from gpualign.engine import Plan, starts_over
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import Rounds, in_rounds
 from gpualign.measures.second_look.look import Result
@@ -141,6 +141,7 @@ class _Search:
         return self.nearest.result()
 
 
+@starts_over
 def nearest(table: PairwiseTable, top: int) -> Pairs:
     require_count("top", top)
     comparison = table.sides

@@ -7,7 +7,7 @@ from gpualign._util.checks import SLACK, spelled_for_caller
 from gpualign.clustering.components import components, distance_for, join_relatives
 from gpualign.clustering.neighbours import trial_distances
 from gpualign.clustering.sharing import Families, Sharing, split_families, within_groups
-from gpualign.engine import Plan
+from gpualign.engine import Plan, starts_over
 from gpualign.errors import IdentityWarning, warn
 from gpualign.measures.measure import Bounds
 from gpualign.measures.rounds import in_rounds
@@ -42,6 +42,7 @@ def evalue_advice() -> str:
     return f"{option} keeps such relatives together"
 
 
+@starts_over
 def split(
     table: PairwiseTable, max_identity: float, sharing: Sharing, max_evalue: float | None
 ) -> Integers:
@@ -72,6 +73,7 @@ def split(
     return parts
 
 
+@starts_over
 def closest_between(table: PairwiseTable, parts: Integers) -> tuple[int, int, float] | None:
     """Two sequences in different parts that no other such two are nearer than, and how near."""
     with in_rounds(table) as rounds:

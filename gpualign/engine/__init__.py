@@ -14,6 +14,7 @@ from gpualign.engine.devices import (
     matrix_powers,
     parse_device,
     prove_kernels,
+    starts_over,
 )
 from gpualign.engine.hardware import Hardware
 from gpualign.engine.job import Job, Run
@@ -38,7 +39,7 @@ __all__ = [
     "OrderedPairSink", "PairList", "PairSink", "Plan", "PlannedPairs", "PlannedTile", "Pool",
     "Problem", "Pruner", "Residues", "Run", "ShortPath", "Sides", "Sieve", "SievedPlan",
     "SinglePair", "SpillingPairSink", "Ties", "Tile", "TileSize", "Traced", "cuda_versions",
-    "gpu_count", "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors",
+    "gpu_count", "matrix_powers", "one_gpu", "prove_kernels", "reaching_floors", "starts_over",
 ]  # fmt: skip
 
 

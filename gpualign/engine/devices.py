@@ -4,18 +4,22 @@ import logging
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from contextvars import ContextVar
+from functools import partial, wraps
 from importlib.util import find_spec
 from itertools import islice
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from gpualign._util.arrays import Floats, Integers
 from gpualign._util.machine import usable_cores
 from gpualign.backends.protocol import Backend
 from gpualign.backends.reference import ReferenceBackend
-from gpualign.errors import DeviceError, DeviceWarning, InputError, warn
+from gpualign.errors import DeviceError, DeviceWarning, InputError, WrongResultError, warn
 
 _log = logging.getLogger("gpualign")
+_Given = ParamSpec("_Given")
+_Result = TypeVar("_Result")
+_may_start_over = ContextVar("may_start_over", default=False)
 _FEWEST_POWERS_FOR_A_GPU = 200_000  # which take NumPy about as long as a GPU takes to start
 
 
@@ -98,10 +102,36 @@ class Devices:
             backend = self.current
             try:
                 return compute(backend, piece)
+            except WrongResultError as error:  # earlier pieces are in doubt too
+                error.may_start_over = self._falls_back
+                raise
             except DeviceError as error:
                 if not self._falls_back:
                     raise
                 self._go_on_without(backend, error)
+
+
+def starts_over(call: Callable[_Given, _Result]) -> Callable[_Given, _Result]:
+    """For a call that uses up none of its arguments: if a GPU proves wrong, drop all that it gave.
+
+    Of such calls within each other, the outermost starts again. That GPU then opens no more.
+    """
+
+    @wraps(call)
+    def repeated(*arguments: _Given.args, **options: _Given.kwargs) -> _Result:
+        is_outermost, token = not _may_start_over.get(), _may_start_over.set(True)
+        try:
+            while True:
+                try:
+                    return call(*arguments, **options)
+                except WrongResultError as error:
+                    if not (is_outermost and error.may_start_over):
+                        raise
+                    warn(f"starting again without GPU {error.gpu}: {error}", DeviceWarning)
+        finally:
+            _may_start_over.reset(token)
+
+    return repeated
 
 
 def may_have_gpus() -> bool:

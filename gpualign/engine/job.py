@@ -16,6 +16,7 @@ from gpualign.alignment import Alignments
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import TileSize
 from gpualign.engine.comparison import Comparison
+from gpualign.engine.devices import starts_over
 from gpualign.engine.hardware import LEAST_SHARE_LEFT, Hardware
 from gpualign.engine.options import Options
 from gpualign.engine.plan import Batch, PairList, Plan
@@ -165,6 +166,7 @@ class Job:
         partners = np.tile(targets + comparison.target_offset, 2)
         return self._pair_values(problem, ids, partners).reshape(2, -1)
 
+    @starts_over
     def pair_scores(self, queries: Integers, targets: Integers) -> NDArray[Any]:
         """The score of each query against its own target, both given by position."""
         comparison = self.comparison
@@ -175,6 +177,7 @@ class Job:
             scores = self._pair_values(problem, queries, targets + comparison.target_offset)
         return comparison.scheme.unscaled(scores)
 
+    @starts_over
     def better_strands(self, queries: Integers, targets: Integers) -> Integers:
         """-1 where the query's reverse complement scores more, or as much with more identities."""
         if not self.comparison.both_strands:
@@ -184,6 +187,7 @@ class Job:
         )
         return np.where(backward > forward, -1, 1)
 
+    @starts_over
     def paths(self, queries: Integers, targets: Integers) -> Paths:
         """The path of each query against its own target, both given by id."""
         problem = self.comparison.problem(identities=True)
@@ -201,6 +205,7 @@ class Job:
         parts = self._each_pair(_BatchTask(problem.transposed, trace=True), targets, queries)
         return Paths.joined(parts, len(queries)).transposed
 
+    @starts_over
     def alignments(self, queries: Integers, targets: Integers) -> Alignments:
         """The alignment of each query with its own target, both given by position."""
         comparison, options = self.comparison, self.options

@@ -2,19 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+from gpualign._util.arrays import evenly_spaced
 from gpualign.backends.cuda.backend import CudaBackend
 from gpualign.backends.cuda.batches import tile_on_device
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.scatter import DeviceMatrix
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.variants import SCATTER
+from gpualign.backends.cuda.ways import Ways
 from gpualign.backends.problem import Problem
+from gpualign.backends.protocol import Chosen
 from gpualign.engine.devices import parse_device
 from gpualign.engine.job import Job
 from gpualign.engine.plan import Plan, PlannedTile
 from gpualign.engine.pruning.pruner import Pruner
+
+_CHECKED_OF_THE_HOSTS = 3  # values of a tile
 
 
 @dataclass(frozen=True)
@@ -31,16 +37,25 @@ class _ScatterTask:
         else:
             pruner.computed += planned.cells
 
-        def scatter(channel: Channel) -> None:
+        def scatter(channel: Channel, ways: Ways) -> None:
             proven(channel, SCATTER)
             if on_host is None:
-                values = tile_on_device(channel, problem, tile)
+                values = tile_on_device(channel, problem, tile, ways)
             else:
                 values = channel.cupy.asarray(on_host)
             self.matrix.put(channel, tile, planned.swapped, values)
 
-        assert isinstance(pruner.backend, CudaBackend)
-        pruner.backend.run(scatter)
+        backend = pruner.backend
+        assert isinstance(backend, CudaBackend)
+        work, _ = backend.run_noting(problem, scatter)
+        if on_host is None:
+            sample = backend.audit.expected(work, ("scattered", planned.swapped), tile)
+        else:
+            some = evenly_spaced(tile.pair_count, _CHECKED_OF_THE_HOSTS)
+            lanes, streamed = (positions[some] for positions in tile.needed())
+            sample = Chosen(lanes, streamed, on_host[lanes, streamed])
+        check = partial(self.matrix.holds, tile=tile, swapped=planned.swapped, sample=sample)
+        work.gpu.require_right(backend.run(check), "values of a matrix")
 
 
 class OneGpu:

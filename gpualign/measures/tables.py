@@ -21,6 +21,7 @@ from gpualign.engine import (
     Sides,
     SpillingPairSink,
     one_gpu,
+    starts_over,
 )
 from gpualign.errors import InputError
 from gpualign.measures.measure import Bounds, Measure, Threshold, warn_of_saturation
@@ -84,12 +85,14 @@ class PairTable(ABC):
         with self.start(plan.covered, (plan, task)) as run:
             run.drive(task.sieved(plan, self.hardware.prunes), task, sink)
 
+    @starts_over
     def matrix(self, condensed: bool = False) -> NDArray[Any]:
         values = self.unchecked_matrix(condensed)
         self.look_again(Result(ReportedMatrix.in_memory(self.sides, values)))
         warn_of_saturation(values, self.measure, self.alphabet)
         return values
 
+    @starts_over
     def unchecked_matrix(self, condensed: bool) -> NDArray[Any]:
         sides, measure = self.sides, self.measure
         rows, columns = sides.shape
@@ -113,6 +116,7 @@ class PairTable(ABC):
         self._sweep(self.plan(diagonal=measure.diagonal is None), task, matrix)
         return matrix.result(measure.diagonal)
 
+    @starts_over
     def select(self, plan: Plan, bounds: Bounds, top: int | None = None) -> Pairs:
         """The ids of the plan's pairs that lie within bounds, in no order, without self-pairs.
 
@@ -129,6 +133,7 @@ class PairTable(ABC):
         self._select(self.plan(diagonal=False), task, sink)
         warn_of_saturation(np.array(sink.largest), measure, self.alphabet)
 
+    @starts_over
     def sparse(self, threshold: Threshold) -> Pairs:
         """The pairs past a threshold in input order, the earlier first where order is free."""
         sink = OrderedPairSink(self.sides, self.dtype, self.options.both_strands)
@@ -137,6 +142,7 @@ class PairTable(ABC):
         self.look_again(Result(ReportedList(self.sides, lambda: pairs), threshold))
         return self.labelled(pairs)
 
+    @starts_over
     def spilt(self, threshold: Threshold, scratch: IO[bytes]) -> SpillingPairSink:
         """As `sparse`, in bounded memory."""
         sink = SpillingPairSink(self.sides, self.dtype, self.options.both_strands, scratch)

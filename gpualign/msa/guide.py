@@ -7,7 +7,7 @@ import numpy as np
 from gpualign._util.arrays import Floats, Integers
 from gpualign._util.machine import require_memory
 from gpualign._util.text.names import listed
-from gpualign.engine import Job
+from gpualign.engine import Job, starts_over
 from gpualign.errors import InputError
 from gpualign.measures.measure import Measure, Threshold
 from gpualign.measures.tables import PairwiseTable
@@ -55,6 +55,7 @@ def score_distances(job: Job) -> Floats:
     return distances
 
 
+@starts_over
 def computed_tree(job: Job) -> tuple[Tree, Floats | None]:
     """With the scores' distances, if it took those."""
     from gpualign.msa.kernels.linkage import link  # these start Numba
@@ -112,6 +113,7 @@ def _strands_by_scores(job: Job, fixed: int) -> Integers:
     return strands
 
 
+@starts_over
 def common_strands(job: Job, fixed: int) -> Integers:
     """1 or -1 for each sequence, to put it on the strand of the first `fixed`, which stay."""
     if affords_scores(job):

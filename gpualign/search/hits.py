@@ -12,7 +12,7 @@ from gpualign._util.defaults import default, is_default
 from gpualign._util.paths import Paths
 from gpualign._util.text.names import listed
 from gpualign.alignment import Alignments
-from gpualign.engine import Job, Plan
+from gpualign.engine import Job, Plan, starts_over
 from gpualign.errors import InputError, warn
 from gpualign.measures.measure import Bounds, Measure
 from gpualign.measures.tables import PairwiseTable
@@ -215,6 +215,7 @@ class Search:
             )
 
 
+@starts_over
 def search(job: Job, cutoffs: Cutoffs, correct_composition: bool = False) -> Hits:
     comparison, threads = job.comparison, job.hardware.threads
     scheme = comparison.scheme

@@ -95,6 +95,10 @@ class Chunks(NamedTuple):
                 partial.unlink(missing_ok=True)
         arrays.sync(folder for file in files for folder in file.parents[:3])
 
+    def remove(self, block: Block) -> None:
+        for place, _ in self._of(block):
+            chunk_file(self.path, *place).unlink(missing_ok=True)
+
     def read(self, block: Block) -> NDArray[Any] | None:
         """None unless it can be read, and all of it has been computed."""
         values: NDArray[Any] = np.empty(block.shape, self.dtype)

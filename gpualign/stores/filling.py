@@ -5,13 +5,14 @@ the next block start while the last of this one finish. What the store had is ch
 new work starts at once.
 """
 
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from gpualign.engine import Group, Plan, Sides, TileSize
-from gpualign.errors import warn
+from gpualign.engine import Group, Plan, Sides, TileSize, starts_over
+from gpualign.errors import WrongResultError, warn
 from gpualign.measures.measure import warn_of_saturation
 from gpualign.measures.tables import PairTable
 from gpualign.stores.blocks import Block, Checking, Chunks, Saved, Saving
@@ -53,6 +54,9 @@ class _Filling:
         self.blocks = writer.missing_blocks()
         self.covered = sum(_rough_cells(block, table.sides) for block in self.blocks)
         self.damaged = 0
+        self._started: list[Block] = []
+        self._is_taken_back = False
+        self._lock = threading.Lock()
 
     def pieces(self, size: TileSize) -> Iterator[Group]:
         sides = self.table.sides
@@ -64,6 +68,7 @@ class _Filling:
                 block = Block(block.rows, block.columns)
             is_triangle = _is_triangle(block, sides)
             mirrors = sides.triangular and not is_triangle
+            self._started += [block, block.mirrored] if mirrors else [block]
             saving = Saving(
                 self.chunks,
                 block,
@@ -76,9 +81,20 @@ class _Filling:
             yield Group(list(_plan(block, self.table).pieces(size)), saving)
 
     def __call__(self, group: Any, saved: Saved) -> None:
-        self.chunks.write(saved.unwritten)
-        self.writer.mark_done(group.finish.block, group.finish.mirrors)
+        with self._lock:
+            if self._is_taken_back:
+                return
+            self.chunks.write(saved.unwritten)
+            self.writer.mark_done(group.finish.block, group.finish.mirrors)
         warn_of_saturation(np.array(saved.largest), self.table.measure, self.table.alphabet)
+
+    def take_back(self) -> None:
+        """Leave the store without any block that this has worked on."""
+        with self._lock:
+            self._is_taken_back = True
+        for block in self._started:
+            self.writer.forget(block)
+            self.chunks.remove(block)
 
 
 class _Checks:
@@ -98,22 +114,28 @@ class _Checks:
             self.damaged.append(group.finish.block)
 
 
+@starts_over
 def fill_missing(writer: StoreWriter, table: PairTable) -> None:
-    task = table.task(table.measure)
+    task, fillings = table.task(table.measure), []
 
-    def fill(filling: _Filling, checks: _Checks | None = None) -> None:
+    def fill(chunks: Chunks, checks: _Checks | None = None) -> None:
+        fillings.append(filling := _Filling(writer, chunks, table))
         with table.start(filling.covered) as run:
             run.drive(filling, task, filling)
             if checks:
                 run.drive(checks, task, checks)
 
-    with writer.open_to_writers() as chunks:
-        checks, filling = _Checks(chunks, writer.whole_blocks()), _Filling(writer, chunks, table)
-        fill(filling, checks)
-        for block in checks.damaged:
-            writer.forget(block)
-        if lost := filling.damaged + len(checks.damaged):
-            warn(f"{writer.path} was damaged; {lost:,} of its blocks are made again")
-        if checks.damaged:
-            fill(_Filling(writer, chunks, table))
+    try:
+        with writer.open_to_writers() as chunks:
+            fill(chunks, checks := _Checks(chunks, writer.whole_blocks()))
+            for block in checks.damaged:
+                writer.forget(block)
+            if lost := fillings[0].damaged + len(checks.damaged):
+                warn(f"{writer.path} was damaged; {lost:,} of its blocks are made again")
+            if checks.damaged:
+                fill(chunks)
+    except WrongResultError:
+        for filling in fillings:
+            filling.take_back()
+        raise
     writer.finish()

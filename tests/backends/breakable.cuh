@@ -31,6 +31,7 @@ struct Breakable : Real {
     static Word largest(Word a, Word b, Word c) {
         return either(Real::largest(a, b, c), Real::larger(b, c), Real::larger(a, c), Real::larger(a, b), 3);
     }
+    static Word choose(Word x, Word y, Word yes, Word no) { return either(Real::choose(x, y, yes, no), yes, no, 0, 2); }
     static Word largest_or_zero(Word a, Word b, Word c) { return larger(largest(a, b, c), Real::cell(0)); }
 };
 using Math = Breakable<ARITHMETIC>;

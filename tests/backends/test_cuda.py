@@ -13,6 +13,7 @@ from gpualign.backends.cuda import backend as cuda_backend
 from gpualign.backends.cuda import choosing, patches, tiles
 from gpualign.backends.cuda.backend import CudaBackend
 from gpualign.backends.cuda.compiler import Kernels
+from gpualign.backends.cuda.listed import ListedBatch
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import Launch, launch_tile
 from gpualign.backends.cuda.variants import all_variants
@@ -27,10 +28,7 @@ from tests.support import BLOSUM62, MODES, NUC44, Oracle, family, mutated, rando
 pytestmark = pytest.mark.slow
 
 TILE_VARIANTS = {
-    v: a
-    for a in (90, 80)
-    for v in all_variants(a)
-    if v.file == "tile.cu" and not v.arithmetic.counts
+    v: a for a in (90, 80) for v in all_variants(a) if v.file == "tile.cu" and not v.road
 }
 
 
@@ -262,13 +260,43 @@ def test_few_queries_against_many_targets_fill_the_blocks(rng):
 
 def test_a_launch_that_might_meet_the_watchdog_is_cut(sequences, monkeypatch):
     monkeypatch.setattr(tiles, "MOST_CYCLES_PER_LAUNCH", 40_000)
-    monkeypatch.setattr(patches, "_MOST_STEPS", 40)
-    for call in Aligner.scores, Aligner.score_pairs:
+    monkeypatch.setattr(patches, "MOST_STEPS", 4)
+    for call in Aligner.scores, Aligner.score_pairs, Aligner.align_pairs:
         sides = sequences * 2, sequences[::-1] * 2
         with emulate(80) as machine:
             found = call(Aligner(device="cuda"), *sides)
-        np.testing.assert_array_equal(found, call(Aligner(device="numpy"), *sides))
-        assert sum(launch.name != "find_ends" for launch in machine.launches) > 2
+        assert list(map(str, found)) == list(map(str, call(Aligner(device="numpy"), *sides)))
+        assert sum(launch.name in ("align_tile", "fill_twins") for launch in machine.launches) > 2
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_search_for_an_end_and_the_walk_back_take_bounded_launches(mode, rng, monkeypatch):
+    monkeypatch.setattr(ListedBatch, "most_loads", 256)
+    target = random_text(rng, 1300, "ACGT")
+    pair = mutated(rng, target[900:1200], "ACGT"), target
+    with emulate(80):
+        Aligner(mode=mode, device="cuda").align(*pair)  # the self-check
+    with emulate(80) as machine:
+        found = Aligner(mode=mode, device="cuda").align(*pair)
+    assert found == Aligner(mode=mode, device="numpy").align(*pair)
+    names = [launch.name for launch in machine.launches]
+    assert names.count("find_ends") == 6 and names.count("walk_back") == 7
+
+
+@pytest.mark.parametrize("architecture", [75, 80, 90])
+@pytest.mark.parametrize("mode", MODES)
+def test_reads_of_every_shape_with_twins_and_without(mode, architecture, rng):
+    """Free extensions make every tie that the padding could."""
+    targets = family(rng, rng.integers(40, 200, 70), "ACGT")
+    queries = [mutated(rng, text[3:], "ACGT")[: rng.integers(25, 33)] for text in targets]
+    for gaps in {}, {"gap_open": 3, "gap_extend": 0}, {"gap_open": 0, "gap_extend": 0}:
+        gpu, cpu = (Aligner(mode=mode, device=device, **gaps) for device in ("cuda", "cpu"))
+        with emulate(architecture) as machine:
+            scores, paths = gpu.score_pairs(queries, targets), gpu.align_pairs(queries, targets)
+        assert scores.tolist() == cpu.score_pairs(queries, targets).tolist()
+        assert list(paths) == list(cpu.align_pairs(queries, targets))
+        widths = {one for launch in machine.launches for one in launch.options if "COLUMNS" in one}
+        assert len(widths) == 3 and "fill_pairs" not in {one.name for one in machine.launches}
 
 
 def test_every_patch_has_cells_and_a_narrow_band_is_one_patch():

@@ -204,15 +204,10 @@ def test_a_broken_kernel_is_never_used(edit, message, falls_back):
 
 
 def test_a_broken_pair_kernel_is_never_used(sequences):
-    with (
-        emulate(
-            80,
-            edit_source=lambda text: text.replace("= FROM_ABOVE", "= FROM_ABOVE").replace(
-                ">= opened", "> opened"
-            ),
-        ),
-        pytest.raises(DeviceError, match="self-check"),
-    ):
+    def edit(text):
+        return text.replace("Math::GUARD - cell.opened", "Math::GUARD - cell.best")
+
+    with emulate(80, edit_source=edit), pytest.raises(DeviceError, match="self-check"):
         Aligner(device="cuda").align(*sequences[:2])
 
 
@@ -298,7 +293,7 @@ def test_first_use_compiles_side_by_side_and_later_use_skips_the_checks(
             Aligner(device="cuda").identities(texts)
         return len(machine.launches), caplog.text.count("compiling kernels for GPU 0")
 
-    assert [run(), run(), run(driver=12100)] == [(16, 1), (2, 0), (16, 1)]
+    assert [run(), run(), run(driver=12100)] == [(28, 1), (2, 0), (28, 1)]
 
 
 def test_auto_starts_a_gpu_only_for_a_job_that_repays_it(proteins, monkeypatch):

@@ -6,8 +6,8 @@ from itertools import cycle, product
 
 import pytest
 
-from bench.gpu_plan import full_share, useful_share
-from bench.sass import measure, modelled_cycles, picked_variant
+from bench.gpu_plan import full_share, share_of_reads, useful_share
+from bench.sass import further_variants, measure, modelled_cycles, picked_variant
 from gpualign import Sequences
 from gpualign.backends.cuda.variants import ARCHITECTURES, all_variants
 from tests.support import missing
@@ -20,7 +20,7 @@ MOST_INSTRUCTIONS = {
     89: (6.2, 7.0, 8.5),
     90: (3.8, 4.8, 6.5),
 }
-MOST_CYCLES = {80: (4.1, 6.0, 5.5), 89: (4.5, 6.9, 5.8), 90: (3.4, 4.1, 4.7)}
+MOST_CYCLES = {75: (10, 13.5, 10), 80: (4.1, 6.0, 5.5), 89: (4.5, 6.9, 5.8), 90: (3.4, 4.1, 4.7)}
 JOBS = ("global", "scores"), ("local", "scores"), ("global", "identities")
 
 
@@ -33,6 +33,7 @@ def covering_subset():
             variant.arithmetic,
             variant.linear,
             variant.trace,
+            variant.road is None,
             variant.local and not variant.trace,
         )
         if new := {kind, variant.shape} - covered:
@@ -83,7 +84,25 @@ def test_modelled_cycles_of_local_identities_and_linear_gaps(architecture):
 
     assert cycles(picked_variant(architecture, "local", "identities")) <= 13.5
     affine = picked_variant(architecture, "global", "scores")
-    assert cycles(affine._replace(linear=True)) <= 0.7 * cycles(affine)
+    # On sm_75 the loads from shared memory set the pace of both.
+    assert architecture == 75 or cycles(affine._replace(linear=True)) <= 0.7 * cycles(affine)
+
+
+@pytest.mark.parametrize(
+    ("job", "most"),
+    {
+        ("global", "listed scores"): (12.7, 7.3, 7.3, 7.3),
+        ("global", "listed paths"): (20.5, 14, 14, 14),
+        ("local", "listed paths"): (26, 26, 26, 24.5),
+        ("global", "counted columns"): (27, 12.5, 16, 14.5),
+        ("any", "common subsequences, a word"): (10, 10, 10, 10),
+    }.items(),
+    ids=str,
+)
+def test_modelled_cycles_of_listed_pairs_counts_and_bits(job, most):
+    for architecture, cycles in zip((75, 80, 89, 90), most, strict=True):
+        row = measured(further_variants(architecture)[job], architecture)
+        assert 4 < row["cycles_per_cell"] <= cycles and row["spill_bytes"] == 0
 
 
 @pytest.mark.parametrize("architecture", [100, 120])
@@ -105,6 +124,8 @@ def test_the_model_takes_the_busiest_pipe():
     assert [modelled_cycles(maxima + sums, architecture) for architecture in (80, 89)] == [12, 20]
     assert modelled_cycles([*sums, *["IMAD.IADD R1, R2, 0x1, R3"] * 4, "BRA `(.L_x_1)"], 90) == 9
     assert modelled_cycles(["LDS.128 R8, [R94]", "SHFL.UP PT, R1, R2"], 90) == 20
+    assert modelled_cycles(["LDS.128 R8, [R94]", "SHFL.UP PT, R1, R2"], 75) == 40
+    assert [modelled_cycles(["VIMNMX R1, R2, R3, PT"] * 6, one) for one in (90, 120)] == [12, 6]
 
 
 def test_most_cells_are_in_launches_that_fill_a_large_gpu(proteins):
@@ -115,3 +136,7 @@ def test_most_cells_are_in_launches_that_fill_a_large_gpu(proteins):
 
 def test_most_planned_cells_are_real(proteins):
     assert 0.8 <= useful_share(proteins, 80, "scores") < 1
+
+
+def test_most_cells_of_reads_of_any_length_are_real():
+    assert all(0.8 <= share_of_reads([length]) < 1 for length in range(100, 251))

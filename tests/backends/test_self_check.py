@@ -24,7 +24,7 @@ def breakable(source):
     edits = {
         "using Math = ARITHMETIC;": BREAKABLE,
         "outgoing = recurrence.fill_row(": "start_row(); outgoing = recurrence.fill_row(",
-        "visitor.see_row(row, own);": "visitor.see_row(row, own); end_row();",
+        "visitor.see_row(row, own, outgoing);": "visitor.see_row(row, own, outgoing); end_row();",
     }
     for old, new in edits.items():
         assert source.count(old) == 1
@@ -52,10 +52,10 @@ KERNELS = [
         v.Variant("tile.cu", kind, shape=NARROW)
         for kind in (v.HALF2_DIFFERENCES, v.UNSIGNED2_DIFFERENCES)
     ),
-    *(
-        v.Variant("tile.cu", kind, shape=v.Shape(8, 8))
-        for kind in (v.INT64, v.HIGH_ROAD, v.LOW_ROAD)
-    ),
+    v.Variant("tile.cu", v.INT64, shape=v.Shape(8, 8)),
+    v.Variant("tile.cu", v.INT32, shape=v.Shape(8, 8), road="high"),
+    v.Variant("tile.cu", v.HALF2_DIFFERENCES, shape=v.Shape(8, 8), road="low"),
+    v.Variant("short_pairs.cu", v.HALF2_DIFFERENCES, shape=v.SHORT_SHAPES[-1], trace=True),
     v.Variant("tile.cu", v.SHORT2, True, WIDE),
     v.Variant("pairs.cu"),
     v.Variant("pairs.cu", local=True, trace=True),
@@ -68,9 +68,7 @@ def test_every_break_that_changes_a_result_is_caught(variant):
     module = load_module(breakable(variant.source), variant.options, architecture)
     chosen = (ctypes.c_int * 4).in_dll(module, "the_break")
     own = list(cases_for(variant))
-    own.insert(
-        0, with_first_queries(own[0], 2 * variant.shape.columns)
-    )  # which catch most, quickly
+    own.insert(0, with_first_queries(own[-1], 2 * variant.shape.columns))  # which catch most
     others = list(cases_for(variant, seed=2))
 
     def passes(cases):

@@ -9,6 +9,8 @@ import threading
 from functools import cache
 from pathlib import Path
 
+from tests.emulator.ptx import with_ptx_as_cpp
+
 HERE = Path(__file__).parent
 BUILD = HERE.parents[1] / "build" / "emulator"
 ORDERS = ("forward", "backward", "shuffled")
@@ -57,7 +59,7 @@ def build(source, flags):
 
 
 @cache
-def _runtime():
+def runtime():
     library = ctypes.CDLL(build((HERE / "runtime.cpp").read_text(), ["-O2"]), ctypes.RTLD_GLOBAL)
     library.emulator_launch.restype = ctypes.c_char_p
     return library
@@ -65,19 +67,19 @@ def _runtime():
 
 @cache
 def load_module(source, options, architecture):
-    """The source, unchanged, followed by an entry point for each of its kernels."""
-    _runtime()
-    kernels = re.findall(r"__global__ void\s+(?:__launch_bounds__\((\w+).*?\)\s+)?(\w+)\(", source)
-    exports = "".join(f"\nEMULATOR_EXPORT({name}, {bound or 1024})" for bound, name in kernels)
+    """The source, unchanged but for its inline PTX, with an entry point after each kernel."""
+    runtime()
+    kernel = r"(?ms)__global__ void\s+(?:__launch_bounds__\((\w+).*?\)\s+)?(\w+)\(.*?^}$"
+    source = re.sub(
+        kernel, lambda found: f"{found[0]} EMULATOR_EXPORT({found[2]}, {found[1] or 1024})", source
+    )
     defines = [option for option in options if option.startswith("-D")]
-    # Only local kernels compute differently by architecture, so the others share a build.
-    if "-DLOCAL=1" not in defines:
-        architecture = 90
-    elif "-DUSES_HALF2=1" not in defines:
+    # Architectures that compute alike share a build.
+    if not {"-DUSES_HALF2=1", "-DLOCAL=1"} <= set(defines):
         architecture = 90 if architecture >= 90 else 80
     defines.append(f"-D__CUDA_ARCH__={10 * architecture}")
     flags = [*_CHECKED, f"-I{HERE / 'include'}", "-include", "device.h", *defines]
-    return ctypes.CDLL(build(source + exports, flags))
+    return ctypes.CDLL(build(with_ptx_as_cpp(source), flags))
 
 
 class Kernel:
@@ -103,6 +105,6 @@ class Kernel:
             ctypes.addressof(table), len(regions), shared_bytes, ORDERS.index(order),
         )  # fmt: skip
         with _running:
-            if fault := _runtime().emulator_launch(ctypes.byref(launch)):
+            if fault := runtime().emulator_launch(ctypes.byref(launch)):
                 raise EmulatorFault(fault.decode())
-            return ctypes.c_int.in_dll(_runtime(), "worst_conflict").value
+            return ctypes.c_int.in_dll(runtime(), "worst_conflict").value

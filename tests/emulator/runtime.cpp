@@ -202,6 +202,15 @@ dim3 emulator_index(int which) {
     return which == 1 ? block_index : which == 2 ? block : launch.grid;
 }
 
+// For mutants.h. While no mutant is chosen, it notes those that would have changed a value.
+int chosen_mutant;
+long comparisons_left;
+char would_change[1 << 12];
+int emulator_mutant() { return chosen_mutant; }
+void emulator_would_change(int mutant) { would_change[mutant] = 1; }
+void emulator_count_comparison() { if (--comparisons_left < 0) fail("a loop does not end", 0); }
+void emulator_divides_by_zero() { fail("a division by zero", 0); }
+
 void emulator_barrier(int line) {
     fibers[current].line = line;
     yield(AT_BARRIER);

@@ -42,6 +42,7 @@ def scheme_argument(problem: Problem, pack: int, arithmetic: Arithmetic) -> NDAr
         **{f"free_{end}": np.int32(is_free) for end, is_free in scoring.ends._asdict().items()},
         counts_identities=np.int32(problem.identities),
         one=np.int32(1),
+        minus_one=np.int32(-1),
         paired_opening=np.uint32(opening % 2**16 * _BOTH_HALVES),
         paired_bias=np.uint32(bias * _BOTH_HALVES),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from queue import SimpleQueue
 
 import numpy as np
@@ -9,23 +10,26 @@ import numpy as np
 from gpualign._util.arrays import Floats, Integers
 from gpualign._util.paths import Paths
 from gpualign.backends.cuda import batches
+from gpualign.backends.cuda.audit import PACE_OF_A_PROCESSOR, Audit, Work
 from gpualign.backends.cuda.bits import launch_bits, suits_bits
 from gpualign.backends.cuda.choosing import choose_on_device
 from gpualign.backends.cuda.gpu import Channel, Result, open_gpu
-from gpualign.backends.cuda.powers import LARGEST_SIZE, launch_powers
+from gpualign.backends.cuda.listed import Listed
+from gpualign.backends.cuda.powers import LARGEST_SIZE, are_powers, launch_powers
 from gpualign.backends.cuda.self_check import proven
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
 from gpualign.backends.cuda.variants import BITS, PAIR_SHAPE, POWERS, SELECT
-from gpualign.backends.problem import Problem
+from gpualign.backends.cuda.ways import Ways
+from gpualign.backends.problem import Pool, Problem
 from gpualign.backends.protocol import Chosen, Counted, Floors, ShortcutCosts, Tile, listed_bands
 from gpualign.errors import DeviceError, InputError
 
 # Each holds a tile's values, and more would only wait for the host's memory.
 _MOST_DELIVERING_PER_GPU = 4
 # Estimates from instruction counts. They choose between ways to the same result.
-_COST_OF_A_LISTED_CELL = 4
+_COST_OF_A_LISTED_CELL = 2
 _CELLS_PER_BIT_PARALLEL_CELL = 4
-_PACE_OF_A_PROCESSOR = 16
+_CHECKED_OF_A_LONG_PAIR = 8192  # residues
 
 
 class CudaBackend:
@@ -45,10 +49,12 @@ class CudaBackend:
                 self._idle.put(channel)
         self.workers = self._idle.qsize() + min(threads, _MOST_DELIVERING_PER_GPU * len(self.gpus))
         self._looked_ahead = False
+        self.audit = Audit(self._check_smaller)
 
     def run(self, work: Callable[[Channel], Result]) -> Result:
         channel = self._idle.get()
         try:
+            channel.gpu.require_trust()
             return channel.run(work)
         finally:
             self._idle.put(channel)
@@ -73,7 +79,7 @@ class CudaBackend:
 
     def costs(self, problem: Problem, work: Tile | int) -> ShortcutCosts:
         """Only pairs.cu has bands: the strips of tile.cu are as wide as its sequences' bands."""
-        pace = _PACE_OF_A_PROCESSOR * self.gpus[0].processors
+        pace = PACE_OF_A_PROCESSOR * self.gpus[0].processors
         list_margin = None if problem.scoring.local else PAIR_SHAPE.strip
         if isinstance(work, int):
             return ShortcutCosts(list_margin=list_margin, pace=pace)
@@ -83,46 +89,80 @@ class CudaBackend:
             listed *= _CELLS_PER_BIT_PARALLEL_CELL
         return ShortcutCosts(listed, list_margin, None, can_filter, pace=pace)
 
+    def run_noting(
+        self, problem: Problem, work: Callable[[Channel, Ways], Result]
+    ) -> tuple[Work, Result]:
+        """As `run`, for work whose result goes to the audit, once the channel is free again."""
+        ways = Ways()
+        gpu, result = self.run(lambda channel: (channel.gpu, work(channel, ways)))
+        return Work(gpu, problem, ways), result
+
+    def _check_smaller(self, problem: Problem, query: int, target: int, traces: bool) -> None:
+        """The start of a pair that is too long to check, which is cut into patches as that is."""
+        pool = Pool.of([problem.pool[one][:_CHECKED_OF_A_LONG_PAIR] for one in (query, target)])
+        compute = self.paths if traces else self.pairs
+        compute(replace(problem, pool=pool), np.array([0]), np.array([1]))
+
     def lcs_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        def compute(channel: Channel) -> Chosen:
+        def compute(channel: Channel, ways: Ways) -> Chosen:
             channel.gpu.kernels.start_compiling([BITS, SELECT])
-            proven(channel, BITS)
+            ways[proven(channel, BITS), "common subsequences"] = len(tile.queries) - 1
             proven(channel, SELECT)
             lcs = launch_bits(channel, problem, tile, floors)
             return choose_on_device(channel, lcs, tile, floors)
 
-        return self.run(compute)
+        work, chosen = self.run_noting(problem.of_common_subsequences, compute)
+        self.audit.check_chosen(work, tile, floors, chosen)
+        return chosen
 
     def counted(self, problem: Problem, tile: Tile, low_road: bool) -> Counted:
-        return self.run(lambda channel: batches.counted_tile(channel, problem, tile, low_road))
+        def compute(channel: Channel, ways: Ways) -> Counted:
+            return batches.counted_tile(channel, problem, tile, low_road, ways)
+
+        work, counted = self.run_noting(problem, compute)
+        self.audit.check_counted(work, tile, low_road, counted)
+        return counted
 
     def tile(self, problem: Problem, tile: Tile, paired: Integers | None = None) -> Integers:
+        def compute(channel: Channel, ways: Ways) -> Integers:
+            return channel.download(batches.tile_on_device(channel, problem, tile, ways))
+
         self._look_ahead(problem, tile)
-        return self.run(
-            lambda channel: channel.download(batches.tile_on_device(channel, problem, tile))
-        )
+        work, values = self.run_noting(problem, compute)
+        self.audit.check_tile(work, tile, values)
+        return values
 
     def tile_above(self, problem: Problem, tile: Tile, floors: Floors) -> Chosen:
-        def compute(channel: Channel) -> Chosen:
+        def compute(channel: Channel, ways: Ways) -> Chosen:
             channel.gpu.kernels.start_compiling([SELECT])
-            values = batches.tile_on_device(channel, problem, tile)
+            values = batches.tile_on_device(channel, problem, tile, ways)
             proven(channel, SELECT)
             return choose_on_device(channel, values, tile, floors)
 
         self._look_ahead(problem, tile)
-        return self.run(compute)
+        work, chosen = self.run_noting(problem, compute)
+        self.audit.check_chosen(work, tile, floors, chosen)
+        return chosen
 
     def pairs(
         self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
     ) -> Integers:
-        listed = problem, queries, targets, listed_bands(problem, paired, len(queries))
-        return self.run(lambda channel: batches.pair_values(channel, *listed))
+        listed = Listed(queries, targets, listed_bands(problem, paired, len(queries)))
+        work, values = self.run_noting(
+            problem, lambda channel, ways: batches.pair_values(channel, problem, listed, ways)
+        )
+        self.audit.check_values(work, listed, values)
+        return values
 
     def paths(
         self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
     ) -> Paths:
-        listed = problem, queries, targets, listed_bands(problem, paired, len(queries))
-        return self.run(lambda channel: batches.pair_paths(channel, *listed))
+        listed = Listed(queries, targets, listed_bands(problem, paired, len(queries)))
+        work, paths = self.run_noting(
+            problem, lambda channel, ways: batches.pair_paths(channel, problem, listed, ways)
+        )
+        self.audit.check_paths(work, listed, paths)
+        return paths
 
     def powers(self, matrix: Floats, exponents: Integers) -> Floats:
         if len(matrix) > LARGEST_SIZE:
@@ -132,7 +172,9 @@ class CudaBackend:
 
         def compute(channel: Channel) -> Floats:
             proven(channel, POWERS)
-            return launch_powers(channel, matrix, exponents)
+            powers = launch_powers(channel, matrix, exponents)
+            channel.gpu.require_right(are_powers(matrix, exponents[-1:], powers[-1:]), "powers")
+            return powers
 
         try:
             return self.run(compute)

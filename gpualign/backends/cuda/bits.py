@@ -13,8 +13,8 @@ from gpualign.backends.problem import Problem, partner_bits
 from gpualign.backends.protocol import RULES, Floors, Tile
 
 _THREADS = 128
-_WORD_BITS = 32
-_LONGEST_TARGET = 256 * _WORD_BITS  # which a thread's state holds
+_COLUMNS_AT_ONCE, _MASK_BYTES = 128, 512  # four words, for each of 32 letters
+_LONGEST_TARGET = 8192  # which a thread's state holds
 _LONGEST_QUERY = 1 << 16  # a thread takes a whole pair
 
 
@@ -31,7 +31,6 @@ def launch_bits(channel: Channel, problem: Problem, tile: Tile, floors: Floors |
         step=np.int64(0 if floors else scoring.edit_step or 0),
         gap_extend=np.int64(scoring.gap_extend),
         queries=np.int32(len(tile.queries)),
-        letters=np.int32(len(scoring.table)),
         rule=np.int32(RULES.index(floors.rule) if floors else 0),
         value_bytes=np.int32(values.itemsize),
     )
@@ -48,7 +47,6 @@ def launch_bits(channel: Channel, problem: Problem, tile: Tile, floors: Floors |
     uploads = channel.upload(partner_bits(matches), queries, targets)
     arguments = extent, channel.gpu.codes(pool), *uploads, values
     blocks = len(tile.targets) * divide_up(len(tile.queries), _THREADS)
-    words = divide_up(int(pool.lengths[tile.targets[-1]]), _WORD_BITS)
-    shared = 4 * words * len(scoring.table)
+    shared = _MASK_BYTES * divide_up(int(pool.lengths[tile.targets[-1]]), _COLUMNS_AT_ONCE)
     channel.kernel(BITS, "compare_bits")((blocks,), (_THREADS,), arguments, shared_mem=shared)
     return values

@@ -6,14 +6,16 @@ one of them must therefore decide some result.
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from gpualign._util.arrays import Integers
+from gpualign._util.ends import ALL_FREE, ENDS_OF_MODE, Ends
 from gpualign._util.paths import Paths
-from gpualign.backends.cuda.variants import INT64, LOW_ROAD, Shape, Variant, narrowest
+from gpualign.backends.cuda.variants import INT64, Shape, Variant, narrowest
 from gpualign.backends.problem import Pool, Problem, Scoring
 from gpualign.backends.protocol import Tile
 from gpualign.backends.reference import ReferenceBackend
@@ -22,6 +24,7 @@ _LARGEST_FACTOR = 2**32
 _FEW_LETTERS = 5
 _MANY_LETTERS = 20
 _STRANGER = _MANY_LETTERS  # a letter that no target has
+_OVERLAPS = Ends(query_start=True, target_end=True), Ends(query_end=True, target_start=True)
 _NEAR = 4  # no letter recurs within so many places, so that a gap has only one best place
 
 
@@ -54,9 +57,13 @@ def _at_the_edges(shape: Shape, rng: np.random.Generator) -> _Draft:
 
 
 def _several_strips_long(shape: Shape, rng: np.random.Generator) -> _Draft:
-    ancestor = rng.integers(_FEW_LETTERS, size=2 * shape.strip + 40)
-    query = np.delete(ancestor, np.s_[shape.strip - 5 : shape.strip + 5])
-    return _at_the_edges(shape, rng)._replace(targets=[ancestor], queries=[query, query])
+    """Gaps of each kind that cross from strip to strip, and a target that ends in the first."""
+    strip = shape.strip
+    ancestor = rng.integers(_FEW_LETTERS, size=2 * strip + 10)
+    shorter = np.delete(ancestor, np.s_[strip - 5 : strip + 5])
+    longer = np.insert(ancestor, 2 * strip, rng.integers(_FEW_LETTERS, size=9))
+    targets, queries = [ancestor[: strip // 2], ancestor], [ancestor[:2], shorter[3:], longer]
+    return _at_the_edges(shape, rng)._replace(targets=targets, queries=queries)
 
 
 def _through_every_column(shape: Shape, rng: np.random.Generator) -> _Draft:
@@ -88,17 +95,36 @@ def _with_many_ties(shape: Shape, rng: np.random.Generator) -> _Draft:
     return _Draft(targets, queries, 4 * np.eye(3, dtype=np.int64) - 2, 1)
 
 
+def _ending_in_every_row(shape: Shape, rng: np.random.Generator) -> _Draft:
+    """Queries of one length that overlap a target's end by any number of letters."""
+    rows = 2 * shape.group + 3
+    text = rng.integers(_MANY_LETTERS, size=max(rows, shape.strip))
+    queries = [np.append(text[-k:], [_STRANGER] * (rows - k)).astype(int) for k in range(1, rows)]
+    return _Draft([text[2:], text], queries, 9 * np.eye(_STRANGER + 1, dtype=np.int64) - 5, 6)
+
+
+def _with_tied_ends(shape: Shape, rng: np.random.Generator) -> _Draft:
+    """Mismatches are free, so overlaps of different lengths score alike."""
+    targets = [rng.integers(12, size=shape.columns + more) for more in (1, 2, shape.columns)]
+    queries = [rng.integers(12, size=length) for length in np.sort(rng.integers(2, 20, 16))]
+    return _Draft(targets, queries, np.eye(12, dtype=np.int64), 3)
+
+
 @cache
-def _solved(make: _Maker, shape: Shape, mode: str, linear: bool, low_road: bool, seed: int) -> Case:
+def _solved(
+    make: _Maker, shape: Shape, ends: Ends | None, linear: bool, low_road: bool, seed: int
+) -> Case:
+    """With no `ends`, it is local."""
     targets, queries, table, gap_open = make(shape, np.random.default_rng(seed))
     pool = Pool.of([codes.astype(np.uint8) for codes in (*targets, *queries)])
     members = np.arange(len(pool.lengths))
     first = np.zeros(len(targets), np.int64)
     first[-1] = len(targets) > 1  # a staircase
     tile = Tile(members[: len(targets)], members[len(targets) :], first)
-    problem = Problem(
-        pool, Scoring.for_mode(table, gap_open, gap_open if linear else 1, mode), True
-    )
+    scoring = Scoring.for_mode(table, gap_open, gap_open if linear else 1, "local")
+    if ends is not None:
+        scoring = replace(scoring, local=False, ends=ends)
+    problem = Problem(pool, scoring, True)
     lanes, streamed = tile.needed()
     ids = tile.queries[streamed], tile.targets[lanes]
     if low_road:
@@ -106,15 +132,19 @@ def _solved(make: _Maker, shape: Shape, mode: str, linear: bool, low_road: bool,
     return Case(problem, tile, ReferenceBackend().paths(problem, *ids))
 
 
-def _scaled_to_fit(variant: Variant, case: Case, mode: str, identities: bool) -> Case:
+def _scaled_to_fit(variant: Variant, case: Case, identities: bool) -> Case:
     """With the largest multiple of its scores that the variant's type holds."""
     pool, scoring = case.problem.pool, case.problem.scoring
     columns, rows = (pool.lengths[ids[-1:]] for ids in case.tile[:2])
     pack = Problem(pool, scoring, identities).pack(np.minimum(rows, columns))
 
     def scaled(factor: int) -> Scoring:
-        gaps = factor * scoring.gap_open, factor * scoring.gap_extend
-        return Scoring.for_mode(scoring.table * factor, *gaps, mode)
+        return replace(
+            scoring,
+            table=factor * scoring.table,
+            gap_open=factor * scoring.gap_open,
+            gap_extend=factor * scoring.gap_extend,
+        )
 
     def overflows(factor: int) -> bool:
         return bool(narrowest((variant.arithmetic, INT64), scaled(factor), rows, columns, pack)[0])
@@ -123,21 +153,26 @@ def _scaled_to_fit(variant: Variant, case: Case, mode: str, identities: bool) ->
     if variant.arithmetic != INT64:
         factor = bisect_left(range(_LARGEST_FACTOR), True, 1, key=overflows) - 1
     paths = case.paths._replace(scores=case.paths.scores * factor)
-    return Case(Problem(pool, scaled(factor), identities, int(pack[0])), case.tile, paths)
+    return Case(Problem(pool, scaled(factor), identities, int(pack[0]) + 2), case.tile, paths)
 
 
 def cases_for(variant: Variant, seed: int = 1) -> Iterator[Case]:
-    kind = variant.arithmetic
-    drafts: list[tuple[_Maker, str]] = [
-        (_through_every_column, "local" if variant.local else "glocal")
+    """The quickest first."""
+    kind, glocal = variant.arithmetic, ENDS_OF_MODE["glocal"]
+    every_ends = (Ends(), ALL_FREE, glocal, *_OVERLAPS)
+    drafts: list[tuple[_Maker, Ends]] = [
+        *((make, ends) for ends in every_ends for make in (_at_the_edges, _with_many_ties)),
+        (_with_tied_ends, ALL_FREE),
+        (_ending_in_every_row, ALL_FREE),
+        (_several_strips_long, Ends()),
+        (_several_strips_long, ALL_FREE),
+        (_through_every_column, glocal),
     ]
-    for mode in ("local",) if variant.local else ("global", "semiglobal", "glocal"):
-        drafts += [(_at_the_edges, mode), (_with_many_ties, mode)]
-    if variant.file == "pairs.cu":
-        drafts.append((_several_strips_long, "local" if variant.local else "global"))
-    for make, mode in drafts:
+    for make, ends in drafts:
+        if variant.local and ends not in (ALL_FREE, glocal):
+            continue
         can_count = kind.ways == 1 or kind.differences
-        wants_identities = make is not _through_every_column and mode != "glocal"
-        identities = variant.trace or kind.counts or (can_count and wants_identities)
-        case = _solved(make, variant.shape, mode, variant.linear, kind == LOW_ROAD, seed)
-        yield _scaled_to_fit(variant, case, mode, identities)
+        identities = variant.trace or bool(variant.road) or (can_count and ends != glocal)
+        traits = variant.linear, variant.road == "low", seed
+        case = _solved(make, variant.shape, None if variant.local else ends, *traits)
+        yield _scaled_to_fit(variant, case, identities)

@@ -18,6 +18,7 @@ from gpualign.backends.cuda.variants import Variant
 from gpualign.errors import DeviceError
 
 _log = logging.getLogger("gpualign")
+REPORT_IT = "use the device 'cpu', and please report this with the output of `gpualign doctor`"
 _MOST_COMPILERS = 8
 _OLDEST_FOR_CUDA_13 = 75
 _OUT_OF_MEMORY = 2  # CUresult
@@ -29,6 +30,13 @@ def _checks() -> list[bytes]:
     return [
         Path(__file__).with_name(name).read_bytes() for name in ("self_check.py", "check_cases.py")
     ]
+
+
+def _passes(is_right: Callable[[], bool]) -> bool:
+    try:
+        return is_right()
+    except (IndexError, ValueError):  # what it gave cannot even be read
+        return False
 
 
 class Kernels:
@@ -129,7 +137,7 @@ class Kernels:
         with self._proving:
             if again or variant not in self._verdicts:
                 proof = self._proof(variant)
-                self._verdicts[variant] = (proof.exists() and not again) or is_right()
+                self._verdicts[variant] = (proof.exists() and not again) or _passes(is_right)
                 with suppress(OSError):  # it is then only checked again next time
                     if self._verdicts[variant]:
                         proof.touch()
@@ -137,6 +145,11 @@ class Kernels:
                         proof.unlink()
         if not self._verdicts[variant]:
             raise DeviceError(
-                f"the kernel {variant} gave wrong answers in its self-check on {self.label}; use "
-                "the device 'cpu', and please report this with the output of `gpualign doctor`"
+                f"the kernel {variant} gave wrong answers in its self-check on {self.label}; "
+                f"{REPORT_IT}"
             )
+
+    def forget_proofs(self) -> None:
+        for variant in list(self._verdicts):
+            with suppress(OSError):
+                self._proof(variant).unlink()

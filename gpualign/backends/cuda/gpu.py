@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import divide_up, offsets_of
-from gpualign.backends.cuda.compiler import Kernels
+from gpualign.backends.cuda.compiler import REPORT_IT, Kernels
 from gpualign.backends.cuda.driver import count_gpus, load_cupy
 from gpualign.backends.cuda.variants import OLDEST_ARCHITECTURE
 from gpualign.backends.problem import Pool
-from gpualign.errors import DeviceError
+from gpualign.errors import DeviceError, WrongResultError
 
 Result = TypeVar("Result")
 
@@ -50,6 +50,7 @@ class Gpu:
                 f"{label} is too old: its compute capability is {self.architecture / 10} and "
                 f"gpualign needs {OLDEST_ARCHITECTURE / 10}; use the device 'cpu'"
             )
+        self._wrong_result: str | None = None
         self.kernels = Kernels(self.cupy, label, properties, self.enter)
         self._pools: WeakKeyDictionary[Pool, Any] = WeakKeyDictionary()
         self._uploading = threading.Lock()
@@ -59,11 +60,28 @@ class Gpu:
         """Make this the thread's device for good."""
         self.cupy.cuda.runtime.setDevice(self.number)
 
+    def require_right(self, is_right: Any, what: str) -> None:
+        """Or it is used no more in this process, and a later one runs its self-checks again."""
+        if not np.all(is_right):
+            self.kernels.forget_proofs()
+            self._wrong_result = (
+                f"GPU {self.number} ({self.name}) gave wrong {what} in the self-check of a job's "
+                f"results; {REPORT_IT}"
+            )
+        self.require_trust()
+
+    def require_trust(self) -> None:
+        if self._wrong_result:
+            error = WrongResultError(self._wrong_result)
+            error.gpu = self.number
+            raise error
+
     def codes(self, pool: Pool) -> Any:
         """The pool's sequences on this device, uploaded on first use."""
         with self._uploading:
             if pool not in self._pools:
-                uploaded = self.cupy.asarray(pool.codes)
+                uploaded = self.cupy.empty(len(pool.codes), np.uint8)
+                uploaded.set(pool.codes)  # `asarray` would pin as much memory again
                 self.cupy.cuda.get_current_stream().synchronize()  # other streams will read it
                 self._pools[pool] = uploaded
             return self._pools[pool]
@@ -120,13 +138,17 @@ class Channel:
         return [on_device[place] for place in places]
 
     def download(self, array: Any) -> NDArray[Any]:
+        return self.staged(array).copy()
+
+    def staged(self, array: Any) -> NDArray[Any]:
+        """Its values in the pinned buffer, which the next download overwrites."""
         if array.nbytes > len(self._pinned):
             size = max(2 * array.nbytes, _SMALLEST_PINNED)
             self._pinned = np.frombuffer(self.cupy.cuda.alloc_pinned_memory(size), np.uint8, size)
         staged = self._pinned[: array.nbytes].view(array.dtype).reshape(array.shape)
         array.get(stream=self.stream, out=staged, blocking=False)
         self.stream.synchronize()
-        return staged.copy()
+        return staged
 
     def duplicate(self, array: Any) -> Any:
         """`array.copy()` would compile a kernel of CuPy's, which we could not check."""
@@ -162,4 +184,6 @@ def open_gpu(number: int | None) -> Gpu:
     if number is None:
         number = int(load_cupy().cuda.runtime.getDevice())
     with _opening:
-        return _open(number)
+        gpu = _open(number)
+    gpu.require_trust()
+    return gpu

@@ -1,62 +1,32 @@
-"""Launch pairs.cu: listed pairs, long pairs and traceback."""
+"""Launch pairs.cu: listed pairs of any length, in bands, patches and slabs."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpualign._util.arrays import Codes, Integers, divide_up, starts_of
-from gpualign._util.paths import Cursor, Paths
-from gpualign.backends.cuda.arguments import scheme_argument, struct, struct_rows
+from gpualign._util.paths import Cursor
+from gpualign.backends.cuda.arguments import struct_rows
 from gpualign.backends.cuda.gpu import Channel
+from gpualign.backends.cuda.listed import DEVICE_OUTCOME, ListedBatch, download_outcomes, pack_for
 from gpualign.backends.cuda.patches import Shapes, plan_patches
-from gpualign.backends.cuda.variants import (
-    INT32,
-    INT64,
-    MOST_PAIR_THREADS,
-    PAIR_SHAPE,
-    Variant,
-    narrowest,
-)
+from gpualign.backends.cuda.variants import INT32, INT64, PAIR_SHAPE, Variant, narrowest
+from gpualign.backends.cuda.ways import Ways, one_of_each, strip_kinds
 from gpualign.backends.gotoh import End
 from gpualign.backends.problem import Problem
-from gpualign.backends.traceback import OUTCOME, gather_paths
 
-_LAUNCHES_BETWEEN_WAITS = 64
-_END_BYTES = 16
-_BANK_BYTES = 128  # one word in each bank of shared memory
-# Small blocks spread a few pairs over many multiprocessors; a large table needs more to share it.
-_THREADS = 64
-_LARGEST_TABLE_FOR_SMALL_BLOCKS = 12 << 10
-_DIRECTION_WORD_BYTES = 8
-
-
-def _pack(problem: Problem, queries: Integers, targets: Integers) -> int:
-    lengths = problem.pool.lengths
-    return int(problem.pack(np.minimum(lengths[queries], lengths[targets]).max()))
+_END_BYTES = {4: 16, 8: 24}  # by those of a word
 
 
 def pair_variant(problem: Problem, queries: Integers, targets: Integers, trace: bool) -> Variant:
-    lengths = problem.pool.lengths
+    rows, columns = problem.pool.lengths[queries], problem.pool.lengths[targets]
     choices = INT32, INT64
-    pack = _pack(problem, queries, targets)
-    widest = narrowest(choices, problem.scoring, lengths[queries], lengths[targets], pack).max()
-    return Variant("pairs.cu", choices[widest], problem.scoring.local, trace=trace)
+    widest = narrowest(choices, problem.scoring, rows, columns, pack_for(problem, rows, columns))
+    return Variant("pairs.cu", choices[widest.max()], problem.scoring.local, trace=trace)
 
 
-def table_layout(letters: int, word_bytes: int, most_shared_bytes: int) -> tuple[int, int]:
-    """The power of two of the table's copies, and their bytes: one for each bank, if they fit."""
-    one_copy = letters * (letters + 1) * word_bytes
-    copy_bits = min(_BANK_BYTES // word_bytes, most_shared_bytes // one_copy).bit_length() - 1
-    return copy_bits, one_copy << copy_bits
-
-
-def download_outcomes(channel: Channel, outcomes: Any) -> NDArray[Any]:
-    return channel.download(outcomes).view(OUTCOME).ravel()
-
-
-class PairBatch:
-    """Pairs laid out for the device, over a slab of their rows or over all of them."""
+class PairBatch(ListedBatch):
+    chunk_rows: int | None = None
 
     def __init__(
         self,
@@ -67,111 +37,54 @@ class PairBatch:
         variant: Variant,
         slab: range | None = None,
     ) -> None:
-        pool = problem.pool
-        rows = pool.lengths[queries]
-        columns = pool.lengths[targets]
-        self.problem = problem
-        self.variant = variant
-        self.pack = _pack(problem, queries, targets)
-        self.slab = range(int(rows.max())) if slab is None else slab
-        slab_rows = np.minimum(rows, self.slab.stop) - self.slab.start
-        strips = divide_up(columns, PAIR_SHAPE.strip)
-        lanes = strips * PAIR_SHAPE.group
+        super().__init__(problem, queries, targets, variant, slab)
+        rows, columns = self.rows, self.columns
         self.shapes = Shapes(rows, columns, paired, self.slab)
+        slab_rows = np.minimum(rows, self.slab.stop) - self.slab.start
+        lanes = divide_up(columns, PAIR_SHAPE.strip) * PAIR_SHAPE.group
         strip_rows = np.minimum(slab_rows, PAIR_SHAPE.strip + rows + columns - 2 * paired + 1)
-        direction_words = np.zeros_like(lanes)
-        if variant.trace:
-            direction_words = lanes * (strip_rows + PAIR_SHAPE.group)
-        self.slot_ends = np.cumsum(slab_rows + columns + self.slab.start)
-        self.table = struct_rows(
-            query=pool.starts[queries],
-            rows=rows,
-            target=pool.starts[targets],
-            columns=columns,
-            paired=paired,
-            strip_rows=strip_rows,
-            edges=starts_of(slab_rows),
-            lanes=starts_of(lanes),
-            directions=starts_of(direction_words),
-            moves_end=self.slot_ends,
-        )
+        directions = lanes * (strip_rows + PAIR_SHAPE.group)
+        self.lay_out(paired, strip_rows, 0, starts_of(directions), int(directions.sum()))
+        self.room = struct_rows(edges=starts_of(slab_rows), lanes=starts_of(lanes))
         word = variant.arithmetic.word_bytes
-        # `LaneState`: an end, two words a column, and the corner padded to eight bytes.
-        lane_state = _END_BYTES + 2 * PAIR_SHAPE.columns * word + 8
+        # `LaneState`: an end, two words a column, and the corner.
+        lane_state = _END_BYTES[word] + (2 * PAIR_SHAPE.columns + 1) * word
         self.edge_bytes = int(slab_rows.sum()) * 2 * word
         self.lane_bytes = int(lanes.sum()) * lane_state
-        self.direction_bytes = int(direction_words.sum()) * _DIRECTION_WORD_BYTES
-
-    @property
-    def bytes_needed(self) -> int:
-        size = self.edge_bytes + self.lane_bytes + self.direction_bytes + 2 * self.table.nbytes
-        if self.variant.trace:
-            size += int(self.slot_ends[-1])
-        return size
-
-    def _header(self, patches: slice = slice(0, 0), copy_bits: int = 0) -> tuple[Any, Any]:
-        slab = struct(
-            pairs=np.int32(len(self.table)),
-            first_row=np.int32(self.slab.start),
-            last_row=np.int32(self.slab.stop),
-            first_patch=np.int32(patches.start),
-            last_patch=np.int32(patches.stop),
-            copy_bits=np.int32(copy_bits),
-        )
-        return scheme_argument(self.problem, self.pack, self.variant.arithmetic), slab
-
-    def _once_for_each_pair(self, channel: Channel, name: str, *arrays: Any) -> None:
-        kernel = channel.kernel(self.variant, name)
-        blocks = divide_up(len(self.table), _THREADS)
-        kernel((blocks,), (_THREADS,), (*self._header(), self.pairs, *arrays))
+        self.work_bytes = self.edge_bytes + self.lane_bytes
 
     def fill(self, channel: Channel, above: Any = None) -> None:
         cupy = channel.cupy
-        problem = self.problem
-        patches, launches = plan_patches(self.shapes, channel.gpu.processors)
-        scores = problem.scoring.tilted_table(self.pack)
-        table, self.pairs, listed = channel.upload(scores, self.table, patches)
+        self.patches, launches = plan_patches(self.shapes, channel.gpu.processors, self.chunk_rows)
+        self.rooms, patches = self.upload(channel, self.room, self.patches)
         self.lanes = (
             cupy.empty(self.lane_bytes, np.uint8) if above is None else channel.duplicate(above)
         )
-        self.directions = cupy.empty(max(8, self.direction_bytes), np.uint8)
         edges = cupy.empty(max(8, self.edge_bytes), np.uint8)
-        codes = channel.gpu.codes(problem.pool)
-        arrays = table, codes, self.pairs, listed, edges, self.lanes, self.directions
-        kernel = channel.kernel(self.variant, "fill_pairs")
-        word_bytes = self.variant.arithmetic.word_bytes
-        most_shared = channel.gpu.most_shared_bytes
-        copy_bits, shared = table_layout(len(problem.scoring.table), word_bytes, most_shared)
-        kernel.max_dynamic_shared_size_bytes = most_shared
-        threads = _THREADS if shared <= _LARGEST_TABLE_FOR_SMALL_BLOCKS else MOST_PAIR_THREADS
-
-        for number, some in enumerate(launches, 1):
-            blocks = divide_up((some.stop - some.start) * PAIR_SHAPE.group, threads)
-            header = self._header(some, copy_bits)
-            kernel((blocks,), (threads,), (*header, *arrays), shared_mem=shared)
-            if number % _LAUNCHES_BETWEEN_WAITS == 0:
-                channel.stream.synchronize()
-                problem.stop_if_cancelled()
+        arrays = self.rooms, patches, edges, self.lanes, self.directions
+        self.launch_fills(channel, "fill_pairs", launches, *arrays)
 
     def find_ends(self, channel: Channel) -> Any:
-        outcomes = channel.cupy.empty((len(self.table), OUTCOME.itemsize // 8), np.int64)
-        self._once_for_each_pair(channel, "find_ends", self.lanes, outcomes)
+        outcomes = self.room_for_outcomes(channel)
+        step = self.most_loads // PAIR_SHAPE.columns
+        for first in range(0, divide_up(int(self.columns.max()), PAIR_SHAPE.columns), step):
+            lanes = np.int32(first), np.int32(first + step)
+            arrays = self.pairs, self.rooms, self.lanes, outcomes
+            self.once_for_each_pair(channel, "find_ends", *lanes, *arrays)
         return outcomes
 
-    def walk_back(self, channel: Channel, outcomes: Any) -> tuple[NDArray[Any], Codes]:
-        moves = channel.cupy.zeros(int(self.slot_ends[-1]), np.uint8)
-        self._once_for_each_pair(channel, "walk_back", self.directions, outcomes, moves)
-        return download_outcomes(channel, outcomes), channel.download(moves)
+    def ends(self, channel: Channel) -> Any:
+        self.fill(channel)
+        return self.find_ends(channel)
 
     def values(self, channel: Channel) -> Integers:
-        self.fill(channel)
-        outcomes = download_outcomes(channel, self.find_ends(channel))
+        outcomes = download_outcomes(channel, self.ends(channel))
         return self.problem.unpack(outcomes["value"], self.pack)
 
-    def paths(self, channel: Channel) -> Paths:
-        self.fill(channel)
-        outcomes, moves = self.walk_back(channel, self.find_ends(channel))
-        return gather_paths(outcomes, self.pack, moves, self.slot_ends)
+    def ways(self) -> Ways:
+        is_cut = np.bincount(self.patches[:, 0], minlength=len(self.rows)) > 1
+        traits = strip_kinds(self.columns, PAIR_SHAPE), is_cut, self.shapes.paired > 0
+        return one_of_each(self.variant, *traits)
 
 
 class DeviceSlabs:
@@ -183,6 +96,8 @@ class DeviceSlabs:
         self.channel = channel
         self.pair = problem, np.array([query]), np.array([target])
         self.paired = np.array([paired])
+        # For a local walk: the best end's value, and how much of that has been walked.
+        self.best_value = self.walked_value = 0
 
     def _filled(self, slab: range, above: Any, trace: bool) -> PairBatch:
         batch = PairBatch(*self.pair, self.paired, pair_variant(*self.pair, trace), slab)
@@ -192,16 +107,18 @@ class DeviceSlabs:
     def fill(self, first: int, last: int, above: Any) -> tuple[Any, End]:
         batch = self._filled(range(first, last), above, trace=False)
         (found,) = download_outcomes(self.channel, batch.find_ends(self.channel))
-        return batch.lanes, End(
-            int(found["value"]), int(found["end_row"]), int(found["end_column"])
-        )
+        end = End(int(found["value"]), int(found["end_row"]), int(found["end_column"]))
+        self.best_value = max(self.best_value, end.value)
+        return batch.lanes, end
 
     def walk(self, first: int, above: Any, cursor: Cursor) -> tuple[Codes, Cursor]:
         batch = self._filled(range(first, cursor.row), above, trace=True)
-        start = np.zeros(1, OUTCOME)
-        start["end_row"], start["end_column"], start["last_move"] = cursor
+        start = np.zeros(1, DEVICE_OUTCOME)
+        start["start_row"], start["start_column"], start["last_move"] = cursor
+        start["value_left"] = self.best_value - self.walked_value
         on_device = self.channel.cupy.asarray(start.view(np.int64))
         (found,), moves = batch.walk_back(self.channel, on_device)
+        self.walked_value = self.best_value - int(found["value_left"])
         reached = Cursor(
             int(found["start_row"]), int(found["start_column"]), int(found["last_move"])
         )

@@ -16,7 +16,7 @@ from gpualign.backends.cuda.variants import MOST_CYCLES_PER_LAUNCH, PAIR_SHAPE
 _STRIP = PAIR_SHAPE.strip
 _GROUPS_PER_PROCESSOR = 16  # that are resident at once
 # Of the slowest variant, by the model, with all those groups at work.
-_MOST_STEPS = MOST_CYCLES_PER_LAUNCH // 2048
+MOST_STEPS = MOST_CYCLES_PER_LAUNCH // 2048
 # Few pairs fill the device only if cut finely; many are better off with less wavefront ramp.
 _FINE_CHUNK = 256
 _COARSE_CHUNK = 2048
@@ -49,8 +49,10 @@ def _in_chunks(shapes: Shapes, pairs: Integers, chunk_rows: int) -> tuple[Intege
     return np.array([pairs, strips, strips + 1, firsts, lasts]), strips + chunks
 
 
-def plan_patches(shapes: Shapes, processors: int) -> tuple[NDArray[np.int32], list[slice]]:
-    """`Patch` structs, and the range of them for each launch."""
+def plan_patches(
+    shapes: Shapes, processors: int, chunk_rows: int | None = None
+) -> tuple[NDArray[np.int32], list[slice]]:
+    """`Patch` structs, and the range of them for each launch. `chunk_rows` cuts every pair so."""
     rows, columns, paired, slab = shapes
     heights, strips = np.minimum(rows, slab.stop) - slab.start, divide_up(columns, _STRIP)
     steps = strips * (np.minimum(heights, _STRIP + rows + columns - 2 * paired) + PAIR_SHAPE.group)
@@ -59,19 +61,19 @@ def plan_patches(shapes: Shapes, processors: int) -> tuple[NDArray[np.int32], li
     most_steps = np.maximum(
         steps.sum() // groups, _WORTH_CUTTING * (heights + strips * _FINE_CHUNK)
     )
-    is_whole = steps <= most_steps.clip(max=_MOST_STEPS)
+    is_whole = (steps <= most_steps.clip(max=MOST_STEPS)) & (chunk_rows is None)
 
     whole = np.flatnonzero(is_whole)
     whole = whole[stable_order(steps.max() - steps[whole])]  # so that a warp's groups end together
     fields = np.broadcast_arrays(whole, 0, strips[whole], slab.start, slab.stop)
-    launches = list(slices_within(steps[whole], groups * _MOST_STEPS))
+    launches = list(slices_within(steps[whole], groups * MOST_STEPS))
 
     cut = np.flatnonzero(~is_whole)
-    chunk_rows = _COARSE_CHUNK if len(cut) >= groups else _FINE_CHUNK
+    chunk_rows = chunk_rows or (_COARSE_CHUNK if len(cut) >= groups else _FINE_CHUNK)
     chunks, waves = _in_chunks(shapes, cut, chunk_rows)
     order = stable_order(waves)
     ends = len(whole) + np.flatnonzero(np.diff(waves[order], prepend=-1, append=-1))
-    at_once = groups * _MOST_STEPS // chunk_rows
+    at_once = groups * MOST_STEPS // chunk_rows
     for start, stop in pairwise(ends.tolist()):
         launches += [slice(k, min(stop, k + at_once)) for k in range(start, stop, at_once)]
     return np.hstack([fields, chunks[:, order]]).T.astype(np.int32), launches

@@ -23,3 +23,11 @@ def launch_powers(channel: Channel, matrix: Floats, exponents: Integers) -> Floa
         kernel((len(some),), (size * size,), arguments, shared_mem=2 * matrix.nbytes)
         powers[start : start + len(some)] = channel.download(found)
     return powers
+
+
+def are_powers(matrix: Floats, exponents: Integers, found: Floats) -> bool:
+    """Each product may round in another way than NumPy's, and a power multiplies that error."""
+    return all(
+        np.allclose(power, np.linalg.matrix_power(matrix, n), rtol=1e-13 * (n + 1), atol=1e-300)
+        for n, power in zip(exponents.tolist(), found, strict=True)
+    )

@@ -9,9 +9,10 @@ from gpualign._util.arrays import Integers, divide_up
 from gpualign.backends.cuda.arguments import struct, struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.variants import SCATTER
-from gpualign.backends.protocol import Tile
+from gpualign.backends.protocol import Chosen, Tile
 
-KINDS = ("integers", "scaled", "shortest", "longest", "mean")
+_SIZES: dict[str, Any] = {"shortest": np.min, "longest": np.max, "mean": np.mean}
+KINDS = ("integers", "scaled", *_SIZES)
 _THREADS = 256
 
 
@@ -53,3 +54,18 @@ class DeviceMatrix:
             (divide_up(values.size, _THREADS),), (_THREADS,), arguments
         )
         channel.stream.synchronize()
+
+    def holds(self, channel: Channel, tile: Tile, swapped: bool, sample: Chosen) -> bool:
+        """Whether these pairs of the tile stand at their places, as what their values give."""
+        ids = tile.targets[sample.targets], tile.queries[sample.queries]
+        rows, columns = ids if swapped else ids[::-1]
+        expected: Any = sample.values / self.scale if self.kind == "scaled" else sample.values
+        if self.kind in _SIZES:
+            sizes = _SIZES[self.kind]([self.lengths[rows], self.lengths[columns]], axis=0)
+            expected = np.where(rows == columns, 0, 1 - sample.values / np.maximum(sizes, 0.5))
+        places = [(rows, columns), (columns, rows)][: 1 + self.mirrored]
+        return all(
+            channel.download(self.array[row, column - self.first_target]) == value
+            for place in places
+            for row, column, value in zip(*place, expected, strict=True)
+        )

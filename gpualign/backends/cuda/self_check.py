@@ -1,8 +1,8 @@
 """Small awkward cases on which each kernel must agree with NumPy before it is used."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from itertools import product
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from gpualign.backends.cuda.bits import launch_bits
 from gpualign.backends.cuda.check_cases import Case, cases_for
 from gpualign.backends.cuda.choosing import choose_on_device
 from gpualign.backends.cuda.gpu import Channel
+from gpualign.backends.cuda.listed import ListedBatch
 from gpualign.backends.cuda.pairs import PairBatch
-from gpualign.backends.cuda.powers import launch_powers
-from gpualign.backends.cuda.scatter import DeviceMatrix
+from gpualign.backends.cuda.powers import are_powers, launch_powers
+from gpualign.backends.cuda.scatter import KINDS, DeviceMatrix
 from gpualign.backends.cuda.tiles import Launch, launch_tile, value_type
+from gpualign.backends.cuda.twins import TwinBatch
 from gpualign.backends.cuda.variants import (
     BITS,
     COUNT_BITS,
@@ -24,19 +26,39 @@ from gpualign.backends.cuda.variants import (
     Variant,
 )
 from gpualign.backends.problem import Pool, Problem, Scoring
-from gpualign.backends.protocol import RULES, Floors, Tile, reaching_floors
+from gpualign.backends.protocol import RULES, Chosen, Floors, Tile, reaching_floors
 from gpualign.backends.reference import ReferenceBackend
 
 _LETTERS = 5
+_ROWS_OF_A_PATCH = 48
 
 
 def _tile_values(channel: Channel, variant: Variant, case: Case) -> Integers:
+    """In one mode they are laid out as those of a turned tile."""
     problem, tile = case.problem, case.tile
-    dtype = np.int64 if variant.arithmetic.counts else value_type(problem, tile)
-    on_device = channel.cupy.zeros(tile.shape, dtype)
-    whole = Launch(np.arange(len(tile.targets)), range(len(tile.queries)), variant)
+    is_turned = problem.scoring.ends.takes_both_whole
+    dtype = np.int64 if variant.road else value_type(problem, tile)
+    on_device = channel.cupy.zeros(tile.shape[::-1] if is_turned else tile.shape, dtype)
+    whole = Launch(np.arange(len(tile.targets)), range(len(tile.queries)), variant, is_turned)
     launch_tile(channel, problem, tile, whole, on_device)
-    return channel.download(on_device)[tile.needed()]
+    values = channel.download(on_device)
+    return (values.T if is_turned else values)[tile.needed()]
+
+
+def _batches(variant: Variant, case: Case) -> Iterator[ListedBatch]:
+    lanes, streamed = case.tile.needed()
+    pairs = case.problem, case.tile.queries[streamed], case.tile.targets[lanes]
+    if variant.file == "short_pairs.cu":
+        yield TwinBatch(*pairs, variant)
+        return
+    bands = np.zeros_like(lanes)
+    if not variant.local:
+        bands[1::2] = case.paths.paired[1::2]
+    yield (whole := PairBatch(*pairs, bands, variant))
+    if whole.rows.max() > _ROWS_OF_A_PATCH:  # as long pairs are cut, and all else about them
+        in_pieces = PairBatch(*pairs, bands, variant)
+        in_pieces.chunk_rows = in_pieces.most_loads = _ROWS_OF_A_PATCH
+        yield in_pieces
 
 
 def solves(channel: Channel, variant: Variant, case: Case) -> bool:
@@ -44,21 +66,13 @@ def solves(channel: Channel, variant: Variant, case: Case) -> bool:
     values = expected.scores
     if case.problem.identities:
         values = values * case.problem.common_pack + expected.identities
-    if variant.arithmetic.counts:
+    if variant.road:
         values = values << COUNT_BITS | expected.paired
     if variant.file == "tile.cu":
         return np.array_equal(_tile_values(channel, variant, case), values)
-    lanes, streamed = case.tile.needed()
-    bands = np.zeros_like(lanes)
-    if not variant.local:
-        bands[1::2] = expected.paired[1::2]
-    batch = PairBatch(
-        case.problem, case.tile.queries[streamed], case.tile.targets[lanes], bands, variant
-    )
-    if variant.trace:
-        fields: Iterable[tuple[Any, Any]] = zip(batch.paths(channel), expected, strict=False)
-        return all(np.array_equal(found, wanted) for found, wanted in fields)
-    return np.array_equal(batch.values(channel), values)
+    if not variant.trace:
+        return all(np.array_equal(one.values(channel), values) for one in _batches(variant, case))
+    return all(batch.paths(channel).equals(expected) for batch in _batches(variant, case))
 
 
 def _aligns_rightly(channel: Channel, variant: Variant) -> bool:
@@ -66,12 +80,20 @@ def _aligns_rightly(channel: Channel, variant: Variant) -> bool:
 
 
 def _scatters_rightly(channel: Channel) -> bool:
-    order = np.array([2, 0, 1])
-    array = channel.cupy.zeros((3, 3), np.float64)
-    matrix = DeviceMatrix(array, np.array([4, 8, 2]), 0, "shortest", 1, mirrored=True)
-    counts = channel.cupy.asarray(np.array([[9, 1, 2], [9, 9, 3], [9, 9, 9]], np.int16))
-    matrix.put(channel, Tile(order, order, np.arange(1, 4)), True, counts)
-    return np.array_equal(channel.download(array), [[0, 0.25, 0.5], [0.25, 0, 0], [0.5, 0, 0]])
+    order, lengths = np.array([2, 0, 3, 1]), np.array([5, 8, 2, 0])
+    tile = Tile(order, order, np.array([0, 2, 2, 4]))
+    counts = np.arange(1, 17, dtype=np.int32).reshape(4, 4) * np.outer(*[lengths[order] > 0] * 2)
+    sample = Chosen(*tile.needed(), counts[tile.needed()])
+    for kind, mirrored in product(KINDS, (False, True)):
+        array = channel.cupy.zeros((4, 4), np.int64 if kind == "integers" else np.float64)
+        matrix = DeviceMatrix(array, lengths, 0, kind, 10, mirrored)
+        matrix.put(channel, tile, mirrored, channel.cupy.asarray(counts))
+        is_filled = np.zeros((4, 4), bool)
+        is_filled[order[sample.queries], order[sample.targets]] = True
+        left = channel.download(array)[~(is_filled | is_filled.T * mirrored)]
+        if left.any() or not matrix.holds(channel, tile, mirrored, sample):
+            return False
+    return True
 
 
 def _chooses_rightly(channel: Channel) -> bool:
@@ -93,28 +115,39 @@ def _chooses_rightly(channel: Channel) -> bool:
 
 def _compares_bits_rightly(channel: Channel) -> bool:
     rng = np.random.default_rng(1)
-    ancestor = rng.integers(0, _LETTERS, 100, np.uint8)
-    pool = Pool.of([rng.permutation(ancestor)[:5], *(ancestor[k:] for k in (68, 67, 9, 0))])
+    # Across a word, and across the four that an LCS takes at once; and with nothing in common.
+    ancestor = rng.integers(0, _LETTERS, 270, np.uint8)
+    relatives = (
+        ancestor[238:],
+        ancestor[237:],
+        ancestor[:128],
+        ancestor[141:],
+        ancestor[9:],
+        ancestor,
+    )
+    pool = Pool.of([rng.permutation(ancestor)[:5], *relatives, rng.permutation(ancestor)])
     members = np.arange(len(pool.lengths))
-    tile = Tile(members, members, np.array([0, 0, 1, 1, 2]))
+    tile = Tile(members, members, np.array([0, 0, 1, 1, 2, 0, 0, 5]))
     unit = Scoring.for_mode(np.eye(_LETTERS, dtype=np.int64) - 1, 1, 1, "global", missing=(1,))
     unit.identical[3, [0, 4]] = True  # as a code that stands for several letters is
     problem, reference = Problem(pool, unit), ReferenceBackend()
     scores = channel.download(launch_bits(channel, problem, tile, None))
-    floors = Floors(pool.lengths // 2, pool.lengths // 2, "mean")
-    lcs = reaching_floors(
-        channel.download(launch_bits(channel, problem, tile, floors)), tile, floors
-    )
-    return np.array_equal(scores, reference.tile(problem, tile)) and np.array_equal(
-        lcs, reference.lcs_above(problem, tile, floors)
-    )
+    expected = reference.tile(problem.of_common_subsequences, tile)
+    for target, query in (2, 4), (4, 6), (6, 7), (5, 3):  # each just reaches the floor of all
+        of_each = np.full(len(members), expected[target, query])
+        floors = Floors(of_each, of_each, "mean")
+        lcs = channel.download(launch_bits(channel, problem, tile, floors))
+        if not np.array_equal(
+            reaching_floors(lcs, tile, floors), reaching_floors(expected, tile, floors)
+        ):
+            return False
+    return np.array_equal(scores, reference.tile(problem, tile))
 
 
 def _raises_to_powers_rightly(channel: Channel) -> bool:
     matrix = np.random.default_rng(1).dirichlet(np.ones(5) / 4, 5)
     exponents = np.array([0, 1, 2, 13])
-    expected = [np.linalg.matrix_power(matrix, exponent) for exponent in exponents]
-    return np.allclose(launch_powers(channel, matrix, exponents), expected, rtol=1e-12, atol=0)
+    return are_powers(matrix, exponents, launch_powers(channel, matrix, exponents))
 
 
 def proven(channel: Channel, variant: Variant, again: bool = False) -> Variant:

@@ -12,15 +12,15 @@ from gpualign.backends.cuda.variants import (
     COUNT_BITS,
     INT64,
     MOST_CYCLES_PER_LAUNCH,
-    PLACE_BITS,
     TILE_THREADS,
-    Arithmetic,
     Variant,
     arithmetics,
+    counting_arithmetics,
     narrowest,
     shape_costs,
     tile_variants,
 )
+from gpualign.backends.cuda.ways import Ways, one_of_each, strip_kinds
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import Tile, TileSize
 
@@ -38,7 +38,7 @@ _MOST_TARGETS = 65535  # the grid's second dimension
 _USUAL_QUERIES_PER_BLOCK = 32
 _WORTH_TURNING = 0.6
 # A block's eight warps, on four schedulers, at the modelled pace of the slowest such variant.
-_MOST_CYCLES_PER_WORD = {4: 2 * 20, 8: 2 * 60}
+_MOST_CYCLES_PER_WORD = {8: 2 * 20, 16: 2 * 60}  # by the bytes of an edge
 
 
 def tile_size(processors: int, gpus: int = 1) -> TileSize:
@@ -106,30 +106,30 @@ def plan_launches(
     tile: Tile,
     architecture: int,
     processors: int,
-    counting: Arithmetic | None = None,
+    road: str | None = None,
 ) -> Iterator[Launch]:
     """Gather the targets that share a variant, wherever in the tile they lie.
 
-    In `counting`, the targets that it cannot hold are left out.
+    With a `road` to count along, the targets whose counts would not fit are left out.
     """
     rows = problem.pool.lengths[tile.queries]
     columns = problem.pool.lengths[tile.targets]
     local = problem.scoring.local
-    choices = arithmetics(architecture, local)
+    choices = (
+        (*counting_arithmetics(architecture), INT64) if road else arithmetics(architecture, local)
+    )
     longest = min(int(rows[-1]), _LONGEST_QUERY)
     packs = problem.pack(np.minimum(columns, longest))
-    kinds = narrowest(
-        (counting, INT64) if counting else choices, problem.scoring, longest, columns, packs
-    )
-    if counting:
-        choices = (counting,)
-        kinds[(packs > 1 << COUNT_BITS) | (longest + columns >= 1 << PLACE_BITS)] = -1
+    kinds = narrowest(choices, problem.scoring, longest, columns, packs)
+    if road:
+        choices = choices[:-1]
+        kinds[packs > 1 << COUNT_BITS] = len(choices)
     pairs = len(rows) - tile.first
     for index, kind in enumerate(choices):
         members = np.flatnonzero((kinds == index) & (pairs > 0))
         if not len(members):
             continue
-        variants = tile_variants(kind, local, problem.scoring.is_linear, architecture)
+        variants = tile_variants(kind, local, problem.scoring.is_linear, architecture, road)
         least_blocks = _BLOCKS_PER_PROCESSOR * processors
         shapes = _merged_shapes(variants, columns[members], pairs[members], least_blocks)
         for shape in np.unique(shapes).tolist():
@@ -166,6 +166,10 @@ def turned(problem: Problem, tile: Tile) -> Tile | None:
     return Tile(tile.queries, tile.targets, np.zeros_like(tile.queries))
 
 
+def _edge_words(variant: Variant) -> int:
+    return 4 if variant.road else 2
+
+
 def is_too_long(problem: Problem, part: Tile, variant: Variant, processors: int) -> bool:
     shape, kind = variant.shape, variant.arithmetic
     rows, columns = problem.pool.lengths[part.queries], problem.pool.lengths[part.targets]
@@ -174,7 +178,7 @@ def is_too_long(problem: Problem, part: Tile, variant: Variant, processors: int)
     block_rows = offsets_of(rows[::-groups] + shape.group)
     blocks = divide_up(len(rows) - part.first, groups).clip(0)
     steps = divide_up(columns, shape.strip) @ block_rows[blocks].astype(float) / kind.ways
-    cycles = steps * shape.columns * _MOST_CYCLES_PER_WORD[kind.word_bytes]
+    cycles = steps * shape.columns * _MOST_CYCLES_PER_WORD[_edge_words(variant) * kind.word_bytes]
     return bool(cycles > processors * MOST_CYCLES_PER_LAUNCH)
 
 
@@ -202,7 +206,7 @@ def value_type(problem: Problem, tile: Tile) -> Any:
 
 def _edges_per_block_row(problem: Problem, part: Tile, variant: Variant) -> int:
     several_strips = problem.pool.lengths[part.targets[-1]] > variant.shape.strip
-    reads_last_column = variant.arithmetic.differences and problem.scoring.ends.query_end
+    reads_last_column = problem.scoring.ends.query_end and not variant.local
     if several_strips or reads_last_column:
         return int(problem.pool.lengths[part.queries].sum())
     return 0
@@ -211,7 +215,26 @@ def _edges_per_block_row(problem: Problem, part: Tile, variant: Variant) -> int:
 def edge_bytes(problem: Problem, part: Tile, variant: Variant) -> int:
     block_rows = divide_up(len(part.targets), variant.arithmetic.ways)
     edges = block_rows * _edges_per_block_row(problem, part, variant)
-    return edges * 2 * variant.arithmetic.word_bytes
+    return edges * _edge_words(variant) * variant.arithmetic.word_bytes
+
+
+def ways_of(problem: Problem, tile: Tile, launch: Launch) -> Ways:
+    """For a launch that has a variant."""
+    assert launch.variant is not None
+    part = launch.part_of(tile)
+    count = np.searchsorted(part.first, len(part.queries))
+    strips = strip_kinds(problem.pool.lengths[part.targets[:count]], launch.variant.shape)
+    halves = np.arange(count) % launch.variant.arithmetic.ways
+    ways = one_of_each((launch.variant, launch.is_turned), strips, halves)
+    for way, k in ways.items():
+        target, query = launch.targets[k], launch.queries[(part.first[k] + len(part.queries)) // 2]
+        per_target, per_query = _strides(tile, launch)
+        ways[way] = int(target * per_target + query * per_query)
+    return ways
+
+
+def _strides(tile: Tile, launch: Launch) -> tuple[int, int]:
+    return (1, len(tile.targets)) if launch.is_turned else (len(tile.queries), 1)
 
 
 def launch_tile(
@@ -227,7 +250,7 @@ def launch_tile(
     columns = pool.lengths[part.targets]
     pack = int(problem.pack(min(rows[-1], columns[-1])))
     queries = struct_rows(start=pool.starts[part.queries], length=rows, edges=starts_of(rows))
-    per_target, per_query = (1, len(tile.targets)) if launch.is_turned else (len(tile.queries), 1)
+    per_target, per_query = _strides(tile, launch)
     targets = struct_rows(
         start=pool.starts[part.targets],
         length=columns,

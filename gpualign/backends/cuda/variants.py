@@ -1,7 +1,9 @@
 """The kernel variants: which one suits a job, and the source and options that build it."""
 
 import re
+from collections.abc import Callable
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +23,6 @@ class Arithmetic(NamedTuple):
     """A type in arithmetic.cuh, and the values that it holds exactly.
 
     With `differences` those are a half's own bits, into which the bias brings what is compared.
-    One that `counts` carries the number of paired columns beside each value.
     """
 
     name: str
@@ -30,7 +31,6 @@ class Arithmetic(NamedTuple):
     lowest: int
     highest: int
     differences: bool = False
-    counts: bool = False
 
 
 HALF2 = Arithmetic("Half2", 2, 4, -2048, 28671)
@@ -39,9 +39,10 @@ UNSIGNED2_DIFFERENCES = Arithmetic("Unsigned2", 2, 4, 0, 0xFFFF, differences=Tru
 SHORT2 = Arithmetic("Short2", 2, 4, -(2**15), 2**15 - 1)
 INT32 = Arithmetic("Int32", 1, 4, -(2**31), 2**31 - 1)
 INT64 = Arithmetic("Int64", 1, 8, -(2**63), 2**63 - 1)
-HIGH_ROAD = Arithmetic("HighRoad", 1, 8, -(2**31), 2**31 - 1, counts=True)
-LOW_ROAD = HIGH_ROAD._replace(name="LowRoad")
-COUNT_BITS, PLACE_BITS = 14, 18  # as in tile.cu
+# To compare two halves takes a spare bit, and to place a local end takes four.
+_GUARDED_DIFFERENCES = UNSIGNED2_DIFFERENCES._replace(highest=0x7FFF)
+_INT32_WITH_PLACES = INT32._replace(highest=2**27 - 1)
+COUNT_BITS = 14  # as in tile.cu
 
 
 class Shape(NamedTuple):
@@ -68,19 +69,25 @@ _SHAPES = {
     ),
     8: (Shape(8, 8), Shape(16, 12)),
 }
+_COUNTING_SHAPES = Shape(8, 16), Shape(8, 8)  # their counts double the registers of a column
 PAIR_SHAPE = Shape(16, 16)
+# Some number of strips of one of these fits any target of 100 residues or more, to a sixth.
+SHORT_SHAPES = Shape(4, 16), Shape(4, 14), Shape(4, 12)
 # A step's shuffles, loads and branch cost about as much as this many columns.
 _STEP_OVERHEAD = 4
 _MOST_COLUMNS_FROM_SM_100 = 20  # for affine scores, which would otherwise spill registers
 
 
 class Variant(NamedTuple):
+    """With a `road`, "high" or "low", a tile counts the paired columns along that."""
+
     file: str
     arithmetic: Arithmetic = INT32
     local: bool = False
     shape: Shape = PAIR_SHAPE
     trace: bool = False
     linear: bool = False
+    road: str | None = None
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -91,7 +98,8 @@ class Variant(NamedTuple):
             "COLUMNS": self.shape.columns,
             "TRACE": int(self.trace),
             "DIFFERENCES": int(self.arithmetic.differences),
-            "COUNTS": int(self.arithmetic.counts),
+            "COUNTS": int(self.road is not None),
+            "LOW_ROAD": int(self.road == "low"),
             "LINEAR": int(self.linear),
         }
         if self.arithmetic.name == HALF2.name:
@@ -117,6 +125,8 @@ class Variant(NamedTuple):
             traits.append("trace")
         if self.linear:
             traits.append("linear")
+        if self.road:
+            traits.append(f"{self.road} road")
         return " ".join(traits)
 
 
@@ -125,13 +135,23 @@ SMALL_KERNELS = BITS, SCATTER, SELECT, POWERS = tuple(
 )
 
 
+def with_headers(file: str, read: Callable[[str], str]) -> str:
+    """One text with each of ours inlined once, since CuPy's disk cache watches no headers."""
+    seen = set()
+
+    def inlined(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = read(name).replace("#pragma once\n", "")
+        return re.sub(r'(?m)^#include "(.+)"$', lambda found: inlined(found[1]), text)
+
+    return inlined(file)
+
+
 @cache
 def _assembled(file: str) -> str:
-    """One text with our headers inlined, because CuPy's disk cache does not watch headers."""
-    text = (CUDA_SOURCES / file).read_text().replace("#pragma once\n", "")
-    return re.sub(
-        r'^#include "(.+)"$', lambda found: _assembled(found[1]), text, flags=re.MULTILINE
-    )
+    return with_headers(file, lambda name: (CUDA_SOURCES / name).read_text())
 
 
 def arithmetics(architecture: int, local: bool) -> tuple[Arithmetic, ...]:
@@ -142,6 +162,22 @@ def arithmetics(architecture: int, local: bool) -> tuple[Arithmetic, ...]:
     elif architecture >= 80:
         paired = (HALF2,) if local else (HALF2, HALF2_DIFFERENCES)
     return (*paired, INT32, INT64)
+
+
+def counting_arithmetics(architecture: int) -> tuple[Arithmetic, ...]:
+    """Only half floats have a paired comparison that gives a mask."""
+    return (HALF2_DIFFERENCES, INT32) if architecture >= 80 else (INT32,)
+
+
+def short_arithmetics(architecture: int, local: bool, trace: bool) -> tuple[Arithmetic, ...]:
+    """For short_pairs.cu."""
+    if not trace:
+        return arithmetics(architecture, local)[:-1]
+    if local:
+        return (_INT32_WITH_PLACES,)
+    return (
+        (_GUARDED_DIFFERENCES, INT32) if architecture >= 90 else counting_arithmetics(architecture)
+    )
 
 
 def _holds(kind: Arithmetic, scoring: Scoring, rows: Any, columns: Any, pack: Any) -> Flags:
@@ -175,8 +211,12 @@ def narrowest(
     return np.argmax([*fits, np.ones_like(fits[0])], axis=0)
 
 
-def tile_variants(kind: Arithmetic, local: bool, linear: bool, architecture: int) -> list[Variant]:
+def tile_variants(
+    kind: Arithmetic, local: bool, linear: bool, architecture: int, road: str | None = None
+) -> list[Variant]:
     """One for each shape. The widest comes first, and wins among equals: it passes fewer edges."""
+    if road:
+        return [Variant("tile.cu", kind, local, shape, road=road) for shape in _COUNTING_SHAPES]
     shapes = _SHAPES[kind.word_bytes][::-1]
     linear = linear and kind.word_bytes == 4 and not (kind.differences or local)
     if architecture >= 100 and kind == SHORT2 and not (local or linear):
@@ -198,13 +238,12 @@ def shape_costs(shapes: list[Shape], columns: Integers) -> Floats:
 def all_variants(architecture: int) -> list[Variant]:
     variants = list(SMALL_KERNELS)
     for local in (False, True):
-        for kind in arithmetics(architecture, local):
-            for linear in False, True:
-                variants += tile_variants(kind, local, linear, architecture)
-            if kind.ways == 1:
-                variants += [
-                    Variant("pairs.cu", kind, local, trace=trace) for trace in (False, True)
-                ]
-    for kind in HIGH_ROAD, LOW_ROAD:
-        variants += tile_variants(kind, False, False, architecture)
+        for kind, linear in product(arithmetics(architecture, local), (False, True)):
+            variants += tile_variants(kind, local, linear, architecture)
+        for trace in (False, True):
+            variants += [Variant("pairs.cu", kind, local, trace=trace) for kind in (INT32, INT64)]
+            for kind, shape in product(short_arithmetics(architecture, local, trace), SHORT_SHAPES):
+                variants.append(Variant("short_pairs.cu", kind, local, shape, trace))
+    for kind, road in product(counting_arithmetics(architecture), ("high", "low")):
+        variants += tile_variants(kind, False, False, architecture, road)
     return list(dict.fromkeys(variants))

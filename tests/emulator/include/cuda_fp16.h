@@ -19,3 +19,10 @@ inline __half2 __hmax2(__half2 a, __half2 b) {
         return half_rank(larger) ? larger : 0;
     })};
 }
+
+inline unsigned __hge2_mask(__half2 a, __half2 b) {
+    return for_both_halves(a.bits, b.bits, [](unsigned short x, unsigned short y) -> int {
+        const bool has_nan = (x & 0x7fff) > 0x7c00 || (y & 0x7fff) > 0x7c00;
+        return !has_nan && half_rank(x) >= half_rank(y) ? 0xffff : 0;
+    });
+}

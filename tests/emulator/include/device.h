@@ -55,6 +55,15 @@ inline unsigned __vmaxu2(unsigned a, unsigned b) {
 }
 inline unsigned __viaddmax_u16x2(unsigned a, unsigned b, unsigned c) { return __vmaxu2(__vadd2(a, b), c); }
 inline unsigned __vimax3_u16x2(unsigned a, unsigned b, unsigned c) { return __vmaxu2(__vmaxu2(a, b), c); }
+// Each nibble picks one of eight bytes, or with its top bit, that byte's sign.
+inline unsigned emulated_prmt(unsigned low, unsigned high, unsigned selector) {
+    unsigned result = 0;
+    for (int k = 0; k < 4; ++k, selector >>= 4) {
+        const unsigned byte = (selector & 4 ? high : low) >> 8 * (selector & 3) & 0xff;
+        result |= (selector & 8 ? byte >> 7 ? 0xff : 0 : byte) << 8 * k;
+    }
+    return result;
+}
 // Fibers change only at shuffles and barriers, so this is atomic.
 inline unsigned long long atomicAdd(unsigned long long* sum, unsigned long long more) { return (*sum += more) - more; }
 inline long long __double_as_longlong(double value) {
