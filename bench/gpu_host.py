@@ -1,11 +1,12 @@
 """What a GPU job costs the host alone: the real CuPy over a mock whose GPU takes no time.
 
 The CPU back end supplies the true values, untimed, so that the host takes its real decisions.
-Figures are CPU seconds. Each run is a process of its own, and takes turns with the release's. It
+Figures are CPU seconds. Each run is a process of its own. It
 needs the dev extra and g++, and a folder with uniprot_2000, amplicons_5000 and sarscov2_40.
 """
 
 import argparse
+import copy
 import hashlib
 import json
 import subprocess
@@ -13,6 +14,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -22,13 +24,13 @@ import numpy as np
 from bench.timing import MANY_PROTEINS, RELEASE, ROOT, chosen, released_source, require, spread
 
 _H100 = {"processors": 132, "memory": 80 << 30, "instant": True}
-_OPERATIONS = "tile", "tile_above", "lcs_above", "common_above", "counted", "pairs", "paths"
+_OPERATIONS = "tile", "tile_above", "lcs_above", "counted", "pairs", "paths"
 _ROUNDS = 3
-JOBS = ("needle", "amplicons", "genomes", "peptides", "search")
+JOBS = ("needle", "amplicons", "genomes", "peptides", "search", "reads")
+_READS = 1_000_000
 
 
-def _job(name: str, folder: Path, device: str) -> tuple[Any, Callable[[], Any]]:
-    """The sequences, and the call."""
+def _job(name: str, folder: Path, device: str) -> Callable[[], Any]:
     import gpualign
 
     def read(stem: str) -> Any:
@@ -36,27 +38,69 @@ def _job(name: str, folder: Path, device: str) -> tuple[Any, Callable[[], Any]]:
 
     where: dict[str, Any] = {"device": device, "threads": 1}
     aligner = gpualign.Aligner(**where)
+    if name == "reads":
+        from bench.first_use import simulated_pairs
+
+        # Copies cost as much as other pairs, since lists are not searched for any.
+        texts = [side * (_READS // 20_000) for side in simulated_pairs(20_000, 150, 0.02, 25)]
+        sides = [gpualign.Sequences(side) for side in texts]
+        aligner = gpualign.Aligner(mode="glocal", **where)
+        # Copies, which have not counted their letters yet.
+        return lambda: aligner.align_pairs(*map(copy.copy, sides)).cigars
     if name == "needle":
         found, aligner = read("uniprot_2000")[:300], gpualign.Aligner.preset("needle", **where)
-        return found, lambda: aligner.distances(found, denominator="alignment", condensed=True)
+        return lambda: aligner.distances(found, denominator="alignment", condensed=True)
     if name == "amplicons":
         found = read("amplicons_5000")
-        return found, lambda: aligner.clusters(found, 97, denominator="longest").labels
+        return lambda: aligner.clusters(found, 97, denominator="longest").labels
     if name == "search":
         found = gpualign.read_sequences(MANY_PROTEINS)
-        return found, lambda: aligner.scores(found[0], found)
+        return lambda: aligner.scores(found[0], found)
     if name == "genomes":
         found = read("sarscov2_40")
     else:
         rows = np.random.default_rng(0).choice(list("ACDEFGHIKLMNPQRSTVWY"), (6000, 15))
         found = gpualign.Sequences(map("".join, rows))
-    return found, lambda: aligner.distances(found, condensed=True)
+    return lambda: aligner.distances(found, condensed=True)
+
+
+def _with_true_walks(stack: ExitStack, untimed: list[float]) -> None:
+    """Each walk back runs over the mock, and then gives what the device would have written."""
+    from gpualign._util.arrays import runs
+    from gpualign.backends.cpu import CpuBackend
+    from gpualign.backends.cuda import compiler, listed
+    from gpualign.backends.problem import Pool
+
+    known, real = {}, listed.ListedBatch.walk_back
+
+    def both(batch: Any, *arguments: Any) -> Any:
+        outcomes, moves = real(batch, *arguments)
+        started, key = time.thread_time(), (batch.starts[0][0], len(outcomes))
+        if key not in known:
+            lengths = np.append(batch.rows, batch.columns)
+            pool = Pool(batch.problem.pool.codes, np.append(*batch.starts), lengths)
+            ids = np.arange(len(lengths)).reshape(2, -1)
+            paths = CpuBackend(1).paths(replace(batch.problem, pool=pool), *ids)
+            outcomes["value"] = paths.scores * batch.pack + paths.identities
+            outcomes["start_row"], outcomes["end_row"] = paths.query_starts, paths.query_ends
+            outcomes["start_column"], outcomes["end_column"] = (
+                paths.target_starts,
+                paths.target_ends,
+            )
+            outcomes["moves"], moves = paths.lengths, moves.copy()
+            moves[runs(batch.slot_ends - paths.lengths, paths.lengths)] = paths.moves
+            known[key] = outcomes, moves
+        untimed.append(time.thread_time() - started)
+        return known[key]
+
+    stack.enter_context(mock.patch.object(listed.ListedBatch, "walk_back", both))
+    stack.enter_context(mock.patch.object(compiler.Kernels, "require_proven"))
 
 
 def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
     """Each operation runs over the mock, and then gives the CPU's result."""
     from gpualign.backends.cpu import CpuBackend
-    from gpualign.backends.cuda import backend, compiler, pairs
+    from gpualign.backends.cuda import backend, compiler, listed, pairs
 
     known = {}
 
@@ -65,8 +109,6 @@ def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
 
         def both(self: Any, problem: Any, *arguments: Any) -> Any:
             found = real(self, problem, *arguments)
-            if name == "counted" and found.paired.max() < 0:  # as the release counts nothing
-                return found
             started = time.thread_time()
             parts = [
                 part for one in arguments for part in (one if isinstance(one, tuple) else [one])
@@ -83,13 +125,15 @@ def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
         stack.enter_context(mock.patch.object(backend.CudaBackend, name, both))
 
     for name in _OPERATIONS:
-        if hasattr(backend.CudaBackend, name):
-            patch(name)
-    # The outcomes would hold noise. The release has the function under a private name.
-    name = "download_outcomes" if hasattr(pairs, "download_outcomes") else "_download_outcomes"
-    download = getattr(pairs, name)
-    zeroed = mock.patch.object(pairs, name, lambda *given: np.zeros_like(download(*given)))
-    stack.enter_context(zeroed)
+        patch(name)
+    # The outcomes would hold noise.
+    download = listed.download_outcomes
+    for module in listed, pairs:
+        stack.enter_context(
+            mock.patch.object(
+                module, "download_outcomes", lambda *given: np.zeros_like(download(*given))
+            )
+        )
     stack.enter_context(mock.patch.object(compiler.Kernels, "require_proven"))
 
 
@@ -101,8 +145,9 @@ def _one_run(name: str, folder: str, device: str) -> dict[str, Any]:
     untimed: list[float] = []
     with ExitStack() as stack:
         machine = stack.enter_context(posing_as(90, **_H100))
-        _with_true_values(stack, untimed)
-        sequences, call = _job(name, Path(folder), device)
+        if device != "cpu":
+            (_with_true_walks if name == "reads" else _with_true_values)(stack, untimed)
+        call = _job(name, Path(folder), device)
         call()
         times = []
         for _ in range(_ROUNDS):
@@ -111,13 +156,11 @@ def _one_run(name: str, folder: str, device: str) -> dict[str, Any]:
             started = time.process_time()
             result = call()
             times.append(time.process_time() - started - sum(untimed))
-    sizes = [size for _, size in machine.uploads]
     return {
         "seconds": times,
         "launches": len(machine.launches),
-        "megabytes": sum(sizes) / 1e6,
-        "uploads": sum(1 < size / int(sequences.lengths.sum()) < 1.001 for size in sizes),
-        "digest": hashlib.md5(result.tobytes()).hexdigest(),
+        "megabytes": sum(size for _, size in machine.uploads) / 1e6,
+        "digest": hashlib.md5(np.array(result).tobytes()).hexdigest(),
     }
 
 
@@ -138,17 +181,13 @@ def main() -> None:
     options = parser.parse_args()
     for name in chosen({job: job for job in JOBS}, options.jobs):
         job = name, str(options.folder.resolve())
-        ours, theirs = (_in_process(source, *job, "cuda") for source in (ROOT, released_source()))
-        cpu, auto = (_in_process(ROOT, *job, device) for device in ("cpu", "auto"))
-        require(len({run["digest"] for run in (ours, theirs, cpu, auto)}) == 1, name)
-        counts = ", ".join(
-            f"{ours[key]:.4g} {key} ({theirs[key]:.4g})"
-            for key in ("launches", "megabytes", "uploads")
-        )
+        ours, cpu, auto = (_in_process(ROOT, *job, device) for device in ("cuda", "cpu", "auto"))
+        released = _in_process(released_source(), *job, "cpu")
+        require(len({run["digest"] for run in (ours, released, cpu, auto)}) == 1, name)
         print(
             f"{name}: host {np.median(ours['seconds']):.2g} s, "
-            f"{spread(np.divide(theirs['seconds'], ours['seconds']))} less than {RELEASE}; "
-            f"{counts}; "
+            f"{spread(np.divide(released['seconds'], ours['seconds']))} less than one CPU thread "
+            f"of {RELEASE}; {ours['launches']} launches, {ours['megabytes']:.3g} MB uploaded; "
             f"one CPU thread {np.median(cpu['seconds']):.2g} s; "
             f"auto takes the {'GPU' if auto['launches'] else 'CPU'}",
             flush=True,

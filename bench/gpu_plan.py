@@ -2,7 +2,8 @@
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from gpualign import Aligner, Sequences, read_sequences
 from gpualign._util.arrays import Integers, divide_up
 from gpualign.aligner import prepare
 from gpualign.backends.cuda.tiles import plan_launches, tile_size
+from gpualign.backends.cuda.twins import TwinBatch, short_variants
 from gpualign.backends.cuda.variants import PAIR_SHAPE, TILE_THREADS, Variant
+from gpualign.backends.problem import Pool
 from gpualign.backends.protocol import Tile
 from gpualign.engine.plan import Plan
 
@@ -73,10 +76,31 @@ def useful_share(sequences: Sequences, architecture: int, job: str) -> float:
     return real / computed
 
 
+def share_of_reads(lengths: Iterable[int]) -> float:
+    """Of the cells computed for the paths of many pairs of reads, which have these lengths."""
+    sizes = np.resize(list(lengths), 1 << 14)
+    pool, ids = Pool(np.zeros(1, np.uint8), 0 * sizes, sizes), np.arange(len(sizes))
+    problem = replace(prepare(Aligner(), ["ACGT"] * 2).comparison.problem(True), pool=pool)
+    computed = 0
+    for variant, some in short_variants(problem, (sizes, sizes, 0 * sizes), True, 90, _PROCESSORS):
+        batch, groups = TwinBatch(problem, ids[some], ids[some], variant), 32 // variant.shape.group
+        warps = np.arange(0, len(batch.twins), groups)
+        strips = np.maximum.reduceat(batch.twins[:, 2], warps)
+        rows = np.maximum.reduceat(batch.rows[batch.twins[:, 0]], warps)
+        steps = strips @ ((rows + variant.shape.group + 1) // 2 * 2)
+        computed += steps * groups * variant.shape.strip * variant.arithmetic.ways
+    return (sizes @ sizes) / computed
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.gpu_plan", description=__doc__)
     parser.add_argument("file")
     sequences = read_sequences(parser.parse_args().file)
+    each = {length: share_of_reads([length]) for length in range(100, 251)}
+    print(
+        f"reads of 100 to 250 bases: {share_of_reads(each):.1%} real cells; "
+        f"of 150, {each[150]:.1%}; of any one length, at least {min(each.values()):.1%}"
+    )
     for architecture in (75, 80, 90):
         for job in ("scores", "identities"):
             started = time.perf_counter()

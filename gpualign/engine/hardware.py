@@ -18,6 +18,10 @@ _NUMPY_CELLS_PER_ROW = 2_000
 # so many cells; and a further GPU repays its start once each has about so many.
 _FEWEST_GPU_CELLS = 15 * 10**9
 _CELLS_PER_GPU = 2 * 10**12
+# In cells of a tile, as measured on the CPU: a listed cell, and one with identities; and what a
+# pair takes there, however much is pruned, beyond what the host spends on it for a GPU.
+_COST_OF_A_LISTED_CELL, _COST_OF_A_TRACED_CELL = 5, 12
+_SAVED_FOR_EACH_PAIR = 30_000
 _SAMPLED_CELLS = 1 << 28
 _MOST_SAMPLED_CELLS = 1 << 32  # which one long pair may exceed
 LEAST_SHARE_LEFT = 0.005  # what filtering a pair costs, even if it is then never aligned
@@ -67,9 +71,15 @@ class Hardware:
         if cells + longest * _NUMPY_CELLS_PER_ROW <= _MOST_NUMPY_CELLS and not self.in_a_loop:
             return ThreadRunner(open_devices("numpy", self.threads))
         fewest = _FEWEST_GPU_CELLS * (self.threads or usable_cores())
+        saved = 0
+        if typical and isinstance(typical[0], PairList):
+            plan, task = typical[0], typical[1]
+            is_dear = task.problem is not None and task.problem.identities
+            cells *= _COST_OF_A_TRACED_CELL if is_dear else _COST_OF_A_LISTED_CELL
+            saved = _SAVED_FOR_EACH_PAIR * len(plan.queries)
         if typical and 0 < fewest <= cells < fewest / LEAST_SHARE_LEFT and may_have_gpus():
             cells = int(cells * self._share_left(*typical))
-        device = "auto" if cells >= fewest else "cpu"
+        device = "auto" if cells + saved >= fewest else "cpu"
         return ThreadRunner(
             open_devices(device, self.threads, most_gpus=1 + cells // _CELLS_PER_GPU)
         )
