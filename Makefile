@@ -3,7 +3,7 @@ CUDA ?= 12
 BIN := .venv/bin
 CUPY := "cupy-cuda12x>=14.3; sys_platform == 'linux'"
 
-.PHONY: demo test test-slow lint docs floors platforms bench kernels gpu
+.PHONY: demo test test-slow lint docs floors platforms bench kernels mutants gpu
 
 demo: .venv/.base
 	@mkdir -p build
@@ -57,6 +57,10 @@ bench: .venv/.dev
 # Compile every kernel variant for every architecture, with NVRTC 12 and 13.
 kernels: .venv/.dev
 	$(BIN)/python -m bench.sass --all
+
+# Break each operator of the CUDA kernels in turn, and run real jobs on the emulator.
+mutants: .venv/.dev
+	$(BIN)/python -m tests.mutants
 
 # Test and benchmark on a real GPU. It has its own environment, since CuPy's builds exclude each other.
 gpu:
