@@ -59,7 +59,7 @@ struct Ends {
     __device__ void see(const Scheme& scheme, const End& cell) {
         const int past = Plain<int>::larger(cell.column - columns, 0);
         const bool may_end = cell.column == columns || (past ? scheme.free_query_end : scheme.free_target_end);
-        if (may_end && (!FOLLOWS_A_PATH || cell.row > past))
+        if (may_end)
             best.improve({cell.value - past * PADDING_GAIN, cell.row - past, cell.column - past, cell.count - past});
     }
 

@@ -24,9 +24,10 @@ struct LaneState {
     Columns own;
 };
 
+// Ends are seen by rising row, so the first among equals stays.
 __device__ inline void see_end(End& end, const Scheme& scheme, Exact tilted, int row, int column) {
     const Exact value = tilted - (Exact(row) + column) * Exact(scheme.tilt);
-    if (value > end.value || (value == end.value && row < end.row)) end = {value, row, column};
+    if (value > end.value) end = {value, row, column};
 }
 
 struct PairVisitor : ListedVisitor {

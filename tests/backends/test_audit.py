@@ -12,7 +12,7 @@ from tests.emulator import emulate
 from tests.mutants.apart import verdicts_on
 from tests.mutants.harmless import reasons
 from tests.mutants.source import all_mutants
-from tests.mutants.trial import AUDIT, HARMLESS, SELF_CHECK, WRONG, survey
+from tests.mutants.trial import AUDIT, HARMLESS, SELF_CHECK, UNKNOWN, WRONG, survey
 from tests.support import family, mutated, peer, random_text
 
 pytestmark = pytest.mark.slow
@@ -166,6 +166,6 @@ def test_a_sample_of_the_mutants():
     verdicts = [
         verdict for _, verdict in verdicts_on(sample, surveys, {one.name for one in sample})
     ]
-    assert WRONG not in verdicts and {AUDIT, SELF_CHECK} <= set(verdicts)
+    assert not {WRONG, UNKNOWN} & set(verdicts) and {AUDIT, SELF_CHECK} <= set(verdicts)
     assert verdicts.count(HARMLESS) < len(verdicts) / 3
     assert reasons().keys() <= {one.name for one in all_mutants()}

@@ -66,7 +66,7 @@ def runtime():
 
 
 @cache
-def load_module(source, options, architecture):
+def load_module(source, options, architecture, more_flags=()):
     """The source, unchanged but for its inline PTX, with an entry point after each kernel."""
     runtime()
     kernel = r"(?ms)__global__ void\s+(?:__launch_bounds__\((\w+).*?\)\s+)?(\w+)\(.*?^}$"
@@ -78,7 +78,7 @@ def load_module(source, options, architecture):
     if not {"-DUSES_HALF2=1", "-DLOCAL=1"} <= set(defines):
         architecture = 90 if architecture >= 90 else 80
     defines.append(f"-D__CUDA_ARCH__={10 * architecture}")
-    flags = [*_CHECKED, f"-I{HERE / 'include'}", "-include", "device.h", *defines]
+    flags = [*_CHECKED, *more_flags, f"-I{HERE / 'include'}", "-include", "device.h", *defines]
     return ctypes.CDLL(build(with_ptx_as_cpp(source), flags))
 
 

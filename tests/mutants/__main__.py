@@ -7,7 +7,7 @@ from tests.mutants.apart import verdicts_on
 from tests.mutants.harmless import reasons
 from tests.mutants.jobs import all_jobs
 from tests.mutants.source import all_mutants
-from tests.mutants.trial import HARMLESS, VERDICTS, WRONG, survey
+from tests.mutants.trial import HARMLESS, UNKNOWN, VERDICTS, WRONG, survey
 
 
 def main(words):
@@ -17,7 +17,9 @@ def main(words):
     surveys = {name: survey(name) for name in all_jobs()}
     for mutant, verdict in verdicts_on(mutants, surveys, explained):
         verdicts[verdict] += 1
-        is_fault = verdict == WRONG or (verdict == HARMLESS) != (mutant.name in explained)
+        is_fault = verdict in (WRONG, UNKNOWN) or (verdict == HARMLESS) != (
+            mutant.name in explained
+        )
         faults += is_fault
         if is_fault or verdict == HARMLESS:
             why = "AGAINST harmless.txt" if is_fault else explained[mutant.name]

@@ -7,14 +7,14 @@ from multiprocessing.connection import wait
 
 from gpualign._util.machine import usable_cores
 from gpualign.backends.cuda import driver
-from tests.mutants.trial import STOPPED, VERDICTS, verdict_on
+from tests.mutants.trial import STOPPED, UNKNOWN, VERDICTS, verdict_on
 
 _VERDICT_OF_STATUS = dict(enumerate(VERDICTS, start=10))
 
 
 def _try(*trial):
     driver._started_in = None  # the mock, unlike CUDA, survives a fork
-    sys.unraisablehook = lambda _: None  # CuPy cannot free memory on a GPU that has failed
+    sys.unraisablehook = sys.excepthook = lambda *_: None  # CuPy cannot free a failed GPU's memory
     os._exit(min(_VERDICT_OF_STATUS) + VERDICTS.index(verdict_on(*trial)))
 
 
@@ -30,4 +30,5 @@ def verdicts_on(mutants, surveys, explained):
         for sentinel in wait(running):
             mutant, process = running.pop(sentinel)
             process.join()
-            yield mutant, STOPPED if process.exitcode < 0 else _VERDICT_OF_STATUS[process.exitcode]
+            status = process.exitcode
+            yield mutant, STOPPED if status < 0 else _VERDICT_OF_STATUS.get(status, UNKNOWN)

@@ -25,6 +25,8 @@ LONG = [(twins, "LONGEST", 10), (listed.ListedBatch, "most_loads", 160)]
 IN_PATCHES = [*LONG, (patches, "_WORTH_CUTTING", 0), (patches, "_FINE_CHUNK", 64)]
 IN_BANDS = [*LONG, (pruner, "_FEWEST_CELLS", 0), (cuda, "PAIR_SHAPE", variants.Shape(1, 1))]
 IN_SLABS = [*LONG, (traceback, "DIRECTION_BYTES", 20_000)]
+# Three slabs of 85 rows end just where the second strip's band begins.
+BANDS_IN_SLABS = [*IN_BANDS, (traceback, "DIRECTION_BYTES", 85 * 128)]
 FILTERED = [*NARROW, (lcs_filter, "_FEWEST_CELLS", 0)]
 
 
@@ -128,5 +130,6 @@ def all_jobs():
         "patches": Job(80, IN_PATCHES, semiglobal, matrix("score_pairs", long[:1], long[1:2])),
         "bands": Job(80, IN_BANDS, {}, paths(long[:1], long[2:])),
         "slabs": Job(80, IN_SLABS, local, paths([long[0][:200]], [long[1][:280]])),
+        "bands in slabs": Job(80, BANDS_IN_SLABS, {}, paths([long[0][:340]], [long[0][:340]])),
         "long overlaps": Job(80, LONG, HUGE | semiglobal, paths(reads, reads[::-1])),
     }

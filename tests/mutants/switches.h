@@ -32,7 +32,7 @@ SWITCH(modulo, a % divisor(b), a / b)
 SWITCH(left, a << b, a >> b)
 SWITCH(right, a >> b, a << b)
 SWITCH(and, a & b, a | b)
-SWITCH(or, a | b, a & b)
+SWITCH(or, (counted(false), a | b), a & b)  // the loop over a mask's bits compares nothing
 SWITCH(xor, a ^ b, a | b)
 SWITCH(less, counted(a < b), a <= b)
 SWITCH(at_most, counted(a <= b), a < b)

@@ -17,14 +17,16 @@ from tests.mutants.jobs import all_jobs
 from tests.mutants.source import all_mutants, changed_source, switchable_source
 
 # From the worst to the best. A mutant gets the first that any job gives it.
-WRONG, AUDIT, SELF_CHECK, STOPPED, HARMLESS = VERDICTS = (
+WRONG, UNKNOWN, AUDIT, SELF_CHECK, STOPPED, HARMLESS = VERDICTS = (
     "WRONG AND UNNOTICED",
+    "NOT KNOWN, SINCE THE TRIAL FAILED",
     "caught by the check of the job's own results",
     "caught by the self-check",
     "stopped: no build, a bad access, or no end",
     "changes nothing",
 )
 _FILES = "tile.cu", "pairs.cu", "short_pairs.cu", "bits.cu", "scatter.cu", "select.cu", "powers.cu"
+_BOUNDS = "-fsanitize=bounds-strict", "-fsanitize-undefined-trap-on-error"  # of arrays in registers
 _SLOWEST = 8  # times as many comparisons as the job and its self-checks have without a mutant
 
 
@@ -48,8 +50,8 @@ def _outcome(name, mutant, checks_itself, comparisons):
     def load(source, *build):
         loaded.append(source)
         if mutant and mutant.is_constant:
-            return load_module(changed_source(file_of[source], mutant), *build)
-        return load_module(switchable_source(file_of[source]), *build)
+            return load_module(changed_source(file_of[source], mutant), *build, _BOUNDS)
+        return load_module(switchable_source(file_of[source]), *build, _BOUNDS)
 
     try:
         with ExitStack() as stack:

@@ -12,7 +12,7 @@ from gpualign.backends.cuda.variants import BITS
 from gpualign.backends.problem import Problem, partner_bits
 from gpualign.backends.protocol import RULES, Floors, Tile
 
-_THREADS = 128
+THREADS_OF_BITS = 128
 _COLUMNS_AT_ONCE, _MASK_BYTES = 128, 512  # four words, for each of 32 letters
 _LONGEST_TARGET = 8192  # which a thread's state holds
 _LONGEST_QUERY = 1 << 16  # a thread takes a whole pair
@@ -46,7 +46,9 @@ def launch_bits(channel: Channel, problem: Problem, tile: Tile, floors: Floors |
     matches = scoring.identical if floors else np.eye(len(scoring.table), dtype=bool)
     uploads = channel.upload(partner_bits(matches), queries, targets)
     arguments = extent, channel.gpu.codes(pool), *uploads, values
-    blocks = len(tile.targets) * divide_up(len(tile.queries), _THREADS)
+    blocks = len(tile.targets) * divide_up(len(tile.queries), THREADS_OF_BITS)
     shared = _MASK_BYTES * divide_up(int(pool.lengths[tile.targets[-1]]), _COLUMNS_AT_ONCE)
-    channel.kernel(BITS, "compare_bits")((blocks,), (_THREADS,), arguments, shared_mem=shared)
+    channel.kernel(BITS, "compare_bits")(
+        (blocks,), (THREADS_OF_BITS,), arguments, shared_mem=shared
+    )
     return values

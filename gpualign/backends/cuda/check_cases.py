@@ -96,18 +96,45 @@ def _with_many_ties(shape: Shape, rng: np.random.Generator) -> _Draft:
 
 
 def _ending_in_every_row(shape: Shape, rng: np.random.Generator) -> _Draft:
-    """Queries of one length that overlap a target's end by any number of letters."""
+    """Queries of one length that overlap a target's end by any number of letters, or by none."""
     rows = 2 * shape.group + 3
     text = rng.integers(_MANY_LETTERS, size=max(rows, shape.strip))
-    queries = [np.append(text[-k:], [_STRANGER] * (rows - k)).astype(int) for k in range(1, rows)]
-    return _Draft([text[2:], text], queries, 9 * np.eye(_STRANGER + 1, dtype=np.int64) - 5, 6)
+    strangers = np.full(rows, _STRANGER)
+    queries = [np.append(text[len(text) - k :], strangers[k:]) for k in range(rows)]
+    targets = sorted([text[-shape.columns - 1 :], text[2:], text, text], key=len)
+    return _Draft(targets, queries, 9 * np.eye(_STRANGER + 1, dtype=np.int64) - 5, 6)
+
+
+def _with_tied_gaps(shape: Shape, rng: np.random.Generator) -> _Draft:
+    """To open a gap costs what a match gains, so to go on with one often ties with that."""
+    return _with_many_ties(shape, rng)._replace(table=2 * np.eye(3, dtype=np.int64) - 2, gap_open=3)
 
 
 def _with_tied_ends(shape: Shape, rng: np.random.Generator) -> _Draft:
     """Mismatches are free, so overlaps of different lengths score alike."""
-    targets = [rng.integers(12, size=shape.columns + more) for more in (1, 2, shape.columns)]
-    queries = [rng.integers(12, size=length) for length in np.sort(rng.integers(2, 20, 16))]
-    return _Draft(targets, queries, np.eye(12, dtype=np.int64), 3)
+    lengths = shape.columns + 1, shape.strip - shape.columns - 3, shape.strip + shape.columns
+    targets = [rng.integers(_MANY_LETTERS, size=length) for length in sorted(lengths)]
+    queries = [rng.integers(_MANY_LETTERS, size=length) for length in range(2, 26)]
+    # And one that meets only the targets' last letter: far above its own end, and near it.
+    own = _STRANGER + 1
+    twice = np.pad(
+        [own, *[_STRANGER] * (shape.columns + 2), own], (3, 1), constant_values=_STRANGER
+    )
+    for target in targets:
+        target[-1] = own
+    return _Draft(targets, sorted([*queries, twice], key=len), np.eye(own + 1, dtype=np.int64), 3)
+
+
+def _beside_a_band(shape: Shape, rng: np.random.Generator) -> _Draft:
+    """What is alike begins where a narrow band enters the second strip, or ends with the first."""
+    alike, shift = rng.integers(2, _FEW_LETTERS, size=shape.strip), 5
+    targets = [np.pad(alike, (0, 9)), np.pad(alike[:12], (shape.strip + 1, 0))]
+    pads = (0, 9), (shape.strip + 1 - shift, shift)
+    queries = [
+        np.pad(letters, pad, constant_values=1)
+        for letters, pad in zip((alike, alike[:12]), pads, strict=True)
+    ]
+    return _Draft(targets, queries, 7 * np.eye(_FEW_LETTERS, dtype=np.int64) - 2, 4)
 
 
 @cache
@@ -162,8 +189,11 @@ def cases_for(variant: Variant, seed: int = 1) -> Iterator[Case]:
     every_ends = (Ends(), ALL_FREE, glocal, *_OVERLAPS)
     drafts: list[tuple[_Maker, Ends]] = [
         *((make, ends) for ends in every_ends for make in (_at_the_edges, _with_many_ties)),
+        (_with_tied_gaps, Ends()),
         (_with_tied_ends, ALL_FREE),
-        (_ending_in_every_row, ALL_FREE),
+        *((_ending_in_every_row, ends) for ends in (Ends(query_end=True), _OVERLAPS[1])),
+        (_beside_a_band, Ends()),
+        (_beside_a_band, glocal),
         (_several_strips_long, Ends()),
         (_several_strips_long, ALL_FREE),
         (_through_every_column, glocal),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpualign._util.arrays import Codes, Integers, divide_up, starts_of
-from gpualign._util.paths import Cursor
+from gpualign._util.paths import FINISHED, Cursor
 from gpualign.backends.cuda.arguments import struct_rows
 from gpualign.backends.cuda.gpu import Channel
 from gpualign.backends.cuda.listed import DEVICE_OUTCOME, ListedBatch, download_outcomes, pack_for
@@ -122,4 +122,6 @@ class DeviceSlabs:
         reached = Cursor(
             int(found["start_row"]), int(found["start_column"]), int(found["last_move"])
         )
+        has_left_the_slab = reached.last_move == FINISHED or reached.row == first
+        self.channel.gpu.require_right(has_left_the_slab, "paths")  # or the host would never end
         return moves[len(moves) - found["moves"] :].copy(), reached

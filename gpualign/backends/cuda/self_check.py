@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gpualign._util.arrays import Integers
-from gpualign.backends.cuda.bits import launch_bits
+from gpualign.backends.cuda.bits import THREADS_OF_BITS, launch_bits
 from gpualign.backends.cuda.check_cases import Case, cases_for
 from gpualign.backends.cuda.choosing import choose_on_device
 from gpualign.backends.cuda.gpu import Channel
@@ -26,10 +26,10 @@ from gpualign.backends.cuda.variants import (
     Variant,
 )
 from gpualign.backends.problem import Pool, Problem, Scoring
-from gpualign.backends.protocol import RULES, Chosen, Floors, Tile, reaching_floors
+from gpualign.backends.protocol import NO_FLOOR, RULES, Chosen, Floors, Tile, reaching_floors
 from gpualign.backends.reference import ReferenceBackend
 
-_LETTERS = 5
+_LETTERS, _MISSING = 5, 1
 _ROWS_OF_A_PATCH = 48
 
 
@@ -45,13 +45,17 @@ def _tile_values(channel: Channel, variant: Variant, case: Case) -> Integers:
     return (values.T if is_turned else values)[tile.needed()]
 
 
-def _batches(variant: Variant, case: Case) -> Iterator[ListedBatch]:
+def _pairs_of(case: Case) -> tuple[Problem, Integers, Integers]:
     lanes, streamed = case.tile.needed()
-    pairs = case.problem, case.tile.queries[streamed], case.tile.targets[lanes]
+    return case.problem, case.tile.queries[streamed], case.tile.targets[lanes]
+
+
+def _batches(variant: Variant, case: Case) -> Iterator[ListedBatch]:
+    pairs = _pairs_of(case)
     if variant.file == "short_pairs.cu":
         yield TwinBatch(*pairs, variant)
         return
-    bands = np.zeros_like(lanes)
+    bands = np.zeros_like(case.paths.paired)
     if not variant.local:
         bands[1::2] = case.paths.paired[1::2]
     yield (whole := PairBatch(*pairs, bands, variant))
@@ -70,6 +74,13 @@ def solves(channel: Channel, variant: Variant, case: Case) -> bool:
         values = values << COUNT_BITS | expected.paired
     if variant.file == "tile.cu":
         return np.array_equal(_tile_values(channel, variant, case), values)
+    if variant.file == "pairs.cu" and not (variant.trace or variant.local):
+        # A band that misses the best path must not give more than that.
+        _, *ids = _pairs_of(case)
+        shorter = np.minimum(*(case.problem.pool.lengths[side] for side in ids))
+        for paired in np.minimum(expected.paired + 1, shorter), shorter:
+            if (PairBatch(*_pairs_of(case), paired, variant).values(channel) > values).any():
+                return False
     if not variant.trace:
         return all(np.array_equal(one.values(channel), values) for one in _batches(variant, case))
     return all(batch.paths(channel).equals(expected) for batch in _batches(variant, case))
@@ -99,17 +110,19 @@ def _scatters_rightly(channel: Channel) -> bool:
 def _chooses_rightly(channel: Channel) -> bool:
     rng = np.random.default_rng(1)
     tile = Tile(np.arange(5), np.arange(40), np.array([0, 0, 3, 9, 39]))
-    sides = rng.integers(-20, 20, 5), rng.integers(-20, 20, 40)
-    cases = [Floors(*sides, rule) for rule in RULES]
-    cases += [Floors(*sides, "greater", 2, of_targets) for of_targets in (False, True)]
-    for floors, dtype in zip(
-        cases, (np.int16, np.int32, np.int64, np.int16, np.int32), strict=True
-    ):
-        values = rng.integers(-30, 30, tile.shape).astype(dtype)
-        found = choose_on_device(channel, channel.cupy.asarray(values), tile, floors)
-        expected = reaching_floors(values, tile, floors)
-        if sorted(np.transpose(found).tolist()) != np.transpose(expected).tolist():
-            return False
+    for dtype in np.int16, np.int32, np.int64:
+        unit = np.iinfo(dtype).max // 128  # so that the values reach far, to either side
+        sides = rng.integers(-20, 20, 5) * unit, rng.integers(-20, 20, 40) * unit
+        cases = [Floors(*sides, rule) for rule in RULES]
+        lowest = np.full(5, NO_FLOOR), np.full(40, NO_FLOOR)
+        cases += [Floors(*sides, "greater", 2), Floors(*lowest, "greater", 2, top_of_targets=True)]
+        for floors in cases:
+            values = (rng.integers(-30, 30, tile.shape) * unit).astype(dtype)
+            values[0] = -np.abs(values[0])
+            found = choose_on_device(channel, channel.cupy.asarray(values), tile, floors)
+            expected = reaching_floors(values, tile, floors)
+            if sorted(np.transpose(found).tolist()) != np.transpose(expected).tolist():
+                return False
     return True
 
 
@@ -117,6 +130,7 @@ def _compares_bits_rightly(channel: Channel) -> bool:
     rng = np.random.default_rng(1)
     # Across a word, and across the four that an LCS takes at once; and with nothing in common.
     ancestor = rng.integers(0, _LETTERS, 270, np.uint8)
+    ancestor[237:][ancestor[237:] == _MISSING] = 0  # so that all of a short one is in common
     relatives = (
         ancestor[238:],
         ancestor[237:],
@@ -127,21 +141,24 @@ def _compares_bits_rightly(channel: Channel) -> bool:
     )
     pool = Pool.of([rng.permutation(ancestor)[:5], *relatives, rng.permutation(ancestor)])
     members = np.arange(len(pool.lengths))
-    tile = Tile(members, members, np.array([0, 0, 1, 1, 2, 0, 0, 5]))
-    unit = Scoring.for_mode(np.eye(_LETTERS, dtype=np.int64) - 1, 1, 1, "global", missing=(1,))
+    more_than_a_block = np.pad(members, (THREADS_OF_BITS, 0))
+    tile = Tile(members, more_than_a_block, np.array([0, 0, 1, 1, 2, 0, 0, THREADS_OF_BITS + 5]))
+    unit = Scoring.for_mode(
+        np.eye(_LETTERS, dtype=np.int64) - 1, 1, 1, "global", missing=(_MISSING,)
+    )
     unit.identical[3, [0, 4]] = True  # as a code that stands for several letters is
     problem, reference = Problem(pool, unit), ReferenceBackend()
     scores = channel.download(launch_bits(channel, problem, tile, None))
     expected = reference.tile(problem.of_common_subsequences, tile)
-    for target, query in (2, 4), (4, 6), (6, 7), (5, 3):  # each just reaches the floor of all
-        of_each = np.full(len(members), expected[target, query])
-        floors = Floors(of_each, of_each, "mean")
+    for target, query in (2, 4), (4, 2), (4, 6), (6, 7), (5, 3):  # each just reaches the floor
+        floor = expected[target, THREADS_OF_BITS + query]
+        floors = Floors(np.full(len(members), floor), np.full(len(tile.queries), floor), "mean")
         lcs = channel.download(launch_bits(channel, problem, tile, floors))
         if not np.array_equal(
             reaching_floors(lcs, tile, floors), reaching_floors(expected, tile, floors)
         ):
             return False
-    return np.array_equal(scores, reference.tile(problem, tile))
+    return np.array_equal(scores[tile.needed()], reference.tile(problem, tile)[tile.needed()])
 
 
 def _raises_to_powers_rightly(channel: Channel) -> bool:
