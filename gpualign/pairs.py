@@ -15,11 +15,15 @@ class _Columns(NamedTuple):
 
 
 class Titles(NamedTuple):
-    """The labels that positions stand for, and what the values are."""
+    """The labels that positions stand for, and what the values are.
+
+    It `mirrors` if they are of one set, and a pair has its value in either order.
+    """
 
     queries: Any
     targets: Any
     values: str
+    mirrors: bool = False
 
 
 class Pairs(_Columns):
@@ -78,13 +82,31 @@ class Pairs(_Columns):
         positions = {"query_index": self.queries, "target_index": self.targets}
         return pandas().DataFrame({**columns, "strand": self.strands, **positions})
 
+    def to_scipy(self) -> Any:
+        """Hold the values in a sparse matrix, for SciPy's graphs or scikit-learn.
+
+        A value of 0 is stored, and a pair that is not listed is not. For one set under symmetric
+        scoring, each pair stands in both orders. Rows are sorted by value, as scikit-learn likes.
+
+        Returns:
+            A `scipy.sparse.csr_array` with a row for each query and a column for each target.
+        """
+        titles = self._titles
+        if titles is None:
+            shape = int(self.queries.max(initial=-1)) + 1, int(self.targets.max(initial=-1)) + 1
+            return sparse_array(self, shape, mirrors=False)
+        return sparse_array(self, (len(titles.queries), len(titles.targets)), titles.mirrors)
+
     def __getstate__(self) -> dict[str, Any]:
         return {"strands": self._strands, "titles": self._titles and tuple(self._titles)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {key.lstrip("_"): value for key, value in state.items()}  # as version 0.1 had them
         self._strands = state.get("strands")
-        self._titles = Titles(*state["titles"]) if state.get("titles") else None
+        titles = state.get("titles")
+        if titles and len(titles) < len(Titles._fields):  # before version 0.3
+            titles = (*titles, titles[0] is titles[1])
+        self._titles = Titles(*titles) if titles else None
 
     def _replace(self, **changes: Any) -> "Pairs":
         changed = Pairs(**{**self._asdict(), "strands": self._strands, **changes})
@@ -137,3 +159,15 @@ def flipped(pairs: Pairs, where: NDArray[np.bool_] | bool = True) -> Pairs:
 
 def titles_of(pairs: Pairs) -> Titles | None:
     return pairs._titles
+
+
+def sparse_array(pairs: Pairs, shape: tuple[int, int], mirrors: bool) -> Any:
+    """Of a pair that is listed twice, as on both strands, the first counts."""
+    from scipy.sparse import csr_array
+
+    if mirrors:
+        pairs = concatenated([pairs, flipped(pairs)])
+    pairs = take(pairs, np.unique(pairs.queries * shape[1] + pairs.targets, return_index=True)[1])
+    pairs = take(pairs, np.lexsort((pairs.values, pairs.queries)))
+    row_starts = np.searchsorted(pairs.queries, np.arange(shape[0] + 1))
+    return csr_array((pairs.values, pairs.targets, row_starts), shape)

@@ -65,7 +65,7 @@ def _listed(pairs: Any, sequences: Sequences) -> ListedPairs:
         found = Pairs(pairs.query_indices, pairs.target_indices, pairs.scores, pairs.strands)
         title: str | None = "score"
     elif isinstance(pairs, Pairs):
-        *labels, title = titles_of(pairs) or (None, None, None)
+        *labels, title, _ = titles_of(pairs) or (None, None, None, None)
         found = pairs if title else pairs._replace(values=np.zeros(pairs.size))
     elif isinstance(pairs, str | PathLike) or hasattr(pairs, "read"):
         return read_pairs(pairs, sequences.names)

@@ -106,9 +106,9 @@ class PairSink:
 
     def __call__(self, planned: PlannedTile, pairs: Pairs) -> None:
         for some in planned.pairs_with_copies(pairs):
-            self._add(some)
+            self.add(some)
 
-    def _add(self, pairs: Pairs) -> None:
+    def add(self, pairs: Pairs) -> None:
         with self.lock:
             self.parts.append(pairs)
             self.unpruned += len(pairs.values)

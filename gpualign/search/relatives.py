@@ -12,9 +12,7 @@ from gpualign.measures.rounds import in_rounds
 from gpualign.measures.tables import PairwiseTable
 from gpualign.pairs import Pairs, flipped, take
 from gpualign.search.calibration import gumbel_of, why_no_evalues
-from gpualign.search.hits import Cutoffs, Search
-
-_TRACED_AT_ONCE = 1 << 15
+from gpualign.search.judging import Cutoffs, Judge
 
 
 class Relatives:
@@ -25,8 +23,7 @@ class Relatives:
     """
 
     def __init__(self, job: Job, max_evalue: float) -> None:
-        self.max_evalue = max_evalue
-        cutoffs = Cutoffs(None, None, max_evalue)
+        cutoffs = Cutoffs(max_evalue=max_evalue)
         scheme = replace(job.comparison.scheme, mode="local", free_ends=())
         gumbel = gumbel_of(scheme, job.hardware.threads)
         if gumbel is None:
@@ -35,8 +32,8 @@ class Relatives:
         options = Options(job.options.both_strands, progress=job.options.progress)
         self._job = Job(comparison, job.hardware, options)
         tracing = Job(comparison, replace(job.hardware, in_a_loop=True), is_reported=False)
-        self._search = Search(tracing, gumbel, corrects_composition=True)
-        self._bounds = Bounds(self._search.least_scores(cutoffs), of_either=comparison.symmetric)
+        self._judge = Judge(tracing, gumbel, cutoffs, corrects_composition=True)
+        self._bounds = Bounds(self._judge.least_scores(), of_either=comparison.symmetric)
 
     def candidates(self, parts: Integers | None = None) -> Pairs:
         """Among the distinct sequences, or else between these parts; the best scores first."""
@@ -51,11 +48,7 @@ class Relatives:
     def _passes(self, pairs: Pairs) -> Flags:
         """In this direction."""
         passes = pairs.values >= self._bounds.least_of(pairs.queries)
-        hopeful = np.flatnonzero(passes)
-        for start in range(0, len(hopeful), _TRACED_AT_ONCE):
-            some = hopeful[start : start + _TRACED_AT_ONCE]
-            found = self._search.aligned(take(pairs, some))
-            passes[some] = self._search.evalues(found.pairs, found.judged) <= self.max_evalue
+        passes[passes] = self._judge.passing(take(pairs, passes))[1]
         return passes
 
     def confirmed(self, candidates: Pairs) -> Flags:

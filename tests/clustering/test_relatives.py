@@ -8,7 +8,7 @@ from gpualign import Aligner, IdentityWarning, InputError, read_sequences
 from gpualign.aligner import prepare
 from gpualign.clustering.components import Components, join_relatives
 from gpualign.residues.alphabets import reverse_complement
-from gpualign.search.hits import Search
+from gpualign.search.judging import Judge
 from gpualign.search.relatives import Relatives
 from tests.support import GROUPS, mutated, random_text
 
@@ -88,9 +88,9 @@ def test_a_reversed_fragment_stays_with_its_gene(rng):
 
 
 def test_a_family_is_joined_with_few_alignments(rng, monkeypatch):
-    traced, aligned = [], Search.aligned
+    traced, aligned = [], Judge.aligned
     monkeypatch.setattr(
-        Search, "aligned", lambda self, pairs: traced.append(pairs.size) or aligned(self, pairs)
+        Judge, "aligned", lambda self, pairs: traced.append(pairs.size) or aligned(self, pairs)
     )
     parents = [random_text(rng, 80) for _ in range(2)]
     texts = [mutated(rng, parent) + random_text(rng, 300) for parent in parents * 30]
