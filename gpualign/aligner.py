@@ -34,6 +34,7 @@ from gpualign.measures.corrections import Correction
 from gpualign.measures.measure import (
     DEFAULT_DENOMINATOR,
     GROUPING_DENOMINATOR,
+    Basis,
     Denominator,
     GapCount,
     Measure,
@@ -55,7 +56,16 @@ from gpualign.scheme import (
     Scheme,
     Settings,
 )
-from gpualign.search.hits import DEFAULT_TOP, Cutoffs, Hits, search
+from gpualign.search.hits import Hits
+from gpualign.search.judging import Cutoffs
+from gpualign.search.searching import (
+    DEFAULT_RANKING,
+    DEFAULT_TOP,
+    NO_TARGETS,
+    RankBy,
+    Ranking,
+    search,
+)
 from gpualign.sequences import (
     SequenceInput,
     Sequences,
@@ -322,6 +332,7 @@ class Aligner:
         denominator: Denominator = DEFAULT_DENOMINATOR,
         correction: Correction | None = None,
         condensed: bool = False,
+        basis: Basis = "identity",
         both_strands: bool = False,
         min_coverage: float | None = None,
         progress: ProgressOption = None,
@@ -337,6 +348,8 @@ class Aligner:
                 substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
             condensed: Give only the upper triangle, in the order of SciPy's `pdist`. Default:
                 False.
+            basis: "score" gives `1 - S(a, b) / sqrt(S(a, a) * S(b, b))` from the alignment scores,
+                with no denominator or correction. Default: "identity".
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -356,7 +369,7 @@ class Aligner:
             [0.2]
         """
         options = Options(both_strands, min_coverage, progress=progress)
-        measure = Measure("distances", denominator, correction)
+        measure = Measure("distances", denominator, correction, basis=basis)
         return PairwiseTable(prepare(self, queries, targets, options), measure).matrix(condensed)
 
     def differences(
@@ -439,6 +452,7 @@ class Aligner:
         min_identity: float | None = None,
         denominator: Denominator = DEFAULT_DENOMINATOR,
         correction: Correction | None = None,
+        basis: Basis = "identity",
         both_strands: bool = False,
         min_coverage: float | None = None,
         coverage_of: CoverageOf = "both",
@@ -455,6 +469,8 @@ class Aligner:
                 all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
             correction: "clustalw", "kimura", "jukes-cantor", "poisson", "k2p" or "tn93" for
                 substitutions per site; "pam" or "pam-ml" for PAMs. By default, none.
+            basis: "score" gives `1 - S(a, b) / sqrt(S(a, a) * S(b, b))` from the alignment scores,
+                with no denominator or correction. Default: "identity".
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -476,7 +492,7 @@ class Aligner:
             ([0], [2])
         """
         options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
-        measure = Measure("distances", denominator, correction)
+        measure = Measure("distances", denominator, correction, basis=basis)
         threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
         return PairwiseTable(prepare(self, queries, targets, options), measure).sparse(threshold)
 
@@ -487,6 +503,7 @@ class Aligner:
         *,
         values: Literal["scores", "identities", "distances"] = "scores",
         denominator: Denominator = DEFAULT_DENOMINATOR,
+        basis: Basis = "identity",
         both_strands: bool = False,
         min_coverage: float | None = None,
         progress: ProgressOption = None,
@@ -499,6 +516,8 @@ class Aligner:
             values: "scores", "identities" or "distances". Default: "scores".
             denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
                 all "alignment" columns, or the "aligned" ones without a gap. Default: "shortest".
+            basis: "score" gives `1 - S(a, b) / sqrt(S(a, a) * S(b, b))` from the alignment scores,
+                with no denominator or correction. Default: "identity".
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -514,7 +533,7 @@ class Aligner:
         """
         options = Options(both_strands, min_coverage, progress=progress)
         table = PairwiseTable(
-            prepare(self, queries, targets, options), Measure(values, denominator)
+            prepare(self, queries, targets, options), Measure(values, denominator, basis=basis)
         )
         return table.on_device()
 
@@ -529,6 +548,7 @@ class Aligner:
         correction: Correction | None = None,
         gaps: GapCount = "ignore",
         if_exists: IfExists = "fail",
+        basis: Basis = "identity",
         both_strands: bool = False,
         min_coverage: float | None = None,
         progress: ProgressOption = None,
@@ -548,6 +568,8 @@ class Aligner:
             gaps: For differences: "ignore", "columns" or "runs". Default: "ignore".
             if_exists: "fail", "resume" (compute what is missing), "grow" (add the sequences that
                 the store lacks) or "overwrite". Default: "fail".
+            basis: "score" gives `1 - S(a, b) / sqrt(S(a, a) * S(b, b))` from the alignment scores,
+                with no denominator or correction. Default: "identity".
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -562,7 +584,7 @@ class Aligner:
             DeviceError: The chosen GPU is missing or failed.
         """
         options = Options(both_strands, min_coverage, progress=progress)
-        measure = Measure(values, denominator, correction, gaps=gaps)
+        measure = Measure(values, denominator, correction, gaps=gaps, basis=basis)
         if min_coverage and values == "scores":
             raise InputError("a pair without the coverage has no score to store; use sparse_scores")
         table_of = partial(table_of_pairs, self, measure=measure, options=options)
@@ -774,27 +796,41 @@ class Aligner:
     def search(
         self,
         queries: SequenceInput,
-        targets: SequenceInput | None,
+        targets: SequenceInput | None = NO_TARGETS,
         top: int | None = DEFAULT_TOP,
         *,
         min_score: float | None = None,
         max_evalue: float | None = None,
+        min_identity: float | None = None,
         correct_composition: bool = False,
+        rank_by: RankBy = DEFAULT_RANKING,
+        reciprocal: bool = False,
         both_strands: bool = False,
+        min_coverage: float | None = None,
+        coverage_of: CoverageOf = "both",
         progress: ProgressOption = None,
     ) -> Hits:
-        """Find each query's best targets. Only the hits are aligned.
+        """Find each query's best targets, or the edges of one set's similarity network.
 
         Args:
             queries: What `read_sequences` gives, or anything that `Sequences` takes.
-            targets: None searches the queries among themselves, where each finds itself too.
-            top: The most hits for each query; None for all. Default: 10.
+            targets: By default, the queries' own pairs are listed, each once, in the direction
+                with the lesser E-value. With None each lists its hits in full, and itself too.
+            top: The most hits for each query; None for all. In one set a pair is listed if it is
+                among the best of either, and a threshold lifts the limit. Default: 10.
             min_score: The least score that is kept. By default, any.
             max_evalue: The largest E-value that is kept. By default, any.
+            min_identity: The least percent identity, over the alignment's columns. By default, any.
             correct_composition: Take out of bit scores and E-values what a pair owes to a shared
                 bias. Default: False.
+            rank_by: "score", or "evalue", which differs once that is corrected. Default: "score".
+            reciprocal: Keep only the pairs that are each other's best hit; or if `top` is given,
+                among each other's best. Default: False.
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
+            min_coverage: The percentage of each sequence that must be aligned. By default, none.
+            coverage_of: Which must be: "both", the "shorter", "longer", "query" or "target".
+                Default: "both".
             progress: True for a bar, or a function of the work done and its total. By default,
                 silence.
 
@@ -810,11 +846,16 @@ class Aligner:
             >>> hits.target_indices.tolist(), hits.scores.tolist()
             ([1], [33])
         """
-        cutoffs = Cutoffs(top, min_score, max_evalue)
+        cutoffs = Cutoffs(min_score, max_evalue, min_identity)
+        ranking = Ranking(top, rank_by, reciprocal)
         queries = as_sequences(queries)
-        targets = queries if targets is None else targets
-        job = prepare(self, queries, targets, Options(both_strands, progress=progress))
-        return search(job, cutoffs, correct_composition)
+        if targets is None:
+            targets = queries
+        elif targets is NO_TARGETS:
+            targets = None
+        options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
+        job = prepare(self, queries, targets, options)
+        return search(job, cutoffs, ranking, correct_composition)
 
     def nearest(
         self,
@@ -823,6 +864,7 @@ class Aligner:
         top: int = 1,
         denominator: Denominator = GROUPING_DENOMINATOR,
         *,
+        basis: Basis = "identity",
         both_strands: bool = False,
         min_coverage: float | None = None,
         coverage_of: CoverageOf = "both",
@@ -836,6 +878,8 @@ class Aligner:
             top: The neighbours of each query. Default: 1.
             denominator: What identities are divided by: the "shortest", "longest" or "mean" length,
                 all "alignment" columns, or the "aligned" ones without a gap. Default: "longest".
+            basis: "score" gives `1 - S(a, b) / sqrt(S(a, a) * S(b, b))` from the alignment scores,
+                with no denominator or correction. Default: "identity".
             both_strands: Let a pair take the query's reverse complement if that aligns better.
                 Default: False.
             min_coverage: The percentage of each sequence that must be aligned. By default, none.
@@ -853,7 +897,7 @@ class Aligner:
         """
         options = Options(both_strands, min_coverage, progress=progress, coverage_of=coverage_of)
         table = PairwiseTable(
-            prepare(self, queries, targets, options), Measure("distances", denominator)
+            prepare(self, queries, targets, options), Measure("distances", denominator, basis=basis)
         )
         return nearest(table, top)
 

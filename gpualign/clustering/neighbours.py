@@ -74,6 +74,7 @@ def trial_distances(rounds: Rounds, cells: int) -> tuple[float, ...]:
     has_bound = denominator in ("shortest", "longest", "mean") or (
         denominator == "alignment" and not scheme.is_local and not scheme.missing_letters
     )
+    has_bound &= rounds.measure.basis == "identity"
     if not (has_bound and rounds.job.hardware.prunes) or cells < _FEWEST_CELLS_FOR_TRIALS:
         return (np.inf,)
     if denominator == "shortest":

@@ -153,7 +153,8 @@ class Job:
             run.drive(plan, task, lambda batch, found: parts.append((batch.where, found)))
         return parts
 
-    def _pair_values(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+    def pair_values(self, problem: Problem, queries: Integers, targets: Integers) -> Integers:
+        """For pairs given by id."""
         values = np.zeros(len(queries), np.int64)
         for where, found in self._each_pair(_BatchTask(problem, trace=False), queries, targets):
             values[where] = found
@@ -164,7 +165,7 @@ class Job:
         comparison = self.comparison
         ids = np.append(queries, queries + comparison.reverse_offset)
         partners = np.tile(targets + comparison.target_offset, 2)
-        return self._pair_values(problem, ids, partners).reshape(2, -1)
+        return self.pair_values(problem, ids, partners).reshape(2, -1)
 
     @starts_over
     def pair_scores(self, queries: Integers, targets: Integers) -> NDArray[Any]:
@@ -174,7 +175,7 @@ class Job:
         if comparison.both_strands:
             scores = self._on_both_strands(problem, queries, targets).max(axis=0)
         else:
-            scores = self._pair_values(problem, queries, targets + comparison.target_offset)
+            scores = self.pair_values(problem, queries, targets + comparison.target_offset)
         return comparison.scheme.unscaled(scores)
 
     @starts_over

@@ -17,7 +17,7 @@ from gpualign._util.checks import (
     require_number,
     spelled_for_caller,
 )
-from gpualign._util.defaults import default
+from gpualign._util.defaults import default, is_default
 from gpualign.errors import IdentityWarning, InputError, warn
 from gpualign.measures.corrections import (
     BY_KIND_OF_CHANGE,
@@ -63,6 +63,7 @@ Values: TypeAlias = Literal[
     "scores", "identities", "distances", "percent-identities", "differences"
 ]
 Denominator: TypeAlias = Literal["shortest", "longest", "mean", "alignment", "aligned"]
+Basis: TypeAlias = Literal["identity", "score"]
 GapCount: TypeAlias = Literal["ignore", "columns", "runs"]
 VALUES: tuple[Values, ...] = get_args(Values)
 
@@ -89,10 +90,11 @@ class Measure:
     """Pairs under `min_identity` percent get an infinite distance, for a threshold to drop."""
 
     values: str
-    denominator: str = "shortest"
+    denominator: str = DEFAULT_DENOMINATOR
     correction: str | None = None
     min_identity: float | None = None
     gaps: str = "ignore"
+    basis: str = "identity"
 
     def __post_init__(self) -> None:
         require_choice("way to count gaps", self.gaps, get_args(GapCount))
@@ -105,6 +107,21 @@ class Measure:
             require_choice("correction", self.correction, get_args(Correction))
             if self.values != "distances":
                 raise InputError(f"a correction applies to distances, not to {self.values}")
+        require_choice("basis", self.basis, get_args(Basis))
+        if self.basis == "score":
+            self._require_no_identities()
+
+    def _require_no_identities(self) -> None:
+        basis = as_option("basis", "score")
+        if self.values != "distances":
+            raise InputError(f"{basis} gives distances, not {self.values}")
+        if self.correction or not is_default(self.denominator):
+            raise InputError(f"{basis} counts no identities, so takes no denominator or correction")
+
+    @property
+    def gives_identity(self) -> bool:
+        """Whether a percent identity can be told from each value."""
+        return self.is_ratio and not self.correction and self.basis == "identity"
 
     @property
     def title(self) -> str:
@@ -134,6 +151,8 @@ class Measure:
         """For the closing line. Of scores there is nothing to say."""
         if self.values == "scores":
             return ""
+        if self.basis == "score":
+            return "scores over the geometric mean of the self-scores"
         words = "identities counted"
         if self.values == "differences":
             words = f"differences counted {_GAPS_IN_WORDS[self.gaps]}"
@@ -230,6 +249,12 @@ class Threshold:
                 )
             return Bounds() if self.min_score is None else Bounds(least=self.min_score)
         farthest = sys.float_info.max
+        if measure.basis == "score":
+            if self.min_identity is not None:
+                raise InputError(
+                    f"distances from scores give no identity; use {option_name('max_distance')}"
+                )
+            return Bounds(most=farthest if self.max_distance is None else self.max_distance + SLACK)
         if self.max_distance is not None:
             farthest = self.max_distance
             _warn_if_no_limit(farthest, measure.correction)

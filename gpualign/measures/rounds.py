@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -130,4 +131,5 @@ def in_rounds(table: PairwiseTable, usual: Bounds | None = None) -> Iterator[Rou
     """The `usual` bounds of the rounds tell how much of the work is pruned."""
     measuring, plan = table.task(table.measure), table.plan(diagonal=False)
     with table.start(plan.covered, (plan, SelectTask(measuring, usual or Bounds()))) as run:
-        yield Rounds(table, run, measuring)
+        # Under the basis "score" a job only streams, which any task can do.
+        yield Rounds(table, run, cast(MeasureTask, measuring))

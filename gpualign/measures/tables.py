@@ -25,9 +25,10 @@ from gpualign.engine import (
 )
 from gpualign.errors import InputError
 from gpualign.measures.measure import Bounds, Measure, Threshold, warn_of_saturation
+from gpualign.measures.score_basis import ScoreBasisTask
 from gpualign.measures.second_look.look import Result
 from gpualign.measures.second_look.reported import ReportedList, ReportedMatrix
-from gpualign.measures.second_look.table import take_a_second_look
+from gpualign.measures.second_look.table import take_a_second_look, warn_of_strands
 from gpualign.measures.tasks import MeasureTask, Measuring, SelectTask
 from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.sequences import labels_of
@@ -153,7 +154,7 @@ class PairTable(ABC):
     def labelled(self, pairs: Pairs) -> Pairs:
         """For pairs given by position."""
         labels = labels_of(self.sides.queries), labels_of(self.sides.targets)
-        return with_titles(pairs, Titles(*labels, self.measure.title))
+        return with_titles(pairs, Titles(*labels, self.measure.title, self.sides.triangular))
 
 
 class PairwiseTable(PairTable):
@@ -166,14 +167,19 @@ class PairwiseTable(PairTable):
         )
         self.job = replace(job, measured=measure.in_words(scheme.ambiguous))
 
-    def task(self, measure: Measure) -> MeasureTask:
+    def task(self, measure: Measure) -> MeasureTask | ScoreBasisTask:
+        if measure.basis == "score":
+            return ScoreBasisTask.of(self.job)
         return MeasureTask.of(self.job, measure)
 
     def start(self, covered: int, typical: tuple[Plan, Any] | None = None) -> Run:
         return self.job.start(covered, typical)
 
     def look_again(self, result: Result) -> None:
-        take_a_second_look(self.job, self.measure, result)
+        if self.measure.basis == "score":
+            warn_of_strands(self.job)
+        else:
+            take_a_second_look(self.job, self.measure, result)
 
     @property
     def scoring_settings(self) -> dict[str, Any]:
@@ -202,7 +208,7 @@ class PairwiseTable(PairTable):
         if options.min_coverage and measure.values == "scores":
             raise InputError("a pair without the coverage has no score to hold; use sparse_scores")
         gpu = one_gpu(self.job)
-        if options.both_strands or options.min_coverage:  # which the host decides
+        if options.both_strands or options.min_coverage or measure.basis == "score":  # on the host
             values = PairwiseTable(gpu.job, measure).matrix()
             return gpu.users_array(lambda cupy: cupy.asarray(values))
         denominator = measure.denominator if measure.is_ratio else None

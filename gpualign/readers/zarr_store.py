@@ -24,7 +24,7 @@ FORMAT_VERSION = 3
 # The settings that each version added, with the values that earlier versions imply.
 ADDED_SETTINGS: dict[int, dict[str, Any]] = {
     2: {"ambiguous": "letter", "both_strands": False, "min_coverage": None, "base_shares": None},
-    3: {"free_ends": [], "gaps": "ignore"},
+    3: {"free_ends": [], "gaps": "ignore", "basis": "identity"},
 }
 SIDES = ("queries", "targets")
 _DESCRIBED = {"complete", "block", "shape", "all_vs_all", "symmetric", "scale", "digest", "values"}

@@ -69,12 +69,14 @@ def locked(path: Path) -> Iterator[None]:
 def settings_of(table: PairTable) -> dict[str, Any]:
     """All that decides the values, other than the sequences."""
     measure, options = table.measure, table.options
+    has_denominator = measure.is_ratio and measure.basis == "identity"
     shares = None
     if measure.correction == "tn93":
         shares = base_shares(table.sides.sides, options.both_strands).tolist()
     return {
         "values": measure.values,
-        "denominator": measure.denominator if measure.is_ratio else None,
+        "basis": measure.basis,
+        "denominator": measure.denominator if has_denominator else None,
         "correction": measure.correction,
         "gaps": measure.gaps,
         "both_strands": bool(options.both_strands),
