@@ -77,6 +77,8 @@ def holds_names(value: object) -> bool:
 
 def as_names(names: Any) -> list[str]:
     """From a list of names, or from what holds one."""
+    if hasattr(names, "to_pylist"):
+        names = names.to_pylist()
     is_holder = holds_names(names) and not is_series(names)
     return [str(name) for name in (names.names if is_holder else names)]
 
@@ -151,15 +153,20 @@ def _rows_and_names(alignment: Any) -> tuple[Any, list[str] | None]:
 def unpacked(sequences: Any) -> Given:
     """Take apart any holder of sequences or rows."""
     if is_frame(sequences):
+        named = "gpualign.read_sequences(df)"
+        if hasattr(sequences, "iloc"):
+            named = 'df.set_index("name")["sequence"]'
         raise InputError(
             'a data frame is not a list of sequences; give its column, as df["sequence"], or with '
-            'names, as df.set_index("name")["sequence"]'
+            f"names, as {named}"
         )
     names = index = None
     if is_series(sequences):
         if hasattr(sequences, "iloc"):
             index = sequences.index
             names = own_labels(index)
+    elif hasattr(sequences, "to_pylist"):  # a column of Arrow
+        sequences = sequences.to_pylist()
     elif isinstance(sequences, Mapping):
         names = [str(name) for name in sequences]
         sequences = sequences.values()

@@ -169,8 +169,8 @@ def read_sequences(
     """Read sequences. A final "*" is dropped; so are gaps and position numbers, with a warning.
 
     Args:
-        source: A path, an open file, "-" for standard input, a folder, a pattern, or a list of
-            those.
+        source: A path, an open file, "-" for standard input, a folder, a pattern, a table of
+            Arrow, Polars or pandas, or a list of those.
         whole_headers: Name a record by its whole header, not the first word. Default: False.
         input_format: "fasta", "fastq", "genbank", "embl", "swiss", "clustal", "stockholm",
             "phylip", "phylip-interleaved", "phylip-sequential", "nexus", "msf", "mega", "pir",

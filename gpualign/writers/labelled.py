@@ -50,7 +50,7 @@ def names_in(named: Names) -> list[str]:
         return list(named.names)
     if isinstance(named, str) or not isinstance(named, Iterable):
         raise InputError(f"expected names or sequences, not {type(named).__name__}")
-    items = list(named)
+    items = named.to_pylist() if hasattr(named, "to_pylist") else list(named)
     if all(np.isscalar(item) or isinstance(item, tuple) for item in items):
         return [str(item) for item in items]
     return Sequences(items).names

@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from gpualign._util.machine import usable_memory, without_collecting_garbage
+from gpualign._util.other_libraries import is_frame
+from gpualign._util.text.arrow_tables import ARROW_MAGIC, PARQUET_MAGIC, file_text, frame_text
 from gpualign._util.text.ledger import note_input
 from gpualign._util.text.names import listed
 from gpualign._util.text.workbook import MOST_WORKBOOK_BYTES, workbook_text
@@ -73,6 +75,8 @@ def _open(source: Source, stack: ExitStack) -> tuple[str, Any]:
         with suppress(OSError):  # it may have no descriptor
             note_input(sys.stdin.fileno())
         return "standard input", sys.stdin.buffer
+    if is_frame(source):
+        return "the data frame", io.BytesIO(frame_text(source))
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
             raise InputError(f"expected a path or an open file, not {type(source).__name__}")
@@ -200,6 +204,9 @@ class Opened:
             starts = range(CHUNK_BYTES, len(sheet), CHUNK_BYTES)
             rest = (sheet[start : start + CHUNK_BYTES] for start in starts)
             return Opened(self.label, sheet[:CHUNK_BYTES], rest)
+        if self.head.startswith((PARQUET_MAGIC, ARROW_MAGIC)) and b"\0" in self.head:
+            pieces = _ChunkReader(file_text(self.label, b"".join(self.chunks())))
+            return Opened(self.label, _read_fully(pieces), iter(lambda: _read_fully(pieces), b""))
         for magic, kind in _NOT_TEXT.items():
             if self.head.startswith(magic):
                 raise InputError(f"{self.label} is {kind}")

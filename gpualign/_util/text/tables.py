@@ -99,6 +99,10 @@ def text_cell(text: str, delimiter: str) -> str:
     return text
 
 
+def name_cells(names: Sequence[str], delimiter: str) -> list[str]:
+    return [text_cell(name, delimiter) for name in names]
+
+
 def cell_text(cell: str, delimiter: str) -> str:
     """Undo the apostrophe of `text_cell`."""
     return cell[1:] if delimiter != "\t" and cell.startswith("'") and _FORMULA.match(cell) else cell
