@@ -214,7 +214,7 @@ def counts_of(alignment: Alignment) -> Counts:
     return Counts(*(int(np.count_nonzero(kind & columns.counted)) for kind in kinds))
 
 
-def gap_openings(alignment: Alignment) -> int:
+def _gap_openings(alignment: Alignment) -> int:
     """The gaps that have a column which counts."""
     moves = np.frombuffer(alignment._moves, np.uint8)
     run_numbers = np.cumsum(np.diff(moves, prepend=BOTH) != 0)
@@ -378,12 +378,31 @@ def sides_aligned(alignments: Alignments) -> tuple[Sequences, Sequences]:
     return alignments._queries, alignments._targets
 
 
-def counted_columns(alignments: Alignments) -> Integers:
-    """As `counts_of`, which only pairs that have a missing letter need."""
-    columns = alignments.lengths.copy()
+def _with_missing_letters(alignments: Alignments) -> list[int]:
     queries, targets = (
         count_each(side, alignments.scheme.missing_letters) for side in sides_aligned(alignments)
     )
-    for k in np.flatnonzero(queries[alignments.query_indices] + targets[alignments.target_indices]):
+    counts = queries[alignments.query_indices] + targets[alignments.target_indices]
+    return np.flatnonzero(counts).tolist()
+
+
+def counted_columns(alignments: Alignments) -> Integers:
+    """As `counts_of`, which only pairs that have a missing letter need."""
+    columns = alignments.lengths.copy()
+    for k in _with_missing_letters(alignments):
         columns[k] = counts_of(alignments[k]).columns
     return columns
+
+
+def gaps_in(alignments: Alignments) -> Integers:
+    """Likewise, in two rows: each one's columns with a gap, and its gaps."""
+    paths = alignments._paths
+    is_first = np.diff(paths.moves, prepend=np.uint8(BOTH)) != 0
+    is_first[paths.offsets[:-1][paths.lengths > 0]] = True
+    openings = np.flatnonzero(is_first & (paths.moves != BOTH))
+    gaps = np.array(
+        [paths.lengths - paths.paired, np.diff(np.searchsorted(openings, paths.offsets))]
+    )
+    for k in _with_missing_letters(alignments):
+        gaps[:, k] = counts_of(alignments[k]).gaps, _gap_openings(alignments[k])
+    return gaps

@@ -1,14 +1,16 @@
 """A multiple alignment as a value, and its sum-of-pairs score."""
 
+import io
 from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpualign._util.arrays import Codes, Floats
+from gpualign._util.checks import require_choice
 from gpualign._util.pickling import PlainState
 from gpualign._util.progress import ProgressOption
 from gpualign._util.text.output import format_extension, whole_file
@@ -25,7 +27,6 @@ from gpualign.sequences import Sequences, as_given, from_given
 from gpualign.substitution.matrix import MatrixInput
 from gpualign.trees.tree import Tree
 from gpualign.writers.formats import MULTIPLE_ALIGNMENTS, MsaFormat
-from gpualign.writers.msa_files import alignment_text
 
 # Clustal's groups of residues: those that score above 0.5 under Gonnet 250, and those below.
 _STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")
@@ -109,7 +110,9 @@ class MultipleAlignment(PlainState):
         Raises:
             InputError: The format is unknown.
         """
-        return alignment_text(self.names, self.rows, self.conservation, format)
+        require_choice("format", format, MULTIPLE_ALIGNMENTS.names)
+        MULTIPLE_ALIGNMENTS.writers[format](text := io.BytesIO(), self)
+        return text.getvalue().decode()
 
     def write(self, path: str | PathLike[str], format: MsaFormat | None = None) -> None:
         """Save the alignment.
@@ -124,7 +127,7 @@ class MultipleAlignment(PlainState):
             OSError: The file cannot be written.
         """
         implied = MULTIPLE_ALIGNMENTS.extensions.get(format_extension(path), "clustal")
-        text = alignment_text(self.names, self.rows, self.conservation, format or implied)
+        text = self.format(format or cast(MsaFormat, implied))
         with whole_file(path) as file:
             file.write(text.encode())
 

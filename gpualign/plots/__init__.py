@@ -2,7 +2,12 @@
 
 from gpualign.plots.columns import alignment
 from gpualign.plots.diagrams import dot_plot, tree
-from gpualign.plots.heat_maps import heat_map, identity_histogram, identity_triangle
+from gpualign.plots.pair_pictures import (
+    heat_map,
+    identity_histogram,
+    identity_triangle,
+    score_histogram,
+)
 from gpualign.plots.substitutions import substitution_matrix
 
 __all__ = [
@@ -11,6 +16,7 @@ __all__ = [
     "heat_map",
     "identity_histogram",
     "identity_triangle",
+    "score_histogram",
     "substitution_matrix",
     "tree",
 ]

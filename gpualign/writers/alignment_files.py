@@ -1,6 +1,7 @@
-"""Write pairwise alignments: EMBOSS's pair view, aligned FASTA, TSV, PAF, SAM and BLAST's table."""
+"""Write pairwise alignments: EMBOSS's pair view, aligned FASTA, TSV, PAF and SAM."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,6 @@ from gpualign.alignment import (
     Alignments,
     counted_columns,
     counts_of,
-    gap_openings,
     marked_query_name,
     sides_aligned,
     text_blocks,
@@ -23,9 +23,9 @@ from gpualign.errors import warn
 from gpualign.pairs import strand_sign
 from gpualign.residues.alphabets import NUCLEIC, reverse_complement
 from gpualign.scheme import Scheme
-from gpualign.search.hits import Hits
 from gpualign.sequences import Sequences
 from gpualign.writers.msa_files import fasta_record
+from gpualign.writers.numbers import spelt_score
 
 _TSV_COLUMNS = (
     "query", "target", "score", "identities", "length", "percent_identity",
@@ -35,10 +35,6 @@ _NOT_IN_SAM_REFERENCES = r"""[^!-~]|[\\,"'`()\[\]{}<>]|^[*=]"""
 _NOT_IN_SAM_QUERIES = r"[^!-?A-~]|(?<=^.{240}).+"
 _UNMAPPED, _REVERSED, _SECONDARY = 4, 16, 256
 _RULE = "#" + "=" * 39
-
-
-def _number(value: float) -> str:
-    return str(value) if isinstance(value, int) else f"{value:.10g}"
 
 
 def _pair_view(alignment: Alignment, words: tuple[str, str]) -> str:
@@ -55,14 +51,14 @@ def _pair_view(alignment: Alignment, words: tuple[str, str]) -> str:
         "1": names[0],
         "2": names[1],
         "Matrix": as_word(scheme.matrix.name),
-        "Gap_penalty": _number(scheme.gap_open),
-        "Extend_penalty": _number(scheme.gap_extend),
+        "Gap_penalty": spelt_score(scheme.gap_open),
+        "Extend_penalty": spelt_score(scheme.gap_extend),
         "Length": alignment.length,
         **{
             title: f"{n}/{counts.columns} ({counts.percent(n):4.1f}%)"
             for title, n in figures.items()
         },
-        "Score": _number(alignment.score),
+        "Score": spelt_score(alignment.score),
     }
     comments = [f"# {title}: {value}" for title, value in header.items()]
     lines = [_RULE, "#", *comments, "#", _RULE, "", *text_blocks(alignment, names, 20), ""]
@@ -126,7 +122,7 @@ def _rows(found: Alignments) -> Iterator[_Row]:
     )
 
 
-def _forward_range(alignment: Alignment | _Row) -> tuple[int, int]:
+def _forward_range(alignment: _Row) -> tuple[int, int]:
     """The query's range on the strand that it was given in."""
     if alignment.strand < 0:
         size = len(alignment.query)
@@ -138,7 +134,7 @@ def _tsv(row: _Row, stranded: bool) -> str:
     cells = [
         text_cell(row.query_name, "\t"),
         text_cell(row.target_name, "\t"),
-        _number(row.score),
+        spelt_score(row.score),
         row.identities,
         row.columns,
         f"{100 * row.identities / max(1, row.columns):.2f}",
@@ -156,7 +152,7 @@ def _tags(row: _Row, differences: int) -> list[str]:
     """AS must be whole, so a fractional score also goes in ZS."""
     tags = [f"AS:i:{round(row.score)}", f"NM:i:{differences}"]
     if not isinstance(row.score, int):
-        tags.append(f"ZS:f:{_number(row.score)}")
+        tags.append(f"ZS:f:{spelt_score(row.score)}")
     return tags
 
 
@@ -217,117 +213,121 @@ def _sam(row: _Row, names: tuple[str, str], secondary: bool, scheme: Scheme) -> 
     return "\t".join(map(str, (name, *place, "*", 0, 0, residues, "*", *tags))) + "\n"
 
 
-def _fasta(alignment: Alignment) -> str:
-    query = fasta_record(marked_query_name(alignment), alignment.query_aligned)
-    return query + fasta_record(alignment.target_name, alignment.target_aligned)
+def _rows_of(batch: Sequence[Alignment]) -> Iterator[_Row]:
+    return _rows(batch) if isinstance(batch, Alignments) else map(_Row.of, batch)
 
 
-class AlignmentWriter:
+class Aligned(NamedTuple):
+    """What the alignments to come are of, and whether any may be `stranded`."""
+
+    queries: Sequences
+    targets: Sequences
+    stranded: bool
+
+
+class AlignmentWriter(ABC):
     """The header goes out with the first alignment, so that an early error leaves no output."""
 
-    def __init__(
-        self, file: IO[bytes], format_: str, sides: list[Sequences], stranded: bool
-    ) -> None:
-        queries, targets = sides[0], sides[-1]
-        is_sam = format_ == "sam"
-        self.query_words = _words(queries.names, _NOT_IN_SAM_QUERIES if is_sam else "")
-        self.target_words = _words(targets.names, _NOT_IN_SAM_REFERENCES if is_sam else "")
+    not_in_queries = not_in_targets = ending = ""
+
+    def __init__(self, file: IO[bytes], aligned: Aligned) -> None:
         self.file = file
-        self.format = format_
-        self.stranded = stranded
-        self.header = ""
-        self.of_one_query: list[_Row] = []
-        if format_ == "pair":
-            self.header = (
-                f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
-            )
-        elif format_ == "tsv":
-            titles = [*_TSV_COLUMNS, "strand"] if stranded else _TSV_COLUMNS
-            self.header = "\t".join(titles) + "\n"
-        elif format_ == "sam":
-            legal = [self.target_words[name] for name in targets.names]
-            lines = [
-                f"@SQ\tSN:{name}\tLN:{size}\n"
-                for name, size in zip(legal, targets.lengths, strict=True)
-                if size
-            ]
-            self.header = (
-                f"@HD\tVN:1.6\tSO:unsorted\n{''.join(lines)}@PG\tID:gpualign\tVN:{__version__}\n"
-            )
+        self.aligned = aligned
+        self.query_words = _words(aligned.queries.names, self.not_in_queries)
+        self.target_words = _words(aligned.targets.names, self.not_in_targets)
+        self._unwritten = self.header()
+
+    def header(self) -> str:
+        return ""
+
+    @abstractmethod
+    def texts(self, batch: Sequence[Alignment]) -> Iterator[str]: ...
 
     def _put(self, text: str) -> None:
-        self.file.write((self.header + text).encode())
-        self.header = ""
+        self.file.write((self._unwritten + text).encode())
+        self._unwritten = ""
 
     def _names(self, one: Alignment | _Row) -> tuple[str, str]:
         return self.query_words[one.query_name], self.target_words[one.target_name]
 
-    def _finish_query(self) -> None:
-        """In SAM the best is the primary line, and a query that lies nowhere gets one line."""
-        rows = self.of_one_query
-        best = rows[0] if rows else None
-        if len(rows) > 1:
-            rows = [one for one in rows if one.is_placed] or rows[:1]
-            best = max(rows, key=lambda one: one.score)
-        for one in rows:
-            self._put(_sam(one, self._names(one), one is not best, self.scheme))
-        self.of_one_query = []
-
-    def _has_columns(self, one: Alignment | _Row) -> bool:
-        if not one.length:
-            view = "the pair view" if self.format == "pair" else "PAF"
-            warn(f"{view} cannot hold empty alignments; --format tsv lists those pairs too")
-        return bool(one.length)
-
-    def _write_row(self, row: _Row) -> None:
-        if self.format == "sam":
-            if self.of_one_query and self.of_one_query[0].query_name != row.query_name:
-                self._finish_query()
-            self.of_one_query.append(row)
-        elif self.format == "tsv":
-            self._put(_tsv(row, self.stranded))
-        elif self._has_columns(row):
-            self._put(_paf(row, self._names(row)))
-
     def write(self, batch: Sequence[Alignment]) -> None:
-        """A query's alignments must come together."""
-        if self.format in ("fasta", "pair"):
-            for alignment in batch:
-                if self.format == "fasta":
-                    self._put(_fasta(alignment))
-                elif self._has_columns(alignment):
-                    self._put(_pair_view(alignment, self._names(alignment)))
-        elif batch:
-            self.scheme = batch[0].scheme
-            for row in _rows(batch) if isinstance(batch, Alignments) else map(_Row.of, batch):
-                self._write_row(row)
+        for text in self.texts(batch):
+            self._put(text)
 
     def finish(self) -> None:
-        self._finish_query()
-        self._put(f"#{'-' * 39}\n" * 2 if self.format == "pair" else "")
+        self._put(self.ending)
 
 
-def blast_table(hits: Hits, queries: Sequences, targets: Sequences) -> Iterator[str]:
-    """Positions are 1-based; on the minus strand the target's run backwards, as in BLAST."""
-    query_words, target_words = _words(queries.names), _words(targets.names)
-    for k, alignment in enumerate(hits.alignments):
-        counts = counts_of(alignment)
-        start, end = _forward_range(alignment)
-        target = alignment.target_start + 1, alignment.target_end
-        if alignment.strand < 0:
-            target = target[::-1]
-        evalue, bits = hits.evalues[k], hits.bit_scores[k]
-        fields = (
-            query_words[alignment.query_name],
-            target_words[alignment.target_name],
-            f"{counts.percent(counts.identities):.3f}",
-            counts.columns,
-            counts.mismatches,
-            gap_openings(alignment),
-            start + 1,
-            end,
-            *target,
-            f"{evalue:.3g}",
-            f"{bits:.1f}" if hits.statistics else _number(alignment.score),
-        )
-        yield "\t".join(map(str, fields)) + "\n"
+def _has_columns(one: Alignment | _Row, view: str) -> bool:
+    if not one.length:
+        warn(f"{view} cannot hold empty alignments; --format tsv lists those pairs too")
+    return bool(one.length)
+
+
+class PairViewWriter(AlignmentWriter):
+    ending = f"#{'-' * 39}\n" * 2
+
+    def header(self) -> str:
+        return f"{'#' * 40}\n# Program: gpualign\n# Align_format: srspair\n{'#' * 40}\n\n"
+
+    def texts(self, batch: Sequence[Alignment]) -> Iterator[str]:
+        shown = (one for one in batch if _has_columns(one, "the pair view"))
+        return (_pair_view(one, self._names(one)) for one in shown)
+
+
+class FastaWriter(AlignmentWriter):
+    def texts(self, batch: Sequence[Alignment]) -> Iterator[str]:
+        for one in batch:
+            yield fasta_record(marked_query_name(one), one.query_aligned)
+            yield fasta_record(one.target_name, one.target_aligned)
+
+
+class TsvWriter(AlignmentWriter):
+    def header(self) -> str:
+        return "\t".join([*_TSV_COLUMNS, *["strand"] * self.aligned.stranded]) + "\n"
+
+    def texts(self, batch: Sequence[Alignment]) -> Iterator[str]:
+        return (_tsv(row, self.aligned.stranded) for row in _rows_of(batch))
+
+
+class PafWriter(AlignmentWriter):
+    def texts(self, batch: Sequence[Alignment]) -> Iterator[str]:
+        return (_paf(row, self._names(row)) for row in _rows_of(batch) if _has_columns(row, "PAF"))
+
+
+class SamWriter(AlignmentWriter):
+    """A query's alignments must come together."""
+
+    not_in_queries, not_in_targets = _NOT_IN_SAM_QUERIES, _NOT_IN_SAM_REFERENCES
+
+    def __init__(self, file: IO[bytes], aligned: Aligned) -> None:
+        super().__init__(file, aligned)
+        self.of_one_query: list[_Row] = []
+
+    def header(self) -> str:
+        targets = self.aligned.targets
+        lines = [
+            f"@SQ\tSN:{self.target_words[name]}\tLN:{size}\n"
+            for name, size in zip(targets.names, targets.lengths, strict=True)
+            if size
+        ]
+        return f"@HD\tVN:1.6\tSO:unsorted\n{''.join(lines)}@PG\tID:gpualign\tVN:{__version__}\n"
+
+    def _finished_query(self) -> str:
+        """The best is the primary line, and a query that lies nowhere gets one line."""
+        rows, self.of_one_query = self.of_one_query, []
+        if len(rows) > 1:
+            rows = [one for one in rows if one.is_placed] or rows[:1]
+        best = max(rows, key=lambda one: one.score, default=None)
+        return "".join(_sam(one, self._names(one), one is not best, self.scheme) for one in rows)
+
+    def texts(self, batch: Sequence[Alignment]) -> Iterator[str]:
+        if batch:
+            self.scheme = batch[0].scheme
+        for row in _rows_of(batch):
+            if self.of_one_query and self.of_one_query[0].query_name != row.query_name:
+                yield self._finished_query()
+            self.of_one_query.append(row)
+
+    def finish(self) -> None:
+        self._put(self._finished_query())

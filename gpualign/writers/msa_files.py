@@ -1,13 +1,21 @@
 """Multiple alignments as text, and one record as FASTA."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
-from gpualign._util.checks import require_choice
 from gpualign._util.text.names import as_ascii, as_words, listed, strict_phylip_names
 from gpualign.errors import warn
-from gpualign.writers.formats import MULTIPLE_ALIGNMENTS
 
 _LINE = 60
+
+
+class Rows(Protocol):
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def rows(self) -> list[str]: ...
+    @property
+    def conservation(self) -> str: ...
 
 
 def _blocks(labels: list[str], rows: list[str]) -> Iterator[str]:
@@ -18,33 +26,37 @@ def _blocks(labels: list[str], rows: list[str]) -> Iterator[str]:
             yield f"{label:<{width}}{row[start : start + _LINE]}\n"
 
 
-def alignment_text(names: list[str], rows: list[str], conservation: str, format_: str) -> str:
-    require_choice("format", format_, MULTIPLE_ALIGNMENTS.names)
-    if format_ == "fasta":
-        return "".join(map(fasta_record, names, rows))
-    # A line that starts with one of these would be taken for markup.
-    words = as_words(["_" * name.startswith(("#", "//", ";")) + name for name in names])
-    if format_ == "clustal":
-        # The rows must start in one column, which HMMER counts in bytes and Biopython in letters.
-        if changed := [word for word in words if not word.isascii()]:
-            warn(
-                f"Clustal names are ASCII, so {listed(changed)} changed; --format fasta keeps them"
-            )
-            words = as_words([as_ascii(word) for word in words])
-        return "".join(
-            [
-                "CLUSTAL W multiple sequence alignment by gpualign\n\n",
-                *_blocks([*words, ""], [*rows, conservation]),
-            ]
-        )
-    labels = (
-        strict_phylip_names(names) if format_ == "phylip-strict" else [f"{word} " for word in words]
-    )
+def _words(rows: Rows) -> list[str]:
+    """A line that starts with one of these would be taken for markup."""
+    return as_words(["_" * name.startswith(("#", "//", ";")) + name for name in rows.names])
+
+
+def _whole_rows(labels: list[str], rows: Rows) -> list[str]:
     width = max(10, *map(len, labels))
-    body = "".join(f"{label:<{width}}{row}\n" for label, row in zip(labels, rows, strict=True))
-    if format_ == "stockholm":
-        return f"# STOCKHOLM 1.0\n{body}//\n"
-    return f" {len(rows)} {len(rows[0])}\n{body}"
+    return [f"{label:<{width}}{row}\n" for label, row in zip(labels, rows.rows, strict=True)]
+
+
+def fasta(rows: Rows) -> Iterator[str]:
+    return map(fasta_record, rows.names, rows.rows)
+
+
+def clustal(rows: Rows) -> Iterator[str]:
+    words = _words(rows)
+    # The rows must start in one column, which HMMER counts in bytes and Biopython in letters.
+    if changed := [word for word in words if not word.isascii()]:
+        warn(f"Clustal names are ASCII, so {listed(changed)} changed; --format fasta keeps them")
+        words = as_words([as_ascii(word) for word in words])
+    yield "CLUSTAL W multiple sequence alignment by gpualign\n\n"
+    yield from _blocks([*words, ""], [*rows.rows, rows.conservation])
+
+
+def stockholm(rows: Rows) -> list[str]:
+    return ["# STOCKHOLM 1.0\n", *_whole_rows([f"{word} " for word in _words(rows)], rows), "//\n"]
+
+
+def phylip(rows: Rows, strict: bool = False) -> list[str]:
+    labels = strict_phylip_names(rows.names) if strict else [f"{word} " for word in _words(rows)]
+    return [f" {len(rows.rows)} {len(rows.rows[0])}\n", *_whole_rows(labels, rows)]
 
 
 def fasta_record(name: str, row: str) -> str:

@@ -15,6 +15,10 @@ def decimals_for(scale: int) -> int:
     return next((places for places in range(6) if 10**places % scale == 0), 6)
 
 
+def spelt_score(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:.10g}"
+
+
 class RowFormatter:
     """Puts the delimiter before each value. `total` is the number of values to come in all."""
 
