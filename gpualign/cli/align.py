@@ -5,18 +5,19 @@ from contextlib import ExitStack
 from dataclasses import replace
 from itertools import combinations, islice, product, tee
 from math import comb
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from typer import Option
 
+from gpualign._util.arrays import first_of_each
 from gpualign._util.checks import option_name, require_choice
 from gpualign._util.text.output import whole_file
 from gpualign._util.text.tables import text_cell
 from gpualign.aligner import prepare, prepare_with_matrix
 from gpualign.alignment import Alignment, Alignments
 from gpualign.cli.help_pages import LAST_PANEL
-from gpualign.cli.inputs import read_inputs
+from gpualign.cli.inputs import read_inputs, require_one_standard_input
 from gpualign.cli.options import (
     Dpi,
     format_option,
@@ -24,17 +25,18 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import Output, outputs_in
-from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Selecting, Session
+from gpualign.cli.session import WHERE_TO_COMPUTE, Selecting, Session
 from gpualign.engine import Comparison, Job, SinglePair
 from gpualign.errors import InputError, warn
 from gpualign.pair_hmm import PairHMM, decoder_for
+from gpualign.pairs import take
 from gpualign.plots.canvas import DEFAULT_DPI, save
 from gpualign.plots.diagrams import MOST_PATHS, dot_plot
-from gpualign.search.hits import DEFAULT_TOP
+from gpualign.readers.pair_lists import read_pairs
 from gpualign.sequences import Sequences
 from gpualign.substitution.dipeptides import read_dipeptides
-from gpualign.writers.alignment_files import AlignmentWriter, blast_table
-from gpualign.writers.formats import ALIGNMENTS, HITS, PICTURE_FORMATS
+from gpualign.writers.alignment_files import Aligned
+from gpualign.writers.formats import ALIGNMENTS, HMM_TABLES
 
 _HMM_TABLES = ("forward", "posterior")
 _HMM_JOBS = ("viterbi", "accuracy", *_HMM_TABLES)
@@ -45,7 +47,22 @@ _LEAST_POSTERIOR = 0.01
 Pair = tuple[int, int]
 
 
-def _pairs(comparison: Comparison, paired: bool) -> tuple[Iterator[Pair], int]:
+class _Wanted(NamedTuple):
+    """The positions of the pairs to align, and their number."""
+
+    pairs: Iterator[Pair]
+    total: int
+
+
+def _listed(path: str, comparison: Comparison, by_query: bool) -> _Wanted:
+    """In the list's order, unless each query's pairs must come together."""
+    pairs = read_pairs(path, *(side.names for side in comparison.sides)).pairs
+    if by_query:
+        pairs = take(pairs, np.argsort(first_of_each(pairs.queries), kind="stable"))
+    return _Wanted(zip(pairs.queries.tolist(), pairs.targets.tolist(), strict=True), pairs.size)
+
+
+def _in_order(comparison: Comparison, paired: bool) -> _Wanted:
     queries, targets = comparison.shape
     if comparison.all_vs_all:
         if paired or queries < 2:
@@ -54,12 +71,12 @@ def _pairs(comparison: Comparison, paired: bool) -> tuple[Iterator[Pair], int]:
                 if paired
                 else "one sequence has nothing to align with; give TARGETS"
             )
-        return combinations(range(queries), 2), comb(queries, 2)
+        return _Wanted(combinations(range(queries), 2), comb(queries, 2))
     if not paired:
-        return product(range(queries), range(targets)), queries * targets
+        return _Wanted(product(range(queries), range(targets)), queries * targets)
     if queries != targets:
         raise InputError(f"--paired needs as many targets as queries, not {targets} for {queries}")
-    return ((k, k) for k in range(queries)), queries
+    return _Wanted(((k, k) for k in range(queries)), queries)
 
 
 def _counted(
@@ -74,16 +91,16 @@ def _counted(
     progress(total, total)
 
 
-def _one_by_one(session: Session, comparison: Comparison, paired: bool) -> Iterator[SinglePair]:
-    batches = _counted(session, *_pairs(comparison, paired), size=1)
+def _one_by_one(session: Session, comparison: Comparison, wanted: _Wanted) -> Iterator[SinglePair]:
+    batches = _counted(session, *wanted, size=1)
     return (SinglePair(comparison, *pair) for (pair,) in batches)
 
 
-def _best_alignments(session: Session, job: Job, paired: bool) -> Iterator[Alignments]:
+def _best_alignments(session: Session, job: Job, wanted: _Wanted) -> Iterator[Alignments]:
     comparison = job.comparison
     ends_are_free = not (comparison.scheme.is_local or comparison.ends.takes_both_whole)
     hides_ends = False
-    for batch in _counted(session, *_pairs(comparison, paired), _PAIRS_AT_ONCE):
+    for batch in _counted(session, *wanted, _PAIRS_AT_ONCE):
         queries, targets = np.transpose(batch)
         found = job.alignments(queries, targets)
         shown = found.query_ends - found.query_starts + found.target_ends - found.target_starts
@@ -142,9 +159,10 @@ def _write(
     drawn: list[Alignment] = []
     with ExitStack() as stack:
         files = [stack.enter_context(whole_file(output.path)) for output in outputs]
+        aligned = Aligned(sides[0], sides[-1], stranded)
         writers = [
-            None if format_ in PICTURE_FORMATS else AlignmentWriter(file, format_, sides, stranded)
-            for file, (_, format_, *_) in zip(files, outputs, strict=True)
+            output.writer and output.writer(file, aligned)
+            for file, output in zip(files, outputs, strict=True)
         ]
         count = 0
         for batch in batches:
@@ -206,6 +224,10 @@ def align(
     paired: Annotated[
         bool, Option("--paired", help="Align the two files record by record.")
     ] = False,
+    pairs: Annotated[
+        str | None,
+        Option(help="Align only the pairs that this list names, such as hits.", metavar="FILE"),
+    ] = None,
     ties: Annotated[
         str, Option(help="high or low: which extreme among equal paths.", metavar="ROAD")
     ] = "high",
@@ -240,20 +262,29 @@ def align(
         raise InputError("give either --dipeptides, or --match and --mismatch, but not both")
     if hmm is not None:
         require_choice("HMM job", hmm, _HMM_JOBS)
-    formats = HITS if hmm in _HMM_TABLES else ALIGNMENTS
+    formats = HMM_TABLES if hmm in _HMM_TABLES else ALIGNMENTS
     outputs = outputs_in(formats, output, format_, dpi)
     if paired and session.reading.skip_invalid:
         raise InputError("--skip-invalid would put the records of --paired out of step")
+    if pairs is not None and paired:
+        raise InputError("--pairs and --paired exclude each other")
+    require_one_standard_input(session, queries, targets, pairs)
     aligner = session.aligner(mode="global" if alternatives is None else "local")
     _warn_of_idle_options(session)
     inputs = read_inputs(session, queries, targets)
     second = None if targets is None else inputs[1]
+
+    def wanted(comparison: Comparison) -> _Wanted:
+        if pairs is None:
+            return _in_order(comparison, paired)
+        return _listed(pairs, comparison, by_query=any(one.format == "sam" for one in outputs))
+
     if dipeptides is not None:
         from gpualign.pairwise.dipeptides import align_dipeptides
 
         table = read_dipeptides(dipeptides, session.scheme.get("matrix"))
         comparison = prepare_with_matrix(aligner, table.single, inputs[0], second).comparison
-        singles = _one_by_one(session, comparison, paired)
+        singles = _one_by_one(session, comparison, wanted(comparison))
         _write(outputs, ([align_dipeptides(pair, table)] for pair in singles), comparison.sides)
         return
 
@@ -266,7 +297,7 @@ def align(
     job = prepare(aligner, inputs[0], second, replace(session.options, **options))
     if hmm is not None:
         model = PairHMM(job.comparison.scheme.matrix, delta=delta, epsilon=epsilon, tau=tau)
-        singles = _one_by_one(session, job.comparison, paired)
+        singles = _one_by_one(session, job.comparison, wanted(job.comparison))
         _write_by_hmm(outputs, model, hmm, singles, job.comparison.sides)
         return
 
@@ -274,57 +305,15 @@ def align(
     if gap_cost is not None:
         from gpualign.pairwise.general_gaps import align_general
 
-        singles = _one_by_one(session, job.comparison, paired)
+        singles = _one_by_one(session, job.comparison, wanted(job.comparison))
         alignments = ([align_general(pair, gap_cost)] for pair in singles)
     elif alternatives is not None:
         from gpualign.pairwise.waterman_eggert import local_alignments
 
-        singles = _one_by_one(session, job.comparison, paired)
+        singles = _one_by_one(session, job.comparison, wanted(job.comparison))
         alignments = (list(local_alignments(pair, alternatives)) for pair in singles)
     else:
         if job.comparison.ends.takes_both_whole:
             session.ignore("overhangs", because="on a global alignment, which shows all its gaps")
-        alignments = _best_alignments(session, job, paired)
+        alignments = _best_alignments(session, job, wanted(job.comparison))
     _write(outputs, alignments, job.comparison.sides, job.options.both_strands)
-
-
-def search(
-    session: Aligning,
-    queries: Annotated[str, input_file("What to search with.", "QUERIES")],
-    targets: Annotated[str, input_file("What to search in.", "TARGETS")],
-    output: Annotated[list[str] | None, output_option(".tsv .m8")] = None,
-    format_: Annotated[str | None, format_option(HITS.names)] = None,
-    top: Annotated[
-        int | None,
-        Option(help="Hits for each query. Default: 10, or all that pass a threshold.", metavar="N"),
-    ] = None,
-    min_score: Annotated[
-        float | None, Option(help="Keep hits with at least this raw score.")
-    ] = None,
-    max_evalue: Annotated[float | None, Option(help="Keep hits with at most this E-value.")] = None,
-    correct_composition: Annotated[
-        bool,
-        Option("--correct-composition", help="Discount biased composition in E-values. Advised."),
-    ] = False,
-    both_strands: Annotated[
-        bool, Option("--both-strands", help="Also search with the reverse complement.")
-    ] = False,
-) -> None:
-    """The best targets of each query, in BLAST's 12 tabular columns. The default mode is local."""
-    outputs = outputs_in(HITS, output, format_)
-    aligner = session.aligner(mode="local")
-    first, second = read_inputs(session, queries, targets)
-    if top is None and min_score is None and max_evalue is None:
-        top = DEFAULT_TOP
-    hits = aligner.search(
-        first,
-        second,
-        top,
-        min_score=min_score,
-        max_evalue=max_evalue,
-        correct_composition=correct_composition,
-        both_strands=both_strands,
-        progress=session.progress,
-    )
-    for one in outputs:
-        one.write(blast_table(hits, first, second))

@@ -10,10 +10,12 @@ from typer import Option
 
 from gpualign._util.arrays import Integers
 from gpualign._util.text.names import listed
-from gpualign._util.text.output import COMPRESSED, has_room_beside, whole_file
+from gpualign._util.text.output import COMPRESSED, has_room_beside
 from gpualign.aligner import table_of_pairs
 from gpualign.cli.inputs import read_inputs, require_one_standard_input
 from gpualign.cli.options import (
+    BasisOption,
+    Header,
     PairOptions,
     SchemeOptions,
     SideOption,
@@ -37,17 +39,10 @@ from gpualign.pairs import take
 from gpualign.residues.alphabets import NUCLEIC
 from gpualign.search.relatives import Relatives
 from gpualign.sequences import Sequences, classes_of
-from gpualign.writers.cluster_files import (
-    clstr,
-    member_table,
-    part_table,
-    records_at,
-    representative_records,
-)
-from gpualign.writers.formats import CLUSTERS, PAIRS, PARTS
-from gpualign.writers.results import PairWriter
+from gpualign.writers.cluster_files import Clustered, Parted
+from gpualign.writers.formats import CLUSTERS, PARTS, TABLES
+from gpualign.writers.pair_lists import pair_table
 
-_DELIMITERS = {"tsv": "\t", "csv": ","}
 _USUAL_PARTS = {2: ["train", "test"], 3: ["train", "validation", "test"]}
 _LEFT_OUT_TITLE = "left-out"
 _MOST_CLASSES_SHOWN = 10
@@ -93,19 +88,21 @@ def _abundances(session: Session, sequences: Sequences, are_wanted: bool) -> lis
     return [1 if size is None else size for size in sizes]
 
 
-def _table(session: Session, sides: list[Sequences], denominator: str) -> PairwiseTable:
+def _table(
+    session: Session, sides: list[Sequences], denominator: str, basis: str = "identity"
+) -> PairwiseTable:
     if "denominator" not in session.given:
         denominator = GROUPING_DENOMINATOR
-    return table_of_pairs(
-        session.aligner(), sides, Measure("distances", denominator), session.options
-    )
+    measure = Measure("distances", denominator, basis=basis)
+    return table_of_pairs(session.aligner(), sides, measure, session.options)
 
 
 def cluster(
     session: Selecting,
     file: File,
     output: Annotated[
-        list[str] | None, output_option(".tsv .csv (members) .fasta (representatives) .clstr")
+        list[str] | None,
+        output_option(".tsv .csv .parquet (members) .fasta (representatives) .clstr"),
     ] = None,
     format_: Annotated[str | None, format_option(CLUSTERS.names)] = None,
     min_identity: Annotated[
@@ -141,13 +138,9 @@ def cluster(
     else:
         chosen: Any = linkage if "linkage" in session.given else "single"
         found = clusters_from_pairs(pairs, sequences, chosen, abundances=abundances)
+    is_nucleic = pairs is None and table.alphabet == NUCLEIC
     for one in outputs:
-        if one.format == "fasta":
-            one.write(representative_records(found, sequences))
-        elif one.format == "clstr":
-            one.write(clstr(found, sequences.lengths, table.alphabet == NUCLEIC))
-        else:
-            one.write(member_table(found, _DELIMITERS[one.format], session.options.both_strands))
+        one.write(Clustered(found, sequences, is_nucleic, session.options.both_strands))
     rule = f"at {min_identity:g} %" if pairs is None else "by the listed pairs"
     session.note(
         f"clusters {rule}: {len(found):,}, of {len(sequences):,} sequences; "
@@ -240,7 +233,8 @@ def split(
     session: Selecting,
     file: File,
     output: Annotated[
-        list[str] | None, output_option(".tsv .csv, or .fasta for NAME.train.fasta and so on")
+        list[str] | None,
+        output_option(".tsv .csv .parquet, or .fasta for NAME.train.fasta and so on"),
     ] = None,
     format_: Annotated[str | None, format_option(PARTS.names)] = None,
     max_identity: Annotated[
@@ -290,9 +284,9 @@ def split(
         parts = split_listed(pairs, sequences, sharing)
     for of_parts in files:
         for part, one in enumerate(of_parts):
-            one.write(records_at(sequences, np.flatnonzero(parts == part)))
+            one.write(Parted(sequences, parts, titles, chosen=part))
     for one in tables:
-        one.write(part_table(sequences.names, [titles[k] for k in parts], _DELIMITERS[one.format]))
+        one.write(Parted(sequences, parts, titles))
     for of_parts in files:
         session.note(f"wrote {', '.join(one.path for one in of_parts)}")
     for one in chosen:
@@ -317,27 +311,37 @@ def nearest(
     targets: Annotated[
         str | None, input_file("Such as a training set. Default: the other queries.", "TARGETS")
     ] = None,
-    output: Annotated[list[str] | None, output_option(".tsv .csv")] = None,
-    format_: Annotated[str | None, format_option(PAIRS.names)] = None,
+    output: Annotated[list[str] | None, output_option(".tsv .csv .parquet")] = None,
+    format_: Annotated[str | None, format_option(TABLES.names)] = None,
+    header: Header = None,
     top: Annotated[int, Option(help="Neighbours for each query.", metavar="N")] = 1,
     identity: Annotated[bool, Option("--identity", help="Write percent identity instead.")] = False,
     denominator: Over = GROUPING_DENOMINATOR,
+    basis: BasisOption = "identity",
 ) -> None:
     """The distance of each query to its nearest targets: the check for leaks."""
-    outputs = outputs_in(PAIRS, output, format_)
+    outputs = outputs_in(TABLES, output, format_)
+    if all(one.format == "parquet" for one in outputs):
+        session.ignore("header", because="without a table in text")
+    if identity and basis == "score":
+        raise InputError("--basis score gives distances, and no identities")
     inputs = read_inputs(session, queries, targets)
-    table = _table(session, inputs, denominator)
+    table = _table(session, inputs, denominator, basis)
     pairs = neighbours.nearest(table, top)
     percent = 100 * (1 - pairs.values)
-    labels = result_labels(table, "percent-identities" if identity else "distances")
+    labels = result_labels(table)
+    if identity:
+        labels = replace(labels, measure=Measure("percent-identities"))
+    shown = [pairs._replace(values=percent) if identity else pairs]
     for one in outputs:
-        with whole_file(one.path) as file:
-            form = "long-csv" if one.format == "csv" else "long"
-            writer = PairWriter(file, labels, form, len(percent), session.options.both_strands)
-            writer.write(pairs._replace(values=percent) if identity else pairs)
-    if len(percent):
-        k = percent.argmax()
+        rows = pair_table(labels, shown, pairs.size, session.options.both_strands)
+        one.write(rows._replace(has_header=header is not False))
+    if pairs.size:
+        k = pairs.values.argmin()
         closest = listed([labels.rows[pairs.queries[k]], labels.columns[pairs.targets[k]]])
-        session.note(f"the highest identity is {percent[k]:.2f} % ({closest})")
+        if basis == "score":
+            session.note(f"the least distance is {pairs.values[k]:.4f} ({closest})")
+        else:
+            session.note(f"the highest identity is {percent[k]:.2f} % ({closest})")
     if lonely := len(inputs[0]) - len(np.unique(pairs.queries)):
         session.note(f"queries with no neighbour: {lonely:,}")

@@ -20,11 +20,13 @@ from gpualign.cli.session import Plain, Session
 from gpualign.engine import gpu_count, prove_kernels
 from gpualign.errors import DeviceError, InputError
 from gpualign.measures.from_alignment import alignment_distances
+from gpualign.measures.measure import Measure
 from gpualign.msa.progressive import multiple_align
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES
 from gpualign.sequences import Sequences
 from gpualign.trees.building import neighbor_joining
-from gpualign.writers.results import Labels, write_matrix
+from gpualign.writers.formats import MATRICES
+from gpualign.writers.results import Labels, Matrix
 
 _BYTES_PER_CHILD = 1 << 30
 _ON_THE_CPU: dict[str, Any] = {"device": "cpu", "threads": 1}
@@ -66,8 +68,8 @@ def _large_results() -> None:
     for aligner in Aligner(**_ON_THE_CPU), Aligner(**_ON_THE_CPU, **_EDITS):
         for compute, kind in (aligner.scores, "scores"), (aligner.distances, "distances"):
             compute(peptides, condensed=True)
-            labels = Labels.of((peptides.names,) * 2, kind, 1, all_vs_all=True, symmetric=True)
-            write_matrix(io.BytesIO(), compute(peptides)[:100], labels, "tsv")
+            labels = Labels(peptides.names, peptides.names, Measure(kind))
+            MATRICES.writers["tsv"](io.BytesIO(), Matrix(compute(peptides)[:100], labels))
 
 
 def _searches_and_clusters() -> None:

@@ -13,8 +13,8 @@ from gpualign.readers.sequence_files import read_all, read_rows
 from gpualign.sequences import Sequences
 
 
-def require_one_standard_input(session: Session, first: str, second: str | None) -> None:
-    if [first, second, *session.also].count("-") > 1:
+def require_one_standard_input(session: Session, *files: str | None) -> None:
+    if [*files, *session.also].count("-") > 1:
         raise InputError("standard input can be only one of the two inputs")
 
 
@@ -27,6 +27,12 @@ def read_inputs(
     return [read(files, session.reading) for files in sides]
 
 
+def warn_if_only_scored(session: Session) -> None:
+    """For a job that counts no letters."""
+    if not session.options.min_coverage and session.scheme.get("ambiguous") != "compatible":
+        session.ignore("ambiguous", because="on scores, since ambiguous letters always score")
+
+
 def distance_measure(
     session: Session,
     denominator: str,
@@ -34,10 +40,15 @@ def distance_measure(
     aligned: bool,
     differences: bool,
     gaps: str,
+    basis: str,
     identity: bool = False,
 ) -> Measure:
     if "deletion" in session.given and not aligned:
         raise InputError("--deletion drops columns of an alignment, so it needs --aligned")
+    if basis == "score" and aligned:
+        raise InputError("--aligned compares the columns as they are, so there are no scores")
+    if basis == "score":
+        warn_if_only_scored(session)
     named = "denominator" in session.given
     if differences and (identity or named):
         raise InputError("--differences is a count, so --identity and --denominator do not apply")
@@ -48,7 +59,7 @@ def distance_measure(
         values = "percent-identities"
     if not named:
         denominator = "aligned" if aligned else DEFAULT_DENOMINATOR
-    measure = Measure(values, denominator, correction, gaps=gaps)
+    measure = Measure(values, denominator, correction, gaps=gaps, basis=basis)
     if measure.needs_letters and "min_identity" not in session.given:
         session.ignore(
             "denominator", because=f"under {correction}, which takes the columns with two residues"

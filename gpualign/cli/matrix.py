@@ -12,7 +12,7 @@ from gpualign import matrices
 from gpualign._util.text.output import STANDARD_OUTPUT, format_extension
 from gpualign._util.text.tables import number_in, text_cell
 from gpualign.cli.options import Dpi, output_option
-from gpualign.cli.outputs import Output, planned
+from gpualign.cli.outputs import Output, as_text, planned
 from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Computing, Plain, Session
 from gpualign.errors import InputError
 from gpualign.matrices.blosum_rounds import blosum_from_families
@@ -33,7 +33,7 @@ UnitsOption = Annotated[
     Option(help="Scores per bit (2 is half bits), or 'dayhoff' for 10 log10.", metavar="N"),
 ]
 Pseudocount = Annotated[bool, Option("--pseudocount", help="Add 1 to the count of every pair.")]
-_PRINT = Output(STANDARD_OUTPUT, "text")
+_PRINT = as_text(STANDARD_OUTPUT)
 
 
 def _files(description: str, metavar: str = "FILE") -> Any:
@@ -50,7 +50,7 @@ NoClustering = Annotated[bool, Option("--no-clustering", help="Count every pair 
 
 def _outputs(paths: list[str] | None, dpi: int = DEFAULT_DPI) -> list[Output]:
     return planned(
-        Output(path, PICTURES.get(format_extension(path), "text"), dpi)
+        as_text(path)._replace(format=PICTURES.get(format_extension(path), "text"), dpi=dpi)
         for path in paths or [STANDARD_OUTPUT]
     )
 

@@ -203,3 +203,18 @@ GapsOption = Annotated[
     ),
 ]
 Dpi = Annotated[int, Option(help="A picture's dots per inch.", min=10, max=2400, metavar="N")]
+Header = Annotated[
+    bool | None,
+    Option(
+        "--header/--no-header",
+        help="Whether a line of titles comes first. Lists of pairs have one, and hits have none.",
+        show_default=False,
+    ),
+]
+BasisOption = Annotated[
+    str,
+    Option(
+        help="identity; or score, for 1 - score / the geometric mean of the two self-scores.",
+        metavar="NAME",
+    ),
+]

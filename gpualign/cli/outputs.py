@@ -16,26 +16,35 @@ from gpualign._util.text.output import (
 from gpualign.cli.session import say
 from gpualign.errors import InputError
 from gpualign.plots.canvas import DEFAULT_DPI, save
-from gpualign.plots.heat_maps import PairPicture
+from gpualign.plots.pair_pictures import PairPicture
 from gpualign.readers.distance_layouts import name_map_path
-from gpualign.writers.formats import PICTURE_FORMATS, Formats
-from gpualign.writers.results import name_map
+from gpualign.writers.formats import PICTURE_FORMATS, Formats, Writer, text_of
+from gpualign.writers.matrix_files import name_map
 
 
 class Output(NamedTuple):
+    """Pictures and stores have no `writer`."""
+
     path: str
     format: str
+    writer: Writer | None = None
     dpi: int = DEFAULT_DPI
     picture: PairPicture = PairPicture()  # for a matrix
+    has_header: bool = True  # for a list of pairs
 
     def draw(self, figure: Any) -> None:
         with whole_file(self.path) as file:
             save(figure, file, self.format, self.dpi)
 
-    def write(self, pieces: Iterable[str]) -> None:
+    def write(self, result: Any) -> None:
+        assert self.writer, self.format
         with whole_file(self.path) as file:
-            for piece in pieces:
-                file.write(piece.encode())
+            self.writer(file, result)
+
+
+def as_text(path: str) -> Output:
+    """It writes pieces of text."""
+    return Output(path, "text", text_of(iter))
 
 
 def _format_of(formats: Formats, path: str, asked: str | None) -> str:
@@ -56,10 +65,8 @@ def chosen_outputs(formats: Formats, paths: list[str] | None, asked: str | None)
         require_choice(
             "format", asked, dict.fromkeys([*formats.names, *formats.extensions.values()])
         )
-    return [
-        Output(path, _format_of(formats, path, asked))
-        for path in dict.fromkeys(paths or [STANDARD_OUTPUT])
-    ]
+    chosen = {path: _format_of(formats, path, asked) for path in paths or [STANDARD_OUTPUT]}
+    return [Output(path, name, formats.writers.get(name)) for path, name in chosen.items()]
 
 
 def outputs_in(
@@ -74,6 +81,8 @@ def planned(outputs: Iterable[Output]) -> list[Output]:
     for path, format_, *_ in ordered:
         if format_ in PICTURE_FORMATS:
             import_extra("matplotlib", "plot")
+        if format_ == "parquet":
+            import_extra("pyarrow", "parquet")
         if format_ != "zarr":
             plan_output(path)
         elif path == STANDARD_OUTPUT:
@@ -89,7 +98,7 @@ def write_name_map(output: Output, names: list[str]) -> None:
     if output.format != "phylip-strict":
         return
     if has_room_beside(output.path):
-        Output(str(name_map_path(output.path)), "tsv").write([name_map(names)])
+        as_text(str(name_map_path(output.path))).write([name_map(names)])
         return
     for line in name_map(names).splitlines():
         say("name map: " + line.replace("\t", " is ", 1))

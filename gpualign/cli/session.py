@@ -46,9 +46,9 @@ WHERE_TO_COMPUTE = ("device", "scheduler")
 _SECONDS_TO_CLOSE = 3
 # Their values are our own words, in any letter case.
 _WORDS = (
-    "alphabet", "ambiguous", "correction", "coverage_of", "deletion", "denominator", "device",
-    "format_", "free_ends", "gap_cost", "gaps", "hmm", "input_format", "linkage", "method", "mode",
-    "picture", "preset", "ties", "units",
+    "alphabet", "ambiguous", "basis", "columns", "correction", "coverage_of", "deletion",
+    "denominator", "device", "format_", "free_ends", "gap_cost", "gaps", "hmm", "input_format",
+    "linkage", "method", "mode", "picture", "preset", "rank_by", "ties", "units", "values",
 )  # fmt: skip
 
 
@@ -77,11 +77,12 @@ class Session(logging.Handler):
     """
 
     def __init__(
-        self, stack: ExitStack, groups: dict[type, dict[str, Any]], given: set[str]
+        self, stack: ExitStack, groups: dict[type, dict[str, Any]], given: dict[str, Any]
     ) -> None:
         super().__init__(logging.INFO)
         self.stack = stack
-        self.given = given
+        self.given = set(given)
+        self._turned_off = {name for name, value in given.items() if value is False}
         self.scheme = groups[SchemeOptions]
         self.also: list[str] = groups[ReadingOptions].pop("also", [])
         self.reading = Reading(**groups[ReadingOptions])
@@ -96,7 +97,7 @@ class Session(logging.Handler):
         """Warn of those of these options that were typed. `because` follows "has no effect"."""
         for name in names:
             if name in self.given:
-                is_off = self.scheme.get(name) is False
+                is_off = name in self._turned_off
                 warn(f"{option_name('no_' * is_off + name.rstrip('_'))} has no effect {because}")
 
     @property
@@ -200,7 +201,7 @@ def _reporting_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _session(groups: dict[type, dict[str, Any]], given: set[str]) -> Iterator[Session]:
+def _session(groups: dict[type, dict[str, Any]], given: dict[str, Any]) -> Iterator[Session]:
     log = logging.getLogger("gpualign")
     with _reporting_errors(), ExitStack() as stack:
         session = Session(stack, groups, given)
@@ -265,7 +266,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     @wraps(function)
     def run(context: typer.Context, **options: Any) -> None:
         options |= {name: options[name].lower() for name in _WORDS if options.get(name)}
-        given = {name for name in options if _was_typed(context, name)}
+        given = {name: value for name, value in options.items() if _was_typed(context, name)}
         values = {group: _taken(group, options) for group in groups}
         with _session(defaultdict(dict, values), given) as session:
             _warn_of_idle_output_options(session, options)

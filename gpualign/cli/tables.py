@@ -5,16 +5,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gpualign._util.text.output import scratch_beside, whole_file
-from gpualign.cli.inputs import distance_measure, read_inputs, table_maker
+from gpualign._util.text.output import scratch_beside
+from gpualign.cli.inputs import distance_measure, read_inputs, table_maker, warn_if_only_scored
 from gpualign.cli.options import (
     Aligned,
+    BasisOption,
     CorrectionOption,
     DeletionOption,
     DenominatorOption,
     Differences,
     Dpi,
     GapsOption,
+    Header,
     format_option,
     input_file,
     numbers_in,
@@ -27,7 +29,7 @@ from gpualign.measures.from_alignment import after_deletion
 from gpualign.measures.measure import Measure, Threshold
 from gpualign.measures.tables import PairTable
 from gpualign.plots.canvas import DEFAULT_DPI
-from gpualign.plots.heat_maps import PairPicture, require_identities
+from gpualign.plots.pair_pictures import PairPicture
 from gpualign.readers.zarr_store import StoredMatrix, naming_damage, open_store
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
@@ -37,8 +39,11 @@ from gpualign.writers.formats import (
     MATRICES_OR_STORES,
     PHYLIP_FORMATS,
     PICTURE_FORMATS,
+    TABLES,
 )
-from gpualign.writers.results import Labels, PairWriter, write_long, write_matrix
+from gpualign.writers.pair_lists import long_form, pair_table
+from gpualign.writers.results import Labels, Matrix
+from gpualign.writers.tables import Table
 
 
 def _store_flag(name: str, description: str) -> Any:
@@ -56,7 +61,7 @@ def _threshold(description: str, metavar: str | None = None) -> Any:
 Queries = Annotated[str, input_file("Sequences, in any common format.", "FILE")]
 Targets = Annotated[str | None, input_file("Compare FILE with these, not with itself.", "TARGETS")]
 MatrixOutputs = Annotated[
-    list[str] | None, output_option(".tsv .csv .phy .npy .zarr .png .svg .pdf")
+    list[str] | None, output_option(".tsv .csv .parquet .phy .npy .zarr .png .svg .pdf")
 ]
 MatrixFormat = Annotated[str | None, format_option(MATRICES.names)]
 Picture = Annotated[
@@ -82,12 +87,10 @@ MinIdentity = Annotated[float | None, _threshold("Keep pairs at least this ident
 MaxDistance = Annotated[float | None, _threshold("Keep pairs at most this far apart.")]
 
 
-def result_labels(table: PairTable, values: str | None = None) -> Labels:
+def result_labels(table: PairTable) -> Labels:
     sides = table.sides
     names = sides.queries.names, sides.targets.names
-    return Labels.of(
-        names, values or table.measure.values, table.scale, sides.all_vs_all, sides.triangular
-    )
+    return Labels(*names, table.measure, table.scale, sides.all_vs_all, sides.triangular)
 
 
 def _require_fitting(outputs: list[Output], labels: Labels) -> None:
@@ -101,14 +104,19 @@ def _require_fitting(outputs: list[Output], labels: Labels) -> None:
             )
 
 
-def write_outputs(outputs: list[Output], values: Any, labels: Labels) -> None:
+def _with_header(session: Session, outputs: list[Output], header: bool | None) -> list[Output]:
+    if not any(LONG_FORMATS.get(output.format) in ("tsv", "csv") for output in outputs):
+        session.ignore("header", because="without a list of pairs in text")
+    return [output._replace(has_header=header is not False) for output in outputs]
+
+
+def write_outputs(outputs: list[Output], matrix: Matrix) -> None:
     for output in outputs:
         if output.format in PICTURE_FORMATS:
-            output.draw(output.picture.draw(values, labels))
-            continue
-        with whole_file(output.path) as file:
-            write_matrix(file, values, labels, output.format)
-        write_name_map(output, labels.rows)
+            output.draw(output.picture.draw(matrix.values, matrix.labels))
+        else:
+            output.write(matrix._replace(has_header=output.has_header))
+            write_name_map(output, matrix.labels.rows)
 
 
 def _with_picture(
@@ -126,8 +134,7 @@ def _with_picture(
     chosen = PairPicture("heat-map" if picture is None else picture, percentages, color_range)
     if not any(output.format in PICTURE_FORMATS for output in outputs):
         raise InputError(f"{flags[0]} needs a file to draw in, such as -o picture.png")
-    if chosen.name != "heat-map":
-        require_identities(measure.title, measure.correction is not None)
+    chosen.require_fitting(measure)
     return [output._replace(picture=chosen) for output in outputs]
 
 
@@ -136,9 +143,14 @@ def _as_long(outputs: list[Output]) -> list[Output]:
     if unfit := [output for output in outputs if output.format not in forms]:
         raise InputError(
             "a threshold gives a list of pairs, which "
-            f"{unfit[0].format} cannot hold; use .tsv or .csv"
+            f"{unfit[0].format} cannot hold; use .tsv, .csv or .parquet"
         )
     return [output._replace(format=forms[output.format]) for output in outputs]
+
+
+def _write_list(output: Output, table: Table) -> None:
+    writer = TABLES.writers[LONG_FORMATS[output.format]]
+    output._replace(writer=writer).write(table._replace(has_header=output.has_header))
 
 
 def _export(store: StoredMatrix, outputs: list[Output], threshold: Threshold) -> None:
@@ -151,12 +163,11 @@ def _export(store: StoredMatrix, outputs: list[Output], threshold: Threshold) ->
     if is_listed and about.get("min_coverage") and not threshold.is_set:
         warn("a store has every pair, so those that lack the coverage are listed as unrelated")
     if not threshold.is_set:
-        write_outputs(outputs, store.values, labels)
+        write_outputs(outputs, Matrix(store.values, labels))
         return
-    bounds = threshold.bounds(Measure(about["values"], correction=about["correction"]))
-    for path, format_, *_ in _as_long(outputs):
-        with whole_file(path) as file:
-            write_long(file, store.values, labels, format_, bounds)
+    bounds = threshold.bounds(labels.measure)
+    for output in outputs:
+        _write_list(output, long_form(Matrix(store.values, labels), bounds))
 
 
 def _if_exists(**flags: bool) -> str:
@@ -170,11 +181,8 @@ def _write_lists(table: PairTable, threshold: Threshold, outputs: list[Output]) 
     labels, stranded = result_labels(table), table.options.both_strands
     with scratch_beside(outputs[0].path) as scratch:
         found = table.spilt(threshold, scratch)
-        for path, format_, *_ in outputs:
-            with whole_file(path) as file:
-                writer = PairWriter(file, labels, format_, found.size, stranded)
-                for pairs in found.pieces():
-                    writer.write(pairs)
+        for output in outputs:
+            _write_list(output, pair_table(labels, found.pieces(), found.size, stranded))
 
 
 def _compute(
@@ -204,7 +212,7 @@ def _compute(
     if threshold.is_set or stranded or table.options.min_coverage:
         lists = [output for output in outputs if output.format in LONG_FORMATS]
     if matrices := [output for output in outputs if output not in [*lists, *stores]]:
-        write_outputs(matrices, values if stores else table.matrix(), labels)
+        write_outputs(matrices, Matrix(values if stores else table.matrix(), labels))
     if lists:
         _write_lists(table, threshold, lists)
 
@@ -236,6 +244,7 @@ def distances(
     targets: Targets = None,
     output: MatrixOutputs = None,
     format_: MatrixFormat = None,
+    header: Header = None,
     dpi: Dpi = DEFAULT_DPI,
     picture: Picture = None,
     cutoffs: Cutoffs = None,
@@ -245,6 +254,7 @@ def distances(
     gaps: GapsOption = "ignore",
     denominator: DenominatorOption = "shortest",
     correction: CorrectionOption = None,
+    basis: BasisOption = "identity",
     aligned: Aligned = False,
     deletion: DeletionOption = "pairwise",
     min_identity: MinIdentity = None,
@@ -256,14 +266,14 @@ def distances(
     """The distance of every pair: 1 - identities / the shorter length, or another denominator."""
     outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
     measure = distance_measure(
-        session, denominator, correction, aligned, differences, gaps, identity
+        session, denominator, correction, aligned, differences, gaps, basis, identity
     )
     outputs = _with_picture(outputs, measure, picture, cutoffs, color_range)
     if all(one.format in PICTURE_FORMATS and one.picture.name != "heat-map" for one in outputs):
         session.ignore("identity", because=f"on the {picture}, which always shows percent identity")
     threshold = Threshold(min_identity=min_identity, max_distance=max_distance)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
-    outputs = _settled(outputs, threshold.is_set, if_exists)
+    outputs = _with_header(session, _settled(outputs, threshold.is_set, if_exists), header)
     _require_lists_for_one_side(session, outputs)
     if deletion in ("complete", "core") and grow:
         raise InputError(
@@ -280,7 +290,11 @@ def scores(
     targets: Targets = None,
     output: MatrixOutputs = None,
     format_: MatrixFormat = None,
+    header: Header = None,
     dpi: Dpi = DEFAULT_DPI,
+    picture: Annotated[
+        str | None, Option(help="heat-map (default) or histogram.", metavar="KIND")
+    ] = None,
     min_score: MinScore = None,
     resume: Resume = False,
     grow: Grow = False,
@@ -288,12 +302,13 @@ def scores(
 ) -> None:
     """The alignment score of every pair."""
     outputs = outputs_in(MATRICES_OR_STORES, output, format_, dpi)
+    outputs = _with_picture(outputs, Measure("scores"), picture, None, None)
     min_coverage = session.options.min_coverage
-    if not min_coverage and session.scheme.get("ambiguous") != "compatible":
-        session.ignore("ambiguous", because="on scores, since ambiguous letters always score")
+    warn_if_only_scored(session)
     threshold = Threshold(min_score=min_score)
     if_exists = _if_exists(resume=resume, grow=grow, overwrite=overwrite)
     outputs = _settled(outputs, threshold.is_set or min_coverage is not None, if_exists)
+    outputs = _with_header(session, outputs, header)
     make_table = table_maker(session, Measure("scores"))
     _compute(read_inputs(session, file, targets), make_table, outputs, threshold, if_exists)
 
@@ -301,8 +316,11 @@ def scores(
 def convert(
     session: Plain,
     store: Annotated[str, Argument(help="A finished .zarr store.", metavar="STORE")],
-    output: Annotated[list[str] | None, output_option(".tsv .csv .phy .npy .png .svg .pdf")] = None,
+    output: Annotated[
+        list[str] | None, output_option(".tsv .csv .parquet .phy .npy .png .svg .pdf")
+    ] = None,
     format_: MatrixFormat = None,
+    header: Header = None,
     dpi: Dpi = DEFAULT_DPI,
     picture: Picture = None,
     cutoffs: Cutoffs = None,
@@ -314,8 +332,9 @@ def convert(
     """Write a Zarr store in another format, without loading it whole."""
     outputs = outputs_in(MATRICES, output, format_, dpi)
     opened = open_store(store)
-    about = opened.description
-    measure = Measure(about["values"], correction=about["correction"])
+    measure = Labels.of_store(opened).measure
     outputs = _with_picture(outputs, measure, picture, cutoffs, color_range)
+    threshold = Threshold(min_score, min_identity, max_distance)
+    outputs = _with_header(session, _as_long(outputs) if threshold.is_set else outputs, header)
     with naming_damage(opened):
-        _export(opened, outputs, Threshold(min_score, min_identity, max_distance))
+        _export(opened, outputs, threshold)

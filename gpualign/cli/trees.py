@@ -17,6 +17,7 @@ from gpualign.cli.inputs import (
 )
 from gpualign.cli.options import (
     Aligned,
+    BasisOption,
     CorrectionOption,
     DeletionOption,
     DenominatorOption,
@@ -49,18 +50,17 @@ from gpualign.writers.formats import (
     MATRICES,
     MULTIPLE_ALIGNMENTS,
     PICTURE_FORMATS,
+    PICTURES,
     TREES,
-    MsaFormat,
 )
-from gpualign.writers.results import Labels
+from gpualign.writers.results import Labels, Matrix
 
 
 def _write_tree(session: Session, outputs: list[Output], tree: Tree) -> None:
     for output in outputs:
         if output.format in TREES.names:
-            text = tree.newick(plain=output.format == "newick-plain")
-            output.write([text, "\n"])
-            if "'" in text:
+            output.write(tree)
+            if output.format == "newick" and "'" in tree.newick():
                 session.note(
                     "names with underscores or punctuation are quoted, and R's ape keeps the "
                     "quotes; --format newick-plain writes none"
@@ -97,6 +97,7 @@ def tree(
     ] = None,
     denominator: DenominatorOption = "shortest",
     correction: CorrectionOption = None,
+    basis: BasisOption = "identity",
     differences: Differences = False,
     gaps: GapsOption = "ignore",
     aligned: Aligned = False,
@@ -118,7 +119,7 @@ def tree(
     if bootstrap is None:
         session.ignore("seed", because="without --bootstrap")
     outputs = outputs_in(TREES, output, format_, dpi)
-    measure = distance_measure(session, denominator, correction, aligned, differences, gaps)
+    measure = distance_measure(session, denominator, correction, aligned, differences, gaps, basis)
     found: Distances | Sequences
     if aligned:
         (found,) = after_deletion(
@@ -146,6 +147,7 @@ def tree(
     else:
         idle = (
             "denominator",
+            "basis",
             "gaps",
             "whole_headers",
             "name_column",
@@ -223,7 +225,7 @@ def msa(
     A gap costs 4.2 to open and 0.25 for each column, in natural log-odds; it is cheaper in likely
     loops, at the ends, and where other rows have one.
     """
-    outputs = outputs_in(MULTIPLE_ALIGNMENTS.drawn_too(), output, format_, dpi)
+    outputs = outputs_in(MULTIPLE_ALIGNMENTS.also(PICTURES), output, format_, dpi)
     trees = outputs_in(TREES, [save_tree], None, dpi) if save_tree else []
     tables = outputs_in(MATRICES, [save_distances], None, dpi) if save_distances else []
     if picture_columns:
@@ -267,13 +269,13 @@ def msa(
         _write_tree(session, trees, alignment.tree)
     for one in outputs:
         if one.format in MULTIPLE_ALIGNMENTS.names:
-            one.write([alignment.format(cast(MsaFormat, one.format))])
+            one.write(alignment)
             write_name_map(one, alignment.names)
         else:
             one.draw(plots.alignment(alignment, columns=picture_columns))
     if tables:
         distances = distances_on(alignment, where.get("client"), session.progress)
-        labels = Labels.of((alignment.names,) * 2, "distances", 1, all_vs_all=True, symmetric=True)
-        write_outputs(tables, distances, labels)
+        labels = Labels(alignment.names, alignment.names, Measure("distances"))
+        write_outputs(tables, Matrix(distances, labels))
     scheme = Aligner(matrix, alphabet=cast(Alphabet, alphabet)).scheme(ungapped_of(alignment))
     _close_msa(session, alignment, scheme, has_own_matrix=matrix is not None)

@@ -121,9 +121,11 @@ def _find_titles(top: CellRows, index: NameIndex) -> int | None:
     return None
 
 
-def read_pairs(source: Source, names: list[str]) -> ListedPairs:
+def read_pairs(source: Source, names: list[str], others: list[str] | None = None) -> ListedPairs:
+    """With `others`, each pair's second name is one of those."""
     label, lines = _lines_of(source)
-    index = NameIndex(names)
+    index = NameIndex(names + (others or []))
+    sides = (index, index) if others is None else (NameIndex(names), NameIndex(others))
     rows = _rows(lines, label, index)
     top = list(islice(rows, _SAMPLE))
     titles: list[str] = []
@@ -142,12 +144,12 @@ def read_pairs(source: Source, names: list[str]) -> ListedPairs:
         where = f"{label}: line {number + 1}"
         if len(cells) <= max(columns):
             raise InputError(f"{where} does not start with two names")
-        ends += (index.position(cells[k], where) for k in columns)
+        ends += (side.position(cells[k], where) for side, k in zip(sides, columns, strict=True))
         value = 0 if column is None else number_in("".join(cells[column : column + 1]))
         if value is None:
             raise InputError(f"{where} has no number for its {title}")
         values.append(value)
     if not values:
-        warn(f"{label} lists no pair, so no two sequences count as close")
+        warn(f"{label} lists no pair")
     queries, targets = np.array(ends, np.int64).reshape(-1, 2).T
     return ListedPairs(Pairs(queries, targets, np.array(values, float)), title)

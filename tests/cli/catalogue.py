@@ -32,11 +32,13 @@ VALUES = {
     "alphabet": ["protein", "nucleic"],
     "alternatives": ["2"],
     "ambiguous": ["missing", "compatible"],
+    "basis": ["score"],
     "bootstrap": ["5"],
     "candidates": ["NUC.4.4,IUB"],
     "class_column": ["label"],
     "color_range": ["0 0.3"],
     "column": ["2"],
+    "columns": ["std,qlen"],
     "correction": ["jukes-cantor", "k2p"],
     "counts": ["counts.tsv"],
     "coverage_of": ["shorter", "query"],
@@ -80,6 +82,7 @@ VALUES = {
     "picture_columns": ["5 30"],
     "preset": ["water", "clustalw"],
     "pseudocount": ["7"],
+    "rank_by": ["evalue"],
     "ratio": ["3"],
     "refine": ["0", "3"],
     "rounds": ["1"],
@@ -105,7 +108,7 @@ def options_of(command):
 def ways_to_give(option):
     """Each as words of a command line."""
     if option.is_flag:
-        return [[(option.secondary_opts or option.opts)[0]]]
+        return [[flag] for flag in (*option.secondary_opts, option.opts[0])]
     return [[option.opts[0], *value.split()] for value in VALUES[option.name]]
 
 
@@ -135,7 +138,8 @@ def arguments_of(command, aligned=False):
     }
     required = [one for one in COMMANDS[command].params if one.required]
     words = [inputs[one.metavar] for one in required]
-    return [*words, "others.fa"] if command == "matrix rank" else words
+    more = {"matrix rank": ["others.fa"], "search": [inputs["TARGETS"]]}
+    return words + more.get(command, [])
 
 
 def _fasta(prefix, texts):

@@ -28,6 +28,7 @@ from tests.cli.catalogue import (
     options_of,
     ways_to_give,
 )
+from tests.support import peer
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::gpualign.InputWarning"),
@@ -54,6 +55,7 @@ NEEDS = {
         "coverage_of": _PARTLY,
         **dict.fromkeys(("delta", "epsilon", "tau"), "--hmm viterbi"),
     },
+    "search": {"coverage_of": _PARTLY, "rank_by": "--correct-composition"},
     "msa": {"aligned": "--add-to old.afa"},
     "matrix blosum": {"rounds": "--unaligned"},
 }
@@ -71,6 +73,8 @@ ELSEWHERE = (
     "cutoffs",
     "color_range",
     "picture_columns",
+    "header",
+    "columns",
 )
 
 
@@ -111,7 +115,12 @@ class Call:
         return self(Aligner, **{} if "free_ends" in self.left else defaults)
 
 
-def table(form):
+def table(form, header=True):
+    """Its rows as text, with the titles first if it has a `header`."""
+    if form == "parquet":
+        read = peer("pyarrow.parquet").read_table("out.txt")
+        rows = [["" if x is None else str(x) for x in row.values()] for row in read.to_pylist()]
+        return [read.column_names] * header + rows
     delimiter = "," if "csv" in form else "\t"
     return list(csv.reader(io.StringIO(Path("out.txt").read_text()), delimiter=delimiter))
 
@@ -157,9 +166,9 @@ def check_matrix(values, names, form, kind, list_of_pairs=None):
         assert [row[0] for row in rows] == [name.replace(" ", "_")[:10] for name in names]
         for k, row in enumerate(rows):
             assert_close(row[1:], values[k, :k] if form == "phylip-lower" else values[k], decimals)
-    elif form.startswith("long") and list_of_pairs:
+    elif form.startswith(("long", "parquet")) and list_of_pairs:
         check_pairs(list_of_pairs(), form, kind == "identity")
-    elif form.startswith("long"):
+    elif form.startswith(("long", "parquet")):
         rows, pairs = table(form)[1:], list(combinations(range(len(names)), 2))
         assert [row[:2] for row in rows] == [[names[i], names[j]] for i, j in pairs]
         assert_close([row[2] for row in rows], [values[pair] for pair in pairs], decimals)
@@ -173,7 +182,7 @@ def as_list(pairs, in_percent=False):
     """A threshold fits tables alone."""
 
     def check(form):
-        if not form.endswith(("tsv", "csv", "long")):
+        if not form.endswith(("tsv", "csv", "long", "parquet")):
             raise InputError
         check_pairs(pairs, form, in_percent)
 
@@ -237,6 +246,9 @@ def align(call):
         positions = product(range(len(queries)), range(len(targets)))
     if call.take("paired"):
         positions = ((k, k) for k in range(len(queries)))
+    if path := call.take("pairs"):
+        listed = [line.split()[:2] for line in Path(path).read_text().splitlines()[1:]]
+        positions = ([queries.names.index(name) for name in pair] for pair in listed)
     down, across = map(list, zip(*positions, strict=True))
     sides = queries[down], (targets or queries)[across]
     pairs = [[side[k : k + 1] for side in sides] for k in range(len(down))]
@@ -288,12 +300,19 @@ def align(call):
 def search(call):
     queries, targets = call.read_both("queries")
     # With a threshold the command gives every hit, where Python warns that it stops at ten.
-    top = {"top": None} if {"min_score", "max_evalue"} & set(call.left) else {}
-    frame = call(call.aligner(mode="local").search, queries, targets, **top).to_pandas()
+    thresholds = {"min_score", "max_evalue", "min_identity", "min_coverage"}
+    top = {"top": None} if thresholds & set(call.left) else {}
+    hits = call(call.aligner(mode="local").search, queries, targets, **top)
+    frame = hits.to_pandas()
 
     def check(form):
-        rows = table(form)
-        names = frame[["query", "target"]].replace(" ", "_", regex=True)
+        if form == "png":
+            assert_same_picture(plots.score_histogram(hits))
+            return
+        rows = table(form, header=False)
+        names = frame[["query", "target"]].replace(
+            " ", "_" if form != "parquet" else " ", regex=True
+        )
         assert [row[:2] for row in rows] == names.values.tolist()
         assert_close([row[2] for row in rows], frame["percent_identity"], 3)
         np.testing.assert_allclose([float(row[10]) for row in rows], frame["evalue"], rtol=0.006)
