@@ -27,14 +27,14 @@ WRONG, UNKNOWN, AUDIT, SELF_CHECK, STOPPED, HARMLESS = VERDICTS = (
 )
 _FILES = "tile.cu", "pairs.cu", "short_pairs.cu", "bits.cu", "scatter.cu", "select.cu", "powers.cu"
 _BOUNDS = "-fsanitize=bounds-strict", "-fsanitize-undefined-trap-on-error"  # of arrays in registers
-_SLOWEST = 8  # times as many comparisons as the job and its self-checks have without a mutant
+_SLOWEST = 8  # times as many comparisons as the job has without a mutant
 
 
 class Survey(NamedTuple):
     """Of a job without any mutant: its result, and the mutants that would change some value."""
 
     expected: str
-    comparisons: int
+    comparisons: list  # without the self-checks, and with them
     in_the_job: set
     in_its_checks: set
 
@@ -75,12 +75,12 @@ def _outcome(name, mutant, checks_itself, comparisons):
 def survey(name):
     marks = (ctypes.c_char * (len(all_mutants()) + 1)).in_dll(runtime(), "would_change")
     with warnings.catch_warnings(action="ignore"):
-        expected, changed, plenty = all_jobs()[name].run("numpy"), [], 1 << 60
+        expected, changed, used, plenty = all_jobs()[name].run("numpy"), [], [], 1 << 60
     for checks_itself in False, True:
         ctypes.memset(marks, 0, len(marks))
         assert _outcome(name, None, checks_itself, plenty) == expected, name
         changed.append({number for number, mark in enumerate(marks.raw) if mark})
-    used = plenty - ctypes.c_long.in_dll(runtime(), "comparisons_left").value
+        used.append(plenty - ctypes.c_long.in_dll(runtime(), "comparisons_left").value)
     return Survey(expected, used, *changed)
 
 
@@ -91,7 +91,8 @@ def verdict_on(mutant, surveys, is_explained=False):
     """
 
     def verdict_in(name, checks_itself):
-        outcome = _outcome(name, mutant, checks_itself, _SLOWEST * surveys[name].comparisons)
+        most = _SLOWEST * surveys[name].comparisons[checks_itself]
+        outcome = _outcome(name, mutant, checks_itself, most)
         if outcome in VERDICTS:
             return outcome
         return HARMLESS if outcome == surveys[name].expected else WRONG
