@@ -23,8 +23,8 @@ from gpualign.msa.progressive import multiple_align
 from gpualign.pair_hmm import PairHMM
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_files import read_distances
-from gpualign.readers.distance_layouts import Distances
 from gpualign.readers.sequence_files import read_sequences
+from gpualign.readers.value_kinds import Distances
 from gpualign.readers.zarr_store import StoredMatrix, open_store
 from gpualign.scheme import Scheme
 from gpualign.search.gumbel import KarlinAltschul

@@ -58,10 +58,10 @@ def run_python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], **options)
 
 
-def with_warnings(call):
-    """Its result, and the text of each warning that the measure misleads."""
+def with_warnings(call, category=IdentityWarning):
+    """Its result, and the text of each warning; by default, that the measure misleads."""
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", IdentityWarning)
+        warnings.simplefilter("always", category)
         return call(), [str(one.message) for one in caught]
 
 

@@ -1,7 +1,8 @@
-"""The matrix of a Nexus file's DATA or CHARACTERS block."""
+"""A Nexus file's blocks, and the matrix of its DATA or CHARACTERS block."""
 
 import re
 
+from gpualign._util.text.source import decoded
 from gpualign.errors import InputError
 from gpualign.readers.formats import filled_dittos
 from gpualign.readers.records import Lines, Records
@@ -12,9 +13,18 @@ _COMMAND = re.compile(rb"(?:'[^'\n]*'|[^;])*+;?")
 _STATES = re.compile(rb"[{(]([^})]*)[})]")
 _CODE_OF_BASES = {frozenset(bases): code for code, bases in BASES_OF_CODE.items()}
 _NUCLEIC_TYPES = {b"dna", b"rna", b"nucleotide"}
+_Commands = dict[bytes, tuple[int, bytes]]  # a block's, by their first word: the line, and the rest
 
 
-def _without_comments(text: bytes) -> bytes:
+def _unquoted(word: bytes) -> bytes:
+    return word[1:-1].replace(b"''", b"'") if word.startswith(b"'") else word
+
+
+def words_in(text: bytes) -> list[str]:
+    return [decoded(_unquoted(word)) for word in _WORD.findall(text)]
+
+
+def without_comments(text: bytes) -> bytes:
     """They may nest, and stand anywhere but in quotes. Lines keep their numbers."""
     kept, depth = [], 0
     for piece in re.findall(rb"'[^'\n]*'|[\[\]]|[^\[\]']+|'", text):
@@ -30,19 +40,23 @@ def _without_comments(text: bytes) -> bytes:
     return b"".join(kept)
 
 
-def _commands(label: str, text: bytes, line: int) -> dict[bytes, tuple[int, bytes]]:
-    """Those of the block of characters, by their first word: the line, and the rest."""
-    blocks: list[dict[bytes, tuple[int, bytes]]] = []
+def blocks_in(text: bytes, line: int, kinds: tuple[bytes, ...]) -> list[_Commands]:
+    blocks: list[_Commands] = []
     is_inside = False
     for command in _COMMAND.findall(re.sub(rb"(?i)#nexus", b"", text, count=1)):
         if opening := re.match(rb"\s*(\w+)", command):
             word, rest = opening[1].lower(), command[opening.end() :].removesuffix(b";")
             if word in (b"begin", b"end", b"endblock"):
-                is_inside = rest.strip().lower() in (b"data", b"characters")
+                is_inside = rest.strip().lower() in kinds
                 blocks += [{}] * is_inside
             elif is_inside:
                 blocks[-1][word] = line + opening[0].count(b"\n"), rest
         line += command.count(b"\n")
+    return blocks
+
+
+def _commands(label: str, text: bytes, line: int) -> _Commands:
+    blocks = blocks_in(text, line, (b"data", b"characters"))
     if len(blocks) > 1:
         raise InputError(f"{label} is a Nexus file with several matrices; give one")
     if not blocks or b"matrix" not in blocks[0]:
@@ -50,7 +64,7 @@ def _commands(label: str, text: bytes, line: int) -> dict[bytes, tuple[int, byte
     return blocks[0]
 
 
-def _setting(settings: bytes, name: bytes) -> bytes | None:
+def setting(settings: bytes, name: bytes) -> bytes | None:
     """Its value; empty if it has none, and None if it is not there."""
     found = re.search(
         rb"""(?i)\b%s\b(?:\s*=\s*["']?(\w+\s*\([^)]*\)|[^\s"']+))?""" % name, settings
@@ -83,7 +97,7 @@ def _rows(
             if row is not None and (is_interleaved or len(row) < columns):
                 row += _STATES.sub(lambda states: _letter_for(states, is_nucleic), word)
                 continue
-            name = word[1:-1].replace(b"''", b"'") if word.startswith(b"'") else word
+            name = _unquoted(word)
             if not is_interleaved or name not in by_name:
                 by_name[name] = bytearray()
                 rows.append((number, name, by_name[name]))
@@ -94,22 +108,22 @@ def _rows(
 def read_nexus(lines: Lines, records: Records) -> None:
     label = records.label
     commands = _commands(
-        label, _without_comments(b"\n".join(text for _, text in lines)), lines[0][0]
+        label, without_comments(b"\n".join(text for _, text in lines)), lines[0][0]
     )
     settings = b" ".join(commands.get(word, (0, b""))[1] for word in (b"dimensions", b"format"))
-    declared = (_setting(settings, b"datatype") or b"dna").lower()
+    declared = (setting(settings, b"datatype") or b"dna").lower()
     kinds = set(re.findall(rb"[a-z]+", declared)) - {b"mixed"}
     if not kinds <= {*_NUCLEIC_TYPES, b"protein"}:
         raise InputError(
             f"{label} is a Nexus file of {declared.decode('latin-1')} data, not of sequences"
         )
     for unusual in b"transpose", b"nolabels":
-        if _setting(settings, unusual) is not None:
+        if setting(settings, unusual) is not None:
             raise InputError(f"{label} is a Nexus file with {unusual.decode()}; save it without")
-    columns, taxa = (_setting(settings, name) or b"" for name in (b"nchar", b"ntax"))
+    columns, taxa = (setting(settings, name) or b"" for name in (b"nchar", b"ntax"))
     if not columns.isdigit() or len(columns) > 9:
         raise InputError(f"{label} cannot be read as Nexus: it gives no NCHAR")
-    interleave = _setting(settings, b"interleaved?")
+    interleave = setting(settings, b"interleaved?")
     is_interleaved = interleave is not None and interleave.lower() != b"no"
     rows = _rows(commands[b"matrix"], int(columns), is_interleaved, kinds <= _NUCLEIC_TYPES)
     for number, name, row in rows:
@@ -123,9 +137,9 @@ def read_nexus(lines: Lines, records: Records) -> None:
         )
 
     texts = [bytes(row) for _, _, row in rows]
-    if ditto := _setting(settings, b"matchchar"):
+    if ditto := setting(settings, b"matchchar"):
         texts = filled_dittos(texts, ditto[:1])
-    gap, missing = (_setting(settings, name) or b"" for name in (b"gap", b"missing"))
+    gap, missing = (setting(settings, name) or b"" for name in (b"gap", b"missing"))
     records.whole_names = True
     for (number, name, _), text in zip(rows, texts, strict=True):
         if gap:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 from gpualign._util.text.source import decoded
 from gpualign._util.text.tables import find_delimiter
 from gpualign.errors import InputError
+from gpualign.readers import distance_blocks as blocks
 from gpualign.readers import distance_layouts as layouts
 from gpualign.readers import formats, nexus, phylip, plain_lines
 from gpualign.readers.records import Lines, Reading, Records
 from gpualign.readers.sequence_tables import read_table
+from gpualign.readers.value_kinds import AsWritten
 
 _MOST_TITLE_LINES = 50
 _LONGEST_SAMPLE = 1 << 16
@@ -22,7 +24,7 @@ class Format(NamedTuple):
     opening: bytes
     marker: bytes
     parse: Callable[[Lines, Records], None] | None
-    read_distances: Callable[[str, list[str]], layouts.Distances] | None = None
+    read_distances: Callable[[str, list[str]], AsWritten] | None = None
 
 
 FASTA = Format(rb"[ \t]*>", b"\n>", None)
@@ -111,12 +113,15 @@ def _by_opening(head: bytes) -> tuple[Format, int] | None:
 
 
 def _of_distances(head: bytes) -> Format | None:
-    if re.match(rb"\s*\d{1,9}[ \t]*\n\s*\S", head) and b"\n>" not in head:
-        return _PLAIN._replace(read_distances=layouts.read_phylip_distances)
-    if layouts.is_mega(head):
-        return _MEGA._replace(read_distances=layouts.read_mega_distances)
-    if re.match(rb"(?:#.*\n|\s)*?#\s*Percent Identity\s+Matrix", head[:4096]):
-        return _PLAIN._replace(read_distances=layouts.read_identities)
+    for is_of_it, kind, read in (
+        (layouts.is_phylip, _PLAIN, layouts.read_phylip_distances),
+        (blocks.is_mega, _MEGA, blocks.read_mega),
+        (blocks.is_nexus, _NEXUS, blocks.read_nexus),
+        (blocks.is_emboss, _PLAIN, blocks.read_emboss),
+        (blocks.is_pim, _PLAIN, blocks.read_pim),
+    ):
+        if is_of_it(head):
+            return kind._replace(read_distances=read)
     return None
 
 

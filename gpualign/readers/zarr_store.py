@@ -32,6 +32,11 @@ _MOST_VALUES_CHECKED_AT_ONCE = 1 << 24  # about a tenth of a second
 _REPAIR = "run the same job again with --resume, which recomputes what is lost"
 
 
+def with_implied_settings(description: dict[str, Any]) -> dict[str, Any]:
+    """Those that its version of the format does not record."""
+    return ADDED_SETTINGS[2] | ADDED_SETTINGS[3] | description
+
+
 def digest(*sides: Sequences) -> str:
     hashed = hashlib.sha256()
     for side in sides:
@@ -228,12 +233,17 @@ def open_store(path: str | os.PathLike[str]) -> StoredMatrix:
     return StoredMatrix(path)
 
 
-def square_distances(store: StoredMatrix) -> tuple[NDArray[np.float64], list[str]]:
-    if (
-        store.description["values"] not in ("distances", "differences")
-        or not store.description["all_vs_all"]
-    ):
+def square_distances(
+    store: StoredMatrix, kind: str | None = None
+) -> tuple[NDArray[np.float64], list[str]]:
+    """`kind` is the one that the user named, if any."""
+    kinds = {"distances": "distance", "differences": "distance", "percent-identities": "identity"}
+    own = kinds.get(store.description["values"])
+    if own is None or not store.description["all_vs_all"]:
         raise InputError(f"{store.path} does not hold the distances of one set of sequences")
+    if kind not in (None, own):
+        raise InputError(f"{store.path} holds {store.description['values']}, as it says itself")
     require_memory(store.values.nbytes, f"the matrix in {store.path}", "use fewer sequences")
     with naming_damage(store):
-        return store.values[:].astype(float, copy=False), store.query_names
+        values = store.values[:].astype(float, copy=False)
+    return (1 - values / 100 if own == "identity" else values), store.query_names

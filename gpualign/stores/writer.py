@@ -25,6 +25,7 @@ from gpualign.readers.zarr_store import (
     digest,
     load_zarr,
     open_group,
+    with_implied_settings,
 )
 from gpualign.residues.alphabets import base_shares
 from gpualign.stores import arrays
@@ -92,7 +93,7 @@ def require_same_settings(
 ) -> None:
     differences = []
     for key, now in settings.items():
-        then = (ADDED_SETTINGS[2] | ADDED_SETTINGS[3] | description)[key]
+        then = with_implied_settings(description)[key]
         if key == "matrix":
             if {**then, "name": ""} != {**now, "name": ""}:
                 differences.append(
