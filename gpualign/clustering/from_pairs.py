@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable
 from functools import partial
-from os import PathLike
 from typing import Any, get_args
 
 import numpy as np
@@ -10,70 +9,23 @@ from numpy.typing import NDArray
 
 from gpualign._util.arrays import Floats, Integers, first_of_each
 from gpualign._util.checks import require_choice
-from gpualign._util.other_libraries import is_frame
-from gpualign._util.text.names import default_names
 from gpualign._util.text.source import Source
-from gpualign.alignment import sides_aligned
 from gpualign.clustering.annotations import Abundances, checked_abundances
+from gpualign.clustering.close_pairs import Cut, close_pairs
 from gpualign.clustering.clusters import Clusters, Linkage, Members
 from gpualign.clustering.components import with_copies_joined
 from gpualign.clustering.sharing import Families, Sharing, split_families, within_groups
 from gpualign.engine import Sides
 from gpualign.errors import InputError
-from gpualign.pairs import Pairs, concatenated, flipped, places_of, take, titles_of
-from gpualign.readers.distance_layouts import LONG_TITLES
-from gpualign.readers.pair_lists import ListedPairs, NameIndex, read_pairs, value_column
+from gpualign.pairs import Pairs, concatenated, flipped, places_of, take
+from gpualign.readers.value_kinds import Distances, ValueKind
 from gpualign.search.hits import Hits
-from gpualign.sequences import SequenceInput, Sequences, as_sequences
-
-_WHERE = "the list of pairs"
+from gpualign.sequences import SequenceInput, Sequences, as_sequences, from_letters
 
 
-def _from_positions(ends: Integers, labels: Any, sequences: Sequences) -> Integers:
-    """Positions among the sequences, from those among `labels` if there are any."""
-    names = sequences.names if labels is None else [str(label) for label in labels]
-    ends = np.asarray(ends, np.int64)
-    if names == sequences.names or names == default_names(len(sequences)):
-        if len(ends) and not 0 <= ends.min() <= ends.max() < len(sequences):
-            raise InputError(f"{_WHERE} points beyond the {len(sequences):,} sequences")
-        return ends
-    if names == default_names(len(names)):
-        raise InputError(
-            f"{_WHERE} is of {len(names):,} unnamed sequences, not of these {len(sequences):,}"
-        )
-    distinct, places = np.unique(ends, return_inverse=True)
-    return NameIndex(sequences.names).of((names[k] for k in distinct), _WHERE)[places]
-
-
-def _from_frame(frame: Any, sequences: Sequences) -> ListedPairs:
-    columns = {str(title).lower(): title for title in getattr(frame, "column_names", frame.columns)}
-    if len(columns) < 2:
-        raise InputError(f"{_WHERE} needs two columns of names")
-    titles = LONG_TITLES if set(LONG_TITLES) <= set(columns) else list(columns)[:2]
-    index = NameIndex(sequences.names)
-    queries, targets = (index.of(frame[columns[title]], _WHERE) for title in titles)
-    title = value_column(list(columns))
-    values = np.asarray(frame[columns[title]], float) if title else np.zeros(len(queries))
-    return ListedPairs(Pairs(queries, targets, values), title)
-
-
-def _listed(pairs: Any, sequences: Sequences) -> ListedPairs:
-    if is_frame(pairs):
-        return _from_frame(pairs, sequences)
-    if isinstance(pairs, Hits):
-        labels: list[Any] = [side.names for side in sides_aligned(pairs.alignments)]
-        found = Pairs(pairs.query_indices, pairs.target_indices, pairs.scores, pairs.strands)
-        title: str | None = "score"
-    elif isinstance(pairs, Pairs):
-        *labels, title, _ = titles_of(pairs) or (None, None, None, None)
-        found = pairs if title else pairs._replace(values=np.zeros(pairs.size))
-    elif isinstance(pairs, str | PathLike) or hasattr(pairs, "read"):
-        return read_pairs(pairs, sequences.names)
-    else:
-        raise InputError(f"pairs are Pairs, Hits, a frame or a file, not {type(pairs).__name__}")
-    queries = _from_positions(found.queries, labels[0], sequences)
-    targets = _from_positions(found.targets, labels[1], sequences)
-    return ListedPairs(Pairs(queries, targets, found.values.astype(float), found.strands), title)
+def without_residues(names: list[str]) -> Sequences:
+    """What stands for the rows of a matrix."""
+    return from_letters(names, b"", np.zeros(len(names) + 1, np.int64))
 
 
 def _first_copies(sequences: Sequences) -> Integers:
@@ -109,20 +61,25 @@ def _to_leaders(members: Members, ranked: Pairs, title: str | None) -> Floats:
 
 def clusters_from_pairs(
     pairs: Pairs | Hits | Source | Any,
-    sequences: SequenceInput,
+    sequences: SequenceInput | None = None,
     linkage: Linkage = "single",
     *,
     abundances: Abundances | None = None,
+    max_distance: float | None = None,
+    values: ValueKind | None = None,
 ) -> Clusters:
     """Cluster by a list of close pairs, as `Aligner.clusters` does by identity.
 
     Args:
-        pairs: `Pairs`, `Hits`, or a frame or file whose first two columns are names. Every pair
-            is close. Our own columns of values rank them, and otherwise all tie.
-        sequences: All of them, also those that are in no pair.
+        pairs: `Pairs`, `Hits`, the matrix of `read_distances`, or a frame or file whose first two
+            columns are names. Distances and our own columns rank them, and otherwise all tie.
+        sequences: All of them, also those that are in no pair. By default, a matrix's names.
         linkage: "single", "greedy" or "complete". Default: "single".
         abundances: One for each sequence; the most abundant become representatives. By default,
             the longest do.
+        max_distance: Only pairs within this are close, by the list's column of values. By default,
+            all are.
+        values: Whether that column holds "distance" or "identity". By default, its title tells.
 
     Returns:
         Each sequence's cluster, and the representatives.
@@ -137,13 +94,18 @@ def clusters_from_pairs(
         [0, 0, 1]
     """
     require_choice("linkage", linkage, get_args(Linkage))
-    sequences = as_sequences(sequences)
+    if sequences is not None:
+        sequences = as_sequences(sequences)
+        equals = _first_copies(sequences)
+    elif isinstance(pairs, Distances):
+        sequences, equals = without_residues(pairs.names), np.arange(len(pairs.names))
+    else:
+        raise InputError("a list may lack some sequences, so give them too")
     checked = checked_abundances(abundances, sequences)
-    ranked, title = _listed(pairs, sequences)
+    ranked, title = close_pairs(pairs, sequences, Cut(max_distance, values))
     if title not in ("distance", "differences"):
         ranked = ranked._replace(values=-ranked.values)
     # Equal residues are copies only if they are listed: the list may know more, such as a gene.
-    equals = _first_copies(sequences)
     listed_copies = take(ranked, equals[ranked.queries] == equals[ranked.targets])
     first_copies = first_of_each(_components(listed_copies, np.arange(len(sequences))))
     members = Members(sequences.lengths, first_copies, checked)
@@ -158,9 +120,9 @@ def clusters_from_pairs(
     return members.clusters(sequences, _to_leaders(members, ranked, title))
 
 
-def split_listed(pairs: Any, sequences: Sequences, sharing: Sharing) -> Integers:
+def split_listed(pairs: Any, sequences: Sequences, sharing: Sharing, cut: Cut) -> Integers:
     first_copies = _first_copies(sequences)
-    close = _among_distinct(_listed(pairs, sequences).pairs, first_copies)
+    close = _among_distinct(close_pairs(pairs, sequences, cut).pairs, first_copies)
     labels = _components(close, first_copies)
     families = Families(labels, first_copies, partial(within_groups, close))
     return split_families(families, sharing, "the listed pairs")
@@ -173,6 +135,8 @@ def split_from_pairs(
     seed: int = 0,
     *,
     classes: Iterable[Hashable] | None = None,
+    max_distance: float | None = None,
+    values: ValueKind | None = None,
 ) -> NDArray[np.int64]:
     """Split as `Aligner.split` does, with no listed pair and no exact copies in different parts.
 
@@ -182,6 +146,9 @@ def split_from_pairs(
         shares: The sizes of the parts. Default: (0.8, 0.1, 0.1).
         seed: Fixes the random choices. Default: 0.
         classes: A label for each sequence; each part gets its share of each. By default, none.
+        max_distance: Only pairs within this are close, by the list's column of values. By default,
+            all are.
+        values: Whether that column holds "distance" or "identity". By default, its title tells.
 
     Returns:
         Each sequence's part, from 0; or -1 if it is left out.
@@ -190,4 +157,5 @@ def split_from_pairs(
         InputError: The list cannot be read, has a name that the sequences lack, or links too much.
     """
     sequences = as_sequences(sequences)
-    return split_listed(pairs, sequences, Sharing.of(sequences, shares, seed, classes))
+    sharing = Sharing.of(sequences, shares, seed, classes)
+    return split_listed(pairs, sequences, sharing, Cut(max_distance, values))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Integers
+from gpualign._util.checks import as_option, option_name
 from gpualign._util.text.names import as_words
 from gpualign._util.text.source import Source, opened
 from gpualign._util.text.tables import (
@@ -22,19 +23,16 @@ from gpualign._util.text.tables import (
 from gpualign.errors import InputError, warn
 from gpualign.pairs import Pairs
 from gpualign.readers.distance_layouts import LONG_TITLES
+from gpualign.readers.distance_lists import titled_names, titled_values
+from gpualign.readers.value_kinds import from_identities, kind_of_diagonal, kind_of_title
 
 # Our own columns of values, the most telling first.
 VALUE_TITLES = ("distance", "differences", "identity", "score", "identities")
-_NAME_TITLES = re.compile(
-    r"#? ?(query|q(seqid|acc|accver)|(id|name|seq|sequence|sample|node)[ _]?1|from|source|ref)"
-    r"(_?(id|name))?\t"
-    r"(target|subject|query|s(seqid|acc|accver)|(id|name|seq|sequence|sample|node)[ _]?2|to)"
-    r"(_?(id|name))?"
-)
 _UNIPROT = re.compile(r"(?:sp|tr)\|([^|]+)\|")
 _MOST_BYTES = 1 << 32
 _SAMPLE = 50
 _TWICE = -1
+_BLAST_COLUMNS = 12
 
 
 class ListedPairs(NamedTuple):
@@ -50,6 +48,7 @@ class NameIndex:
     def __init__(self, names: list[str]) -> None:
         accessions = [found[1] if (found := _UNIPROT.match(name)) else name for name in names]
         first_words = ["".join(name.split()[:1]) for name in names]
+        self.names = names
         self.positions: dict[str, int] = {}
         for spelled in accessions, first_words, as_words(names), names:  # the later wins
             uses = Counter(spelled)
@@ -69,7 +68,7 @@ class NameIndex:
         return np.array([self.position(str(name), where) for name in names], np.int64)
 
 
-def _rows(lines: list[str], label: str, index: NameIndex) -> Iterator[tuple[int, list[str]]]:
+def parted_rows(lines: list[str], label: str, index: NameIndex) -> Iterator[tuple[int, list[str]]]:
     """Names often hold "|" or ";", so the cells part at the mark that gives known names."""
 
     def parted(delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
@@ -80,7 +79,7 @@ def _rows(lines: list[str], label: str, index: NameIndex) -> Iterator[tuple[int,
 
     def known(delimiter: str | None) -> int:
         rows = (cells for _, cells in parted(delimiter) if not cells[0].startswith("#"))
-        pairs = (cells[:2] for cells in islice(rows, _SAMPLE) if len(cells) > 1)
+        pairs = (cells for cells in islice(rows, _SAMPLE) if len(cells) > 1)
         return sum(name in index.positions for name in chain.from_iterable(pairs))
 
     likeliest = "\t" if any("\t" in line for line in lines[:_SAMPLE]) else find_delimiter(lines)
@@ -100,41 +99,80 @@ def _lines_of(source: Source) -> tuple[str, list[str]]:
         return text.label, text.lines(_MOST_BYTES) if text.head.strip() else []
 
 
-def _name_columns(cells: list[str]) -> tuple[int, int] | None:
-    """If these cells are titles. R and pandas put row numbers first, under no title."""
-    titles = [cell.lower() for cell in cells]
-    if set(LONG_TITLES) <= set(titles):
-        return titles.index(LONG_TITLES[0]), titles.index(LONG_TITLES[1])
-    start = 0 if titles[0] else 1
-    if _NAME_TITLES.fullmatch("\t".join(titles[start : start + 2])):
-        return start, start + 1
-    return None
-
-
 def _find_titles(top: CellRows, index: NameIndex) -> int | None:
     """Their row, if it comes before any pair. What stands above it is a heading."""
     for place, (_, cells) in enumerate(top):
         if sum(cell in index.positions for cell in cells[:2]) == 2:
             return None
-        if _name_columns(cells):
+        if titled_names([cell.lower() for cell in cells]):
             return place
     return None
 
 
-def read_pairs(source: Source, names: list[str], others: list[str] | None = None) -> ListedPairs:
-    """With `others`, each pair's second name is one of those."""
+def column_of_distances(label: str, titles: list[str], width: int, kind: str | None) -> int:
+    """For titles in lower case, if there are any. Without them it follows the two names."""
+    column = titled_values(titles, kind)
+    if column is None:
+        others = [k for k in range(width) if k not in (titled_names(titles) or (0, 1))]
+        others = [k for k in others if not titles or (titles[k] and not kind_of_title(titles[k]))]
+        if not others:
+            raise InputError(
+                f"{label} has no distances or identities for {option_name('max_distance')}"
+            )
+        column = others[0]
+    return column
+
+
+def with_distances(
+    label: str, pairs: Pairs, title: str, width: int, kind: str | None
+) -> ListedPairs:
+    """From pairs with the values of the column that has this title, in a table of this width."""
+    why = None
+    if kind is None:
+        kind, why = kind_of_title(title), "as its titles say"
+    if kind is None:
+        kind, why = (
+            kind_of_diagonal(pairs.values[pairs.queries == pairs.targets]),
+            "as its self-pairs show",
+        )
+    if kind is None and width == _BLAST_COLUMNS:
+        kind, why = "identity", "as BLAST's table does"
+    if kind not in ("distance", "identity"):
+        raise InputError(
+            f"{label} does not say what its values are; "
+            f"give {as_option('values', 'distance')}, or identity"
+        )
+    if kind == "identity":
+        pairs = pairs._replace(values=from_identities(label, pairs.values, why))
+    return ListedPairs(pairs, "differences" if title == "differences" else "distance")
+
+
+def read_pairs(
+    source: Source,
+    names: list[str],
+    others: list[str] | None = None,
+    needs_distances: bool = False,
+    kind: str | None = None,
+) -> ListedPairs:
+    """With `others`, each pair's second name is one of those. `kind` is as the user named it."""
     label, lines = _lines_of(source)
     index = NameIndex(names + (others or []))
     sides = (index, index) if others is None else (NameIndex(names), NameIndex(others))
-    rows = _rows(lines, label, index)
+    rows = parted_rows(lines, label, index)
     top = list(islice(rows, _SAMPLE))
     titles: list[str] = []
     if (place := _find_titles(top, index)) is not None:
         titles, top = top[place][1], top[place + 1 :]
-    columns = (titles and _name_columns(titles)) or (0, 1)
     lowered = [title.lower() for title in titles]
+    columns = titled_names(lowered) or (0, 1)
     title = value_column(lowered)
     column = lowered.index(title) if title else None
+    width = len(titles) or max(
+        (len(cells) for _, cells in top if cells[0] in index.positions), default=0
+    )
+    if needs_distances and width:
+        column = column_of_distances(label, lowered, width, kind)
+        title = "".join(lowered[column : column + 1])
     ends: list[int] = []
     values: list[float] = []
     for number, cells in chain(top, rows):
@@ -147,9 +185,12 @@ def read_pairs(source: Source, names: list[str], others: list[str] | None = None
         ends += (side.position(cells[k], where) for side, k in zip(sides, columns, strict=True))
         value = 0 if column is None else number_in("".join(cells[column : column + 1]))
         if value is None:
-            raise InputError(f"{where} has no number for its {title}")
+            raise InputError(f"{where} has no number for its {title or 'value'}")
         values.append(value)
     if not values:
         warn(f"{label} lists no pair")
     queries, targets = np.array(ends, np.int64).reshape(-1, 2).T
-    return ListedPairs(Pairs(queries, targets, np.array(values, float)), title)
+    pairs = Pairs(queries, targets, np.array(values, float))
+    if needs_distances and values:
+        return with_distances(label, pairs, title or "", width, kind)
+    return ListedPairs(pairs, title)
