@@ -283,6 +283,10 @@ class ColumnTable(PairTable):
             "matrix": {"name": "none", "letters": "X", "scores": [[0.0]]},
         }
 
+    @property
+    def description(self) -> str:
+        return f"{self.alphabet}, the columns as given; {self.measure.in_words('missing')}"
+
     def _report(self, counter: ProgressCounter, device: str) -> None:
         if self._is_replicate:
             return

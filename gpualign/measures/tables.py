@@ -71,6 +71,11 @@ class PairTable(ABC):
     def scoring_settings(self) -> dict[str, Any]:
         """What a store records of how the pairs were compared."""
 
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The scoring and the measure, in words."""
+
     @abstractmethod
     def look_again(self, result: Result) -> None:
         """Warn if another reading of the result's pairs would tell another story."""
@@ -180,6 +185,10 @@ class PairwiseTable(PairTable):
             warn_of_strands(self.job)
         else:
             take_a_second_look(self.job, self.measure, result)
+
+    @property
+    def description(self) -> str:
+        return "; ".join(filter(None, [str(self.job.comparison.scheme), self.job.measured]))
 
     @property
     def scoring_settings(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import IO, NamedTuple
 
 from gpualign._util.text.names import as_word, as_words
-from gpualign._util.text.tables import text_cell
+from gpualign._util.text.tables import text_cell, warn_of_formulas
 from gpualign._util.version import __version__
 from gpualign.alignment import (
     Alignment,
@@ -284,6 +284,7 @@ class FastaWriter(AlignmentWriter):
 
 class TsvWriter(AlignmentWriter):
     def header(self) -> str:
+        warn_of_formulas(list(self.query_words | self.target_words))
         return "\t".join([*_TSV_COLUMNS, *["strand"] * self.aligned.stranded]) + "\n"
 
     def texts(self, batch: Sequence[Alignment]) -> Iterator[str]:

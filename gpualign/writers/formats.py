@@ -53,6 +53,7 @@ def _newick(tree: Tree, plain: bool = False) -> list[str]:
 
 PICTURES = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 PICTURE_FORMATS = tuple(PICTURES.values())
+DRAWN_FORMATS = *PICTURE_FORMATS, "html"
 _TSV, _CSV, _FASTA = ".tsv .tab", ".csv", ".fasta .fa .faa .fna .fas"
 _TABLES: dict[str, tuple[Writer, str]] = {
     "tsv": (partial(write_delimited, "\t"), _TSV),
@@ -69,13 +70,20 @@ MATRICES = _formats(
     phylip=(matrix_files.write_phylip, ".phy .phylip .dist"),
     phylip_lower=(partial(matrix_files.write_phylip, lower=True), ""),
     phylip_strict=(partial(matrix_files.write_phylip, strict=True), ""),
+    pim=(matrix_files.write_pim, ".pim"),
+    dst=(matrix_files.write_dst, ".dst"),
+    nexus=(matrix_files.write_nexus, ".nex .nexus .nxs"),
+    mega=(matrix_files.write_mega, ".meg .mega"),
     long=(_LONG["tsv"][0], ""),
     long_csv=(_LONG["csv"][0], ""),
     parquet=_LONG["parquet"],
     npy=(matrix_files.write_npy, ".npy"),
-).also(PICTURES)
+).also({**PICTURES, ".html": "html", ".htm": "html"})
 MATRICES_OR_STORES = MATRICES.also({".zarr": "zarr"})
-PHYLIP_FORMATS = tuple(name for name in MATRICES.names if name.startswith("phylip"))
+# What a matrix must be for these formats.
+OF_DISTANCES = "dst", "nexus", "mega"
+TRIANGLES = "phylip-lower", "nexus", "mega", "html"
+OF_ONE_SET = "phylip", "phylip-strict", "pim", "dst", *TRIANGLES
 # Those that list a matrix's pairs, and the format of that table.
 LONG_FORMATS = {"long": "tsv", "long-csv": "csv", "parquet": "parquet"}
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.arrays import Flags
+from gpualign._util.arrays import Flags, Floats
 from gpualign.errors import InputError
-from gpualign.measures.measure import Measure
-from gpualign.readers.zarr_store import StoredMatrix
+from gpualign.measures.measure import DEFAULT_DENOMINATOR, Measure
+from gpualign.readers.zarr_store import StoredMatrix, with_implied_settings
 from gpualign.writers.numbers import decimals_for
 
 _VALUES_AT_ONCE = 1 << 18
@@ -26,14 +26,26 @@ class Labels:
     scale: int = 1
     all_vs_all: bool = True
     symmetric: bool = True
+    description: str = ""
 
     @classmethod
     def of_store(cls, store: StoredMatrix) -> "Labels":
-        about = store.description
-        basis = about.get("basis", "identity")
-        measure = Measure(about["values"], correction=about["correction"], basis=basis)
+        about = with_implied_settings(store.description)
+        measure = Measure(
+            about["values"],
+            about["denominator"] or DEFAULT_DENOMINATOR,
+            about["correction"],
+            gaps=about["gaps"],
+            basis=about["basis"],
+        )
+        scoring = "the columns as given"
+        if about["mode"] != "aligned":
+            ends = f" with free {', '.join(about['free_ends'])}" * bool(about["free_ends"])
+            gaps = f"gaps {about['gap_open']:g}/{about['gap_extend']:g}"
+            scoring = f"{about['mode']}{ends}, {about['matrix']['name']}, {gaps}"
+        words = f"{about['alphabet']}, {scoring}; {measure.in_words(about['ambiguous'])}"
         shape = about["scale"], about["all_vs_all"], about["symmetric"]
-        return cls(store.query_names, store.target_names, measure, *shape)
+        return cls(store.query_names, store.target_names, measure, *shape, words.rstrip("; "))
 
     @property
     def kind(self) -> str:
@@ -60,6 +72,17 @@ def require_identities(measure: Measure, shown_by: str = "this picture") -> None
     if measure.values == "distances":
         what = "corrected distances" if measure.correction else "distances from scores"
     raise InputError(f"{shown_by} shows percent identity, which {what} do not give")
+
+
+def percent_identities(values: Floats, labels: Labels) -> Floats:
+    require_identities(labels.measure)
+    percent = values if labels.kind == "identity" else 100 * (1 - values)
+    if not ((percent >= 0) & (percent <= 100)).all():
+        raise InputError(
+            "identities lie from 0 to 100 %, and plain distances from 0 to 1; check what kind "
+            "of values these are"
+        )
+    return percent
 
 
 class Matrix(NamedTuple):

@@ -5,7 +5,8 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from gpualign.errors import InputError
+from gpualign._util.text.names import listed
+from gpualign.errors import InputError, warn
 
 CellRows = list[tuple[int, list[str]]]  # each with the number or index of its line
 
@@ -99,7 +100,18 @@ def text_cell(text: str, delimiter: str) -> str:
     return text
 
 
+def warn_of_formulas(names: Sequence[str]) -> None:
+    """For TSV, which keeps names as they are."""
+    if formulas := [name for name in names if name.startswith(("=", "+", "-", "@"))]:
+        warn(
+            f"a spreadsheet would take {listed(formulas)} in this TSV for a formula; to open it in "
+            "one, write .csv, which marks such names as text"
+        )
+
+
 def name_cells(names: Sequence[str], delimiter: str) -> list[str]:
+    if delimiter == "\t":
+        warn_of_formulas(names)
     return [text_cell(name, delimiter) for name in names]
 
 
