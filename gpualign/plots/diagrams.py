@@ -10,6 +10,7 @@ from gpualign._util.arrays import Floats
 from gpualign.alignment import Alignment, marked_query_name
 from gpualign.errors import InputError
 from gpualign.plots.canvas import label, picture
+from gpualign.plots.groups import Groups
 from gpualign.trees.tree import Tree, children_of, leaf_order, sums_from_root
 
 MOST_PATHS = 500
@@ -91,11 +92,13 @@ def _heights(tree: Tree, children: list[list[int]]) -> Floats:
     return heights
 
 
-def tree(tree: Tree) -> Any:
+def tree(tree: Tree, *, groups: Any = None) -> Any:
     """Draw a tree, with any support. One whose top has three branches is unrooted.
 
     Args:
         tree: The tree to draw.
+        groups: A label for each of its names, a mapping by name, or `Clusters`, to colour the
+            leaves. By default, none.
 
     Returns:
         A Matplotlib `Figure`.
@@ -116,10 +119,10 @@ def tree(tree: Tree) -> Any:
         style = {"colors": "black", "linewidth": 6 * row if named else 0.3}
         axes.hlines(heights[:-1], depths[parents], depths[:-1], **style)
         axes.vlines(depths[parents], heights[parents], heights[:-1], **style)
-        size = min(9, 64 * row)
+        size, names = min(9, 64 * row), []
         for leaf in range(leaves * named):
-            name = " " + label(tree.names[leaf])
-            axes.text(depths[leaf], heights[leaf], name, va="center", size=size)
+            name = " " * (1 if groups is None else 3) + label(tree.names[leaf])
+            names.append(axes.text(depths[leaf], heights[leaf], name, va="center", size=size))
         if named and tree.support is not None:
             for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
                 axes.annotate(
@@ -139,4 +142,14 @@ def tree(tree: Tree) -> Any:
         else:
             axes.set_xlabel(f"distance from the root{count}")
         axes.spines[["left", "right", "top"]].set_visible(False)
+        if groups is not None:
+            coloured = Groups.of(groups, tree.names)
+            colours, area = (
+                coloured.colours_at(np.arange(leaves)),
+                (0.8 * size) ** 2 if named else 4,
+            )
+            axes.scatter(depths[:leaves], heights[:leaves], area, colours, zorder=3, clip_on=False)
+            axes.autoscale_view(scaley=False)
+            right = max([axes.bbox.x1, *(name.get_window_extent().x1 for name in names)])
+            coloured.draw_key(axes, (right - axes.bbox.x1) / axes.figure.dpi + 0.2)
     return axes.figure

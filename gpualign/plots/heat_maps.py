@@ -9,12 +9,13 @@ import numpy as np
 from gpualign._util.arrays import Floats, Integers
 from gpualign.errors import InputError
 from gpualign.plots.canvas import add_colour_bar, beside, label, picture, write_values
+from gpualign.plots.groups import MARGIN, Groups
 from gpualign.plots.ordering import FAR_IS_HIGH, Order, orders, sampled
-from gpualign.writers.results import Labels, require_identities
+from gpualign.writers.results import Labels, percent_identities
 
 _MOST_NAMED = 80
 _MOST_WRITTEN = 14
-_DENDROGRAM = 0.9  # inches
+_DENDROGRAM, _COLOUR_BAR, _GAP = 0.9, 1.2, 0.03  # inches
 # If the median lies in this much of the range, a linear scale would show nearly one colour.
 _CROWDED = 0.05
 
@@ -52,7 +53,7 @@ def _inches(count: int) -> float:
     return float(np.clip(0.45 * count, 2, 9))
 
 
-def _scale(values: Floats, color_range: tuple[float, float] | None) -> Any:
+def colour_scale(values: Floats, color_range: tuple[float, float] | None) -> Any:
     """By default it spans every value, so that close pairs, however few, keep their own colours."""
     from matplotlib.colors import Normalize, PowerNorm
 
@@ -64,7 +65,9 @@ def _scale(values: Floats, color_range: tuple[float, float] | None) -> Any:
     return Normalize(low, high)
 
 
-def heat_map(matrix: Any, labels: Labels, color_range: tuple[float, float] | None) -> Any:
+def heat_map(
+    matrix: Any, labels: Labels, groups: Groups | None, color_range: tuple[float, float] | None
+) -> Any:
     values, steps = sampled(matrix)
     rows, columns = orders(values, labels)
     values = values[np.ix_(rows.leaves, columns.leaves)]
@@ -73,7 +76,7 @@ def heat_map(matrix: Any, labels: Labels, color_range: tuple[float, float] | Non
         image = axes.imshow(
             values,
             cmap=colours,
-            norm=_scale(values, color_range),
+            norm=colour_scale(values, color_range),
             aspect="auto",
             interpolation="nearest",
         )
@@ -82,9 +85,15 @@ def heat_map(matrix: Any, labels: Labels, color_range: tuple[float, float] | Non
         room = _name_axis(axes.yaxis, labels.rows, rows.leaves, steps[0])
         _name_axis(axes.xaxis, labels.columns, columns.leaves, steps[1])
         axes.tick_params(axis="x", rotation=90)
-        _draw_tree(beside(axes, "left", 0.03, _DENDROGRAM), rows, sideways=True)
+        gap = _GAP + (MARGIN + _GAP) * bool(groups)
+        _draw_tree(beside(axes, "left", gap, _DENDROGRAM), rows, sideways=True)
         if not labels.all_vs_all:
-            _draw_tree(beside(axes, "top", 0.03, _DENDROGRAM), columns, sideways=False)
+            _draw_tree(beside(axes, "top", gap, _DENDROGRAM), columns, sideways=False)
+        if groups:
+            first_column = 0 if labels.all_vs_all else len(labels.rows)
+            groups.draw_margin(axes, "left", _GAP, steps[0] * rows.leaves)
+            groups.draw_margin(axes, "top", _GAP, first_column + steps[1] * columns.leaves)
+            groups.draw_key(axes, room + _COLOUR_BAR)
         title = "percent identity" if labels.kind == "identity" else labels.kind
         add_colour_bar(axes, image, title, room + 0.2)
         if max(values.shape) <= _MOST_WRITTEN:
@@ -98,17 +107,6 @@ def _decimals(values: Floats) -> int:
     if np.nanmax(values) < 10:
         return 2 if spread > 0.1 else 4
     return 0 if spread > 10 else 1
-
-
-def percent_identities(values: Floats, labels: Labels) -> Floats:
-    require_identities(labels.measure)
-    percent = values if labels.kind == "identity" else 100 * (1 - values)
-    if not ((percent >= 0) & (percent <= 100)).all():
-        raise InputError(
-            "identities lie from 0 to 100 %, and plain distances from 0 to 1; check what kind "
-            "of values these are"
-        )
-    return percent
 
 
 def _colours(cutoffs: list[float], color_range: tuple[float, float] | None) -> dict[str, Any]:
@@ -144,7 +142,11 @@ def _add_key_of_bands(axes: Any, image: Any, cutoffs: list[float]) -> None:
 
 
 def triangle(
-    matrix: Any, labels: Labels, cutoffs: Sequence[float], color_range: tuple[float, float] | None
+    matrix: Any,
+    labels: Labels,
+    groups: Groups | None,
+    cutoffs: Sequence[float],
+    color_range: tuple[float, float] | None,
 ) -> Any:
     if not labels.symmetric:
         raise InputError("a triangle needs a symmetric matrix of one set of sequences")
@@ -164,6 +166,10 @@ def triangle(
         axes.tick_params(axis="x", rotation=90)
         axes.tick_params(length=0)
         axes.spines[:].set_visible(False)
+        if groups:
+            groups.draw_margin(axes, "left", room + 0.05, step * order)
+            groups.draw_key(axes, _COLOUR_BAR)
+            room += MARGIN + _GAP
         _draw_tree(beside(axes, "left", room + 0.05, _DENDROGRAM), tree, sideways=True)
         if cutoffs:
             _add_key_of_bands(axes, image, cutoffs)

@@ -9,8 +9,7 @@ import numpy as np
 from gpualign._util.arrays import Floats, Integers
 from gpualign.errors import InputError
 from gpualign.plots.canvas import picture
-from gpualign.plots.heat_maps import percent_identities
-from gpualign.writers.results import Labels, bands
+from gpualign.writers.results import Labels, bands, percent_identities
 
 _STEPS_OF_A_PERCENT = 1000  # which are the finest
 _MOST_BINS = 101

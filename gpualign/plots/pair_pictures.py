@@ -1,10 +1,11 @@
 """The pictures of a value for every pair: the choice of one, and the public functions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpualign._util.checks import require_choice, require_number, require_percent
 from gpualign._util.other_libraries import (
@@ -18,15 +19,18 @@ from gpualign._util.text.names import default_names
 from gpualign.errors import InputError
 from gpualign.measures.measure import VALUES, Measure
 from gpualign.pairs import Pairs, titles_of
-from gpualign.plots import heat_maps, histograms
-from gpualign.plots.ordering import FAR_IS_HIGH
+from gpualign.plots import heat_maps, histograms, ordination
+from gpualign.plots.groups import Groups
+from gpualign.plots.ordering import FAR_IS_HIGH, order_of_rows
+from gpualign.plots.web_page import Page, page_of
+from gpualign.readers.value_kinds import Distances
 from gpualign.readers.zarr_store import StoredMatrix
 from gpualign.search.hits import Hits
 from gpualign.writers.labelled import Names, names_in
 from gpualign.writers.results import Labels, require_identities
 
 Kind: TypeAlias = Literal["distance", "identity", "score", "identities", "differences"]
-_PICTURES = "heat-map", "triangle", "histogram"
+_PICTURES = "heat-map", "triangle", "histogram", "pcoa"
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,11 @@ class PairPicture:
             raise InputError(f"the cut-offs are a list of percentages, not {self.cutoffs!r}")
         for cutoff in self.cutoffs:
             require_percent("cutoffs", cutoff, least=1)
-        if len(self.cutoffs) and self.name == "heat-map":
+        if len(self.cutoffs) and self.name in ("heat-map", "pcoa"):
             raise InputError("cut-offs are for the triangle and the histogram; give --picture")
         if self.color_range is None:
             return
-        if len(self.cutoffs) or self.name == "histogram":
+        if len(self.cutoffs) or self.name in ("histogram", "pcoa"):
             raise InputError("a colour range is for a heat map, or a triangle without cut-offs")
         if np.shape(self.color_range) != (2,):
             raise InputError(f"a colour range is a low and a high value, not {self.color_range!r}")
@@ -61,12 +65,17 @@ class PairPicture:
         """Before anything is computed."""
         if self.name == "triangle" or (self.name == "histogram" and measure.values != "scores"):
             require_identities(measure)
+        if self.name == "pcoa" and measure.values in ("scores", "identities"):
+            raise InputError(f"a PCoA needs distances or percent identities, not {measure.values}")
 
-    def draw(self, matrix: Any, labels: Labels) -> Any:
+    def draw(self, matrix: Any, labels: Labels, groups: Groups | None = None) -> Any:
         if self.name == "heat-map":
-            return heat_maps.heat_map(matrix, labels, self.color_range)
+            return heat_maps.heat_map(matrix, labels, groups, self.color_range)
         if self.name == "triangle":
-            return heat_maps.triangle(matrix, labels, self.cutoffs, self.color_range)
+            return heat_maps.triangle(matrix, labels, groups, self.cutoffs, self.color_range)
+        if self.name == "pcoa":
+            self.require_fitting(labels.measure)
+            return ordination.pcoa(matrix, labels, groups)
         draw = histograms.of_scores if labels.kind == "score" else histograms.of_identities
         return draw(matrix, labels, self.cutoffs)
 
@@ -75,6 +84,8 @@ def _labelled(matrix: Any, queries: Names, targets: Names, kind: str) -> tuple[A
     """What a user gave, as the command would have it."""
     if isinstance(matrix, StoredMatrix):
         return matrix.values, Labels.of_store(matrix)
+    if isinstance(matrix, Distances):
+        matrix, queries = matrix.values, matrix.names if queries is None else queries
     measures = {Measure(values).title: Measure(values) for values in VALUES}
     require_choice("kind", kind, measures)
     if is_frame(matrix) and queries is None and set(matrix.index) != set(matrix.columns):
@@ -101,6 +112,16 @@ def _labelled(matrix: Any, queries: Names, targets: Names, kind: str) -> tuple[A
     return values, Labels(rows, columns, measures[kind], scale, all_vs_all, symmetric)
 
 
+def _grouped(
+    matrix: Any, queries: Names, targets: Names, kind: str, groups: Any
+) -> tuple[Any, Labels, Groups | None]:
+    values, labels = _labelled(matrix, queries, targets, kind)
+    if groups is None:
+        return values, labels, None
+    columns = None if labels.all_vs_all else labels.columns
+    return values, labels, Groups.of(groups, labels.rows, columns)
+
+
 def heat_map(
     matrix: Any,
     queries: Names = None,
@@ -108,6 +129,7 @@ def heat_map(
     *,
     kind: Kind = "distance",
     color_range: tuple[float, float] | None = None,
+    groups: Any = None,
 ) -> Any:
     """Draw a matrix in the order of average linkage, beside its dendrogram.
 
@@ -118,6 +140,8 @@ def heat_map(
         kind: What the matrix holds: "distance", "identity" (in percent), "score", "identities" or
             "differences". Default: "distance".
         color_range: The values at the two ends of the colour scale. By default, the extremes.
+        groups: A label for each sequence, a mapping by name, or `Clusters`. The twelve largest
+            groups get a colour each. By default, none.
 
     Returns:
         A Matplotlib `Figure`.
@@ -125,7 +149,9 @@ def heat_map(
     Raises:
         InputError: The input cannot be drawn, or Matplotlib is not installed.
     """
-    return PairPicture("heat-map", (), color_range).draw(*_labelled(matrix, queries, targets, kind))
+    return PairPicture("heat-map", (), color_range).draw(
+        *_grouped(matrix, queries, targets, kind, groups)
+    )
 
 
 def identity_triangle(
@@ -135,6 +161,7 @@ def identity_triangle(
     kind: Kind = "distance",
     cutoffs: Sequence[float] = (),
     color_range: tuple[float, float] | None = None,
+    groups: Any = None,
 ) -> Any:
     """Draw each pair's percent identity, as SDT does, beside an average-linkage tree.
 
@@ -148,6 +175,8 @@ def identity_triangle(
         cutoffs: Percentages, such as those for a species and a genus. Each band between them gets
             one colour. By default, the scale is smooth.
         color_range: The percentages at the ends of a smooth scale. By default, the extremes.
+        groups: A label for each sequence, a mapping by name, or `Clusters`. The twelve largest
+            groups get a colour each. By default, none.
 
     Returns:
         A Matplotlib `Figure`.
@@ -156,7 +185,7 @@ def identity_triangle(
         InputError: The input cannot be drawn, or Matplotlib is not installed.
     """
     return PairPicture("triangle", cutoffs, color_range).draw(
-        *_labelled(matrix, sequences, None, kind)
+        *_grouped(matrix, sequences, None, kind, groups)
     )
 
 
@@ -222,3 +251,79 @@ def score_histogram(scores: Any, targets: Names = None, *, cutoffs: Sequence[flo
     if values.ndim == 1:
         return histograms.of_listed(values, "score", cutoffs)
     return histograms.of_scores(values, labels, cutoffs)
+
+
+def heat_map_order(
+    matrix: Any, queries: Names = None, targets: Names = None, *, kind: Kind = "distance"
+) -> NDArray[np.int64]:
+    """Give the order of the rows in `heat_map` and `identity_triangle`.
+
+    Args:
+        matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
+        queries: The rows' sequences or names. By default, the matrix's own labels.
+        targets: Likewise for the columns. By default, those of the rows.
+        kind: What the matrix holds: "distance", "identity" (in percent), "score", "identities" or
+            "differences". Default: "distance".
+
+    Returns:
+        Positions in the input, from the top row down. Past 4,000 rows, those that are drawn.
+
+    Raises:
+        InputError: The input cannot be drawn.
+    """
+    return order_of_rows(*_labelled(matrix, queries, targets, kind))
+
+
+def pcoa(
+    matrix: Any, sequences: Names = None, *, kind: Kind = "distance", groups: Any = None
+) -> Any:
+    """Draw the first two principal coordinates, with the share of the variance that each shows.
+
+    Args:
+        matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
+        sequences: The sequences or their names. By default, the matrix's own labels.
+        kind: What the matrix holds: "distance", "identity" (in percent) or "differences". "score"
+            and "identities" are refused. Default: "distance".
+        groups: A label for each sequence, a mapping by name, or `Clusters`. The twelve largest
+            groups get a colour each. By default, none.
+
+    Returns:
+        A Matplotlib `Figure`.
+
+    Raises:
+        InputError: The input cannot be drawn, or Matplotlib is not installed.
+    """
+    return PairPicture("pcoa").draw(*_grouped(matrix, sequences, None, kind, groups))
+
+
+def explorer(
+    matrix: Any,
+    sequences: Names = None,
+    *,
+    kind: Kind = "distance",
+    color_range: tuple[float, float] | None = None,
+    groups: Any = None,
+    description: str | None = None,
+) -> Page:
+    """Make a web page on which to zoom into a matrix, find names and move a threshold.
+
+    Args:
+        matrix: An array, a labelled frame, a `DistanceMatrix` or a `StoredMatrix`.
+        sequences: The sequences or their names. By default, the matrix's own labels.
+        kind: What the matrix holds: "distance", "identity" (in percent), "score", "identities" or
+            "differences". Default: "distance".
+        color_range: The values at the two ends of the colour scale. By default, the extremes.
+        groups: A label for each sequence, a mapping by name, or `Clusters`. The twelve largest
+            groups get a colour each. By default, none.
+        description: The scoring and the measure, for the page to state. By default, a store's own.
+
+    Returns:
+        The page, to `save` or to show in a notebook. Past 2,000 sequences it shows a sample.
+
+    Raises:
+        InputError: The input cannot be drawn, or Bokeh is not installed.
+    """
+    values, labels, coloured = _grouped(matrix, sequences, None, kind, groups)
+    if description is not None:
+        labels = replace(labels, description=str(description))
+    return page_of(values, labels, coloured, PairPicture(color_range=color_range).color_range)
