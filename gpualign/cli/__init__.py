@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 from gpualign._util.version import __version__
-from gpualign.cli import align, clustering, compiling, doctor, matrix, search, tables, trees
+from gpualign.cli import (
+    align,
+    clustering,
+    compiling,
+    convert,
+    doctor,
+    matrix,
+    search,
+    splitting,
+    tables,
+    trees,
+)
 from gpualign.cli.help_pages import Command, Group
 from gpualign.cli.session import command
 
@@ -44,7 +55,7 @@ def _main_options(
 
 for _function in (
     tables.distances, tables.scores, align.align, search.search, clustering.cluster,
-    clustering.split, clustering.nearest, trees.tree, trees.msa, tables.convert, doctor.doctor,
+    splitting.split, clustering.nearest, trees.tree, trees.msa, convert.convert, doctor.doctor,
 ):  # fmt: skip
     app.command(cls=Command)(command(_function))
 app.command("compile", cls=Command)(command(compiling.compile_kernels))

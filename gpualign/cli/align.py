@@ -56,7 +56,8 @@ class _Wanted(NamedTuple):
 
 def _listed(path: str, comparison: Comparison, by_query: bool) -> _Wanted:
     """In the list's order, unless each query's pairs must come together."""
-    pairs = read_pairs(path, *(side.names for side in comparison.sides)).pairs
+    others = None if comparison.all_vs_all else comparison.targets.names
+    pairs = read_pairs(path, comparison.queries.names, others).pairs
     if by_query:
         pairs = take(pairs, np.argsort(first_of_each(pairs.queries), kind="stable"))
     return _Wanted(zip(pairs.queries.tolist(), pairs.targets.tolist(), strict=True), pairs.size)

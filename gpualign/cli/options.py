@@ -218,3 +218,10 @@ BasisOption = Annotated[
         metavar="NAME",
     ),
 ]
+ValuesOption = Annotated[
+    str | None,
+    Option(
+        help="What a given matrix or list holds: distance, or identity. Default: detected.",
+        metavar="KIND",
+    ),
+]

@@ -18,7 +18,7 @@ from gpualign.errors import InputError
 from gpualign.plots.canvas import DEFAULT_DPI, save
 from gpualign.plots.pair_pictures import PairPicture
 from gpualign.readers.distance_layouts import name_map_path
-from gpualign.writers.formats import PICTURE_FORMATS, Formats, Writer, text_of
+from gpualign.writers.formats import DRAWN_FORMATS, Formats, Writer, text_of
 from gpualign.writers.matrix_files import name_map
 
 
@@ -30,6 +30,7 @@ class Output(NamedTuple):
     writer: Writer | None = None
     dpi: int = DEFAULT_DPI
     picture: PairPicture = PairPicture()  # for a matrix
+    groups: str | None = None  # the file that colours it
     has_header: bool = True  # for a list of pairs
 
     def draw(self, figure: Any) -> None:
@@ -79,8 +80,10 @@ def planned(outputs: Iterable[Output]) -> list[Output]:
     """Check the outputs. Standard output goes last, so that its reader keeps no file waiting."""
     ordered = sorted(outputs, key=lambda output: output.path == STANDARD_OUTPUT)
     for path, format_, *_ in ordered:
-        if format_ in PICTURE_FORMATS:
+        if format_ in DRAWN_FORMATS:
             import_extra("matplotlib", "plot")
+        if format_ == "html":
+            import_extra("bokeh", "plot")
         if format_ == "parquet":
             import_extra("pyarrow", "parquet")
         if format_ != "zarr":

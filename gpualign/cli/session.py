@@ -39,7 +39,7 @@ from gpualign.cli.options import (
 from gpualign.engine import Options
 from gpualign.errors import DeviceError, InputError, warn
 from gpualign.readers.records import Reading
-from gpualign.writers.formats import PICTURE_FORMATS
+from gpualign.writers.formats import DRAWN_FORMATS, PICTURE_FORMATS
 
 # Scripts pass --threads to every command, so it is never said to have no effect.
 WHERE_TO_COMPUTE = ("device", "scheduler")
@@ -247,11 +247,13 @@ def _was_typed(context: typer.Context, name: str) -> bool:
 
 def _warn_of_idle_output_options(session: Session, options: dict[str, Any]) -> None:
     outputs = options.get("output") or [STANDARD_OUTPUT]
-    saved = [path for name, path in options.items() if name.startswith("save_") and path]
+    saved = [
+        path for name, path in options.items() if name in ("save_tree", "save_distances") and path
+    ]
     kinds = [format_extension(path).lstrip(".") for path in outputs + saved]
     if not {*kinds, options.get("format_")} & set(PICTURE_FORMATS):
         session.ignore("dpi", because="without a picture, such as -o picture.png")
-    if set(kinds[: len(outputs)]) <= {*PICTURE_FORMATS, "zarr"}:
+    if set(kinds[: len(outputs)]) <= {*DRAWN_FORMATS, "zarr"}:
         session.ignore("format_", because="on pictures and stores, which go by their extensions")
 
 

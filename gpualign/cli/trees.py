@@ -15,6 +15,7 @@ from gpualign.cli.inputs import (
     require_one_standard_input,
     table_maker,
 )
+from gpualign.cli.matrix_outputs import require_fitting, write_outputs
 from gpualign.cli.options import (
     Aligned,
     BasisOption,
@@ -24,13 +25,14 @@ from gpualign.cli.options import (
     Differences,
     Dpi,
     GapsOption,
+    ValuesOption,
     format_option,
     input_file,
     output_option,
 )
 from gpualign.cli.outputs import Output, outputs_in, write_name_map
+from gpualign.cli.pictures import GroupsFile
 from gpualign.cli.session import WHERE_TO_COMPUTE, Comparing, ReadingFiles, Session, say
-from gpualign.cli.tables import write_outputs
 from gpualign.errors import InputError
 from gpualign.measures.from_alignment import after_deletion, supported_tree
 from gpualign.measures.measure import Measure
@@ -40,7 +42,8 @@ from gpualign.msa.progressive import multiple_align
 from gpualign.plots.canvas import DEFAULT_DPI
 from gpualign.plots.columns import require_columns
 from gpualign.readers.distance_files import read_distances_or_sequences
-from gpualign.readers.distance_layouts import Distances
+from gpualign.readers.group_files import read_groups
+from gpualign.readers.value_kinds import Distances
 from gpualign.residues.alphabets import Alphabet
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, warn_if_lone
@@ -56,7 +59,9 @@ from gpualign.writers.formats import (
 from gpualign.writers.results import Labels, Matrix
 
 
-def _write_tree(session: Session, outputs: list[Output], tree: Tree) -> None:
+def _write_tree(
+    session: Session, outputs: list[Output], tree: Tree, groups: dict[str, str] | None = None
+) -> None:
     for output in outputs:
         if output.format in TREES.names:
             output.write(tree)
@@ -66,7 +71,7 @@ def _write_tree(session: Session, outputs: list[Output], tree: Tree) -> None:
                     "quotes; --format newick-plain writes none"
                 )
         else:
-            output.draw(plots.tree(tree))
+            output.draw(plots.tree(tree, groups=groups))
 
 
 def _read_tree(path: str) -> Tree:
@@ -89,6 +94,8 @@ def tree(
     output: Annotated[list[str] | None, output_option(".nwk .dnd .png .svg .pdf")] = None,
     format_: Annotated[str | None, format_option(TREES.names)] = None,
     dpi: Dpi = DEFAULT_DPI,
+    groups: GroupsFile = None,
+    values: ValuesOption = None,
     method: Annotated[str, Option(help="nj (neighbour joining) or upgma.", metavar="NAME")] = "nj",
     midpoint: Annotated[bool, Option("--midpoint", help="Root the tree at its middle.")] = False,
     outgroup: Annotated[
@@ -119,6 +126,8 @@ def tree(
     if bootstrap is None:
         session.ignore("seed", because="without --bootstrap")
     outputs = outputs_in(TREES, output, format_, dpi)
+    if groups is not None and not any(one.format in PICTURE_FORMATS for one in outputs):
+        raise InputError("--groups needs a file to draw in, such as -o tree.png")
     measure = distance_measure(session, denominator, correction, aligned, differences, gaps, basis)
     found: Distances | Sequences
     if aligned:
@@ -126,11 +135,13 @@ def tree(
             read_inputs(session, file, aligned=True), deletion, session.alphabet
         )
     else:
-        found = read_distances_or_sequences([file, *session.also], session.reading)
+        found = read_distances_or_sequences([file, *session.also], session.reading, values)
 
     if outgroup:
         require_outgroup(outgroup, found.names)
+    labels = None if groups is None else read_groups(groups, found.names)
     if isinstance(found, Sequences):
+        session.ignore("values", because=f"on {file}, which holds sequences")
         table: Any = table_maker(session, measure, aligned)([found])
         if bootstrap is None:
             built = tree_by(method, table.matrix(condensed=True), found.names)
@@ -161,7 +172,7 @@ def tree(
         built = built.midpoint_rooted()
     if outgroup:
         built = built.outgroup_rooted(outgroup)
-    _write_tree(session, outputs, built)
+    _write_tree(session, outputs, built, labels)
 
 
 def _close_msa(
@@ -276,6 +287,7 @@ def msa(
     if tables:
         distances = distances_on(alignment, where.get("client"), session.progress)
         labels = Labels(alignment.names, alignment.names, Measure("distances"))
+        require_fitting(tables, labels)
         write_outputs(tables, Matrix(distances, labels))
     scheme = Aligner(matrix, alphabet=cast(Alphabet, alphabet)).scheme(ungapped_of(alignment))
     _close_msa(session, alignment, scheme, has_own_matrix=matrix is not None)

@@ -55,6 +55,7 @@ VALUES = {
     "gap_cost": ["logarithmic"],
     "gap_extend": ["0.5", "16"],
     "gap_open": ["5", "60"],
+    "groups": ["groups.tsv"],
     "guide_tree": ["guide.nwk"],
     "hmm": ["viterbi", "accuracy"],
     "identity": ["95", "99"],
@@ -87,6 +88,7 @@ VALUES = {
     "refine": ["0", "3"],
     "rounds": ["1"],
     "save_distances": ["saved.tsv"],
+    "save_order": ["order.txt"],
     "save_tree": ["saved.nwk"],
     "scheduler": ["nonsense://"],
     "seed": ["1", "2"],
@@ -96,6 +98,7 @@ VALUES = {
     "ties": ["low"],
     "top": ["2"],
     "units": ["5"],
+    "values": ["identity"],
 }
 # Those that choose where the result goes, and not what it is.
 OUTPUT_OPTIONS = ("output", "format_", "quiet")
@@ -132,7 +135,7 @@ def arguments_of(command, aligned=False):
         else "in.fa",
         "QUERIES": "in.fa",
         "TARGETS": "rows.afa" if aligned else "targets.fa",
-        "STORE": "in.zarr",
+        "RESULT": "in.zarr",
         "MATRIX": "PAM120",
         "DISTANCE": "30",
     }
@@ -188,6 +191,7 @@ def _files():
         "counts.tsv": "letter\tmutability\tA\tC\tG\tT\nA\t100\t0\t2\t9\t1\n"
         "C\t80\t2\t0\t3\t8\nG\t90\t9\t3\t0\t2\nT\t70\t1\t8\t2\t0\n",
         "close.tsv": "query\ttarget\tscore\ns0\ts1\t9\ns1\ts2\t5\ns6\ts10\t7\ns2\ts13\t6\n",
+        "groups.tsv": "".join(f"{name}\t{name[-1]}\n" for name in [*names, "r0", "w"]),
         "in.phy": "4\nw 0 1 4 9\nx 1 0 5 8\ny 4 5 0 7\nz 9 8 7 0\n",
     }
 

@@ -87,7 +87,7 @@ def test_every_format_has_its_own_writer():
         if isinstance(kind, formats.Formats):
             assert len(set(kind.writers.values())) == len(kind.names)
             drawn = set(kind.extensions.values()) - set(kind.names)
-            assert drawn <= {*formats.PICTURE_FORMATS, "zarr"}
+            assert drawn <= {*formats.DRAWN_FORMATS, "zarr"}
 
 
 @pytest.mark.parametrize("listing", ["hits.tsv", "hits.csv", "hits.parquet"])

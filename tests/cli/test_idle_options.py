@@ -31,7 +31,7 @@ NEEDS = {
     "bootstrap": ["--aligned"],
     "deletion": ["--aligned"],
     "gaps": ["--differences"],
-    **{name: ["-o", "out.png"] for name in ("picture", "color_range", "picture_columns")},
+    **{name: ["-o", "out.png"] for name in ("picture", "color_range", "picture_columns", "groups")},
     "cutoffs": ["-o", "out.png", "--picture", "triangle"],
     **{name: ["-o", "out.zarr"] for name in ("resume", "grow", "overwrite")},
     "paired": ["targets.fa"],

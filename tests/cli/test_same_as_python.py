@@ -75,6 +75,9 @@ ELSEWHERE = (
     "picture_columns",
     "header",
     "columns",
+    "groups",
+    "save_order",
+    "values",
 )
 
 
@@ -150,7 +153,7 @@ def check_pairs(pairs, form, in_percent=False):
     assert ["".join(row[3:]) == "-" for row in rows] == (pairs.strands < 0).tolist()
 
 
-def check_matrix(values, names, form, kind, list_of_pairs=None):
+def check_matrix(values, names, form, kind, list_of_pairs=None, are_shares=True):
     decimals = 4 if kind == "identity" else 6
     is_symmetric = np.array_equal(values, values.T)
     if form == "phylip-lower" and not is_symmetric:
@@ -161,6 +164,18 @@ def check_matrix(values, names, form, kind, list_of_pairs=None):
         np.testing.assert_allclose(gpualign.open_store("out.zarr").values[:], values, atol=1e-12)
     elif form == "npy":
         np.testing.assert_allclose(np.load("out.txt"), values, atol=1e-12)
+    elif form in ("pim", "dst", "nexus", "mega"):
+        is_unfit = kind == "identity" if form != "pim" else kind == "differences" or not are_shares
+        if kind == "score" or is_unfit or (form in ("nexus", "mega") and not is_symmetric):
+            raise InputError(f"{form} cannot hold these")
+        read = gpualign.read_distances("out.txt")
+        assert [name.replace("_", " ") for name in read.names] == [
+            name.replace("_", " ") for name in names
+        ]
+        distances = 1 - values / 100 if kind == "identity" else values
+        if form == "pim":
+            distances = (distances + distances.T) / 2
+        assert_close(read.values, distances, 4 if form == "pim" else 6)
     elif form.startswith("phylip"):
         rows = [line.split() for line in Path("out.txt").read_text().splitlines()[1:]]
         assert [row[0] for row in rows] == [name.replace(" ", "_")[:10] for name in names]
@@ -216,8 +231,9 @@ def distances(call):
     given = call.read("file", gpualign.read_alignment if is_aligned else gpualign.read_sequences)
     if {"min_identity", "max_distance"} & set(call.left):
         return as_list(call(call.aligner().sparse_distances, given))
+    are_shares = not {"correction", "basis"} & set(call.left)
     values, kind, listed = measured(call, given, is_aligned)
-    return lambda form: check_matrix(values, given.names, form, kind, listed)
+    return lambda form: check_matrix(values, given.names, form, kind, listed, are_shares)
 
 
 def scores(call):
@@ -324,6 +340,8 @@ def cluster(call):
     sequences = call.read("file")
     if call.take("by_abundance"):
         call.left["abundances"] = [1] * len(sequences)
+    if "max_distance" in call.left:
+        raise InputError("it is for a matrix or a list")
     if pairs := call.take("pairs"):
         found = call(gpualign.clusters_from_pairs, pairs, sequences)
     else:
@@ -357,6 +375,8 @@ def split(call):
     if shares := call.take("shares"):
         call.left["shares"] = [float(share) for share in shares.split(",")]
     titles = [*call.take("names", "train,validation,test").split(","), "left-out"]
+    if "max_distance" in call.left:
+        raise InputError("it is for a list")
     if call.take("class_column"):
         raise InputError("FASTA has no columns")
     if pairs := call.take("pairs"):
