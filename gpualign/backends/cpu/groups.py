@@ -230,10 +230,11 @@ class TileSweep:
         found = np.zeros((groups, len(patch.queries), width), total_type)
         linear = True if scoring.is_linear and chosen.bias is None else None
         is_large = len(self.problem.pool.codes) >= _FEWEST_RESIDUES_TO_REBASE
-        may_rebase = is_large and self.paired is None and not linear and chosen.bias is None
+        may_rebase = is_large and self.paired is None and chosen.bias is None
         if may_rebase and (segments := rebasing(scoring, pack, chosen.dtype)):
             inputs = self._inputs(patch, table, edge_vectors=rebased.EDGE_VECTORS)
-            rebased.sweep_rebased(*inputs, costs, segments, by_group, found)
+            narrow = True if segments.rows < lanes.BLOCK else None
+            rebased.sweep_rebased(*inputs, costs, segments, linear, narrow, by_group, found)
         else:
             inputs = self._inputs(patch, table)
             lanes.sweep_differences(*inputs, costs, chosen.bias, linear, by_group, found)

@@ -3,6 +3,11 @@
 A block of columns stays in registers while all the rows of a query pass by; the `edge` array
 carries each row's state on to the next block. Targets shorter than the longest are padded with a
 letter that scores 0, so an alignment that runs into the padding keeps its score.
+
+The short chain. A gap to the right and then one downwards cost what they cost in the other order,
+and end in the same cell. So it is enough to open gaps from `without_right`, the better of `matched`
+and `down`, and every cell keeps its value. A cell then waits for two operations of its left-hand
+neighbour, and not three. A band that holds every optimal alignment holds both orders.
 """
 
 from typing import Any, NamedTuple
@@ -329,18 +334,20 @@ def _sweep_local(
                     # Gaps never fall below 0, which gives every cell its floor for free.
                     matched = v.plus(diagonal, v.load(profile, scores + c))
                     down = v.load(downs, c)
-                    best = v.larger(v.larger(matched, down), right)
+                    without_right = v.larger(matched, down)
+                    best = v.larger(without_right, right)
+                    source = without_right if linear is None else best
                     if bias is None:
-                        opened = v.minus_or_zero(best, opening)
+                        opened = v.minus_or_zero(source, opening)
                     else:
-                        opened = v.minus(v.larger(best, least_to_open), opening)
+                        opened = v.minus(v.larger(source, least_to_open), opening)
                     if linear is None:
                         right = v.larger(v.minus(right, extending), opened)
                         down = v.larger(v.minus(down, extending), opened)
                     else:
                         right = down = opened
                     v.store(downs, c, down)
-                    result = v.larger(result, best)
+                    result = v.larger(result, without_right)
                     diagonal = v.load(bests, c)
                     v.store(bests, c, best)
                 v.store(edge, 2 * row, best)

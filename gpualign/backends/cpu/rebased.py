@@ -23,6 +23,7 @@ from gpualign.backends.cpu.lanes import (
     with_end_at,
 )
 
+NARROW_BLOCK = 4  # its cells differ less, so it serves longer pairs with packed identities
 EDGE_VECTORS = 3  # for each row a cell and a gap; and after them an origin for each segment
 
 
@@ -41,9 +42,12 @@ def _sweep_rebased(
     edge: Any,
     costs: GapCosts,
     rebasing: Rebasing,
+    linear: Any,
+    narrow: Any,
     spans: Any,
     out: Any,
 ) -> None:
+    width = BLOCK if narrow is None else NARROW_BLOCK
     gap_open, surcharge = costs.gap_open, costs.gap_open - costs.gap_extend
     opening, level = v.splat(edge, surcharge), v.splat(edge, rebasing.level)
     first_end, last_end = v.load_across(spans, 0, edge), v.load_across(spans, 1, edge)
@@ -67,44 +71,49 @@ def _sweep_rebased(
             if v.is_set(stream.cancelled):
                 return
             origin = v.splat(edge, 0)
-            corner = v.splat(edge, top_border(block * BLOCK, costs))
-            for c in range(BLOCK):
-                best = v.splat(edge, top_border(block * BLOCK + c + 1, costs))
+            corner = v.splat(edge, top_border(block * width, costs))
+            for c in range(width):
+                best = v.splat(edge, top_border(block * width + c + 1, costs))
                 v.store(bests, c, best)
                 v.store(downs, c, v.minus(best, opening))
-            of_block = scores_of_block(profile, letters, block, BLOCK)
+            of_block = scores_of_block(profile, letters, block, width)
             top, segment = 0, origins
             while top < rows:
                 rise = v.minus(corner, level)
                 corner, origin = level, v.plus(origin, rise)
-                for c in range(BLOCK):
+                for c in range(width):
                     v.store(bests, c, v.minus(v.load(bests, c), rise))
                     v.store(downs, c, v.minus(v.load(downs, c), rise))
                 from_the_left = v.minus(v.load(edge, segment), origin)
                 v.store(edge, segment, origin)
                 bottom = min(rows, top + rebasing.rows)
                 for row in range(top, bottom):
-                    scores = of_block + BLOCK * codes[np.uint64(start + row)]
-                    diagonal, best = corner, level
-                    corner = v.plus(v.load(edge, 2 * row), from_the_left)
+                    scores = of_block + width * codes[np.uint64(start + row)]
+                    diagonal = corner
+                    best = corner = v.plus(v.load(edge, 2 * row), from_the_left)
                     right = v.plus(v.load(edge, 2 * row + 1), from_the_left)
-                    for c in range(BLOCK):
+                    for c in range(width):
                         matched = v.plus(diagonal, v.load(profile, scores + c))
-                        down = v.load(downs, c)
-                        best = v.larger(v.larger(matched, down), right)
-                        opened = v.minus(best, opening)
-                        right = v.larger(right, opened)
-                        v.store(downs, c, v.larger(down, opened))
                         diagonal = v.load(bests, c)
+                        if linear is None:  # the short chain of lanes.py
+                            down = v.load(downs, c)
+                            without_right = v.larger(matched, down)
+                            best = v.larger(without_right, right)
+                            opened = v.minus(without_right, opening)
+                            right = v.larger(right, opened)
+                            v.store(downs, c, v.larger(down, opened))
+                        else:  # the gaps that arrive are the neighbours themselves
+                            best = v.larger(v.larger(matched, diagonal), best)
                         v.store(bests, c, best)
                     v.store(edge, 2 * row, best)
-                    v.store(edge, 2 * row + 1, right)
+                    if linear is None:
+                        v.store(edge, 2 * row + 1, right)
                 top, segment = bottom, segment + 1
-            for c in range(BLOCK):
+            for c in range(width):
                 total = v.plus(
                     total, untilted(v.minus(v.load(bests, c), corner), opening, wide_open)
                 )
-                result = with_end_at(result, total, block * BLOCK + c + 1, first_end, last_end)
+                result = with_end_at(result, total, block * width + c + 1, first_end, last_end)
                 corner = v.load(bests, c)
         if costs.free.query_end:
             below = v.plus(
@@ -124,11 +133,25 @@ def sweep_rebased(
     edge: Any,
     costs: GapCosts,
     rebasing: Rebasing,
+    linear: Any,
+    narrow: Any,
     spans: Any,
     out: Any,
 ) -> None:
-    """As `sweep_differences`."""
+    """As `sweep_differences`. Unless `narrow` is None, a block has `NARROW_BLOCK` columns."""
+    width = BLOCK if narrow is None else NARROW_BLOCK
     for group in range(len(out)):
-        build_profile(targets, stream, group * v.lanes_of(edge), BLOCK)
+        build_profile(targets, stream, group * v.lanes_of(edge), width)
         profile, letters = targets.profile, len(targets.table)
-        _sweep_rebased(profile, letters, stream, edge, costs, rebasing, spans[group], out[group])
+        _sweep_rebased(
+            profile,
+            letters,
+            stream,
+            edge,
+            costs,
+            rebasing,
+            linear,
+            narrow,
+            spans[group],
+            out[group],
+        )

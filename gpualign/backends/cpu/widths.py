@@ -13,14 +13,13 @@ from gpualign._util.jit.shuffles import SPAN
 from gpualign._util.jit.vectors import lane_count
 from gpualign.backends.cpu import pair_lanes
 from gpualign.backends.cpu.banded import ROWS_BETWEEN_BASES
-from gpualign.backends.cpu.lanes import BLOCK, WIDEST_BLOCK
-from gpualign.backends.cpu.rebased import Rebasing
+from gpualign.backends.cpu.lanes import WIDEST_BLOCK
+from gpualign.backends.cpu.rebased import NARROW_BLOCK, Rebasing
 from gpualign.backends.problem import Problem, Scoring
 
 STRIPED_WIDTHS = (np.int16, np.int32, np.int64)
 # A narrow local sweep is worth trying if it holds this many of the best columns.
 _TYPICAL_LOCAL_COLUMNS = 6
-_FEWEST_REBASED_ROWS = max(5, BLOCK)  # the proof needs as many as a block has columns
 
 
 class Lanes(NamedTuple):
@@ -54,16 +53,25 @@ def difference_lanes(scoring: Scoring, pack: int, span: int) -> Lanes | None:
 def rebasing(scoring: Scoring, pack: int, dtype: Any) -> Rebasing | None:
     """For `sweep_rebased`, unless its segments would be too short to gain anything.
 
-    Two gaps reach every cell of a segment from its corner, so none lies more than two surcharges
-    below that; a third gap or one score leads lower. A path to a cell crosses the corner's row or
-    column, from where a gap reaches the corner. After that it advances by at most the segment's
-    rows or columns, and gains at most the highest score in each; a free border rises no faster.
+    Below. Two gaps reach every cell of a segment from its corner, so none lies more than two
+    surcharges under that. The short chain opens gaps from at least `matched`, which is a diagonal
+    neighbour and a score. So within the segment they lie at most three surcharges and the worst
+    score under the corner. A gap that arrives from outside may have opened in the corner's row or
+    column, whose diagonal neighbours lie one gap from the corner's own; and that is at most the
+    highest score under the corner (see `difference_range`). With the opening, that makes two
+    surcharges, the highest score and the worst.
+
+    Above. A path to a cell crosses the corner's row or column, from where a gap reaches the corner.
+    After that it advances by at most the segment's rows or columns, and gains at most the highest
+    score in each; a free border rises no faster. So a block must have no more columns than a
+    segment may have rows.
     """
     table, bounds = scoring.tilted_table(pack), np.iinfo(dtype)
     surcharge = (scoring.gap_open - scoring.gap_extend) * pack
-    level = bounds.min + 2 * surcharge + max(surcharge, -int(table.min()))
-    rows = (bounds.max - level - surcharge) // max(1, int(table.max()))
-    return Rebasing(rows, level) if rows >= _FEWEST_REBASED_ROWS else None
+    highest, worst = int(table.max()), min(0, int(table.min()))
+    level = bounds.min + 2 * surcharge + max(surcharge, highest * bool(surcharge)) - worst
+    rows = (bounds.max - level - surcharge) // max(1, highest)
+    return Rebasing(rows, level) if rows >= NARROW_BLOCK else None
 
 
 def local_limit(scoring: Scoring, pack: int, lanes: Lanes) -> int:
