@@ -226,6 +226,11 @@ def labels_of(sequences: Sequences) -> Any:
     return labels_for(sequences.names, sequences._index)
 
 
+def lazy_labels_of(sequences: Sequences) -> Any:
+    """For `labels_at`. A range stands for seq1, seq2 and so on, if nothing has asked for those."""
+    return labels_of(sequences) if "names" in vars(sequences) else range(len(sequences))
+
+
 def was_bare_text(sequences: Sequences) -> bool:
     """Whether it is one sequence that came with no name."""
     return sequences._was_bare_text

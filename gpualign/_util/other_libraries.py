@@ -197,6 +197,8 @@ def pandas() -> Any:
 
 def labels_at(labels: Any, positions: Integers) -> Any:
     """A column from a list of names, or from a pandas index, whose type it keeps."""
+    if isinstance(labels, range):
+        labels = default_names(len(labels))
     if isinstance(labels, list):
         return np.array(labels, object)[positions].tolist()
     return labels.to_flat_index().array[positions]

@@ -30,6 +30,8 @@ _WHERE = "the list of pairs"
 
 def _from_positions(ends: Integers, labels: Any, sequences: Sequences) -> Integers:
     """Positions among the sequences, from those among `labels` if there are any."""
+    if isinstance(labels, range):
+        labels = default_names(len(labels))
     names = sequences.names if labels is None else [str(label) for label in labels]
     ends = np.asarray(ends, np.int64)
     if names == sequences.names or names == default_names(len(sequences)):

@@ -9,6 +9,7 @@ from gpualign._util.jit.shuffles import SPAN, load_span, look_up, store_span
 
 _BEFORE_A = ord("A") - 1
 _ZERO, _NEWLINE = b"0\n"
+_ODD_MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 @compiled
@@ -88,3 +89,12 @@ def spell_runs(values: Codes, offsets: Integers, letters: Codes, text: Codes) ->
         text[size] = _NEWLINE
         size += 1
     return size
+
+
+@compiled
+def hash_ranges(codes: Codes, starts: Integers, lengths: Integers) -> Integers:
+    hashes = lengths.copy()
+    for k in range(len(starts)):
+        for code in codes[starts[k] : starts[k] + lengths[k]]:
+            hashes[k] = (hashes[k] + code + 1) * _ODD_MULTIPLIER
+    return hashes

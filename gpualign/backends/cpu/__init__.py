@@ -5,8 +5,9 @@ from gpualign._util.jit.vectors import INSTRUCTION_SET, lane_count
 from gpualign._util.paths import Paths
 from gpualign.backends.cpu.bit_groups import edit_scores, lcs_above, suits_bits
 from gpualign.backends.cpu.groups import GROUP, CountingSweep, TileSweep
-from gpualign.backends.cpu.pair_groups import dtype_for, suits_pair_lanes
+from gpualign.backends.cpu.pair_groups import FEWEST_PAIRS, dtype_for, suits_pair_lanes
 from gpualign.backends.cpu.pairs import pair_values, slabs_of, trace_whole
+from gpualign.backends.cpu.short_edits import short_edit_scores, suits_short_edits
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
     Chosen,
@@ -77,6 +78,8 @@ class CpuBackend:
     def pairs(
         self, problem: Problem, queries: Integers, targets: Integers, paired: Integers | None = None
     ) -> Integers:
+        if len(queries) >= FEWEST_PAIRS and suits_short_edits(problem, targets):
+            return short_edit_scores(problem, queries, targets)
         paired = listed_bands(problem, paired, len(queries))
         return pair_values(problem, queries, targets, paired)
 

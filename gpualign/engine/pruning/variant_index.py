@@ -8,69 +8,39 @@ hash only add candidates.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 from math import comb
 
 import numpy as np
 
-from gpualign._util.arrays import Codes, Integers, runs, stable_order
+from gpualign._util.arrays import Integers, runs, stable_order
 from gpualign.backends.problem import Pool
 from gpualign.engine.pruning.windows import Estimate, Windows
 
 _MOST_DELETIONS = 3
 _LONGEST = 1000
 _MOST_VARIANTS = 1 << 29  # sorting those of one length must fit in memory
-_VARIANTS_AT_ONCE = 1 << 17
+_MOST_CODES = 32
 _CANDIDATES_AT_ONCE = 1 << 20
-_NANOSECONDS_PER_VARIANT = 25
+_NANOSECONDS_PER_VARIANT = 12
 _NANOSECONDS_PER_MEETING = 40
 
 
-def _hashes(codes: Codes, deleted: int, weights: Integers) -> Integers:
-    """As [variant][sequence], for codes[place][sequence]. A hash sums `weights[place, code]`.
+def _shared_keys(pool: Pool, ids: Integers, owners: Integers, length: int, bits: int) -> Integers:
+    """Sorted hashes of this length's variants that are shared, with owners in the lowest `bits`."""
+    from gpualign.engine.pruning.variant_kernels import hash_variants, keep_shared
 
-    A letter moves up one place for each deletion before it. So each deletion adds a term of its
-    own: what the letters before it weigh with one move less, less what they and it weigh now.
-    """
-    length, count = codes.shape
-    sums = np.zeros((deleted + 1, length + 1, count), np.int64)
-    for moved in range(deleted + 1):
-        for place in range(length):
-            np.add(
-                sums[moved, place],
-                weights[place - moved].take(codes[place]),
-                sums[moved, place + 1],
-            )
-    chosen = np.array(list(combinations(range(length), deleted)), np.int64)
-    hashes = sums[deleted, -1:]
-    for nth in range(deleted):
-        hashes = hashes + (sums[nth, :-1] - sums[nth + 1, 1:])[chosen[:, nth]]
-    return hashes
-
-
-def _keys(pool: Pool, ids: Integers, owners: Integers, length: int, bits: int) -> list[Integers]:
-    """The hashes of the variants of this length, each with its owner in the lowest `bits`."""
-    rng = np.random.default_rng(length)
-    weights = rng.integers(1 << 63, size=(length + _MOST_DELETIONS, 256)) << bits
-    keys = []
-    for deleted in range(_MOST_DELETIONS + 1):
-        whole = length + deleted
-        of_length = np.flatnonzero(pool.lengths[ids] == whole)
-        step = max(1, _VARIANTS_AT_ONCE // max(whole, comb(whole, deleted), 1))
-        for start in range(0, len(of_length), step):
-            some = of_length[start : start + step]
-            codes = pool.rows(ids[some], whole).T.copy()
-            keys.append((_hashes(codes, deleted, weights) + owners[some]).ravel())
-    return keys
-
-
-def _shared(keys: Integers, bits: int) -> Integers:
-    """Sorted, those whose hash has another owner too."""
+    weights = (
+        np.random.default_rng(length).integers(
+            1 << 63, size=(length + _MOST_DELETIONS, _MOST_CODES)
+        )
+        << bits
+    )
+    deletions = pool.lengths[ids] - length
+    ways = [comb(length + deleted, deleted) for deleted in range(_MOST_DELETIONS + 1)]
+    keys = np.empty(np.take(ways, deletions).sum(), np.int64)
+    hash_variants(pool.codes, pool.starts[ids], owners, deletions, weights, length, keys)
     keys.sort()
-    differences = (keys[1:] ^ keys[:-1]).view(np.uint64)
-    is_like_the_next = (differences < 1 << bits) & (differences > 0)
-    keys = keys[np.append(is_like_the_next, False) | np.append(False, is_like_the_next)]
-    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    return keys[: keep_shared(keys, bits)]
 
 
 def _variants_owners(windows: Windows) -> tuple[Integers, Integers, int]:
@@ -133,7 +103,7 @@ class VariantIndex:
             able = np.flatnonzero((floors <= length) & (length <= lengths))
             if len(able) < 2:
                 continue
-            keys = _shared(np.concatenate(_keys(pool, ids[able], owners[able], length, bits)), bits)
+            keys = _shared_keys(pool, ids[able], owners[able], length, bits)
             own = keys & ((1 << bits) - 1)
             lanes, hashes = (
                 own[own >= first_target] - first_target,
