@@ -131,7 +131,7 @@ def _compute(
     if threshold.is_set or stranded or table.options.min_coverage:
         lists = [output for output in outputs if output.format in LONG_FORMATS]
     if matrices := [output for output in outputs if output not in [*lists, *stores]]:
-        write_outputs(matrices, Matrix(values if stores else table.matrix(), labels))
+        write_outputs(matrices, Matrix(values if stores else table.matrix(is_narrow=True), labels))
     if lists:
         _write_lists(table, threshold, lists)
 

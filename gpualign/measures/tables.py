@@ -1,5 +1,6 @@
 """A measure for every pair of two sides: as a matrix, or as the pairs past a threshold."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import IO, Any
@@ -31,7 +32,9 @@ from gpualign.measures.second_look.reported import ReportedList, ReportedMatrix
 from gpualign.measures.second_look.table import take_a_second_look, warn_of_strands
 from gpualign.measures.tasks import MeasureTask, Measuring, SelectTask
 from gpualign.pairs import Pairs, Titles, take, with_titles
-from gpualign.sequences import labels_of
+from gpualign.sequences import lazy_labels_of
+
+_FEWEST_TO_NARROW = 1 << 24  # values; fewer would not repay compiling for another type
 
 
 class PairTable(ABC):
@@ -80,6 +83,22 @@ class PairTable(ABC):
     def look_again(self, result: Result) -> None:
         """Warn if another reading of the result's pairs would tell another story."""
 
+    @property
+    def largest_step(self) -> int:
+        """No column of an alignment changes a value by more."""
+        return 1
+
+    @property
+    def narrowest(self) -> type:
+        """An alignment has no more columns than its two sequences have residues."""
+        if self.dtype is not np.int64 or math.prod(self.sides.shape) < _FEWEST_TO_NARROW:
+            return self.dtype
+        columns = sum(int(side.lengths.max()) for side in (self.sides.queries, self.sides.targets))
+        largest = columns * self.largest_step
+        return next(
+            (kind for kind in (np.int16, np.int32) if largest < np.iinfo(kind).max), np.int64
+        )
+
     def plan(self, diagonal: bool) -> Plan:
         return Plan.of(self.sides, diagonal, self.hardware.prunes)
 
@@ -92,15 +111,16 @@ class PairTable(ABC):
             run.drive(task.sieved(plan, self.hardware.prunes), task, sink)
 
     @starts_over
-    def matrix(self, condensed: bool = False) -> NDArray[Any]:
-        values = self.unchecked_matrix(condensed)
+    def matrix(self, condensed: bool = False, is_narrow: bool = False) -> NDArray[Any]:
+        """If it `is_narrow`, whole numbers come in the smallest type that is sure to hold them."""
+        values = self.unchecked_matrix(condensed, self.narrowest if is_narrow else self.dtype)
         self.look_again(Result(ReportedMatrix.in_memory(self.sides, values)))
         warn_of_saturation(values, self.measure, self.alphabet)
         return values
 
     @starts_over
-    def unchecked_matrix(self, condensed: bool) -> NDArray[Any]:
-        sides, measure = self.sides, self.measure
+    def unchecked_matrix(self, condensed: bool, dtype: Any = None) -> NDArray[Any]:
+        sides, measure, dtype = self.sides, self.measure, dtype or self.dtype
         rows, columns = sides.shape
         if condensed and not sides.triangular:
             raise InputError(
@@ -109,16 +129,16 @@ class PairTable(ABC):
             )
         count = rows * (rows - 1) // 2 if condensed else rows * columns
         require_memory(
-            8 * count,
+            np.dtype(dtype).itemsize * count,
             f"the {rows:,} x {columns:,} result",
             "write it to a .zarr store, or keep only the pairs past a threshold",
         )
         task = self.task(measure)
         if condensed:
-            vector = CondensedSink(rows, self.dtype)
+            vector = CondensedSink(rows, dtype)
             self._sweep(self.plan(diagonal=False), task, vector)
             return vector.vector
-        matrix = MatrixSink(sides.shape, self.dtype, (0, sides.target_offset), sides.triangular)
+        matrix = MatrixSink(sides.shape, dtype, (0, sides.target_offset), sides.triangular)
         self._sweep(self.plan(diagonal=measure.diagonal is None), task, matrix)
         return matrix.result(measure.diagonal)
 
@@ -158,7 +178,7 @@ class PairTable(ABC):
 
     def labelled(self, pairs: Pairs) -> Pairs:
         """For pairs given by position."""
-        labels = labels_of(self.sides.queries), labels_of(self.sides.targets)
+        labels = lazy_labels_of(self.sides.queries), lazy_labels_of(self.sides.targets)
         return with_titles(pairs, Titles(*labels, self.measure.title, self.sides.triangular))
 
 
@@ -185,6 +205,13 @@ class PairwiseTable(PairTable):
             warn_of_strands(self.job)
         else:
             take_a_second_look(self.job, self.measure, result)
+
+    @property
+    def largest_step(self) -> int:
+        scoring = self.job.comparison.scoring
+        if self.measure.values != "scores":
+            return 1
+        return max(int(np.abs(scoring.table).max()), scoring.gap_open)
 
     @property
     def description(self) -> str:

@@ -34,11 +34,13 @@ def write_square(delimiter: str, file: IO[bytes], matrix: Matrix) -> None:
 
 
 def write_npy(file: IO[bytes], matrix: Matrix) -> None:
+    """Whole numbers have 64 bits, however they were held."""
     values = matrix.values
-    header = {"descr": np.dtype(values.dtype).str, "fortran_order": False, "shape": values.shape}
+    dtype = np.dtype(np.int64 if values.dtype.kind == "i" else values.dtype)
+    header = {"descr": dtype.str, "fortran_order": False, "shape": values.shape}
     np.lib.format.write_array_header_1_0(file, header)
     for _, band in bands(values):
-        file.write(band.tobytes())
+        file.write(np.ascontiguousarray(band, dtype).data)
 
 
 def write_phylip(

@@ -29,7 +29,7 @@ def long_form(matrix: Matrix, bounds: Bounds) -> Table:
         for top, band in bands(values):
             keep = (band >= bounds.least) & (band <= bounds.most) & labels.pairs_in(top, band)
             rows, columns = np.nonzero(keep)
-            yield Pairs(top + rows, columns, band[keep])
+            yield Pairs(top + rows, columns, band[keep].astype(np.result_type(band, np.int64)))
 
     table = pair_table(labels, pieces(), values.shape[0] * values.shape[1] // 2)
     return table._replace(has_header=matrix.has_header)
