@@ -1,7 +1,6 @@
-"""The first run, listed pairs, one query, and the main job beside the release; on one thread.
+"""The first run, listed pairs, one query and portable kernels; on one thread.
 
-Results must agree. pywfa and edlib get plain strings and are called pair by pair; we get
-`Sequences`, as `read_sequences` gives them.
+Results must agree. All get lists of strings, and pywfa and edlib are called pair by pair.
 """
 
 import tempfile
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.loops import MAIN_JOBS, command, setup_of
 from bench.timing import (
     EXAMPLES,
     MANY_PROTEINS,
@@ -26,16 +26,9 @@ from bench.timing import (
     spread,
 )
 from gpualign import Aligner, InputWarning, Sequences, read_sequences
-from gpualign.scheme import MODES
 
 _ONE_THREAD: dict[str, Any] = {"device": "cpu", "threads": 1}
-_QUIET = "import warnings; warnings.simplefilter('ignore')\n"
 _FLANK = 25
-
-
-def _command(*words: object) -> str:
-    given = [*map(str, words), "-q", "--threads", "1"]
-    return f"from gpualign.cli import app\napp({given}, standalone_mode=False)"
 
 
 def cold() -> Iterator[str]:
@@ -51,7 +44,7 @@ def cold() -> Iterator[str]:
             "msa of the globins": ("msa", EXAMPLES / "globins7.fasta"),
         }
         for label, words in jobs.items():
-            statement = _command(*words, "-o", f"{folder}/out.txt")
+            statement = command(*words, "-o", f"{folder}/out.txt")
             yield beside_the_release(
                 f"cold {label}", "", statement, 2, "time.process_time", is_cold=True
             )
@@ -95,7 +88,7 @@ def _by_wfa(pairs: tuple[list[str], ...], flank: int, scope: str) -> list[int]:
     return scores
 
 
-def _with_cigars(aligner: Aligner, *sides: Sequences) -> Any:
+def _with_cigars(aligner: Aligner, *sides: list[str]) -> Any:
     found = aligner.align_pairs(*sides)
     require(len(found.cigars) == len(found), "CIGARs")
     return found.scores
@@ -112,19 +105,19 @@ def listed() -> Iterator[str]:
     }
     for label, (count, length, rate, flank) in jobs.items():
         pairs = simulated_pairs(count, length, rate, flank)
-        sides, mode = tuple(map(Sequences, pairs)), "glocal" if flank else "global"
+        mode = "glocal" if flank else "global"
         aligner = Aligner(match=0, mismatch=-4, gap_open=8, gap_extend=2, mode=mode, **_ONE_THREAD)
         ours = {"score": aligner.score_pairs, "full": partial(_with_cigars, aligner)}
         for scope, call in ours.items():
             theirs = partial(_by_wfa, pairs, flank, scope)
-            yield _race(f"{label}, {scope}", "pywfa", partial(call, *sides), theirs, count)
+            yield _race(f"{label}, {scope}", "pywfa", partial(call, *pairs), theirs, count)
 
     pairs = simulated_pairs(4000, 1000, 0.05)
     aligner = Aligner(match=0, mismatch=-1, gap_open=1, gap_extend=1, **_ONE_THREAD)
     yield _race(
         "edit distances of 1 kb at 5 %",
         "edlib",
-        partial(aligner.score_pairs, *map(Sequences, pairs)),
+        partial(aligner.score_pairs, *pairs),
         lambda: [-edlib.align(*pair)["editDistance"] for pair in zip(*pairs, strict=True)],
         4000,
     )
@@ -146,7 +139,7 @@ def written() -> Iterator[str]:
                 f"{folder}/out.{extension}",
             )
             statement = (
-                f"{_command(*words)}\nresult = list(open('{words[-1]}', 'rb').read()[-99_999:])"
+                f"{command(*words)}\nresult = list(open('{words[-1]}', 'rb').read()[-99_999:])"
             )
             yield beside_the_release(f"20,000 reads to {extension}, whole command", "", statement)
 
@@ -168,33 +161,13 @@ def one_query() -> Iterator[str]:
     )
 
 
-def _main_jobs() -> Iterator[tuple[str, str]]:
-    """Each one's name, and the setup of a warm `call` of the proteins `found`."""
-    jobs = {
-        **{f"{mode} scores": (f"mode='{mode}', ", "scores") for mode in MODES},
-        "distances": ("", "distances"),
-        "global scores with linear gaps": ("gap_open=8, gap_extend=8, ", "scores"),
-    }
-    for label, (options, method) in jobs.items():
-        setup = (
-            f"{_QUIET}import gpualign\nfound = gpualign.read_sequences('{PROTEINS}')\n"
-            f"call = gpualign.Aligner({options}device='cpu', threads=1).{method}\ncall(found[::4])"
-        )
-        yield f"800 proteins, {label}", setup
-
-
-def main_job() -> Iterator[str]:
-    for label, setup in _main_jobs():
-        yield beside_the_release(label, setup, "result = call(found)")
-
-
 def portable() -> Iterator[str]:
     """The kernels of this processor's level, as `compile --portable` makes them, beside its own."""
     from gpualign._util.jit.targets import OWN_LEVEL
 
-    for label, setup in _main_jobs():
+    for label in MAIN_JOBS:
         runs = [
-            in_process(setup, "result = call(found)", **environment)
+            in_process(setup_of(label), "result = call(found)", **environment)
             for environment in [{}, OWN_LEVEL.environment] * 3
         ]
         require(len({digest for *_, digest in runs}) == 1, label)
@@ -204,4 +177,4 @@ def portable() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    run_parts("first_use", __doc__, cold, listed, written, one_query, main_job, portable)
+    run_parts("first_use", __doc__, cold, listed, written, one_query, portable)

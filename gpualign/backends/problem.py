@@ -22,6 +22,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gpualign._util.arrays import Codes, Flags, Floats, Integers, stable_order, starts_of
 from gpualign._util.ends import ENDS_OF_MODE, Ends
 
+_FEWEST_TO_HASH = 10_000
+
 
 def _places_as_texts(rows: Codes) -> Integers:
     """Each row's place when they are sorted; equal rows share the last of theirs."""
@@ -66,6 +68,17 @@ class Pool:
                 ids = order[start:stop]
                 ranks[ids] = start + _places_as_texts(self.rows(ids, self.lengths[ids[0]]))
         return ranks
+
+    @cached_property
+    def share_distinct(self) -> float:
+        """Of many sequences, hashes tell that far sooner than sorting them does."""
+        if len(self.lengths) < _FEWEST_TO_HASH:
+            keys = self.ranks
+        else:
+            from gpualign._util.jit.copying import hash_ranges
+
+            keys = hash_ranges(self.codes, self.starts, self.lengths)
+        return (1 + np.count_nonzero(np.diff(np.sort(keys)))) / max(1, len(keys))
 
     @classmethod
     def of(cls, sequences: list[Codes]) -> "Pool":

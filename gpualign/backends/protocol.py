@@ -20,6 +20,7 @@ from gpualign.backends.problem import Problem
 
 RULES = ("lesser", "greater", "mean")
 NO_FLOOR = -(2**62)  # below any value
+FEWEST_CELLS_FOR_A_BAND = 20_000  # of a pair; a smaller one is aligned sooner than a band is found
 
 
 class Tile(NamedTuple):

@@ -7,7 +7,7 @@ queries that this does not settle look further afield, and they keep what they h
 
 import numpy as np
 
-from gpualign._util.arrays import Flags, Integers, runs
+from gpualign._util.arrays import Flags, Integers, evenly_spaced, runs
 from gpualign._util.checks import require_count
 from gpualign.engine import Plan, starts_over
 from gpualign.measures.measure import Bounds
@@ -28,6 +28,11 @@ _PAIRS_WORTH_SORTING = 1 << 16
 _CANDIDATES_HELD = 1 << 22
 _FEWEST_CANDIDATES_PER_NEIGHBOUR = 32
 _GROWTH_OF_TRIES = 4
+_QUERIES_PER_SAMPLE, _FEWEST_SAMPLED = 128, 16
+_CELLS_PER_CANDIDATE = 30_000  # that are aligned in the time that it takes to keep and sort one
+_COST_OF_A_LISTED_CELL = 5  # in cells of a tile
+_MOST_SHARE_AT_RISK = 0.1  # of the time that aligning every pair would take
+_STEP_OF_A_FORETASTE = 17
 
 
 class _Nearest:
@@ -47,6 +52,9 @@ class _Nearest:
         self.unsorted += int(may_count.sum())
 
     def __call__(self, pairs: Pairs) -> None:
+        if pairs.size > _PAIRS_WORTH_SORTING and np.isinf(self.limits[self.wanted]).any():
+            self(take(pairs, slice(None, None, _STEP_OF_A_FORETASTE)))
+            self.result()  # whose limits spare sorting most of the others
         self._add(pairs)
         if self.mirrors:
             self._add(pairs._replace(queries=pairs.targets, targets=pairs.queries))
@@ -115,28 +123,53 @@ class _Search:
         self.nearest(self.rounds.listed(*np.divmod(keys, count)))
         self.nearest.result()
 
-    def try_within(self, farthest: float, settled: float) -> None:
-        top, limits = self.nearest.top, self.nearest.limits
+    def _candidates_per_cell(self, farthest: float) -> float:
+        """Among the pairs of a sample of the queries."""
+        count = max(_FEWEST_SAMPLED, len(self.queries) // _QUERIES_PER_SAMPLE)
+        some, sizes = self.queries[evenly_spaced(len(self.queries), count)], []
+        plan, bounds = self.rounds.between(some, self.targets), self._within(farthest)
+        self.rounds.stream(plan, bounds, lambda near: sizes.append(near.size), aligns=False)
+        return sum(sizes) / max(1, plan.covered)
+
+    def try_within(self, farthest: float, settled: float) -> bool:
+        """False if it gave up, since the bounds rule out too little to beat aligning every pair."""
+        top, limits, plan = self.nearest.top, self.nearest.limits, self._plan()
         held = max(_FEWEST_CANDIDATES_PER_NEIGHBOUR * top, _CANDIDATES_HELD // len(self.queries))
         promising = self._keeper(held)
-        self.rounds.stream(self._plan(), self._within(farthest), promising, settled, aligns=False)
+        self.rounds.stream(plan, self._within(farthest), promising, settled, aligns=False)
         candidates, tries = promising.result(), top
+        computed, tried, whole = self.rounds.computed, 0, plan.cells / _COST_OF_A_LISTED_CELL
         while (
             candidates := take(candidates, candidates.values <= limits[candidates.queries])
         ).size:
             is_tried = places_of(candidates) < tries
+            each = (self.rounds.computed - computed) / max(1, tried)
+            tried += int(is_tried.sum())
+            if each * tried > _MOST_SHARE_AT_RISK * whole and each * candidates.size > whole:
+                promising.limits[candidates.queries] = -np.inf  # these cannot be sure
+                break
             self._align(take(candidates, is_tried))
             candidates = take(candidates, ~is_tried)
             tries *= _GROWTH_OF_TRIES
         # What was not held is no nearer than the last that was, but might win a tie.
         is_sure = (limits <= farthest) & (limits < promising.limits)
         self.queries = self.queries[~is_sure[self.queries]]
+        return not candidates.size
 
     def result(self) -> Pairs:
         trials = trial_distances(self.rounds, self._plan().cells)[:-1]
+        if trials and not self._candidates_per_cell(trials[-1]):
+            trials = ()
         for number, farthest in enumerate(trials, 1):
-            if len(self.queries):
-                self.try_within(farthest, number * _SHARE_OF_A_TRIAL)
+            if not len(self.queries):
+                break
+            sorting = self._candidates_per_cell(farthest) * _CELLS_PER_CANDIDATE
+            if not sorting:
+                continue
+            if sorting > _MOST_SHARE_AT_RISK or not self.try_within(
+                farthest, number * _SHARE_OF_A_TRIAL
+            ):
+                break
         if len(self.queries):
             self.rounds.stream(self._plan(), self._within(np.inf), self.nearest, settled=1)
         return self.nearest.result()

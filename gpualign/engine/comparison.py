@@ -22,6 +22,7 @@ LARGEST_EXACT_SCORE = 2**50
 _MOST_SORTED_PER_PARTNER = 1000
 # Ranks put like sequences side by side. For short ones, a result written in order matters more.
 _LONGEST_IN_INPUT_ORDER = 64
+_MOST_DISTINCT_IF_SHORT = 0.5  # to hand a short pair's value round costs about what it did
 _FEWEST_LETTERS_FOR_A_KERNEL = 1 << 20
 _MOST_PADDING = 1024  # residues; more than any kernel adds to a pair
 
@@ -104,11 +105,10 @@ class Sides:
         smaller, larger = sorted(self.shape)
         if not prunes or smaller * _MOST_SORTED_PER_PARTNER < larger:
             return None
-        ranks = self.pool.ranks
-        if self.pool.lengths.max(initial=0) <= _LONGEST_IN_INPUT_ORDER:
-            are_distinct = np.bincount(ranks).max(initial=1) == 1
-            return None if are_distinct else ranks
-        return ranks
+        are_short = self.pool.lengths.max(initial=0) <= _LONGEST_IN_INPUT_ORDER
+        if are_short and self.pool.share_distinct > _MOST_DISTINCT_IF_SHORT:
+            return None
+        return self.pool.ranks
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,11 @@ class Run:
     def tile_size(self) -> TileSize:
         return self._hardware.tile_size or self._runner.tile_size
 
+    @property
+    def computed(self) -> int:
+        """The cells so far."""
+        return self._counter.computed
+
     def drive(
         self,
         plan: Pieces,

@@ -37,7 +37,7 @@ _VALUES_AT_ONCE = 1 << 20
 _COST_OF_A_LISTED_CELL = 4
 _TYPICAL_LANES = 64
 # Long pairs mostly need only a narrow band, so a batch may exceed its cells to fill the lanes.
-_GROUPS_IN_A_BATCH = 8
+_GROUPS_IN_A_BATCH = 32
 _MOST_OVERDRAFT = 32
 _MOST_IN_A_BATCH = 1 << 16  # whose arrays stay in the host's cache
 
@@ -64,8 +64,9 @@ class Copies(NamedTuple):
         return len(self.members) > len(self.distinct)
 
     def _places(self, ids: Integers) -> Integers:
-        order = np.argsort(self.distinct)
-        return order[np.searchsorted(self.distinct, ids, sorter=order)]
+        places = np.empty(self.distinct.max(initial=0) + 1, np.int64)
+        places[self.distinct] = np.arange(len(self.distinct))
+        return places[ids]
 
     def counts_of(self, ids: Integers) -> Integers:
         return self.counts[self._places(ids)]
@@ -115,6 +116,9 @@ class TileCopies(NamedTuple):
         of_queries, of_targets = self.queries, self.targets
         if swapped:
             of_queries, of_targets = of_targets, of_queries
+        is_single = of_queries.counts_of(pairs.queries) * of_targets.counts_of(pairs.targets) == 1
+        yield take(pairs, is_single)
+        pairs = take(pairs, ~is_single)
         is_own = (pairs.queries == pairs.targets) & (self.skip is not None)
         for some in slices_within(of_queries.counts_of(pairs.queries), _VALUES_AT_ONCE):
             down = of_queries.of(pairs.queries[some])

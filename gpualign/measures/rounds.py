@@ -34,6 +34,11 @@ class Rounds:
         self._run = run
         self._measuring = measuring
 
+    @property
+    def computed(self) -> int:
+        """The cells so far."""
+        return self._run.computed
+
     def between(self, queries: Integers, targets: Integers) -> Plan:
         return Plan.rectangle(self.lengths, queries, targets, self.job.ranks)
 

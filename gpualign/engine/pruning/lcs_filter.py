@@ -9,6 +9,7 @@ import numpy as np
 from gpualign._util.arrays import Integers, divide_up
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
+    FEWEST_CELLS_FOR_A_BAND,
     Backend,
     Chosen,
     Floors,
@@ -19,6 +20,7 @@ from gpualign.backends.protocol import (
 )
 
 _FEWEST_CELLS = 1 << 22  # less is aligned sooner than it is filtered
+_CELLS_PER_LISTED_PAIR = 6000  # of a tile, in the time that it takes to list and group one pair
 _QUERIES_PER_SAMPLE = 16
 _FEWEST_QUERIES_TO_SAMPLE = 256
 
@@ -44,8 +46,9 @@ def _is_few(
     likely = np.zeros_like(rows)
     if costs.list_margin is not None:  # a difference costs about what two paired columns gain
         likely = (2 * lcs - np.minimum(rows, columns)).clip(0)
+        likely[rows * columns < FEWEST_CELLS_FOR_A_BAND] = 0
     cells = band_cells(rows, columns, likely, costs.list_margin or 0).sum()
-    return bool(costs.listed * cells <= tile.cells(lengths))
+    return bool(costs.listed * cells + _CELLS_PER_LISTED_PAIR * len(rows) <= tile.cells(lengths))
 
 
 def _sampled(tiles: list[Tile], floors: Floors) -> tuple[list[Tile], Floors]:

@@ -14,6 +14,7 @@ from gpualign._util.arrays import Flags, Integers, divide_up, evenly_spaced, sum
 from gpualign._util.paths import Paths
 from gpualign.backends.problem import Problem
 from gpualign.backends.protocol import (
+    FEWEST_CELLS_FOR_A_BAND,
     Backend,
     Chosen,
     Counted,
@@ -170,9 +171,8 @@ class Pruner:
     ) -> _Narrowed:
         lengths = problem.pool.lengths
         costs = self._costs(problem, len(queries))
-        is_worth_it = (
-            sum_of_products(lengths[queries], lengths[targets]) >= _FEWEST_CELLS * costs.pace
-        )
+        fewest = max(_FEWEST_CELLS * costs.pace, FEWEST_CELLS_FOR_A_BAND * len(queries))
+        is_worth_it = sum_of_products(lengths[queries], lengths[targets]) >= fewest
         seen = slice(None, None, divide_up(len(queries), _PAIRS_LOOKED_AT))
         if (
             costs.list_margin is not None

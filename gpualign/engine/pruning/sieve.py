@@ -23,6 +23,7 @@ from gpualign.engine.pruning.windows import Index, Windows
 _GROWTH_OF_TILES = 4
 _FEWEST_NANOSECONDS_FOR_AN_INDEX = 5 * 10**7  # in which Numba would only load the index's kernels
 _NANOSECONDS_PER_INDEXED_RESIDUE = 50  # to build the k-mer index, and to look them up
+_MOST_SHARE_LISTED = 0.15  # of the pairs; past it, whole tiles may be the cheaper way
 _USUAL_TILE_CELLS = 1 << 32  # those of one CPU thread; a device's pace shows in its own
 _TILES_PER_THREAD = 24
 
@@ -53,17 +54,18 @@ class Sieve(NamedTuple):
         if self.rule != "greater" or to_beat < _FEWEST_NANOSECONDS_FOR_AN_INDEX:
             return None
         best: Index | None = None
+        most = _MOST_SHARE_LISTED * tile.pair_count
         by_variants = VariantIndex.cost_of_building(windows)
         by_kmers = _NANOSECONDS_PER_INDEXED_RESIDUE * self.pool.lengths[tile.queries].sum()
         if by_kmers < min(to_beat, by_variants):
             from gpualign.engine.pruning.kmer_index import KmerIndex
 
             index = KmerIndex.of(windows)
-            if index and index.estimate.nanoseconds < to_beat:
+            if index and index.estimate.is_under(most, to_beat):
                 best, to_beat = index, index.estimate.nanoseconds
         if by_variants < to_beat:
             variants = VariantIndex.of(windows)
-            if variants.estimate.nanoseconds < to_beat:
+            if variants.estimate.is_under(most, to_beat):
                 best = variants
         return best
 

@@ -82,6 +82,9 @@ class Estimate(NamedTuple):
     candidates: float
     nanoseconds: float
 
+    def is_under(self, candidates: float, nanoseconds: float) -> bool:
+        return self.candidates <= candidates and self.nanoseconds < nanoseconds
+
 
 class Index(Protocol):
     """Proposes every pair in the windows whose LCS reaches both floors, and a few more."""
