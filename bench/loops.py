@@ -39,8 +39,11 @@ def setup_of(job: str) -> str:
 
 
 def command(*words: object) -> str:
-    given = [*map(str, words), "-q", "--threads", "1"]
-    return f"from gpualign.cli import app\napp({given}, standalone_mode=False)"
+    given = ["gpualign", *map(str, words), "-q", "--threads", "1"]
+    return (
+        f"import sys\nsys.argv = {given}\nfrom gpualign.cli import main\n"
+        "try:\n    main()\nexcept SystemExit as end:\n    assert not end.code"
+    )
 
 
 def matrices() -> Iterator[str]:
@@ -80,7 +83,6 @@ def _whole_command(label: str, texts: list[str], ending: str, rounds: int) -> st
         statement += (
             f"\nfile = open('{out}', 'rb')\nfile.seek(-99_999, 2)\nresult = list(file.read())"
         )
-        beside_the_release(label, "", statement, 1)  # which compiles
         return beside_the_release(label, "", statement, rounds)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.timing import in_turns, require, run_parts
+from bench.timing import in_new_process, in_turns, require, run_parts, spread
 from gpualign import Aligner, Sequences
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES
 
@@ -39,7 +39,7 @@ def _ratio(job: Callable[[Aligner, Any], Any], texts: list[str], **scoring: Any)
     calls[0]()  # compiling is not timed
     seconds, results = in_turns(calls, 1)
     if seconds[1, 0] < 5 * seconds[0, 0]:
-        seconds = np.hstack([seconds, in_turns(calls, 4)[0]])
+        seconds = np.hstack([seconds, in_turns(calls, 4 if seconds.max() > 0.3 else 14)[0]])
     require(np.array_equal(*results), "pruned and not")
     return float(seconds[1].min() / seconds[0].min())
 
@@ -96,6 +96,21 @@ def nearest() -> Iterator[str]:
     yield from _route("nearest", Aligner.nearest, (AMINO_ACIDS, 4000, 15, 0.15))
 
 
+def variants_of_one() -> Iterator[str]:
+    """Also its peak memory, in processes of their own."""
+    setup = (
+        "import warnings, gpualign\nfrom bench.pruning import *\nwarnings.simplefilter('ignore')\n"
+        "found = sorted(set(simulated('one dense family', AMINO_ACIDS, 6000, 15, 0.15)))[:4000]\n"
+        "call = gpualign.Aligner(device='cpu', threads=1, prune={}).nearest\ncall(found)"
+    )
+    runs = np.array([in_new_process(setup.format(prunes), "call(found)") for prunes in [1, 0] * 5])
+    ours, theirs = runs[::2], runs[1::2]
+    yield (
+        f"nearest among 4,000 variants of one peptide: {spread(theirs[:, 0] / ours[:, 0])}; "
+        f"{ours[:, 1].max():.0f} MB to {theirs[:, 1].max():.0f}"
+    )
+
+
 def copies() -> Iterator[str]:
     yield from _route("equal sequences", Aligner.scores, (AMINO_ACIDS, 4000, 30, 0.01))
 
@@ -111,5 +126,6 @@ if __name__ == "__main__":
         kmers,
         deletions,
         nearest,
+        variants_of_one,
         copies,
     )

@@ -9,6 +9,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -82,17 +83,17 @@ def receptors() -> Iterator[str]:
     os.environ["RAYON_NUM_THREADS"] = "1"
     import symscan
 
-    texts = simulated_receptors(100_000)
     aligner = Aligner(match=0, mismatch=-1, gap_open=1, gap_extend=1, device="cpu", threads=1)
-    for edits in 1, 2:
+    for count, edits in product((40_000, 100_000), (1, 2)):
+        texts = simulated_receptors(count)
         ours = partial(aligner.sparse_scores, texts, min_score=-edits)
         ours()
         seconds, (found, expected) = in_turns(
-            [ours, partial(symscan.get_neighbors_within, texts, edits)], 5
+            [ours, partial(symscan.get_neighbors_within, texts, edits)], 21 if edits == 1 else 7
         )
         require(np.array_equal(np.abs(found), expected), "receptors")
         yield (
-            f"100,000 CDR3s within {edits}: {np.median(seconds[0]):.2g} s, "
+            f"{count:,} CDR3s within {edits}: {np.median(seconds[0]):.2g} s, "
             f"{spread(seconds[1] / seconds[0])} symscan; {found.size:,} pairs"
         )
 

@@ -22,6 +22,9 @@ from gpualign.cli import (
 from gpualign.cli.help_pages import Command, Group
 from gpualign.cli.session import command
 
+# Imports make some hundred thousand lasting objects, which the collector would walk again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -67,5 +70,6 @@ app.add_typer(_matrix_app, name="matrix")
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or Python spends a tenth of a second on garbage as it ends
     app(prog_name="gpualign")

@@ -20,6 +20,8 @@ from gpualign.backends.problem import Problem
 # lacks, such as a run of N. A band as narrow as this leaves too little to save.
 _MOST_UNPAIRED_WITHOUT_COUNTING = 128
 
+_NEVER = 2**63 - 1  # with `np.iinfo` in it, loading the kernel would import SciPy's linear algebra
+
 
 class _Gains(NamedTuple):
     """Two for each letter, in falling order: with its like, and with any other."""
@@ -64,7 +66,7 @@ def _fewest_columns(
             return taken + (needed + gain - 1) // gain
         needed -= count * gain
         taken += count
-    return np.iinfo(np.int64).max
+    return _NEVER
 
 
 @compiled
