@@ -19,6 +19,7 @@ from gpualign._util.text.tables import (
 from gpualign.errors import InputError, warn
 from gpualign.readers.table_cells import is_value
 from gpualign.readers.value_kinds import AsWritten, kind_of_diagonal
+from gpualign.readers.value_kinds import Distances as Distances  # released pickles look for it here
 
 LONG_TITLES = ["query", "target"]
 
