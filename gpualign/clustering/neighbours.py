@@ -111,7 +111,7 @@ class _Search:
         return rounds.among(queries) + rounds.between(queries, np.setdiff1d(self.targets, queries))
 
     def _within(self, farthest: float) -> Bounds:
-        return Bounds(most=min(farthest, self.nearest.limits[self.queries].max()))
+        return Bounds(most=min(farthest, self.nearest.limits[self.queries].max(initial=0)))
 
     def _align(self, pairs: Pairs) -> None:
         """Each pair once, whichever round or side asks for it."""
