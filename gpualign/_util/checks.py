@@ -84,3 +84,8 @@ def check_threshold(name: str, value: float | None) -> None:
             f"{option_name(name)} is a percentage, so {value:g} keeps nearly every pair; "
             f"for {value:.0%} give {100 * value:g}"
         )
+
+
+def is_frame(value: object) -> bool:
+    """Whether it is a table of pandas, Polars or Arrow."""
+    return hasattr(type(value), "columns") and hasattr(type(value), "shape")

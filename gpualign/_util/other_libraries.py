@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpualign._util.arrays import Integers
-from gpualign._util.checks import import_optional
+from gpualign._util.checks import import_optional, is_frame
 from gpualign._util.text.names import default_names
 from gpualign.errors import InputError, warn
 
@@ -51,11 +51,6 @@ def _name_of(item: Any) -> str | None:
     if hasattr(item, "kmer_frequencies") and item.metadata.get("id"):
         return str(item.metadata["id"])
     return None
-
-
-def is_frame(value: object) -> bool:
-    """Whether it is a table of pandas, Polars or Arrow."""
-    return hasattr(type(value), "columns") and hasattr(type(value), "shape")
 
 
 def own_labels(index: Any) -> list[str] | None:

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpualign._util.arrays import Integers
-from gpualign._util.checks import SLACK, option_name, require_number
-from gpualign._util.other_libraries import is_frame
+from gpualign._util.checks import SLACK, is_frame, option_name, require_number
 from gpualign._util.text.names import default_names
 from gpualign.alignment import sides_aligned
 from gpualign.errors import InputError, warn

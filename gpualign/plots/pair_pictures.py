@@ -7,14 +7,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpualign._util.checks import require_choice, require_number, require_percent
-from gpualign._util.other_libraries import (
-    as_table,
-    is_frame,
-    own_labels,
-    side_of_condensed,
-    square_and_names,
-)
+from gpualign._util.checks import is_frame, require_choice, require_number, require_percent
+from gpualign._util.other_libraries import as_table, own_labels, side_of_condensed, square_and_names
 from gpualign._util.text.names import default_names
 from gpualign.errors import InputError
 from gpualign.measures.measure import VALUES, Measure

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpualign._util.other_libraries import is_frame
+from gpualign._util.checks import is_frame
 from gpualign.errors import InputError
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES, BASES_OF_CODE
 from gpualign.substitution.evolution import evolution_model

@@ -13,8 +13,8 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from gpualign._util.checks import is_frame
 from gpualign._util.machine import usable_memory, without_collecting_garbage
-from gpualign._util.other_libraries import is_frame
 from gpualign._util.text.arrow_tables import ARROW_MAGIC, PARQUET_MAGIC, file_text, frame_text
 from gpualign._util.text.ledger import note_input
 from gpualign._util.text.names import listed
