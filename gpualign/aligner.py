@@ -814,8 +814,9 @@ class Aligner:
 
         Args:
             queries: What `read_sequences` gives, or anything that `Sequences` takes.
-            targets: By default, the queries' own pairs are listed, each once, in the direction
-                with the lesser E-value. With None each lists its hits in full, and itself too.
+            targets: With None, the queries themselves, so that each finds itself too. Without
+                any, the queries' own pairs are listed in the direction with the lesser E-value.
+                Default: "each pair once".
             top: The most hits for each query; None for all. In one set a pair is listed if it is
                 among the best of either, and a threshold lifts the limit. Default: 10.
             min_score: The least score that is kept. By default, any.

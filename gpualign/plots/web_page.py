@@ -28,7 +28,11 @@ _CLUSTER_COLOUR = "#e6194b"
 
 @dataclass(frozen=True, repr=False)
 class Page:
-    """A whole web page, as `html`. A notebook shows it."""
+    """A whole web page. A notebook shows it.
+
+    Args:
+        html: Its text.
+    """
 
     html: str
 
