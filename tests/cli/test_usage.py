@@ -15,7 +15,7 @@ from tests.support import GLOBINS, run_python
     ("arguments", "message"),
     [
         (["distances"], "Missing argument"),
-        (["search", GLOBINS], "Missing argument"),
+        (["search"], "Missing argument"),
         (["matrix", "pam"], "Missing argument"),
         (["distances", GLOBINS, "--threads", "many"], "Invalid value"),
         (["distances", GLOBINS, "--wrong"], "No such option"),

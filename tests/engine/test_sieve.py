@@ -151,7 +151,6 @@ def by_variants(monkeypatch):
     monkeypatch.setattr(sieve, "_FEWEST_NANOSECONDS_FOR_AN_INDEX", 0)
     monkeypatch.setattr(variant_index, "_NANOSECONDS_PER_VARIANT", 1e-9)
     monkeypatch.setattr(variant_index, "_CANDIDATES_AT_ONCE", 50)
-    monkeypatch.setattr(variant_index, "_VARIANTS_AT_ONCE", 200)
     estimate = property(lambda index: used.append(index) or Estimate(0, -1))
     monkeypatch.setattr(variant_index.VariantIndex, "estimate", estimate)
     yield

@@ -20,7 +20,7 @@ from gpualign import (
     read_sequences,
 )
 from gpualign.aligner import prepare
-from gpualign.measures.second_look.table import warn_of_strands
+from gpualign.measures.second_look.table import warn_of_orientation
 from gpualign.residues.alphabets import reverse_complement
 from tests.support import (
     DATA,
@@ -45,7 +45,7 @@ def identities(run):
 
     def compute(file, *options):
         done = run("distances", CASES / file, "--identity", "-q", *options)
-        values, names = read_distances(io.StringIO(done.stdout))
+        values, names = read_distances(io.StringIO(done.stdout), values="distance")
         table = {(a, b): values[i, j] for i, a in enumerate(names) for j, b in enumerate(names)}
         return table, done.stderr.splitlines()
 
@@ -305,7 +305,7 @@ def test_unrelated_dna_never_looks_reversed(count, length, rng):
     for _ in range(10):
         letters = rng.choice(np.frombuffer(b"ACGT", np.uint8), (count, length))
         job = prepare(Aligner(), [row.tobytes() for row in letters])
-        assert with_warnings(partial(warn_of_strands, job))[1] == []
+        assert with_warnings(partial(warn_of_orientation, job))[1] == []
 
 
 @pytest.mark.parametrize(

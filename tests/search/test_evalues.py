@@ -202,4 +202,5 @@ def test_the_command_corrects_composition(run, rng, tmp_path):
 def test_the_closing_line_of_a_search_leaves_out_its_calibration(run):
     options = "--gap-open", 13.25, "--gap-extend", 2, "--device", "numpy", "--top", 1
     said = run("search", REPRESSORS, REPRESSORS, *options).stderr
-    assert "device numpy; 3.08e+05 cells" in said  # 453 ** 2 scored, 237 ** 2 + 216 ** 2 aligned
+    # 237 ** 2 + 216 ** 2 are scored and aligned, and 237 * 216 scored once.
+    assert "device numpy; 2.57e+05 cells" in said

@@ -155,7 +155,9 @@ def test_identities_in_a_triangle_are_not_silently_taken_for_distances(run, glob
     )
     lower = "--format", "phylip-lower", "-o", "lower.phy"
     run("distances", "in.fa", "--identity", *lower)
-    assert "look like similarities" in run("tree", "lower.phy").stderr
+    # Three values are too few to tell by their pattern.
+    said = "look like similarities" if count == 3 else "holds percent identities"
+    assert said in run("tree", "lower.phy").stderr
     for options in ([], ["--differences"], ["--correction", "pam"], ["--correction", "clustalw"]):
         run("distances", "in.fa", *options, *lower)
         assert "warning" not in run("tree", "lower.phy").stderr
