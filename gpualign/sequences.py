@@ -210,6 +210,15 @@ def from_given(given: Given, names: Iterable[str] | None = None) -> Sequences:
     return sequences
 
 
+def with_texts(sequences: Sequences, texts: list[bytes]) -> Sequences:
+    """The same records, with these clean letters in place of their own."""
+    lengths = np.array([len(text) for text in texts], np.int64)
+    changed = from_letters(list(sequences.names), b"".join(texts), offsets_of(lengths))
+    for kept in "_was_bare_text", "_are_numbered", "_index", "_header_batches", "_classes":
+        setattr(changed, kept, getattr(sequences, kept))
+    return changed
+
+
 def mark_as_unnamed(sequences: Sequences) -> None:
     """For readers: no record had a name."""
     sequences._are_numbered = True
