@@ -29,7 +29,7 @@ from gpualign.measures.measure import Bounds, Measure, Threshold, warn_of_satura
 from gpualign.measures.score_basis import ScoreBasisTask
 from gpualign.measures.second_look.look import Result
 from gpualign.measures.second_look.reported import ReportedList, ReportedMatrix
-from gpualign.measures.second_look.table import take_a_second_look, warn_of_strands
+from gpualign.measures.second_look.table import take_a_second_look, warn_of_orientation
 from gpualign.measures.tasks import MeasureTask, Measuring, SelectTask
 from gpualign.pairs import Pairs, Titles, take, with_titles
 from gpualign.sequences import lazy_labels_of
@@ -202,7 +202,7 @@ class PairwiseTable(PairTable):
 
     def look_again(self, result: Result) -> None:
         if self.measure.basis == "score":
-            warn_of_strands(self.job)
+            warn_of_orientation(self.job)
         else:
             take_a_second_look(self.job, self.measure, result)
 

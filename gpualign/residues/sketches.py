@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Floats, Integers, offsets_of, runs, stable_order
+from gpualign.residues.circles import LEAST_LENGTH_RATIO
 
 _FEWEST_KMERS = 1 << 14  # an input of no more is taken whole
 _KMERS_PER_SEQUENCE = 32
@@ -120,21 +121,22 @@ class Sketch:
         owners = self._owners[self._order[runs(starts, stops - starts)]]
         return (np.bincount(owners, minlength=len(self.counts)) / max(1, len(own))).clip(max=1)
 
+    @cached_property
     def _meetings(self) -> tuple[Integers, Integers, Flags]:
-        """K-mers that an earlier sequence has: which, who has them first, and if reversed."""
+        """K-mers that an earlier sequence has: which, their first occurrence, and if reversed."""
         is_new = np.diff(self._sorted, prepend=-1) != 0
         firsts = self._order[np.flatnonzero(is_new)[np.cumsum(is_new) - 1]]
         is_met = self._owners[firsts] != self._owners[self._order]
         later, firsts = self._order[is_met], firsts[is_met]
-        return later, self._owners[firsts], self._is_turned[later] != self._is_turned[firsts]
+        return later, firsts, self._is_turned[later] != self._is_turned[firsts]
 
     def opposed(self, earlier: Flags, later: Flags, most: int) -> list[tuple[int, int]]:
         """Sequences that seem to be reversed, the likeliest first, each with one it is against.
 
         Of each pair, the first in order is marked as `earlier` and the second as `later`.
         """
-        kmers, firsts, is_opposite = self._meetings()
-        seconds = self._owners[kmers]
+        kmers, firsts, is_opposite = self._meetings
+        firsts, seconds = self._owners[firsts], self._owners[kmers]
         counts = earlier[firsts] & later[seconds]
         ends, is_opposite = np.array([firsts[counts], seconds[counts]]), is_opposite[counts]
         against = ends[:, is_opposite]
@@ -147,9 +149,32 @@ class Sketch:
                 found.append((one, int(np.bincount(partners).argmax())))
         return found
 
+    def shifted(
+        self, earlier: Flags, later: Flags, whole: Integers, least: float, most: int
+    ) -> list[tuple[int, int]]:
+        """As `opposed`, for pairs whose k-mers lie more apart than their `whole` lengths explain.
+
+        They must do so by the `least` share of their length.
+        """
+        seconds, firsts, is_opposite = self._meetings
+        ends = self._owners[np.array([firsts, seconds])]
+        middles = offsets_of(self._lengths)[:-1] + (self._lengths - self.size) / 2
+        one, other = self._places[np.array([firsts, seconds])] - middles[ends]
+        shorter, longer = np.minimum(*whole[ends]), np.maximum(*whole[ends])
+        apart = np.abs(np.where(is_opposite, one + other, one - other)) - (longer - shorter) / 2
+        counts = earlier[ends[0]] & later[ends[1]] & (shorter >= LEAST_LENGTH_RATIO * longer)
+        is_shifted = counts & (apart > least * shorter)
+        lead = np.bincount(ends[1, is_shifted], minlength=len(self.counts))
+        lead -= np.bincount(ends[1, counts & ~is_shifted], minlength=len(self.counts))
+        return [
+            (int(np.bincount(ends[0, is_shifted & (ends[1] == second)]).argmax()), second)
+            for second in np.argsort(-lead, kind="stable")[:most].tolist()
+            if lead[second] > 1
+        ]
+
     def is_opposed(self) -> bool:
         """For a sketch of two: whether they share more than chance, mostly on opposite strands."""
-        kmers, _, is_opposite = self._meetings()
+        kmers, _, is_opposite = self._meetings
         against = kmers[is_opposite]
         enough = max(2 * np.count_nonzero(~is_opposite), _LEAST_SHARE * self.counts.min())
         separate_runs = len(np.unique(self._places[against] // self.size))

@@ -19,6 +19,7 @@ from gpualign.measures.second_look.reported import Reported, ReportedList
 from gpualign.measures.tasks import ListedTask, MeasureTask
 from gpualign.pairs import Pairs
 from gpualign.residues.alphabets import NUCLEIC, reverse_complement
+from gpualign.residues.circles import from_base
 from gpualign.residues.sketches import Sketch, middles
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, from_letters, letters_of
@@ -320,12 +321,16 @@ class Look:
     def need_no_compiler(self, pairs: Seen) -> Flags:
         return self._cells(pairs) <= _MOST_NUMPY_CELLS
 
-    def _job_for(self, pairs: Seen, scheme: Scheme, turns: bool = False) -> Job:
+    def _job_for(
+        self, pairs: Seen, scheme: Scheme, turns: bool = False, starts: tuple[int, int] = (0, 0)
+    ) -> Job:
         """Its k-th query and target are the k-th pair."""
         queries = [bytes(text) for text in self.texts_of(pairs.queries)]
         targets = [bytes(text) for text in self.texts_of(pairs.targets)]
         if turns:
             queries = [reverse_complement(text.decode()).encode() for text in queries]
+        queries = [from_base(text, starts[0]) for text in queries]
+        targets = [from_base(text, starts[1]) for text in targets]
         comparison = Comparison.encode(
             scheme, _nameless(queries), _nameless(targets), self.comparison.both_strands
         )
@@ -347,10 +352,11 @@ class Look:
         denominator: str | None = None,
         ambiguous: str | None = None,
         turns: bool = False,
+        starts: tuple[int, int] = (0, 0),
     ) -> Floats:
-        """Exact values with these options changed, or with the queries turned round."""
+        """Exact values with these options changed, the queries turned round, or both rotated."""
         scheme = replace(self.scheme, ambiguous=ambiguous) if ambiguous else self.scheme
-        job = self._job_for(pairs, scheme, turns)
+        job = self._job_for(pairs, scheme, turns, starts)
         measure = replace(self.measure, denominator=denominator or self.measure.denominator)
         task = MeasureTask.of(job, measure)
         values = np.full(pairs.size, float(task.formula.unrelated))  # for lack of coverage

@@ -11,6 +11,7 @@ from gpualign.measures.second_look.by_extent import (
     OtherStrand,
 )
 from gpualign.measures.second_look.by_letters import AmbiguousCompatible, AmbiguousMissing
+from gpualign.measures.second_look.by_rotation import OtherRotation
 from gpualign.measures.second_look.look import Look, Result
 from gpualign.measures.second_look.other_reading import OtherReading
 from gpualign.measures.second_look.reported import ReportedList
@@ -21,6 +22,7 @@ READINGS: tuple[type[OtherReading], ...] = (
     LongerLength,
     AmbiguousCompatible,
     AmbiguousMissing,
+    OtherRotation,
     OtherStrand,
     Coverage,
 )
@@ -55,7 +57,7 @@ def take_a_second_look(
             answered.update((reading.option, *reading.answers))
 
 
-def warn_of_strands(job: Job) -> None:
+def warn_of_orientation(job: Job) -> None:
     """For a job that reports no pairs."""
     nothing = ReportedList(job.comparison, lambda: no_pairs(float))
-    take_a_second_look(job, Measure("distances"), Result(nothing), (OtherStrand,))
+    take_a_second_look(job, Measure("distances"), Result(nothing), (OtherRotation, OtherStrand))
