@@ -26,6 +26,8 @@ from gpualign.readers.distance_files import read_distances
 from gpualign.readers.sequence_files import read_sequences
 from gpualign.readers.value_kinds import Distances
 from gpualign.readers.zarr_store import StoredMatrix, open_store
+from gpualign.residues.translation import translate
+from gpualign.rotation import rotate
 from gpualign.scheme import Scheme
 from gpualign.search.gumbel import KarlinAltschul
 from gpualign.search.hits import Hits
@@ -67,10 +69,12 @@ __all__ = [
     "read_alignment",
     "read_distances",
     "read_sequences",
+    "rotate",
     "split_from_pairs",
     "sum_of_pairs",
     "to_pandas",
     "to_skbio",
+    "translate",
     "upgma",
 ]
 

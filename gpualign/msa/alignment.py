@@ -23,6 +23,7 @@ from gpualign.readers.sequence_files import read_rows
 from gpualign.readers.several_files import Sources
 from gpualign.residues.alphabets import NUCLEIC, likeliest_alphabet
 from gpualign.residues.grid import GAP, RowsInput, given_rows, grid_of_texts
+from gpualign.residues.translation import translations
 from gpualign.sequences import Sequences, as_given, from_given
 from gpualign.substitution.matrix import MatrixInput
 from gpualign.trees.tree import Tree
@@ -101,7 +102,7 @@ class MultipleAlignment(PlainState):
         """Spell the alignment as a file would hold it.
 
         Args:
-            format: "clustal", "fasta", "stockholm", "phylip" or "phylip-strict". Default:
+            format: "clustal", "fasta", "stockholm", "phylip", "phylip-strict" or "paml". Default:
                 "clustal".
 
         Returns:
@@ -119,8 +120,8 @@ class MultipleAlignment(PlainState):
 
         Args:
             path: The file to write.
-            format: "clustal", "fasta", "stockholm", "phylip" or "phylip-strict". By default, that
-                of the extension, or else Clustal.
+            format: "clustal", "fasta", "stockholm", "phylip", "phylip-strict" or "paml". By
+                default, that of the extension, or else Clustal.
 
         Raises:
             InputError: The format is unknown.
@@ -160,12 +161,15 @@ def from_grid(grid: Codes, ungapped: Sequences) -> MultipleAlignment:
     return alignment
 
 
-def score_on_demand(alignment: MultipleAlignment, alphabet: str, hardware: Hardware) -> None:
-    """By then a Dask client may be closed, so none is kept."""
+def score_on_demand(
+    alignment: MultipleAlignment, alphabet: str, hardware: Hardware, genetic_code: int | None = None
+) -> None:
+    """By then a Dask client may be closed, so none is kept. Codons score as their translations."""
     alignment._scored_with = {
         "alphabet": alphabet,
         "device": hardware.device,
         "threads": hardware.threads,
+        "genetic_code": genetic_code,
     }
 
 
@@ -175,8 +179,11 @@ def distances_on(
     """As `alignment.distances`, with a Dask client if there is one."""
     if alignment._scored_with is None:
         return vars(alignment).get("distances")
-    aligner = Aligner(client=client, **alignment._scored_with)
-    return score_distances(prepare(aligner, alignment._ungapped, None, Options(progress=progress)))
+    options, sequences = dict(alignment._scored_with), alignment._ungapped
+    if genetic_code := options.pop("genetic_code", None):
+        sequences = translations(sequences, genetic_code)
+    aligner = Aligner(client=client, **options)
+    return score_distances(prepare(aligner, sequences, None, Options(progress=progress)))
 
 
 def as_alignment(rows: Any) -> MultipleAlignment:

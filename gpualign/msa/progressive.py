@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from gpualign._util.arrays import Codes, Flags, Integers, first_of_each
-from gpualign._util.checks import require_count
+from gpualign._util.checks import option_name, require_count
 from gpualign._util.machine import usable_cores
 from gpualign._util.progress import ProgressOption, as_progress, name_stage
 from gpualign._util.text.names import default_names, listed
 from gpualign.aligner import Aligner, prepare
 from gpualign.engine import Job, Options
 from gpualign.errors import InputError, warn
-from gpualign.measures.second_look.table import warn_of_strands
+from gpualign.measures.second_look.table import warn_of_orientation
 from gpualign.msa.alignment import (
     MultipleAlignment,
     as_alignment,
@@ -23,10 +23,12 @@ from gpualign.msa.alignment import (
     score_on_demand,
     ungapped_of,
 )
+from gpualign.msa.codons import codon_grid
 from gpualign.msa.guide import common_strands, computed_tree, in_input_order
 from gpualign.msa.masks import with_masked_gaps_settled
-from gpualign.residues.alphabets import NUCLEIC, Alphabet
+from gpualign.residues.alphabets import NUCLEIC, Alphabet, alphabet_named
 from gpualign.residues.grid import GAP, RowsInput
+from gpualign.residues.translation import translate
 from gpualign.scheme import standard_scheme
 from gpualign.sequences import SequenceInput, Sequences, are_numbered, as_sequences, letters_of
 from gpualign.substitution.matrix import MatrixInput
@@ -98,6 +100,8 @@ def multiple_align(
     refine: int = 1,
     add_to: MultipleAlignment | RowsInput | None = None,
     both_strands: bool = False,
+    codons: bool = False,
+    genetic_code: int = 1,
     device: str = "auto",
     threads: int | None = None,
     client: Any = None,
@@ -116,6 +120,9 @@ def multiple_align(
             there is none.
         both_strands: Turn round the sequences that lie on the other strand than the first. Default:
             False.
+        codons: Align the genes' translations, and give their DNA, with gaps of whole codons.
+            Default: False.
+        genetic_code: For `codons`, NCBI's number. Default: 1.
         device: Where the distances are computed; see `Aligner`. Default: "auto".
         threads: CPU threads. By default, all the cores that this process may use.
         client: A `dask.distributed.Client` for the distances. By default, this process computes
@@ -151,13 +158,20 @@ def multiple_align(
         raise InputError("there are no sequences to align")
     if add_to is not None:
         sequences = _with_rows_of(add_to, sequences)
+    if codons:
+        if add_to is not None or both_strands or alphabet_named(alphabet) == NUCLEIC:
+            raise InputError(
+                f"{option_name('codons')} aligns proteins from each gene's first frame, so it "
+                "takes no alignment to add to, no other strand and no nucleic alphabet"
+            )
+        genes, sequences, alphabet = sequences, translate(sequences, genetic_code), "protein"
 
     aligner = Aligner(
         matrix, mode="local", alphabet=alphabet, device=device, threads=threads, client=client
     )
     progress = as_progress(progress)
     job = prepare(aligner, sequences, None, Options(both_strands, progress=progress))
-    warn_of_strands(job)
+    warn_of_orientation(job)
     strands = np.ones(len(sequences), np.int64)
     if both_strands:
         name_stage(progress, "strands")
@@ -176,13 +190,20 @@ def multiple_align(
     else:
         tree, distances = in_input_order(guide_tree, sequences.names), None
     name_stage(progress, "merging")
-    alignment = from_grid(
-        _grid(job, tree, kept, matrix is not None, refine), job.comparison.queries
-    )
+    grid = _grid(job, tree, kept, matrix is not None, refine)
+    if codons:
+        alignment = from_grid(codon_grid(grid, genes), genes)
+    else:
+        alignment = from_grid(grid, job.comparison.queries)
     alignment.strands = strands
     alignment.tree = tree
     if distances is not None:
         alignment.distances = distances
     elif guide_tree is None:
-        score_on_demand(alignment, job.comparison.scheme.alphabet, job.hardware)
+        score_on_demand(
+            alignment,
+            job.comparison.scheme.alphabet,
+            job.hardware,
+            genetic_code if codons else None,
+        )
     return alignment

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpualign._util.arrays import offsets_of, starts_of
-from gpualign._util.checks import as_option, require_choice
+from gpualign._util.checks import as_option, require_choice, spelled_for_caller
 from gpualign._util.text.names import listed
 from gpualign.errors import InputError, warn
 from gpualign.nucleotides import (
@@ -122,8 +122,9 @@ def choose_alphabet(asked: str, of_matrix: str | None, inputs: list[Sequences]) 
     if asked == "auto" and any(nucleic) and any(protein):
         kinds = ("nucleic acid", "protein") if nucleic[0] else ("protein", "nucleic acid")
         raise InputError(
-            f"the queries are {kinds[0]} and the targets are {kinds[1]}; translate one side, "
-            "or set the alphabet to 'protein' if both are protein"
+            f"the queries are {kinds[0]} and the targets are {kinds[1]}; translate the DNA with "
+            f"{spelled_for_caller('--translate', 'gpualign.translate')}, or set the alphabet to "
+            "'protein' if both are protein"
         )
     if asked == "auto" and (of_matrix or likeliest_alphabet(inputs)) == NUCLEIC:
         return NUCLEIC

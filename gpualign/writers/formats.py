@@ -114,5 +114,6 @@ MULTIPLE_ALIGNMENTS = _formats(
     stockholm=(text_of(msa_files.stockholm), ".sto .stk .stockholm"),
     phylip=(text_of(msa_files.phylip), ".phy .phylip"),
     phylip_strict=(text_of(partial(msa_files.phylip, strict=True)), ""),
+    paml=(text_of(msa_files.paml), ".paml"),
 )
-MsaFormat: TypeAlias = Literal["clustal", "fasta", "stockholm", "phylip", "phylip-strict"]
+MsaFormat: TypeAlias = Literal["clustal", "fasta", "stockholm", "phylip", "phylip-strict", "paml"]

@@ -7,6 +7,7 @@ from gpualign._util.text.names import as_ascii, as_words, listed, strict_phylip_
 from gpualign.errors import warn
 
 _LINE = 60
+_STOPS = "TAA", "TAG", "TGA", "AGA", "AGG"  # the last two in the mitochondria of vertebrates
 
 
 class Rows(Protocol):
@@ -57,6 +58,16 @@ def stockholm(rows: Rows) -> list[str]:
 def phylip(rows: Rows, strict: bool = False) -> list[str]:
     labels = strict_phylip_names(rows.names) if strict else [f"{word} " for word in _words(rows)]
     return [f" {len(rows.rows)} {len(rows.rows[0])}\n", *_whole_rows(labels, rows)]
+
+
+def paml(rows: Rows) -> list[str]:
+    """PAML refuses stop codons, so a last column of them is left out."""
+    width = len(rows.rows[0])
+    last = {row[-3:].replace("U", "T") for row in rows.rows if "-" not in row[-3:]}
+    if width % 3 == 0 and last and last <= set(_STOPS):
+        width -= 3
+    named = zip(_words(rows), rows.rows, strict=True)
+    return [f" {len(rows.rows)} {width}\n", *(f"{word}\n{row[:width]}\n" for word, row in named)]
 
 
 def fasta_record(name: str, row: str) -> str:

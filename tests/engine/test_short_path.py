@@ -26,7 +26,7 @@ def test_a_plain_pair_gives_what_a_job_gives(mode, letters, gaps, rng, monkeypat
 
 def test_a_doubtful_pair_still_gets_its_warning_or_error(globins):
     dna = "ACGTTGCA" * 4
-    with pytest.raises(InputError, match="translate one side"):
+    with pytest.raises(InputError, match=r"translate the DNA with gpualign\.translate"):
         Aligner().score(dna, globins[0])
     with pytest.raises(InputError, match="not a residue"):
         Aligner().align(globins[0] + "1", globins[0])
