@@ -22,7 +22,7 @@ from gpualign.cli import (
 from gpualign.cli.help_pages import Command, Group
 from gpualign.cli.session import command
 
-# Imports make some hundred thousand lasting objects, which the collector would walk again and again.
+# Imports make very many lasting objects, which the collector would walk again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 

@@ -10,7 +10,7 @@ from typer import Option
 from gpualign._util.checks import check_threshold
 from gpualign._util.text.names import listed
 from gpualign.aligner import table_of_pairs
-from gpualign.cli.inputs import read_inputs, require_one_standard_input
+from gpualign.cli.inputs import read_inputs, read_unprepared, require_one_standard_input
 from gpualign.cli.options import (
     BasisOption,
     Header,
@@ -23,6 +23,7 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import outputs_in
+from gpualign.cli.preparing import PREPARING, prepared
 from gpualign.cli.session import WHERE_TO_COMPUTE, Selecting, Session
 from gpualign.cli.tables import result_labels
 from gpualign.clustering import clusters, neighbours
@@ -66,6 +67,7 @@ def ignore_aligning(session: Session, file: str, pairs: str | None, *own: str) -
         *own,
         "denominator",
         *shared,
+        *PREPARING,
         *WHERE_TO_COMPUTE,
         because="with --pairs, which aligns nothing" if pairs else "on a matrix",
     )
@@ -99,7 +101,7 @@ def _sequences_or_matrix(session: Session, file: str, cut: Cut) -> Sequences | D
     if cut != Cut():
         return read_distances_or_sequences(files, session.reading, cut.values)
     try:
-        return read_inputs(session, file)[0]
+        return read_unprepared(session, file)[0]
     except InputError:
         if file != "-":
             with suppress(InputError):
@@ -152,7 +154,7 @@ def cluster(
     cut = Cut(max_distance, values)
     if pairs is not None:
         ignore_aligning(session, file, pairs, "min_identity")
-    given = read_inputs(session, file)[0] if pairs else _sequences_or_matrix(session, file, cut)
+    given = read_unprepared(session, file)[0] if pairs else _sequences_or_matrix(session, file, cut)
     is_listed = pairs is not None or isinstance(given, Distances)
     if is_listed and any(one.format == "clstr" for one in outputs):
         raise InputError(
@@ -184,9 +186,9 @@ def cluster(
         )
         rule = "by the listed pairs" if cut.max_distance is None else f"within {cut.max_distance:g}"
     else:
-        table = distance_table(session, [sequences], denominator)
+        table = distance_table(session, prepared(session, [sequences]), denominator)
         found = clusters.clusters(table, min_identity, linkage, abundances)
-        is_nucleic = table.alphabet == NUCLEIC
+        is_nucleic = table.alphabet == NUCLEIC or session.preparing.translate
     for one in outputs:
         one.write(Clustered(found, sequences, is_nucleic, session.options.both_strands))
     session.note(

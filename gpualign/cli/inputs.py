@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from gpualign._util.checks import option_name
 from gpualign.aligner import table_of_pairs
+from gpualign.cli.preparing import prepared
 from gpualign.cli.session import Session
 from gpualign.errors import InputError
 from gpualign.measures.from_alignment import column_table
@@ -18,13 +19,23 @@ def require_one_standard_input(session: Session, *files: str | None) -> None:
         raise InputError("standard input can be only one of the two inputs")
 
 
-def read_inputs(
+def read_unprepared(
     session: Session, queries: str, targets: str | None = None, aligned: bool = False
 ) -> list[Sequences]:
     require_one_standard_input(session, queries, targets)
+    if aligned and (session.preparing.circular or session.preparing.translate):
+        raise InputError(
+            "--aligned keeps the columns as they are, so nothing is rotated or translated"
+        )
     read = read_rows if aligned else read_all
     sides = [[queries, *session.also]] + ([] if targets is None else [[targets]])
     return [read(files, session.reading) for files in sides]
+
+
+def read_inputs(
+    session: Session, queries: str, targets: str | None = None, aligned: bool = False
+) -> list[Sequences]:
+    return prepared(session, read_unprepared(session, queries, targets, aligned))
 
 
 def warn_if_only_scored(session: Session) -> None:

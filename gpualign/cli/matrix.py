@@ -13,6 +13,7 @@ from gpualign._util.text.output import STANDARD_OUTPUT, format_extension
 from gpualign._util.text.tables import number_in, text_cell
 from gpualign.cli.options import Dpi, output_option
 from gpualign.cli.outputs import Output, as_text, planned
+from gpualign.cli.preparing import prepared
 from gpualign.cli.session import WHERE_TO_COMPUTE, Aligning, Computing, Plain, Session
 from gpualign.errors import InputError
 from gpualign.matrices.blosum_rounds import blosum_from_families
@@ -321,6 +322,7 @@ def rank(
         session.ignore("candidates", because="beside --matrix, which is the only one tried")
         names = [options.pop("matrix")]
     families = [read_all(file, session.reading) for file in [*files, *session.also]]
+    families = prepared(session, families)
     labels = [number for number, family in enumerate(families) for _ in family]
     rankings = matrices.rank_relatives(
         [text for family in families for text in family], labels, names, **options

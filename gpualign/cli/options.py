@@ -122,6 +122,17 @@ class ReadingOptions:
 
 
 @dataclass(frozen=True)
+class PreparingOptions:
+    circular: Annotated[
+        bool, _reading("Rotate circles of DNA, so that relatives begin alike.", "--circular")
+    ] = False
+    translate: Annotated[
+        bool, _reading("Compare coding genes as their proteins.", "--translate")
+    ] = False
+    genetic_code: Annotated[int, _reading("For translating, by NCBI's number.", metavar="N")] = 1
+
+
+@dataclass(frozen=True)
 class QuietOption:
     quiet: Annotated[bool, _running("Print only warnings and errors.", "--quiet", "-q")] = False
 

@@ -30,6 +30,7 @@ from gpualign._util.text.output import (
 from gpualign.aligner import Aligner
 from gpualign.cli.options import (
     PairOptions,
+    PreparingOptions,
     QuietOption,
     ReadingOptions,
     RunningOptions,
@@ -86,6 +87,7 @@ class Session(logging.Handler):
         self.scheme = groups[SchemeOptions]
         self.also: list[str] = groups[ReadingOptions].pop("also", [])
         self.reading = Reading(**groups[ReadingOptions])
+        self.preparing = PreparingOptions(**groups[PreparingOptions])
         self.running = RunningOptions(**groups[RunningOptions], **groups[QuietOption])
         self.summaries: list[Summary] = []
         self._warned: set[str] = set()
@@ -106,6 +108,8 @@ class Session(logging.Handler):
 
     def aligner(self, **defaults: Any) -> Aligner:
         options = {**self.scheme, **self.where_to_compute()}
+        if self.preparing.translate:  # a short protein may look like DNA
+            options.setdefault("alphabet", "protein")
         if preset := options.pop("preset", None):
             return Aligner.preset(preset, **options)
         if "free_ends" in options:
@@ -226,12 +230,11 @@ def _session(groups: dict[type, dict[str, Any]], given: dict[str, Any]) -> Itera
 # The type of a command's first parameter says which shared options the command takes.
 Plain = Annotated[Session, (QuietOption,)]
 Computing = Annotated[Session, (RunningOptions,)]
-ReadingFiles = Annotated[Session, (ReadingOptions, RunningOptions)]
-Aligning = Annotated[Session, (SchemeOptions, ReadingOptions, RunningOptions)]
-Comparing = Annotated[Session, (PairOptions, SchemeOptions, ReadingOptions, RunningOptions)]
-Selecting = Annotated[
-    Session, (PairOptions, SideOption, SchemeOptions, ReadingOptions, RunningOptions)
-]
+_READING = ReadingOptions, PreparingOptions, RunningOptions
+ReadingFiles = Annotated[Session, _READING]
+Aligning = Annotated[Session, (SchemeOptions, *_READING)]
+Comparing = Annotated[Session, (PairOptions, SchemeOptions, *_READING)]
+Selecting = Annotated[Session, (PairOptions, SideOption, SchemeOptions, *_READING)]
 
 
 def _taken(group: type, options: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from gpualign._util.arrays import Integers
 from gpualign._util.text.names import listed
 from gpualign._util.text.output import COMPRESSED, has_room_beside
 from gpualign.cli.clustering import MaxDistance, Over, PairsFile, distance_table, ignore_aligning
-from gpualign.cli.inputs import read_inputs
+from gpualign.cli.inputs import read_unprepared
 from gpualign.cli.options import (
     ValuesOption,
     format_option,
@@ -21,6 +21,7 @@ from gpualign.cli.options import (
     output_option,
 )
 from gpualign.cli.outputs import Output, chosen_outputs, planned
+from gpualign.cli.preparing import prepared
 from gpualign.cli.session import Selecting, Session
 from gpualign.clustering import splits
 from gpualign.clustering.annotations import Classes
@@ -173,11 +174,11 @@ def split(
     elif max_distance is not None or values is not None:
         raise InputError("--max-distance and --values are for --pairs; give --max-identity")
     session.reading = replace(session.reading, class_column=class_column)
-    (sequences,) = read_inputs(session, file)
+    (sequences,) = read_unprepared(session, file)
     classes = None if class_column is None else classes_of(sequences)
     sharing = Sharing.of(sequences, wanted, seed, classes)
     if pairs is None:
-        table = distance_table(session, [sequences], denominator)
+        table = distance_table(session, prepared(session, [sequences]), denominator)
         parts = splits.split(table, max_identity, sharing, max_evalue)
     else:
         parts = split_listed(pairs, sequences, sharing, Cut(max_distance, values))

@@ -1,12 +1,13 @@
 """The commands that give a value for every pair."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from gpualign._util.text.output import scratch_beside
-from gpualign.cli.inputs import distance_measure, read_inputs, table_maker, warn_if_only_scored
+from gpualign.cli.inputs import distance_measure, read_unprepared, table_maker, warn_if_only_scored
 from gpualign.cli.matrix_outputs import (
     as_long,
     require_fitting,
@@ -38,12 +39,14 @@ from gpualign.cli.pictures import (
     SaveOrder,
     with_picture,
 )
+from gpualign.cli.preparing import prepared
 from gpualign.cli.session import Selecting, Session
 from gpualign.errors import InputError
 from gpualign.measures.from_alignment import after_deletion
 from gpualign.measures.measure import Measure, Threshold
 from gpualign.measures.tables import PairTable
 from gpualign.plots.canvas import DEFAULT_DPI
+from gpualign.readers.zarr_store import is_store, open_group, stored_sequences
 from gpualign.sequences import Sequences
 from gpualign.stores.opening import fill_store
 from gpualign.writers.formats import (
@@ -136,6 +139,18 @@ def _compute(
         _write_lists(table, threshold, lists)
 
 
+def _inputs(
+    session: Session, file: str, targets: str | None, outputs: list[Output], aligned: bool = False
+) -> list[Sequences]:
+    """Circles that join a store begin as those in it do."""
+    stored = None
+    if session.preparing.circular and "grow" in session.given:
+        path = Path(next(output.path for output in outputs if output.format == "zarr"))
+        if is_store(path):
+            stored = stored_sequences(path, *open_group(path, "r"))[0]
+    return prepared(session, read_unprepared(session, file, targets, aligned), stored)
+
+
 def _settled(outputs: list[Output], as_list: bool, if_exists: str) -> list[Output]:
     if as_list:
         outputs = as_long(outputs)
@@ -201,7 +216,9 @@ def distances(
             f"under --deletion {deletion} new rows change every value, so use --overwrite"
         )
     make_table = table_maker(session, measure, aligned)
-    sides = after_deletion(read_inputs(session, file, targets, aligned), deletion, session.alphabet)
+    sides = after_deletion(
+        _inputs(session, file, targets, outputs, aligned), deletion, session.alphabet
+    )
     _compute(sides, make_table, outputs, threshold, if_exists)
 
 
@@ -231,4 +248,4 @@ def scores(
     outputs = _settled(outputs, threshold.is_set or min_coverage is not None, if_exists)
     outputs = with_header(session, outputs, header)
     make_table = table_maker(session, Measure("scores"))
-    _compute(read_inputs(session, file, targets), make_table, outputs, threshold, if_exists)
+    _compute(_inputs(session, file, targets, outputs), make_table, outputs, threshold, if_exists)

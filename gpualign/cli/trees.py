@@ -12,6 +12,7 @@ from gpualign.aligner import Aligner
 from gpualign.cli.inputs import (
     distance_measure,
     read_inputs,
+    read_unprepared,
     require_one_standard_input,
     table_maker,
 )
@@ -32,6 +33,7 @@ from gpualign.cli.options import (
 )
 from gpualign.cli.outputs import Output, outputs_in, write_name_map
 from gpualign.cli.pictures import GroupsFile
+from gpualign.cli.preparing import PREPARING, prepared
 from gpualign.cli.session import WHERE_TO_COMPUTE, Comparing, ReadingFiles, Session, say
 from gpualign.errors import InputError
 from gpualign.measures.from_alignment import after_deletion, supported_tree
@@ -45,6 +47,7 @@ from gpualign.readers.distance_files import read_distances_or_sequences
 from gpualign.readers.group_files import read_groups
 from gpualign.readers.value_kinds import Distances
 from gpualign.residues.alphabets import Alphabet
+from gpualign.residues.translation import translations
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, warn_if_lone
 from gpualign.trees.building import METHODS, tree_by
@@ -136,6 +139,8 @@ def tree(
         )
     else:
         found = read_distances_or_sequences([file, *session.also], session.reading, values)
+        if isinstance(found, Sequences):
+            (found,) = prepared(session, [found])
 
     if outgroup:
         require_outgroup(outgroup, found.names)
@@ -164,6 +169,7 @@ def tree(
             "name_column",
             "cds",
             "skip_invalid",
+            *PREPARING,
             *WHERE_TO_COMPUTE,
         )
         session.ignore(*idle, because=f"on {file}, which already holds distances")
@@ -223,6 +229,9 @@ def msa(
     both_strands: Annotated[
         bool, Option("--both-strands", help="Turn round sequences that lie on the other strand.")
     ] = False,
+    codons: Annotated[
+        bool, Option("--codons", help="Align genes by their proteins. For PAML, write .paml.")
+    ] = False,
     save_tree: Annotated[
         str | None, Option(help="Write the guide tree here.", metavar="FILE")
     ] = None,
@@ -254,12 +263,15 @@ def msa(
             "device", "scheduler", because="with --guide-tree: the merges run on this CPU"
         )
     guide = _read_tree(guide_tree) if guide_tree else None
-    (sequences,) = read_inputs(session, file, aligned=aligned)
-    existing = None
+    if codons and session.preparing.translate:
+        raise InputError("--translate gives proteins and --codons gives DNA, so name one")
+    if session.preparing.translate and alphabet == "auto":
+        alphabet = "protein"
+    sides = read_unprepared(session, file, aligned=aligned)
+    existing = None if add_to is None else _read_existing(session, add_to, file)
+    (sequences,) = prepared(session, sides, ungapped_of(existing) if existing else None)
     if add_to is None:
         warn_if_lone(sequences)
-    else:
-        existing = _read_existing(session, add_to, file)
     if tables:
         require_room_for_distances(len(sequences) + len(existing or ()))
     where = session.where_to_compute()
@@ -271,6 +283,8 @@ def msa(
         guide_tree=guide,
         refine=refine,
         both_strands=both_strands,
+        codons=codons,
+        genetic_code=session.preparing.genetic_code,
         progress=session.progress,
         **where,
     )
@@ -289,5 +303,8 @@ def msa(
         labels = Labels(alignment.names, alignment.names, Measure("distances"))
         require_fitting(tables, labels)
         write_outputs(tables, Matrix(distances, labels))
-    scheme = Aligner(matrix, alphabet=cast(Alphabet, alphabet)).scheme(ungapped_of(alignment))
+    scored = ungapped_of(alignment)
+    if codons:
+        scored, alphabet = translations(scored, session.preparing.genetic_code), "protein"
+    scheme = Aligner(matrix, alphabet=cast(Alphabet, alphabet)).scheme(scored)
     _close_msa(session, alignment, scheme, has_own_matrix=matrix is not None)

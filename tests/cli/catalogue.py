@@ -55,6 +55,7 @@ VALUES = {
     "gap_cost": ["logarithmic"],
     "gap_extend": ["0.5", "16"],
     "gap_open": ["5", "60"],
+    "genetic_code": ["2"],
     "groups": ["groups.tsv"],
     "guide_tree": ["guide.nwk"],
     "hmm": ["viterbi", "accuracy"],

@@ -104,13 +104,29 @@ class Call:
     def __call__(self, function, *arguments, like=None, **defaults):
         return function(*arguments, **defaults | self.taken_by(like or function))
 
+    def prepared(self, *sides):
+        if self.take("circular"):
+            turned = gpualign.rotate([text for side in sides for text in side])
+            parts = turned[: len(sides[0])], turned[len(sides[0]) :]
+            return [
+                gpualign.Sequences(*both)
+                for both in zip(parts, (one.names for one in sides), strict=False)
+            ]
+        if self.take("translate"):
+            self.left["alphabet"] = "protein"
+            options = self.taken_by(gpualign.translate)
+            return [gpualign.translate(side, **options) for side in sides]
+        return sides
+
     def read(self, name, reader=gpualign.read_sequences):
-        return self(reader, [self.take(name), *self.take("also", ())])
+        self.as_read = self(reader, [self.take(name), *self.take("also", ())])
+        return self.prepared(self.as_read)[0]
 
     def read_both(self, name):
         reading, targets = self.taken_by(gpualign.read_sequences), self.take("targets")
-        queries = gpualign.read_sequences([self.take(name), *self.take("also", ())], **reading)
-        return queries, targets and gpualign.read_sequences(targets, **reading)
+        files = [[self.take(name), *self.take("also", ())], *filter(None, [targets])]
+        sides = self.prepared(*(gpualign.read_sequences(one, **reading) for one in files))
+        return sides[0], sides[1] if targets else None
 
     def aligner(self, **defaults):
         if preset := self.take("preset"):
@@ -327,11 +343,12 @@ def search(call):
             return
         rows = table(form, header=False)
         names = frame[["query", "target"]].replace(
-            " ", "_" if form != "parquet" else " ", regex=True
+            " ", " " if form in ("csv", "parquet") else "_", regex=True
         )
         assert [row[:2] for row in rows] == names.values.tolist()
         assert_close([row[2] for row in rows], frame["percent_identity"], 3)
-        np.testing.assert_allclose([float(row[10]) for row in rows], frame["evalue"], rtol=0.006)
+        evalues = [float(row[10] or "nan") for row in rows]  # Parquet has nulls
+        np.testing.assert_allclose(evalues, frame["evalue"], rtol=0.006)
 
     return check
 
@@ -350,7 +367,7 @@ def cluster(call):
     def check(form):
         if form == "fasta":
             assert [text for _, text in fasta("out.txt")] == list(
-                sequences[np.sort(found.representatives)]
+                call.as_read[np.sort(found.representatives)]
             )
         elif form == "clstr" and pairs:
             raise InputError
@@ -388,7 +405,7 @@ def split(call):
         if form == "fasta":
             for part, title in enumerate(titles[:-1]):
                 assert [text for _, text in fasta(f"out.{title}.txt")] == list(
-                    sequences[parts == part]
+                    call.as_read[parts == part]
                 )
         else:
             assert table(form)[1:] == [
@@ -400,7 +417,8 @@ def split(call):
 
 def nearest(call):
     in_percent = call.take("identity")
-    pairs = call(call.aligner().nearest, *call.read_both("queries"))
+    sides = call.read_both("queries")
+    pairs = call(call.aligner().nearest, *sides)
     return lambda form: check_pairs(pairs, form, in_percent)
 
 
@@ -439,6 +457,8 @@ def msa(call):
     def check(form):
         if form == "png":
             assert_same_picture(plots.alignment(alignment))
+        elif form == "paml":
+            assert Path("out.txt").read_text().split()[3::2] == alignment.rows
         else:
             theirs = {"phylip": "phylip-relaxed", "phylip-strict": "phylip"}.get(form, form)
             assert [str(row.seq) for row in AlignIO.read("out.txt", theirs)] == alignment.rows
@@ -526,7 +546,7 @@ def matrix_dipeptides(call):
 def matrix_rank(call):
     files = [*call.take("files"), *call.take("also", ())]
     reading = call.taken_by(gpualign.read_sequences)
-    families = [gpualign.read_sequences(file, **reading) for file in files]
+    families = call.prepared(*(gpualign.read_sequences(file, **reading) for file in files))
     if {"preset", "match"} & set(call.left):
         raise InputError("the matrices are what is compared")
     names = call.take("matrix") or call.take("candidates", "BLOSUM45,BLOSUM62,PAM120,PAM250")
@@ -541,7 +561,8 @@ def cases():
         yield pytest.param(command, [], id=command)
         for name, option in options_of(command).items():
             if name not in ELSEWHERE:
-                words = [*NEEDS.get(command, {}).get(name, "").split(), *ways_to_give(option)[0]]
+                needs = {"genetic_code": "--translate"} | NEEDS.get(command, {})
+                words = [*needs.get(name, "").split(), *ways_to_give(option)[0]]
                 yield pytest.param(command, words, id=f"{command} {' '.join(words)}")
 
 
