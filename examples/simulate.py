@@ -60,7 +60,8 @@ def outbreak(rng: random.Random) -> Records:
 
 
 def viruses(rng: random.Random) -> Records:
-    """Small genomes of five species in two genera."""
+    """Small circular genomes of five species in two genera, each cut open anywhere."""
+    cuts = random.Random(2)
 
     def evolved(genome: str, share: float) -> str:
         return with_indel(rng, changed(rng, genome, int(share * len(genome))), rng.randrange(1, 13))
@@ -71,7 +72,9 @@ def viruses(rng: random.Random) -> Records:
         for species, isolates in enumerate(sizes, 1):
             of_species = evolved(of_genus, 0.07)
             for isolate in "abc"[:isolates]:
-                yield f"{genus}{species}-{isolate}", evolved(of_species, rng.uniform(0.005, 0.03))
+                genome = evolved(of_species, rng.uniform(0.005, 0.03))
+                cut = cuts.randrange(len(genome))
+                yield f"{genus}{species}-{isolate} cut={cut}", genome[cut:] + genome[:cut]
 
 
 def receptors(rng: random.Random) -> Iterator[str]:
