@@ -111,7 +111,11 @@ def test_outbreak(recipe):
 
 def test_species(recipe):
     recipe("species")
-    genomes = {one.id: one.seq for one in records_in(EXAMPLES / "viruses.fasta.gz")}
+    cuts = truth_in_headers("viruses.fasta.gz")
+    genomes = {
+        one.id: one.seq[-int(cuts[one.id]) :] + one.seq[: -int(cuts[one.id])]
+        for one in records_in(EXAMPLES / "viruses.fasta.gz")
+    }
     assert groups(table("species.tsv")["cluster"].to_dict()) == groups({k: k[:2] for k in genomes})
     identity = table("identity.csv")
     # Our scores, with a slight bonus that settles ties for the most identities, as we do.
@@ -151,3 +155,49 @@ def test_primers(recipe):
             both = f"{gene.seq} {gene.seq.reverse_complement()}".upper()
             edits = next(k for k in range(3) if regex.search(f"(?:{pattern}){{e<={k}}}", both))
             assert mismatches.loc[gene.id, primer.id] == edits
+
+
+def kinds_of_transporter():
+    proteins = records_in(EXAMPLES / "transporters.fasta")
+    return {one.id: one.description.split()[-1] for one in proteins}
+
+
+def blast_table(path):
+    return [line.split("\t") for line in Path(path).read_text().splitlines()]
+
+
+@pytest.mark.slow  # blastp is
+def test_network(recipe):
+    variables, kinds = recipe("network"), kinds_of_transporter()
+    islands = variables["nx"].connected_components(variables["network"])
+    assert sorted(sorted({kinds[name] for name in island}) for island in islands) == [
+        ["CysA", "PotA"], ["EcfA"], ["MacB"], ["MetN"], ["MsbA"], ["RbsA"],
+    ]  # fmt: skip
+    assert len(blast_table("edges.tsv")) == variables["hits"].number_of_edges()
+    theirs = [row for row in blast_table("blastp.tsv") if row[0] != row[1]]
+    for ours, bits in (variables["hits"], 0), (variables["network"], 180):
+        found = set(map(frozenset, ours.edges))
+        expected = {frozenset(row[:2]) for row in theirs if float(row[11]) >= bits}
+        assert len(found & expected) > 0.98 * len(found | expected)
+
+
+def test_orthologues(recipe):
+    recipe("orthologues")
+    there, back = (
+        {row[0]: row for row in blast_table(path)[::-1]} for path in ("there.tsv", "back.tsv")
+    )
+    theirs = [row for row in there.values() if back.get(row[1], [0, 0])[1] == row[0]]
+    ours = blast_table("best.tsv")
+    assert sorted(row[:2] for row in ours) == sorted(row[:2] for row in theirs)
+    own, expected = (np.mean([float(row[2]) for row in rows]) for rows in (ours, theirs))
+    assert own == pytest.approx(expected, abs=0.3)
+    said = f"reciprocal best hits: {len(ours)}, on average {own:.2f} % identical"
+    assert said in (RECIPES / "orthologues.md").read_text()
+
+
+def test_graph(recipe):
+    variables, kinds = recipe("graph"), list(kinds_of_transporter().values())
+    labels, whole = variables["labels"], variables["DBSCAN"](eps=0.6, metric="precomputed")
+    assert labels.tolist() == whole.fit_predict(variables["distances"]).tolist()
+    clustered = {(label, kind) for label, kind in zip(labels, kinds, strict=True) if label >= 0}
+    assert len(clustered) == labels.max() + 1 >= len(set(kinds)) and np.mean(labels < 0) < 0.05
