@@ -1,5 +1,7 @@
 """A kernel that passes its self-check, and is wrong in a real job, gives no result."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
@@ -89,6 +91,13 @@ LATE = planted(
 MIXED = SHORT + [LONG[k : 100 + k] for k in range(4)]
 
 
+@contextmanager
+def starting_again():
+    with pytest.warns(DeviceWarning, match="without GPU") as said:
+        yield
+    assert "starting again" in str(said[0].message)
+
+
 @pytest.fixture
 def small_tiles(unchecked, monkeypatch):
     monkeypatch.setattr(cuda_backend, "tile_size", lambda *gpus: TileSize(4, 1 << 30, 400))
@@ -102,7 +111,7 @@ def test_what_came_before_the_mismatch_is_computed_again(method, small_tiles):
         given = (MIXED, None) if method == "search" else (MIXED,)
         return getattr(aligner, method)(*given).to_pandas().fillna(0).to_numpy().tolist()
 
-    with emulate(80, 80, edit_source=LATE), pytest.warns(DeviceWarning, match="starting again"):
+    with emulate(80, 80, edit_source=LATE), starting_again():
         found = call(Aligner())
     assert found == call(Aligner(device="cpu"))
 
@@ -117,7 +126,7 @@ def test_a_store_keeps_nothing_from_that_gpu(unchecked, tmp_path):
     assert not left["done"][:].any() and (left["values"][:] == np.iinfo(np.int64).min).all()
     with pytest.raises(InputError, match="resume"):
         open_store(tmp_path / "a.zarr")
-    with emulate(80, edit_source=LATE), pytest.warns(DeviceWarning, match="starting again"):
+    with emulate(80, edit_source=LATE), starting_again():
         store = Aligner().store(tmp_path / "b.zarr", texts, values="scores")
     np.testing.assert_array_equal(store.values[:], expected)
 
@@ -127,9 +136,9 @@ def test_a_gpu_that_was_wrong_runs_its_self_checks_again_in_the_next_process(mon
     with emulate(80, edit_source=edit):
         Aligner(device="cuda").scores(SHORT[:4])
         assert list(compiler.cache_folder().glob("*.passed"))
-        for texts in ([LONG[:77]] * 2, SHORT[:4]):
+        for text in LONG[:77], SHORT[0]:
             with pytest.raises(DeviceError, match="a job's results"):
-                Aligner(device="cuda").scores(texts[:1], [SHORT[0]])
+                Aligner(device="cuda").scores([text], [text])
         assert not list(compiler.cache_folder().glob("*.passed"))
 
 
@@ -152,9 +161,10 @@ def test_random_checks_take_their_share_of_the_time_and_no_more(proteins, unchec
 def test_a_pair_too_long_for_the_cpu_is_checked_by_its_start(unchecked, monkeypatch):
     monkeypatch.setattr(audit, "_MOST_CELLS_OF_A_PAIR", 1100**2 - 1)
     monkeypatch.setattr(cuda_backend, "_CHECKED_OF_A_LONG_PAIR", 1030)
-    edit = planted("end = {value, row, column};", "end = {value + 1, row, column};")
+    monkeypatch.setattr(patches, "_WORTH_CUTTING", 0)
+    edit, _ = FAULTS["patches"]
     with emulate(80, edit_source=edit), pytest.raises(DeviceError, match="a job's results"):
-        Aligner(device="cuda", prune=False).score_pairs([LONG], [LONG[::-1]])
+        Aligner(device="cuda", prune=False).score_pairs([LONG], [LONG[1:] + "A"])
 
 
 def test_a_sample_of_the_mutants():

@@ -68,7 +68,9 @@ class Audit:
     def _sample(self, work: Work, layout: Hashable, count: int, cells: float) -> tuple[Any, Any]:
         """The positions of the ways that are new; and random shares, from 0 to 1, of the count."""
         gpu, problem, ways = work
-        job = gpu.number, layout, problem.identities, problem.common_pack > 0, problem.scoring.ends
+        # The start of a pair that is too long comes in another pool, and needs its own check.
+        kind = problem.identities, problem.common_pack > 0, problem.scoring.ends
+        job = gpu.number, layout, kind, len(problem.pool.codes)
         cost = (cells / count + _COST_OF_A_PAIR) * (
             _COST_OF_IDENTITIES if problem.identities else 1
         )
