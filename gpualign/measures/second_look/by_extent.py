@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpualign._util.arrays import Floats, evenly_spaced
+from gpualign._util.arrays import Floats, divide_up, evenly_spaced
 from gpualign._util.checks import as_option, option_name, spelled_for_caller
 from gpualign._util.text.names import listed
 from gpualign.measures.second_look.given_columns import GivenColumns
@@ -19,6 +19,7 @@ _CHANCE_IN_KMERS = 0.05  # the share that unrelated sequences may have in common
 _MOST_COLUMNS_COMPARED = 1 << 20
 _MOST_ROWS_PAIRED = 32
 _MOST_KMERS_COMPARED = 1 << 18
+_SKETCHED_AGAIN, _JOB_PAIRS_PER_SKETCH = 200, 200_000
 _MOST_REVERSED_TRIED = 4
 
 
@@ -165,11 +166,9 @@ class Coverage(OtherReading):
     def applies(self) -> bool:
         return self.look.rests_on_its_range and self.look.job.options.min_coverage is None
 
-    def pairs(self) -> Iterator[Seen]:
+    def _lacking_kmers(self, pairs: Seen) -> tuple[Seen, Floats]:
+        """As many of the pairs as there is time for, and the share of k-mers that each lacks."""
         look = self.look
-        spread = look.spread_pairs()
-        pairs = look.partners().joined(spread.only(look.distances(spread) <= _CLOSE))
-        pairs = pairs.only(np.minimum(look.lengths[pairs.queries], look.lengths[pairs.targets]) > 0)
         ids, places = np.unique([pairs.queries, pairs.targets], return_inverse=True)
         sketch, places = look.sketch_of(ids), places.reshape(2, -1)
         kmers = np.cumsum(sketch.counts[places].min(axis=0))
@@ -177,7 +176,21 @@ class Coverage(OtherReading):
         pairs = pairs.only(some)
         # Half of the shorter sequence, at this identity, would have so many k-mers in common.
         expected = _LEAST_COVERAGE * (1 - look.distances(pairs)).clip(0) ** sketch.size
-        lacking = expected - sketch.shared(*places[:, some])
+        return pairs, expected - sketch.shared(*places[:, some])
+
+    def pairs(self) -> Iterator[Seen]:
+        look = self.look
+        spread = look.spread_pairs()
+        pairs = look.partners().joined(spread.only(look.distances(spread) <= _CLOSE))
+        pairs = pairs.only(np.minimum(look.lengths[pairs.queries], look.lengths[pairs.targets]) > 0)
+        pairs, lacking = self._lacking_kmers(pairs)
+        if pairs.size > 2 * _SKETCHED_AGAIN:  # a sketch of so many has few k-mers of each
+            rows, columns = look.comparison.shape
+            most = _SKETCHED_AGAIN * (1 + rows * columns // _JOB_PAIRS_PER_SKETCH)
+            suspects = np.argsort(-lacking)[:most]
+            for some in np.array_split(suspects, divide_up(len(suspects), _SKETCHED_AGAIN)):
+                found = self._lacking_kmers(pairs.only(some))[1]
+                lacking[some[: len(found)]] = found
         are_quick = look.are_quick(pairs)
         yield pairs.ranked(lacking, are_quick & (lacking > -_CHANCE_IN_KMERS))
         yield pairs.ranked(lacking, ~are_quick & (lacking > 0))
