@@ -83,12 +83,16 @@ struct Recurrence {
 #pragma unroll
         for (int c = 0; c < COLUMNS; ++c) {
             const Word down = own.down[c];
-            Word best = LOCAL ? Math::largest(scores[c], zero, right) : Math::larger(scores[c], right);
+            Word best;
             if (ADDS_FIRST)
                 best = LOCAL ? Math::largest_or_zero(scores[c], down, right) : Math::largest(scores[c], down, right);
+            else
+                best = LOCAL ? Math::largest(scores[c], zero, right) : Math::larger(scores[c], right);
             const Word opened = add(best, opening);
+#if TRACE || COUNTS
             visitor.see_cell(c, {scores[c], down, right, best, opened, LOCAL ? add(down, extending) : down,
                                  LOCAL ? add(right, extending) : right});
+#endif
             own.best[c] = best;
             own.down[c] = LOCAL ? add_larger(down, extending, opened) : add_larger(best, opening, down);
             right = LOCAL ? add_larger(right, extending, opened) : add_larger(best, opening, right);

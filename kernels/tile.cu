@@ -12,7 +12,7 @@
 constexpr int THREADS = 256, COUNT_BITS = 14;
 // Left to choose (0), the compiler spills registers of the narrow shapes to fit one more block, and
 // from sm_100 takes so many for the wide ones that only one block fits.
-constexpr int RESIDENT_BLOCKS = sizeof(Word) > 4 || COUNTS ? 1 : COLUMNS > 20 && __CUDA_ARCH__ < 1000 ? 0 : 2;
+constexpr int RESIDENT_BLOCKS = sizeof(Word) > 4 || COUNTS ? 1 : COLUMNS > 20 && !LINEAR && __CUDA_ARCH__ < 1000 ? 0 : 2;
 constexpr int SLOTS = GROUP < 8 ? 8 : GROUP;
 constexpr int PER_LOAD = 16 / sizeof(Word);
 constexpr int LOADS = COLUMNS / PER_LOAD;

@@ -15,7 +15,7 @@ from tests.support import missing
 pytestmark = pytest.mark.slow
 
 MOST_INSTRUCTIONS = {
-    75: (8.5, 11.5, 8.5),
+    75: (8.5, 11.6, 8.5),  # local scores spend instructions to spare shared memory
     80: (6.2, 7.0, 8.5),
     89: (6.2, 7.0, 8.5),
     90: (3.8, 4.8, 6.5),
@@ -84,8 +84,9 @@ def test_modelled_cycles_of_local_identities_and_linear_gaps(architecture):
 
     assert cycles(picked_variant(architecture, "local", "identities")) <= 13.5
     affine = picked_variant(architecture, "global", "scores")
-    # On sm_75 the loads from shared memory set the pace of both.
-    assert architecture == 75 or cycles(affine._replace(linear=True)) <= 0.7 * cycles(affine)
+    # On sm_75 the loads from shared memory set the pace, as they do with affine gaps.
+    most = {75: 10, 80: 2.6, 89: 2.65, 90: 2.35}[architecture]
+    assert cycles(affine._replace(linear=True)) <= most
 
 
 @pytest.mark.parametrize(
