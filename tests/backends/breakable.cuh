@@ -4,8 +4,8 @@
 struct Break { int operation, operand, way, happened, done[1024]; };
 extern "C" { Break the_break; }
 #define UNSEEN __attribute__((no_sanitize("thread"), noinline))
-UNSEEN void start_row() { the_break.done[threadIdx.x] = 1; }
-UNSEEN void end_row() { the_break.done[threadIdx.x] = 0; }
+UNSEEN void start_counting() { the_break.done[threadIdx.x] = 1; }
+UNSEEN void stop_counting() { the_break.done[threadIdx.x] = 0; }
 
 template <typename Real>
 struct Breakable : Real {
@@ -36,7 +36,7 @@ struct Breakable : Real {
 };
 using Math = Breakable<ARITHMETIC>;
 #else
-#define start_row()
-#define end_row()
+#define start_counting()
+#define stop_counting()
 using Math = ARITHMETIC;
 #endif

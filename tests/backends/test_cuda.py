@@ -179,7 +179,7 @@ def test_the_pair_kernel_s_table_has_no_bank_conflicts(rng, letters, match):
 
 
 def test_a_gpu_with_little_shared_memory_takes_fewer_copies(rng):
-    texts = [random_text(rng, 200, "ABCDEFGHIJKLMNOPQRSTUVWXYZ*") for _ in range(4)]
+    texts = [random_text(rng, 200, "ABCDEFGHIJKLMNOPQRSTUVWXYZ*") for _ in range(16)]
     with emulate(75) as machine:
         found = Aligner(device="cuda").score_pairs(texts, texts[::-1])
     np.testing.assert_array_equal(found, Aligner(device="cpu").score_pairs(texts, texts[::-1]))
@@ -260,7 +260,7 @@ def test_few_queries_against_many_targets_fill_the_blocks(rng):
 
 def test_a_launch_that_might_meet_the_watchdog_is_cut(sequences, monkeypatch):
     monkeypatch.setattr(tiles, "MOST_CYCLES_PER_LAUNCH", 40_000)
-    monkeypatch.setattr(patches, "MOST_STEPS", 4)
+    monkeypatch.setattr(patches, "MOST_STEPS", 2)
     for call in Aligner.scores, Aligner.score_pairs, Aligner.align_pairs:
         sides = sequences * 2, sequences[::-1] * 2
         with emulate(80) as machine:

@@ -293,7 +293,7 @@ def test_first_use_compiles_side_by_side_and_later_use_skips_the_checks(
             Aligner(device="cuda").identities(texts)
         return len(machine.launches), caplog.text.count("compiling kernels for GPU 0")
 
-    assert [run(), run(), run(driver=12100)] == [(28, 1), (2, 0), (28, 1)]
+    assert [run(), run(), run(driver=12100)] == [(40, 1), (2, 0), (40, 1)]
 
 
 def test_auto_starts_a_gpu_only_for_a_job_that_repays_it(proteins, monkeypatch):

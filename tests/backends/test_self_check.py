@@ -23,8 +23,8 @@ BREAKABLE = (Path(__file__).parent / "breakable.cuh").read_text()
 def breakable(source):
     edits = {
         "using Math = ARITHMETIC;": BREAKABLE,
-        "outgoing = recurrence.fill_row(": "start_row(); outgoing = recurrence.fill_row(",
-        "visitor.see_row(row, own, outgoing);": "visitor.see_row(row, own, outgoing); end_row();",
+        "outgoing = recurrence.fill_row(": "start_counting(); outgoing = recurrence.fill_row(",
+        "see_row(row, own, outgoing);": "see_row(row, own, outgoing); stop_counting();",
     }
     for old, new in edits.items():
         assert source.count(old) == 1

@@ -7,7 +7,7 @@ one of them must therefore decide some result.
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -107,7 +107,19 @@ def _ending_in_every_row(shape: Shape, rng: np.random.Generator) -> _Draft:
 
 def _with_tied_gaps(shape: Shape, rng: np.random.Generator) -> _Draft:
     """To open a gap costs what a match gains, so to go on with one often ties with that."""
-    return _with_many_ties(shape, rng)._replace(table=2 * np.eye(3, dtype=np.int64) - 2, gap_open=3)
+    table = 2 * np.eye(3, dtype=np.int64) - 2
+    return _with_many_ties(shape, rng)._replace(table=table, gap_open=3)
+
+
+def _with_rare_ties(step: int, gap_open: int, shape: Shape, rng: np.random.Generator) -> _Draft:
+    """Many pairs, since a path or a count along one depends on ties that are rare in any column."""
+    targets = [rng.integers(4, size=2 * shape.columns) for _ in range(6)]
+    lengths = np.sort(rng.integers(shape.columns, 4 * shape.columns, 1024 // shape.columns))
+    queries = [rng.integers(4, size=length) for length in lengths]
+    return _Draft(targets, queries, step * (2 * np.eye(4, dtype=np.int64) - 1), gap_open)
+
+
+_RARE_TIES = [partial(_with_rare_ties, *costs) for costs in ((2, 1), (2, 2), (4, 3))]
 
 
 def _with_tied_ends(shape: Shape, rng: np.random.Generator) -> _Draft:
@@ -198,6 +210,10 @@ def cases_for(variant: Variant, seed: int = 1) -> Iterator[Case]:
         (_several_strips_long, ALL_FREE),
         (_through_every_column, glocal),
     ]
+    if variant.road:
+        drafts[-1:-1] = [(make, Ends()) for make in _RARE_TIES[1:]]
+    elif variant.local and variant.trace:
+        drafts[-1:-1] = [(make, ALL_FREE) for make in _RARE_TIES[:2]]
     for make, ends in drafts:
         if variant.local and ends not in (ALL_FREE, glocal):
             continue
