@@ -72,6 +72,11 @@ def _large_results() -> None:
             MATRICES.writers["tsv"](io.BytesIO(), Matrix(compute(peptides)[:100], labels))
 
 
+def _short_neighbours() -> None:
+    peptides = _family(AMINO_ACIDS, 30_000, 14, changed=0.6)
+    Aligner(**_ON_THE_CPU, **_EDITS).sparse_scores(peptides, min_score=-1)
+
+
 def _searches_and_clusters() -> None:
     proteins = _family(AMINO_ACIDS, 12_000, 100, changed=0.5)
     Aligner(mode="local", **_ON_THE_CPU).search(proteins[:2], proteins, correct_composition=True)
@@ -97,6 +102,7 @@ _STEPS: dict[str, Callable[[], object]] = {
     "searches and clusters": _searches_and_clusters,
     "global alignment of DNA": partial(_pairwise, BASES),
     "edit distances": partial(_pairwise, BASES, **_EDITS),
+    "neighbours within a few edits": _short_neighbours,
     "local alignment of DNA": partial(_pairwise, BASES, mode="local"),
 }
 
