@@ -43,6 +43,12 @@ HARDER = {
     ("split", "min_coverage"): ["--denominator", "shortest"],
     ("msa", "alphabet"): ["--also", "others.fa"],
 }
+# Beside these, such options act only on names or sequences that this result does not show.
+UNSEEN = {
+    ("scores", "picture"): ["whole_headers"],
+    ("align", "pairs"): ["ambiguous", "also"],
+    ("search", "reciprocal"): ["also"],
+}
 
 
 def outcome_of(command, words, arguments=None):
@@ -62,7 +68,7 @@ def outcome_of(command, words, arguments=None):
             else path.read_bytes()
         )
         shutil.rmtree(path) if path.is_dir() else path.unlink()
-    said = re.findall(r"(?:warning|error): .*|gpualign: .* gaps \S+;", done.stderr)
+    said = re.findall(r"(?:warning|error): .*|rotated .*|gpualign: .* gaps \S+;", done.stderr)
     prunes = {call.args[1] for call in pruner.call_args_list}
     return done.exit_code, done.stdout, written, said, counting_cores.called, prunes
 
@@ -105,7 +111,7 @@ def own_options():
 def test_each_option_beside_each_of_the_command_s_own(command, name):
     beside = [*NEEDS.get(name, []), *ways_to_give(options_of(command)[name])[0]]
     beside += HARDER.get((command, name), [])
-    assert not (idle := idle_options(command, beside)), idle
+    assert idle_options(command, beside) == UNSEEN.get((command, name), [])
 
 
 @pytest.mark.parametrize(
