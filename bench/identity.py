@@ -14,6 +14,7 @@ from unittest import mock
 import numpy as np
 from Bio.Data.IUPACData import ambiguous_dna_values
 
+from bench.pruning import simulated
 from bench.timing import MANY_GENES, PROTEINS, RRNA, in_turns, require, run_parts, spread, timed
 from gpualign import (
     Aligner,
@@ -22,10 +23,11 @@ from gpualign import (
     read_alignment,
     read_distances,
     read_sequences,
+    rotate,
 )
 from gpualign.measures import tables
 from gpualign.measures.second_look.table import take_a_second_look
-from gpualign.residues.alphabets import AMINO_ACIDS, reverse_complement
+from gpualign.residues.alphabets import AMINO_ACIDS, BASES, reverse_complement
 
 _CPU = {"device": "cpu", "threads": 1}
 _DISTANT_FAMILIES = ("PF00155", "PF00202", "PF04908", "PF07686", "PF13365", "PF13393", "PF13561")
@@ -40,6 +42,16 @@ _MEASURES = {
 }
 
 
+def _percentiles(distances: Callable[..., Any], proteins: list[str], genes: list[str]) -> str:
+    sets = (
+        distances(proteins, condensed=True),
+        distances(genes[::3], condensed=True),
+        distances(genes[1::3], genes[2::3]),
+    )
+    cells = ("{:.0f} ({:.0f})".format(*np.percentile(100 - 100 * one, [50, 99])) for one in sets)
+    return f"proteins, DNA of 300, DNA of 100 against 3,000: {' | '.join(cells)}"
+
+
 def unrelated() -> Iterator[str]:
     """Percent identity of shuffled sequences: the median, and the 99th percentile."""
     rng = np.random.default_rng(0)
@@ -47,16 +59,10 @@ def unrelated() -> Iterator[str]:
     genes = ["".join(rng.choice(list("ACGT"), length)) for length in (300, 100, 3000) * 30]
     for name, (aligner, denominator) in _MEASURES.items():
         distances = partial(aligner.distances, denominator=denominator)
-        sets = (
-            distances(proteins, condensed=True),
-            distances(genes[::3], condensed=True),
-            distances(genes[1::3], genes[2::3]),
-        )
-        cells = (
-            "{:.0f} ({:.0f})".format(*np.percentile(100 - 100 * one, [50, 99])) for one in sets
-        )
-        yield f"{name}: proteins, DNA of 300, DNA of 100 against 3,000: {' | '.join(cells)}"
+        yield f"{name}: " + _percentiles(distances, proteins, genes)
 
+    scored = partial(Aligner(mode="local").distances, basis="score")
+    yield "local scores: " + _percentiles(scored, proteins, genes)
     both = Aligner(mode="semiglobal").distances(genes[::3], condensed=True, both_strands=True)
     yield "semiglobal, both strands: DNA of 300: {:.0f} ({:.0f})".format(
         *np.percentile(100 - 100 * both, [50, 99])
@@ -104,6 +110,28 @@ def primers() -> Iterator[str]:
         f"515F fits {np.sum(found == 0):,} of {len(genes):,} genes: {np.median(ours):.2f} s, "
         f"{spread(ours / of_plain)} the time of a plain primer"
     )
+
+
+def rotation() -> Iterator[str]:
+    rng = np.random.default_rng(0)
+    for label, kind, rate in (
+        ("one family, 90 % identical", "one dense family", 0.07),
+        ("one family, 70 % identical", "one dense family", 0.23),
+        ("200 families", "suited", 0.07),
+    ):
+        texts = simulated(kind, BASES, 1000, 3000, rate)
+        starts = rng.integers(2900, size=len(texts))
+        circles = [text[k:] + text[:k] for text, k in zip(texts, starts, strict=True)]
+        rotate(circles[:50], **_CPU)  # compiling is not timed
+        seconds, turned = timed(partial(rotate, circles, both_strands=True, **_CPU))
+        distances = Aligner(**_CPU).distances
+        distances(turned[:8], turned[8:72])
+        share = 8 * 256 / (1000 * 999 / 2)
+        comparing = timed(partial(distances, turned[:8], turned[8:264]))[0] / share
+        yield (
+            f"1,000 circles of 3 kb in {label}: {seconds:.1f} s to rotate, and {comparing:.0f} s "
+            f"to compare, scaled up from {share:.1%} of the pairs"
+        )
 
 
 def _jobs_to_look_at() -> Iterator[tuple[str, Callable[[], object]]]:
@@ -212,6 +240,5 @@ def beside_clustalw() -> Iterator[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(
-        "identity", __doc__, unrelated, options, primers, second_look, beside_ape, beside_clustalw
-    )
+    parts = unrelated, options, primers, rotation, second_look, beside_ape, beside_clustalw
+    run_parts("identity", __doc__, *parts)
