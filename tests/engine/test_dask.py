@@ -81,6 +81,32 @@ def test_the_cluster_equals_the_local_result(client, rng, tmp_path, monkeypatch)
     assert not victims and len(tasks) > 12 and max(tasks) <= 8 + 2  # with the two that hold the job
 
 
+@pytest.mark.filterwarnings("ignore::gpualign.InputWarning")
+def test_networks_and_the_other_ways_to_count_are_the_same_on_a_cluster(client, rng, monkeypatch):
+    monkeypatch.setattr(dask_runner, "CELLS_PER_TASK", 20_000)
+    proteins = [*family(rng, rng.integers(30, 60, 12)), *family(rng, rng.integers(30, 60, 12))]
+    reads = [random_text(rng, size, "ACGTACGTRYN") for size in rng.integers(20, 50, 24)]
+
+    def results(**where):
+        local = Aligner.preset("blastp", **where)
+        overlap = Aligner(free_ends=("query_start", "target_end"), ambiguous="compatible", **where)
+        searches = [
+            local.search(proteins, max_evalue=1e-3),
+            local.search(proteins[::2], proteins[1::2], reciprocal=True),
+            local.search(proteins, proteins, 2, rank_by="evalue", correct_composition=True),
+        ]
+        assert all(map(len, searches))
+        return [
+            *(hits.to_scipy().toarray() for hits in searches),
+            local.distances(proteins, basis="score"),
+            local.nearest(proteins, basis="score").values,
+            overlap.differences(reads, gaps="runs"),
+        ]
+
+    for spread, here in zip(results(device="numpy", client=client), results(), strict=True):
+        np.testing.assert_array_equal(spread, here)
+
+
 def gpus_used_by_each(client, gpus, views=None):
     """Each worker poses as having so many, with its view in CUDA_VISIBLE_DEVICES."""
 
