@@ -75,7 +75,8 @@ PAIR_SHAPE = Shape(16, 16)
 SHORT_SHAPES = Shape(4, 16), Shape(4, 14), Shape(4, 12)
 # A step's shuffles, loads and branch cost about as much as this many columns.
 _STEP_OVERHEAD = 4
-_MOST_COLUMNS_FROM_SM_100 = 20  # for affine scores, which would otherwise spill registers
+# With more columns, global affine scores and differences would spill registers.
+_MOST_SCORES_FROM_SM_100, _MOST_DIFFERENCES_FROM_SM_120 = 20, 16
 
 
 class Variant(NamedTuple):
@@ -220,7 +221,9 @@ def tile_variants(
     shapes = _SHAPES[kind.word_bytes][::-1]
     linear = linear and kind.word_bytes == 4 and not (kind.differences or local)
     if architecture >= 100 and kind == SHORT2 and not (local or linear):
-        shapes = tuple(shape for shape in shapes if shape.columns <= _MOST_COLUMNS_FROM_SM_100)
+        shapes = tuple(shape for shape in shapes if shape.columns <= _MOST_SCORES_FROM_SM_100)
+    if architecture >= 120 and kind.differences:
+        shapes = tuple(shape for shape in shapes if shape.columns <= _MOST_DIFFERENCES_FROM_SM_120)
     return [Variant("tile.cu", kind, local, shape, linear=linear) for shape in shapes]
 
 
