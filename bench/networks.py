@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bench.loops import QUIET
 from bench.timing import MANY_PROTEINS, in_new_process, in_turns, run_parts, run_peer, spread, timed
 from gpualign import Aligner, plots, read_sequences
 
@@ -35,7 +36,7 @@ def edges() -> Iterator[str]:
 def memory() -> Iterator[str]:
     for count in 2000, 20_000:
         setup = (
-            f"import gpualign\nfound = gpualign.read_sequences('{MANY_PROTEINS}')[:{count}]\n"
+            f"{QUIET}found = gpualign.read_sequences('{MANY_PROTEINS}')[:{count}]\n"
             "found = [text[:60] for text in found]"
         )
         job = f"gpualign.Aligner(mode='local', **{_CPU}).search(found, max_evalue=1e-5)"
@@ -46,7 +47,9 @@ def _best_of_blastp(queries: str, targets: str, folder: Path) -> pd.DataFrame:
     run_peer(f"makeblastdb -in {targets}.faa -dbtype prot", folder)
     options = "-evalue 1e-5 -outfmt 6 -out hits.tsv"
     run_peer(f"blastp -query {queries}.faa -db {targets}.faa {options}", folder)
-    return pd.read_csv(folder / "hits.tsv", sep="\t", header=None).drop_duplicates(0)
+    names = ["query", "target", "identity"]
+    hits = pd.read_csv(folder / "hits.tsv", sep="\t", names=names, usecols=range(3))
+    return hits.drop_duplicates("query")
 
 
 def reciprocal() -> Iterator[str]:
@@ -59,17 +62,17 @@ def reciprocal() -> Iterator[str]:
             run_peer(f"prodigal -i in.fa -a {strain}.faa", folder)
         proteomes = [read_sequences(folder / f"{strain}.faa") for strain in strains]
         there, back = _best_of_blastp(*strains, folder), _best_of_blastp(*strains[::-1], folder)
-    theirs = there.merge(back[[0, 1]], left_on=[0, 1], right_on=[1, 0], suffixes=("", " back"))
+    theirs = there.merge(pd.DataFrame({"query": back["target"], "target": back["query"]}))
     search = partial(Aligner.preset("blastp", **_CPU).search, *proteomes, max_evalue=1e-5)
     calls = [partial(search, reciprocal=True), partial(search, top=1)]
     (both_ways, one_way), (hits, _) = in_turns(calls, 3)
     ours = hits.to_pandas()
-    shared = ours.merge(theirs, left_on=["query", "target"], right_on=[0, 1])
+    shared = ours.merge(theirs, on=["query", "target"])
     identity = 100 * np.mean(hits.alignments.identities / hits.alignments.lengths)
     yield (
         f"{len(ours):,} reciprocal hits take {spread(both_ways / one_way)} one search; they have "
         f"{len(shared):,} of blastp's {len(theirs):,}, and {identity:.2f} % identity to its "
-        f"{theirs[2].mean():.2f}"
+        f"{theirs['identity'].mean():.2f}"
     )
 
 
@@ -83,6 +86,7 @@ def basis() -> Iterator[str]:
     measures = {
         "the default": whole.distances,
         "the longer length": partial(whole.distances, denominator="longest"),
+        "global scores": partial(whole.distances, basis="score"),
         "local scores": partial(local.distances, basis="score"),
     }
     for name, measure in measures.items():
