@@ -458,7 +458,9 @@ def msa(call):
         if form == "png":
             assert_same_picture(plots.alignment(alignment))
         elif form == "paml":
-            assert Path("out.txt").read_text().split()[3::2] == alignment.rows
+            has_stops = any(row.endswith("TAA") for row in alignment.rows)
+            expected = [row[:-3] if has_stops else row for row in alignment.rows]
+            assert Path("out.txt").read_text().split()[3::2] == expected
         else:
             theirs = {"phylip": "phylip-relaxed", "phylip-strict": "phylip"}.get(form, form)
             assert [str(row.seq) for row in AlignIO.read("out.txt", theirs)] == alignment.rows
