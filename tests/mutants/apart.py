@@ -1,5 +1,6 @@
 """Try each mutant in a process of its own, since it may spoil that or bring it down."""
 
+import faulthandler
 import multiprocessing
 import os
 import sys
@@ -14,6 +15,7 @@ _VERDICT_OF_STATUS = dict(enumerate(VERDICTS, start=10))
 
 def _try(*trial):
     driver._started_in = None  # the mock, unlike CUDA, survives a fork
+    faulthandler.disable()  # a crash is a verdict, and needs no report
     sys.unraisablehook = sys.excepthook = lambda *_: None  # CuPy cannot free a failed GPU's memory
     os._exit(min(_VERDICT_OF_STATUS) + VERDICTS.index(verdict_on(*trial)))
 
