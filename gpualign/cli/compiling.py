@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
+from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from gpualign.aligner import Aligner
 from gpualign.cli.session import Plain, Session
 from gpualign.engine import gpu_count, prove_kernels
 from gpualign.errors import DeviceError, InputError
-from gpualign.measures.from_alignment import alignment_distances
+from gpualign.measures.from_alignment import alignment_distances, bootstrap_tree
 from gpualign.measures.measure import Measure
 from gpualign.msa.progressive import multiple_align
 from gpualign.residues.alphabets import AMINO_ACIDS, BASES
@@ -82,14 +83,25 @@ def _searches_and_clusters() -> None:
     Aligner(mode="local", **_ON_THE_CPU).search(proteins[:2], proteins, correct_composition=True)
     Aligner(**_ON_THE_CPU).clusters(proteins, 90)
     Aligner(**_ON_THE_CPU).align_pairs(proteins, proteins)
-    Aligner(**_ON_THE_CPU, prune=False).scores(proteins[:8], proteins)
-    Aligner(**_ON_THE_CPU, prune=False).distances(proteins[:8], proteins)
+
+
+def _large_matrices() -> None:
+    """Large inputs have a loop of their own, for each width of lane and of block."""
+    aligner = Aligner(**_ON_THE_CPU, prune=False)
+    for letters, length in product((AMINO_ACIDS, BASES), (100, 300, 600, 2500)):
+        sequences = _family(letters, 200_000 // length, length, changed=1)
+        aligner.scores(sequences[:8], sequences)
+        aligner.distances(sequences[:8], sequences)
 
 
 def _trees_and_multiple_alignments() -> None:
     for sequences in _family(AMINO_ACIDS, 300, 60, changed=0.3), _family(BASES, 4, 4000):
         aligned = multiple_align(sequences, **_ON_THE_CPU)
         neighbor_joining(alignment_distances(aligned))
+        bootstrap_tree(aligned, 2)
+    # Too large for a guide tree from scores.
+    for sequences in _family(AMINO_ACIDS, 1200, 60, changed=0.3), _family(BASES, 20, 4000):
+        multiple_align(sequences, **_ON_THE_CPU)
 
 
 _STEPS: dict[str, Callable[[], object]] = {
@@ -98,6 +110,7 @@ _STEPS: dict[str, Callable[[], object]] = {
     "trees and multiple alignments": _trees_and_multiple_alignments,
     "local alignment of proteins": partial(_pairwise, AMINO_ACIDS, mode="local"),
     "large results": _large_results,
+    "large matrices": _large_matrices,
     "close genomes": _close_genomes,
     "searches and clusters": _searches_and_clusters,
     "global alignment of DNA": partial(_pairwise, BASES),
