@@ -32,15 +32,14 @@ _PROTEIN_ORDER = _SHUFFLED / 256
 _NUCLEIC_ORDER = np.searchsorted(np.sort(_OF_EITHER_STRAND), _OF_EITHER_STRAND) / 256
 
 
-def middles(texts: list[memoryview], most_letters: int) -> list[memoryview]:
-    """The longest are cut to their middles, which are the same stretch on either strand."""
-    lengths = np.sort([len(text) for text in texts])
+def most_letters_of_each(lengths: Integers, most_letters: int) -> int:
+    """To how many the longest must be cut, so that all together have at most `most_letters`."""
+    lengths = np.sort(lengths)
     if lengths.sum() <= most_letters:
-        return texts
+        return most_letters
     # If this one and all longer ones are cut, each may keep so many.
     shares = (most_letters - offsets_of(lengths)[:-1]) // np.arange(len(lengths), 0, -1)
-    kept = int(shares[np.argmax(shares < lengths)])
-    return [text[max(0, len(text) - kept) // 2 :][:kept] for text in texts]
+    return int(shares[np.argmax(shares < lengths)])
 
 
 def _words_of(letters: bytes, is_nucleic: bool) -> Codes:
@@ -56,7 +55,7 @@ def _words_of(letters: bytes, is_nucleic: bool) -> Codes:
 class Sketch:
     """Sequences go by their positions in `texts`. A k-mer of bases is the same on either strand."""
 
-    def __init__(self, texts: list[memoryview], is_nucleic: bool) -> None:
+    def __init__(self, texts: list[bytes], is_nucleic: bool) -> None:
         lengths = np.array([len(text) for text in texts], np.int64)
         total, offsets = int(lengths.sum()), offsets_of(lengths)
         word = 4 if is_nucleic else 2

@@ -52,7 +52,7 @@ class OtherRotation(OtherReading):
         ):
             pair = look.pair_of(*ids[list(places)].tolist())
             texts = look.texts_of(np.append(pair.queries, pair.targets))
-            if min(map(len, texts)) >= _SHORTEST_CIRCLE and self._are_circles(*map(bytes, texts)):
+            if min(map(len, texts)) >= _SHORTEST_CIRCLE and self._are_circles(*texts):
                 yield pair
 
     def values(self, pairs: Seen) -> Floats:

@@ -20,7 +20,7 @@ from gpualign.measures.tasks import ListedTask, MeasureTask
 from gpualign.pairs import Pairs
 from gpualign.residues.alphabets import NUCLEIC, reverse_complement
 from gpualign.residues.circles import from_base
-from gpualign.residues.sketches import Sketch, middles
+from gpualign.residues.sketches import Sketch, most_letters_of_each
 from gpualign.scheme import Scheme
 from gpualign.sequences import Sequences, from_letters, letters_of
 
@@ -28,9 +28,9 @@ _MOST_PAIRS = 8  # that are aligned again for one reading
 # NumPy needs no compiler. These many cells take it about 10 ms, and about 50.
 _QUICK_CELLS = 400_000
 _MOST_NUMPY_CELLS = 2_600_000
-# A job of so many cells is not small, and its own device aligns what is not quick.
+# A job of so many cells is not small, and compiled code aligns what is not quick.
 _CELLS_OF_A_LARGE_JOB = 10**10
-_JOB_PAIRS_PER_PAIR = 200
+_JOB_PAIRS_PER_PAIR = 400
 _FEWEST_LETTERS_SKETCHED = 1 << 22
 _VALUES_PER_LETTER_SKETCHED = 16
 _FEWEST_LETTERS_OF_EACH = 256
@@ -150,15 +150,16 @@ class Look:
         side, position = self.comparison.place_of(one)
         return side.names[position]
 
-    def texts_of(self, ids: Integers) -> list[memoryview]:
-        of_queries = memoryview(letters_of(self.comparison.queries))
-        of_targets = memoryview(letters_of(self.comparison.targets))
-        starts = self.comparison.pool.starts[ids]
-        is_target = ids >= len(self.comparison.queries)
-        starts = starts - len(of_queries) * is_target
-        spans = is_target.tolist(), starts.tolist(), (starts + self.lengths[ids]).tolist()
+    def texts_of(self, ids: Integers, longest: int | None = None) -> list[bytes]:
+        """Longer ones are cut to their middles, which are the same stretch on either strand."""
+        of_queries = letters_of(self.comparison.queries)
+        of_targets = letters_of(self.comparison.targets)
+        is_target, kept = ids >= len(self.comparison.queries), self.lengths[ids].clip(0, longest)
+        starts = self.comparison.pool.starts[ids] - len(of_queries) * is_target
+        starts += (self.lengths[ids] - kept) // 2
+        spans = is_target.tolist(), starts.tolist(), (starts + kept).tolist()
         return [
-            (of_targets if in_targets else of_queries)[start:stop]
+            bytes((of_targets if in_targets else of_queries)[start:stop])
             for in_targets, start, stop in zip(*spans, strict=True)
         ]
 
@@ -218,7 +219,7 @@ class Look:
         return pairs.only(pairs.queries != pairs.targets)
 
     def sketch_of(self, ids: Integers) -> Sketch:
-        texts = middles(self.texts_of(ids), self._most_letters)
+        texts = self.texts_of(ids, most_letters_of_each(self.lengths[ids], self._most_letters))
         return Sketch(texts, self.scheme.alphabet == NUCLEIC)
 
     @property
@@ -325,8 +326,7 @@ class Look:
         self, pairs: Seen, scheme: Scheme, turns: bool = False, starts: tuple[int, int] = (0, 0)
     ) -> Job:
         """Its k-th query and target are the k-th pair."""
-        queries = [bytes(text) for text in self.texts_of(pairs.queries)]
-        targets = [bytes(text) for text in self.texts_of(pairs.targets)]
+        queries, targets = self.texts_of(pairs.queries), self.texts_of(pairs.targets)
         if turns:
             queries = [reverse_complement(text.decode()).encode() for text in queries]
         queries = [from_base(text, starts[0]) for text in queries]
@@ -337,8 +337,8 @@ class Look:
         hardware = self.job.hardware
         if self._cells(pairs).max() <= self._most_numpy_cells:
             hardware = Hardware("numpy", prunes=False)
-        elif hardware.client is not None:
-            hardware = Hardware("cpu")
+        elif hardware.client is not None or hardware.device.startswith("cuda"):
+            hardware = Hardware("cpu")  # so few pairs repay no trip, and would leave a GPU idle
         return Job(
             replace(comparison, is_one_sided=self.comparison.is_one_sided),
             hardware,
