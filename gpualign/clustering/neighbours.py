@@ -123,13 +123,17 @@ class _Search:
         self.nearest(self.rounds.listed(*np.divmod(keys, count)))
         self.nearest.result()
 
-    def _candidates_per_cell(self, farthest: float) -> float:
-        """Among the pairs of a sample of the queries."""
+    def _candidates_per_cell(self, distances: tuple[float, ...]) -> list[float]:
+        """Within each of these rising distances, among the pairs of a sample of the queries."""
         count = max(_FEWEST_SAMPLED, len(self.queries) // _QUERIES_PER_SAMPLE)
-        some, sizes = self.queries[evenly_spaced(len(self.queries), count)], []
-        plan, bounds = self.rounds.between(some, self.targets), self._within(farthest)
-        self.rounds.stream(plan, bounds, lambda near: sizes.append(near.size), aligns=False)
-        return sum(sizes) / max(1, plan.covered)
+        some = self.queries[evenly_spaced(len(self.queries), count)]
+        plan, sizes = self.rounds.between(some, self.targets), np.zeros(len(distances))
+
+        def add(near: Pairs) -> None:
+            sizes[:] += [np.count_nonzero(near.values <= one) for one in distances]
+
+        self.rounds.stream(plan, self._within(distances[-1]), add, aligns=False)
+        return (sizes / max(1, plan.covered)).tolist()
 
     def try_within(self, farthest: float, settled: float) -> bool:
         """False if it gave up, since the bounds rule out too little to beat aligning every pair."""
@@ -158,18 +162,20 @@ class _Search:
 
     def result(self) -> Pairs:
         trials = trial_distances(self.rounds, self._plan().cells)[:-1]
-        if trials and not self._candidates_per_cell(trials[-1]):
-            trials = ()
-        for number, farthest in enumerate(trials, 1):
+        shares = self._candidates_per_cell(trials) if trials else []
+        is_sample_stale = False
+        for number, (farthest, share) in enumerate(zip(trials, shares, strict=True), 1):
             if not len(self.queries):
                 break
-            sorting = self._candidates_per_cell(farthest) * _CELLS_PER_CANDIDATE
-            if not sorting:
+            if is_sample_stale:
+                (share,) = self._candidates_per_cell((farthest,))
+            if not share:
                 continue
-            if sorting > _MOST_SHARE_AT_RISK or not self.try_within(
-                farthest, number * _SHARE_OF_A_TRIAL
-            ):
+            if share * _CELLS_PER_CANDIDATE > _MOST_SHARE_AT_RISK:
                 break
+            if not self.try_within(farthest, number * _SHARE_OF_A_TRIAL):
+                break
+            is_sample_stale = True
         if len(self.queries):
             self.rounds.stream(self._plan(), self._within(np.inf), self.nearest, settled=1)
         return self.nearest.result()
