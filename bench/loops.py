@@ -48,7 +48,7 @@ def command(*words: object) -> str:
 
 def matrices() -> Iterator[str]:
     for job in MAIN_JOBS:
-        yield beside_the_release(f"800 proteins, {job}", setup_of(job), "result = call(found)")
+        yield beside_the_release(f"800 proteins, {job}", setup_of(job), "result = call(found)", 7)
 
 
 def avx2() -> Iterator[str]:

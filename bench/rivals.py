@@ -65,7 +65,7 @@ def diamond_swipe() -> Iterator[str]:
 
 
 def diamond_heuristic() -> Iterator[str]:
-    for count, rounds in (2000, 3), (5000, 1):
+    for count, rounds in (2000, 3), (5000, 1), (10_000, 1):
         yield f"{count:,} among themselves, --ultra-sensitive: " + _beside_diamond(
             count, "in.fa --correct-composition", "-q in.fa --ultra-sensitive", rounds
         )
