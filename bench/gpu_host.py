@@ -100,7 +100,7 @@ def _with_true_walks(stack: ExitStack, untimed: list[float]) -> None:
 def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
     """Each operation runs over the mock, and then gives the CPU's result."""
     from gpualign.backends.cpu import CpuBackend
-    from gpualign.backends.cuda import backend, compiler, listed, pairs
+    from gpualign.backends.cuda import audit, backend, compiler, listed, pairs
 
     known = {}
 
@@ -124,8 +124,15 @@ def _with_true_values(stack: ExitStack, untimed: list[float]) -> None:
 
         stack.enter_context(mock.patch.object(backend.CudaBackend, name, both))
 
+    def checked(self: Any, work: Any, given: Any, found: Any) -> None:
+        """Without the traceback with which the job's check would look into the mock's noise."""
+        some, sample, judge = self._in_list(work, given, traces=False)
+        if len(some):
+            judge.pairs(work.problem, *sample)
+
     for name in _OPERATIONS:
         patch(name)
+    stack.enter_context(mock.patch.object(audit.Audit, "check_values", checked))
     # The outcomes would hold noise.
     download = listed.download_outcomes
     for module in listed, pairs:
