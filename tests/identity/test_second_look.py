@@ -147,8 +147,7 @@ def test_a_spoilt_value_is_clean_or_warned_of(distortion, kind, option, job, cou
             continue
         (advice,) = map(advice_in, said)
         assert option in advice
-        # Under the advice, whole matrices are slow; and so are lists with missing letters.
-        if count < 5000 or job is in_two_sets or (job is in_list and distortion is not masked):
+        if count < 5000 or job in (in_two_sets, in_list):  # the others are slow on both strands
             aligner, options = following(advice)
             assert job(aligner, case, tmp_path, **options) == pytest.approx(case.distance, abs=1e-9)
 
@@ -211,7 +210,7 @@ def test_variable_sites_give_their_counts_or_are_warned_of(kind, count):
     assert misled
 
 
-@pytest.mark.parametrize("count", [*COUNTS[:3], pytest.param(1200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [*COUNTS[:3], pytest.param(2000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", LETTERS)
 @pytest.mark.parametrize("shared", [12, 40, 70])
 def test_a_match_of_a_few_residues_is_warned_of(kind, count, shared):
